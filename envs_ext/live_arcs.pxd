@@ -1,0 +1,34 @@
+cimport cython
+from libc.stdint cimport int32_t, uint32_t
+
+cdef enum:
+    NO_HIT = 0
+    ONE_HIT = 1
+    # Poisson rates are rounded up to sixteenths: table 1 + j has rate j / 16.
+    RATE_STEPS = 16
+    LAST_TABLE = 65
+    TABLE_BITS = 5
+    TABLE_SIZE = 32
+
+
+cdef struct Row:
+    uint32_t first  # of the row's neighbours (equal rows) or slots
+    uint32_t width
+    uint32_t table  # past LAST_TABLE: a rate that takes several draws
+    uint32_t extra  # equal rows: a hit counts if its coin is at most this; else: the first sure arc
+
+
+cdef struct Slot:
+    uint32_t threshold
+    uint32_t choices[2]
+
+
+@cython.final
+cdef class LiveArcs:
+    cdef readonly Py_ssize_t num_nodes
+    cdef readonly bint equal
+    cdef Row[::1] rows
+    cdef const int32_t[::1] neighbours
+    cdef Slot[::1] slots
+    cdef uint32_t[::1] sure
+    cdef const uint32_t[::1] hit_tables

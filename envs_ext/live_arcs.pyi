@@ -1,0 +1,15 @@
+import numpy as np
+
+class LiveArcs:
+    """Sampling tables for compressed rows: in-arcs for RR sets, out-arcs for cascades.
+
+    :param pick_one: At most one arc of a row is live (linear threshold), not each on its own.
+    """
+
+    num_nodes: int
+    equal: bool
+    """Whether the arcs of each row share a probability, so that no alias table is needed."""
+
+    def __init__(
+        self, offsets: np.ndarray, neighbours: np.ndarray, probabilities: np.ndarray, pick_one: bool
+    ) -> None: ...

@@ -1,0 +1,177 @@
+"""Tables that draw a node's live arcs in time proportional to their number, skipping the dead ones.
+
+An arc of probability p is live exactly when a Poisson variable of rate -ln(1 - p) is positive. So a
+node draws one Poisson count for all its arcs, and throws that many hits at them, with replacement.
+Where a node's arcs share a probability, a hit is a uniform pick; otherwise an alias table aims it.
+Rates are rounded up, so that all nodes share a few count tables, and the surplus hits miss.
+Under linear threshold a node throws exactly one hit.
+"""
+import numpy as np
+
+cimport cython
+from libc.math cimport ceil, exp, log1p
+from libc.stdint cimport int32_t, int64_t, uint32_t
+
+cdef double TWO_32 = 4294967296.0
+cdef double SURE = 1 - 1 / TWO_32
+ROW = np.dtype([(name, np.uint32) for name in ("first", "width", "table", "extra")])
+SLOT = np.dtype([("threshold", np.uint32), ("choices", np.uint32, 2)])
+
+
+cdef int fill_alias(
+    double[::1] mass, int32_t[::1] stack, Py_ssize_t count, Slot[::1] slots, Py_ssize_t first
+) except -1 nogil:
+    # Vose's method. Masses average 1, and each slot's first choice is already in place.
+    cdef Py_ssize_t i, small = 0, large = count, giver, taker
+    for i in range(count):
+        slots[first + i].threshold = 0
+        slots[first + i].choices[1] = slots[first + i].choices[0]
+        if mass[i] < 1:
+            stack[small] = <int32_t>i
+            small += 1
+        else:
+            large -= 1
+            stack[large] = <int32_t>i
+    while small > 0 and large < count:
+        small -= 1
+        taker, giver = stack[small], stack[large]
+        slots[first + taker].threshold = <uint32_t>(mass[taker] * TWO_32)
+        slots[first + taker].choices[1] = slots[first + giver].choices[0]
+        mass[giver] = max(mass[giver] - (1 - mass[taker]), 0)
+        if mass[giver] < 1:
+            large += 1
+            stack[small] = <int32_t>giver
+            small += 1
+    return 0
+
+
+cdef build_hit_tables():
+    # A cell holds a threshold in its high bits and the alias count in its low TABLE_BITS.
+    cdef uint32_t[::1] cells = np.zeros((LAST_TABLE + 1) * TABLE_SIZE, np.uint32)
+    cdef double[::1] mass = np.zeros(TABLE_SIZE)
+    cdef int32_t[::1] stack = np.empty(TABLE_SIZE, np.int32)
+    cdef Slot[::1] slots = np.zeros(TABLE_SIZE, SLOT)
+    cdef Py_ssize_t table, count
+    cdef double rate, chance
+    for count in range(TABLE_SIZE):
+        cells[ONE_HIT * TABLE_SIZE + count] = 1
+    for table in range(ONE_HIT + 1, LAST_TABLE + 1):
+        rate = (table - 1) / <double>RATE_STEPS
+        chance = exp(-rate)
+        for count in range(TABLE_SIZE):
+            mass[count] = chance * <double>TABLE_SIZE
+            chance *= rate / (count + 1)
+            slots[count].choices[0] = <uint32_t>count
+        fill_alias(mass, stack, TABLE_SIZE, slots, 0)
+        for count in range(TABLE_SIZE):
+            cells[table * TABLE_SIZE + count] = (
+                slots[count].threshold >> TABLE_BITS << TABLE_BITS | slots[count].choices[1]
+            )
+    return cells
+
+
+HIT_TABLES = build_hit_tables()
+
+
+cdef double choose_table(Row* row, double rate, bint one_hit) except -1 nogil:
+    # Returns the rate that the chosen table really has.
+    cdef double steps = ceil(rate * <double>RATE_STEPS)
+    if rate == 0:
+        row.table = NO_HIT
+        return 1
+    if one_hit:
+        row.table = ONE_HIT
+        return max(rate, 1)
+    if steps >= TWO_32 - 1:
+        raise ValueError("a node has too many arcs of probability near 1; round them to 1")
+    row.table = <uint32_t>steps + 1
+    return steps / <double>RATE_STEPS
+
+
+cdef bint rows_are_equal(const int64_t[::1] offsets, const double[::1] probabilities) except -1 nogil:
+    cdef Py_ssize_t node, arc
+    for node in range(offsets.shape[0] - 1):
+        for arc in range(offsets[node] + 1, offsets[node + 1]):
+            if probabilities[arc] != probabilities[arc - 1] or probabilities[arc] > SURE:
+                return False
+    return True
+
+
+cdef int fill_equal(
+    LiveArcs arcs, const int64_t[::1] offsets, const double[::1] probabilities, bint pick_one
+) except -1 nogil:
+    cdef Py_ssize_t node
+    cdef Row* row
+    cdef double rate
+    cdef bint one_hit
+    for node in range(arcs.num_nodes):
+        row = &arcs.rows[node]
+        row.first = <uint32_t>offsets[node]
+        row.width = <uint32_t>(offsets[node + 1] - offsets[node])
+        if row.width:
+            one_hit = pick_one or row.width == 1
+            rate = probabilities[row.first]
+            rate = row.width * (rate if one_hit else -log1p(-rate))
+            row.extra = <uint32_t>max(ceil(rate / choose_table(row, rate, one_hit) * TWO_32) - 1, 0)
+    return 0
+
+
+cdef int fill_unequal(
+    LiveArcs arcs, const int64_t[::1] offsets, const double[::1] probabilities, bint pick_one
+) except -1:
+    cdef Py_ssize_t node, arc, i, count, used = 0, sure = 0, widest = np.diff(offsets).max() + 1
+    cdef double[::1] mass = np.empty(widest)
+    cdef int32_t[::1] stack = np.empty(widest, np.int32)
+    cdef double rate, rounded
+    cdef Row* row
+    arcs.slots = np.empty(probabilities.shape[0] + arcs.num_nodes, SLOT)
+    # The traversal reads four sure arcs at a time.
+    arcs.sure = np.zeros(probabilities.shape[0] + 4, np.uint32)
+    with nogil:
+        for node in range(arcs.num_nodes):
+            row = &arcs.rows[node]
+            row.first, row.extra = <uint32_t>used, <uint32_t>sure
+            count, rate = 0, 0
+            for arc in range(offsets[node], offsets[node + 1]):
+                if probabilities[arc] > SURE and not pick_one:
+                    arcs.sure[sure] = arcs.neighbours[arc]
+                    sure += 1
+                elif probabilities[arc] > 0:
+                    mass[count] = probabilities[arc] if pick_one else -log1p(-probabilities[arc])
+                    arcs.slots[used + count].choices[0] = arcs.neighbours[arc]
+                    rate += mass[count]
+                    count += 1
+            rounded = choose_table(row, rate, pick_one)
+            # A miss lands on the node itself, which is visited already.
+            mass[count] = rounded - rate
+            arcs.slots[used + count].choices[0] = <uint32_t>node
+            count += 1
+            for i in range(count):
+                mass[i] *= count / rounded
+            fill_alias(mass, stack, count, arcs.slots, used)
+            row.width = <uint32_t>count
+            used += count
+        arcs.rows[arcs.num_nodes].extra = <uint32_t>sure
+    return 0
+
+
+@cython.final
+cdef class LiveArcs:
+    def __init__(
+        self,
+        const int64_t[::1] offsets,
+        const int32_t[::1] neighbours,
+        const double[::1] probabilities,
+        bint pick_one,
+    ):
+        self.num_nodes = offsets.shape[0] - 1
+        self.neighbours = neighbours
+        self.hit_tables = HIT_TABLES
+        self.rows = np.zeros(self.num_nodes + 1, ROW)
+        self.equal = rows_are_equal(offsets, probabilities)
+        if self.equal:
+            self.slots = np.empty(0, SLOT)
+            self.sure = np.empty(0, np.uint32)
+            fill_equal(self, offsets, probabilities, pick_one)
+        else:
+            fill_unequal(self, offsets, probabilities, pick_one)

@@ -1,0 +1,208 @@
+"""Random breadth-first search: RR sets on in-arcs, independent cascades on out-arcs.
+
+The searches of a batch share one queue, and a node's visited flags are one word. Each pass over the
+queue is then a long loop with no unpredictable branch, whose cache misses overlap.
+"""
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+
+from envs_ext.lanes cimport LANE_BITS, LANE_MASK, LANES
+from envs_ext.live_arcs cimport LAST_TABLE, TABLE_BITS, TABLE_SIZE, LiveArcs, Row, Slot
+from envs_ext.splitmix cimport below, draw, open_stream
+
+cdef enum:
+    STRIDE = 256  # queue entries expanded per pass, few enough for their rows to stay in cache
+    SPARE_ENTRIES = 1 << 20
+
+BATCH = LANES
+MAX_NODES = 1 << (32 - LANE_BITS)
+
+
+# Two marker types make Cython compile the search once for each kind of table.
+cdef struct EqualRows:
+    char unused
+
+cdef struct UnequalRows:
+    int unused
+
+ctypedef fused RowKind:
+    EqualRows
+    UnequalRows
+
+
+cdef inline uint32_t count_hits(uint32_t cell, uint64_t bits) noexcept nogil:
+    cdef uint32_t own = <uint32_t>(bits >> (64 - TABLE_BITS)), alias = cell & (TABLE_SIZE - 1)
+    cdef uint32_t keep = -<uint32_t>((<uint32_t>bits | (TABLE_SIZE - 1)) < cell)
+    return alias ^ ((own ^ alias) & keep)
+
+
+@cython.final
+cdef class Traversal:
+    cdef LiveArcs arcs
+    cdef uint32_t[::1] visited, queue, hits, landed
+    cdef uint64_t state
+
+    def __init__(self, LiveArcs arcs not None):
+        if not 0 < arcs.num_nodes <= MAX_NODES:
+            raise ValueError(f"the graph needs between 1 and {MAX_NODES} nodes")
+        self.arcs = arcs
+        self.visited = np.zeros(arcs.num_nodes, np.uint32)
+        # Room for the worst case; pages that are never touched cost nothing.
+        spare = min(SPARE_ENTRIES, 2048 * arcs.num_nodes)
+        self.queue = np.empty(arcs.num_nodes * LANES + spare, np.uint32)
+        self.hits = np.empty((STRIDE + 1) * TABLE_SIZE, np.uint32)
+        self.landed = np.empty((STRIDE + 1) * TABLE_SIZE, np.uint32)
+
+    def reverse_sets(self, uint64_t seed, int64_t first_batch, int64_t count):
+        cdef int64_t batches = (count + LANES - 1) // LANES, batch = 0
+        cdef Py_ssize_t i, head, tail = 0, num_nodes = self.arcs.num_nodes
+        cdef uint32_t lane, root
+        ends_array = np.empty(batches, np.int64)
+        cdef int64_t[::1] ends = ends_array
+        with nogil:
+            while batch < batches and tail + num_nodes * LANES < self.queue.shape[0]:
+                self.state = open_stream(seed, first_batch + batch)
+                head = tail
+                for lane in range(<uint32_t>min(<int64_t>LANES, count - batch * LANES)):
+                    root = below(draw(&self.state), <uint32_t>num_nodes)
+                    self.visited[root] |= 1U << lane
+                    self.queue[tail] = root << LANE_BITS | lane
+                    tail += 1
+                tail = self.search(head, tail)
+                for i in range(head, tail):
+                    self.visited[self.queue[i] >> LANE_BITS] = 0
+                ends[batch] = tail
+                batch += 1
+        return np.array(self.queue[:tail]), ends_array[:batch]
+
+    def cascades(
+        self,
+        uint64_t seed,
+        int64_t first_batch,
+        const int32_t[::1] seeds,
+        int64_t[::1] sizes,
+        int64_t[::1] gains,
+        int64_t[::1] activations,
+    ):
+        cdef Py_ssize_t batch, i, head, tail, lanes
+        cdef uint32_t lane, node
+        with nogil:
+            for batch in range((sizes.shape[0] + LANES - 1) // LANES):
+                self.state = open_stream(seed, first_batch + batch)
+                lanes = min(<Py_ssize_t>LANES, sizes.shape[0] - batch * LANES)
+                tail = 0
+                for i in range(seeds.shape[0]):
+                    head, node = tail, seeds[i]
+                    for lane in range(<uint32_t>lanes):
+                        self.queue[tail] = node << LANE_BITS | lane
+                        tail += ~self.visited[node] >> lane & 1
+                    self.visited[node] = ~0U
+                    tail = self.search(head, tail)
+                    gains[i] += tail - head
+                for i in range(tail):
+                    sizes[batch * LANES + (self.queue[i] & LANE_MASK)] += 1
+                    self.visited[self.queue[i] >> LANE_BITS] = 0
+                if activations is not None:
+                    for i in range(tail):
+                        activations[self.queue[i] >> LANE_BITS] += 1
+
+    cdef Py_ssize_t search(self, Py_ssize_t head, Py_ssize_t tail) except -1 nogil:
+        if self.arcs.equal:
+            return search(self, head, tail, <EqualRows*>NULL)
+        return search(self, head, tail, <UnequalRows*>NULL)
+
+
+cdef Py_ssize_t search(Traversal self, Py_ssize_t head, Py_ssize_t tail, RowKind* kind) except -1 nogil:
+    # Expands the queue from head until it runs dry; returns its new end.
+    cdef Py_ssize_t i, j, stop, num_hits, num_landed, count, sure
+    cdef uint32_t entry, table
+    cdef uint64_t bits, state = self.state
+    cdef Row* row
+    while head < tail:
+        stop = min(tail, head + STRIDE)
+        num_hits = num_landed = 0
+        for i in range(head, stop):
+            entry = self.queue[i]
+            row = &self.arcs.rows[entry >> LANE_BITS]
+            table = row.table
+            if RowKind is UnequalRows:
+                sure = row.extra
+                count = self.arcs.rows[(entry >> LANE_BITS) + 1].extra - sure
+                for j in range(4):
+                    self.landed[num_landed + j] = self.arcs.sure[sure + j] << LANE_BITS | entry & LANE_MASK
+                if count > 4:
+                    tail = follow_sure_arcs(self, entry & LANE_MASK, sure, count, tail)
+                    count = 0
+                num_landed += count
+            while True:
+                bits = draw(&state)
+                count = count_hits(
+                    self.arcs.hit_tables[
+                        min(table, <uint32_t>LAST_TABLE) * TABLE_SIZE + (bits >> (64 - TABLE_BITS))
+                    ],
+                    bits,
+                )
+                # Writing too many and advancing by the count is cheaper than a loop of unknown length.
+                for j in range(8):
+                    self.hits[num_hits + j] = entry
+                if count > 8:
+                    for j in range(8, TABLE_SIZE):
+                        self.hits[num_hits + j] = entry
+                num_hits += count
+                if table <= LAST_TABLE and num_hits < 4 * STRIDE:
+                    break
+                if num_hits >= 4 * STRIDE:
+                    tail = land(self, num_hits, num_landed, tail, draw(&state), kind)
+                    num_hits = num_landed = 0
+                if table <= LAST_TABLE:
+                    break
+                table -= LAST_TABLE - 1
+        head = stop
+        tail = land(self, num_hits, num_landed, tail, draw(&state), kind)
+    self.state = state
+    return tail
+
+
+cdef inline Py_ssize_t land(
+    Traversal self, Py_ssize_t num_hits, Py_ssize_t num_landed, Py_ssize_t tail, uint64_t state, RowKind* kind
+) except -1 nogil:
+    # Aims each hit at an arc, then queues the nodes that are new to their lane.
+    cdef Py_ssize_t i
+    cdef uint32_t entry, node
+    cdef uint64_t bits
+    cdef Row* row
+    cdef Slot* slot
+    for i in range(num_hits):
+        entry = self.hits[i]
+        row = &self.arcs.rows[entry >> LANE_BITS]
+        bits = draw(&state)
+        if RowKind is EqualRows:
+            node = self.arcs.neighbours[row.first + below(bits, row.width)]
+            self.landed[num_landed] = node << LANE_BITS | entry & LANE_MASK
+            num_landed += <uint32_t>bits <= row.extra
+        else:
+            slot = &self.arcs.slots[row.first + below(bits, row.width)]
+            node = slot.choices[<uint32_t>bits >= slot.threshold]
+            self.landed[num_landed] = node << LANE_BITS | entry & LANE_MASK
+            num_landed += 1
+    for i in range(num_landed):
+        tail = visit(self, self.landed[i], tail)
+    return tail
+
+
+cdef Py_ssize_t follow_sure_arcs(
+    Traversal self, uint32_t lane, Py_ssize_t first, Py_ssize_t count, Py_ssize_t tail
+) except -1 nogil:
+    cdef Py_ssize_t i
+    for i in range(first, first + count):
+        tail = visit(self, self.arcs.sure[i] << LANE_BITS | lane, tail)
+    return tail
+
+
+cdef inline Py_ssize_t visit(Traversal self, uint32_t entry, Py_ssize_t tail) except -1 nogil:
+    cdef uint32_t seen = self.visited[entry >> LANE_BITS], bit = 1U << (entry & LANE_MASK)
+    self.visited[entry >> LANE_BITS] = seen | bit
+    self.queue[tail] = entry
+    return tail + ((seen & bit) == 0)

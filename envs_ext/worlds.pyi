@@ -1,0 +1,33 @@
+import numpy as np
+
+SCALE: int
+"""Probability 1, in the units of an arc's interval."""
+
+class Worlds:
+    """One thread's scratch space for cascades along out-arcs.
+
+    An arc is live when the hash of its int32 key lies in its uint32 interval ``[start, start + width)``.
+    """
+
+    def __init__(
+        self, offsets: np.ndarray, targets: np.ndarray, keys: np.ndarray, starts: np.ndarray, widths: np.ndarray
+    ) -> None: ...
+    def cascades(
+        self,
+        seed: int,
+        first_batch: int,
+        seeds: np.ndarray,
+        sizes: np.ndarray,
+        gains: np.ndarray,
+        activations: np.ndarray | None,
+    ) -> None:
+        """As ``Traversal.cascades``."""
+
+    def gains(
+        self, seed: int, nodes: np.ndarray, active: np.ndarray, first: int, stop: int, keep: bool
+    ) -> np.ndarray:
+        """Count what each node newly reaches, summed over worlds ``first`` to ``stop``.
+
+        :param active: uint8, one row per world, marking the nodes reached already.
+        :param keep: Leave the newly reached nodes marked.
+        """

@@ -1,0 +1,89 @@
+"""Cascades in fixed live-arc worlds, for linear threshold and for CELF.
+
+A world is never stored: an arc is live when a hash of the world's number falls into the arc's interval.
+Under linear threshold the arcs into a node share one hash, and their intervals do not overlap.
+"""
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+
+from envs_ext.lanes cimport LANES
+from envs_ext.splitmix cimport draw_at, open_stream
+
+SCALE = 1 << 31
+
+
+@cython.final
+cdef class Worlds:
+    cdef const int64_t[::1] offsets
+    cdef const int32_t[::1] targets, keys
+    cdef const uint32_t[::1] starts, widths
+    cdef int32_t[::1] queue
+    cdef uint8_t[:, ::1] scratch
+
+    def __init__(self, offsets, targets, keys, starts, widths):
+        self.offsets, self.targets, self.keys = offsets, targets, keys
+        self.starts, self.widths = starts, widths
+        self.queue = np.empty(len(offsets), np.int32)
+        self.scratch = np.zeros((1, len(offsets) - 1), np.uint8)
+
+    cdef Py_ssize_t flood(
+        self, uint64_t world, int32_t node, uint8_t[:, ::1] active, Py_ssize_t row, Py_ssize_t tail
+    ) except -1 nogil:
+        cdef Py_ssize_t arc, head = tail
+        cdef int32_t target
+        if active[row, node]:
+            return tail
+        active[row, node] = 1
+        self.queue[tail] = node
+        tail += 1
+        while head < tail:
+            node = self.queue[head]
+            head += 1
+            for arc in range(self.offsets[node], self.offsets[node + 1]):
+                if <uint32_t>(draw_at(world, self.keys[arc]) >> 33) - self.starts[arc] < self.widths[arc]:
+                    target = self.targets[arc]
+                    self.queue[tail] = target
+                    tail += 1 - active[row, target]
+                    active[row, target] = 1
+        return tail
+
+    def cascades(
+        self,
+        uint64_t seed,
+        int64_t first_batch,
+        const int32_t[::1] seeds,
+        int64_t[::1] sizes,
+        int64_t[::1] gains,
+        int64_t[::1] activations,
+    ):
+        cdef Py_ssize_t run, i, head, tail
+        cdef uint64_t world
+        with nogil:
+            for run in range(sizes.shape[0]):
+                world, tail = open_stream(seed, first_batch * LANES + run), 0
+                for i in range(seeds.shape[0]):
+                    head = tail
+                    tail = self.flood(world, seeds[i], self.scratch, 0, tail)
+                    gains[i] += tail - head
+                sizes[run] += tail
+                for i in range(tail):
+                    self.scratch[0, self.queue[i]] = 0
+                    if activations is not None:
+                        activations[self.queue[i]] += 1
+
+    def gains(self, uint64_t seed, const int32_t[::1] nodes, uint8_t[:, ::1] active, Py_ssize_t first,
+              Py_ssize_t stop, bint keep):
+        cdef Py_ssize_t row, i, j, tail
+        totals_array = np.zeros(nodes.shape[0], np.int64)
+        cdef int64_t[::1] totals = totals_array
+        with nogil:
+            for row in range(first, stop):
+                for i in range(nodes.shape[0]):
+                    tail = self.flood(open_stream(seed, row), nodes[i], active, row, 0)
+                    totals[i] += tail
+                    if not keep:
+                        for j in range(tail):
+                            active[row, self.queue[j]] = 0
+        return totals_array

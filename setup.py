@@ -1,0 +1,30 @@
+"""Builds the Cython kernels. Set IM_GYM_BOUNDS_CHECKS=1 to check every array access."""
+
+import os
+import sys
+from pathlib import Path
+
+from Cython.Build import cythonize
+from setuptools import Extension, setup
+
+checked = os.environ.get("IM_GYM_BOUNDS_CHECKS") == "1"
+# Fused multiply-add would make results differ between processors.
+flags = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
+
+setup(
+    ext_modules=cythonize(
+        [
+            Extension(f"envs_ext.{source.stem}", [source.as_posix()], extra_compile_args=flags)
+            for source in sorted(Path("envs_ext").glob("*.pyx"))
+        ],
+        build_dir="build/checked" if checked else "build/cython",
+        compiler_directives={
+            "language_level": 3,
+            "boundscheck": checked,
+            "initializedcheck": checked,
+            "wraparound": False,
+            "cdivision": True,
+        },
+    ),
+    options={"build_ext": {"parallel": os.cpu_count()}},
+)
