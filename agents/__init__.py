@@ -1,0 +1,56 @@
+"""Solvers for influence maximization. Names that need torch are loaded on first use."""
+
+import pkgutil
+from typing import TYPE_CHECKING, Any
+
+from agents.adapters import FunctionAgent, ModelAgent, PolicyAgent
+from agents.base import Agent, AgentError, Selection, Task
+from agents.registry import available, make, register
+
+if TYPE_CHECKING:
+    from agents.dqn.algorithm import DDQN
+    from agents.dqn.batch import GraphBatch
+    from agents.dqn.extractor import GraphExtractor
+    from agents.dqn.policy import GraphQPolicy
+    from agents.dqn.validation import KeepBest
+    from agents.learned.touplegdd import ToupleGDDPolicy
+    from agents.learned.touplegnn import ToupleGNNExtractor
+    from agents.learned.training import train
+
+_LAZY = {
+    "DDQN": "dqn.algorithm",
+    "GraphBatch": "dqn.batch",
+    "GraphExtractor": "dqn.extractor",
+    "GraphQPolicy": "dqn.policy",
+    "KeepBest": "dqn.validation",
+    "ToupleGDDPolicy": "learned.touplegdd",
+    "ToupleGNNExtractor": "learned.touplegnn",
+    "train": "learned.training",
+}
+
+__all__ = [
+    "DDQN",
+    "Agent",
+    "AgentError",
+    "FunctionAgent",
+    "GraphBatch",
+    "GraphExtractor",
+    "GraphQPolicy",
+    "KeepBest",
+    "ModelAgent",
+    "PolicyAgent",
+    "Selection",
+    "Task",
+    "ToupleGDDPolicy",
+    "ToupleGNNExtractor",
+    "available",
+    "make",
+    "register",
+    "train",
+]
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _LAZY:
+        raise AttributeError(f"module 'agents' has no attribute {name!r}")
+    return pkgutil.resolve_name(f"agents.{_LAZY[name]}:{name}")

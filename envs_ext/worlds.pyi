@@ -23,11 +23,9 @@ class Worlds:
     ) -> None:
         """As ``Traversal.cascades``."""
 
-    def gains(
-        self, seed: int, nodes: np.ndarray, active: np.ndarray, first: int, stop: int, keep: bool
-    ) -> np.ndarray:
-        """Count what each node newly reaches, summed over worlds ``first`` to ``stop``.
+    def gains(self, seed: int, nodes: np.ndarray, active: np.ndarray, worlds: int, keep: bool) -> np.ndarray:
+        """Count what each node newly reaches, summed over the first ``worlds`` worlds.
 
-        :param active: uint8, one row per world, marking the nodes reached already.
+        :param active: uint8, marking the nodes reached already: one row per world, or one for all.
         :param keep: Leave the newly reached nodes marked.
         """

@@ -73,15 +73,17 @@ cdef class Worlds:
                     if activations is not None:
                         activations[self.queue[i]] += 1
 
-    def gains(self, uint64_t seed, const int32_t[::1] nodes, uint8_t[:, ::1] active, Py_ssize_t first,
-              Py_ssize_t stop, bint keep):
-        cdef Py_ssize_t row, i, j, tail
+    def gains(
+        self, uint64_t seed, const int32_t[::1] nodes, uint8_t[:, ::1] active, Py_ssize_t worlds, bint keep
+    ):
+        cdef Py_ssize_t world, row, i, j, tail
         totals_array = np.zeros(nodes.shape[0], np.int64)
         cdef int64_t[::1] totals = totals_array
         with nogil:
-            for row in range(first, stop):
+            for world in range(worlds):
+                row = min(world, active.shape[0] - 1)
                 for i in range(nodes.shape[0]):
-                    tail = self.flood(open_stream(seed, row), nodes[i], active, row, 0)
+                    tail = self.flood(open_stream(seed, world), nodes[i], active, row, 0)
                     totals[i] += tail
                     if not keep:
                         for j in range(tail):

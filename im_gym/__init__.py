@@ -1,0 +1,31 @@
+"""Influence maximization as a Gymnasium environment. Importing this registers ``InfluenceMax-v0``."""
+
+import gymnasium
+
+from im_gym import generators
+from im_gym.certificate import Certificate, certify
+from im_gym.env import InfluenceMaxEnv
+from im_gym.errors import ImGymError, ImGymWarning, InputError, MemoryLimitError
+from im_gym.graph import Graph
+from im_gym.loading import Limits, load_graph
+from im_gym.spread import SpreadEstimate, activation_chances, estimate_spread
+
+__version__ = "0.1.0"
+__all__ = [
+    "Certificate",
+    "Graph",
+    "ImGymError",
+    "ImGymWarning",
+    "InfluenceMaxEnv",
+    "InputError",
+    "Limits",
+    "MemoryLimitError",
+    "SpreadEstimate",
+    "activation_chances",
+    "certify",
+    "estimate_spread",
+    "generators",
+    "load_graph",
+]
+
+gymnasium.register("InfluenceMax-v0", entry_point="im_gym.env:InfluenceMaxEnv")

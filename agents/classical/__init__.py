@@ -1,0 +1,1 @@
+"""Agents that learn nothing, and load no torch."""

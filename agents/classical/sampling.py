@@ -1,0 +1,148 @@
+"""Greedy coverage of RR sets, under three rules for how many sets to draw."""
+
+import math
+import warnings
+from collections.abc import Iterable
+
+from agents.base import Agent, Task
+from im_gym.certificate import coverage_at_least, coverage_at_most
+from im_gym.checks import check_count, check_fraction, stream_seed
+from im_gym.errors import ImGymWarning
+from im_gym.rr_pool import MEMORY_LIMIT, RRPool
+
+GREEDY_RATIO = 1 - 1 / math.e
+
+
+def log_binomial(nodes: int, budget: int) -> float:
+    return max(math.lgamma(nodes + 1) - math.lgamma(budget + 1) - math.lgamma(nodes - budget + 1), 0)
+
+
+def _sets_factor(nodes: int, budget: int, log_odds: float) -> float:
+    """The term that IMM's final sample size and OPIM-C's first one share."""
+    spread_term = math.sqrt(GREEDY_RATIO * (log_binomial(nodes, budget) + log_odds))
+    return 2 * (GREEDY_RATIO * math.sqrt(log_odds) + spread_term) ** 2
+
+
+def imm_constants(nodes: int, budget: int, epsilon: float, exponent: float) -> tuple[float, float]:
+    """IMM's lambda' and lambda*."""
+    log_odds = exponent * math.log(2 * nodes)  # l ln n, with l raised so that both phases together hold
+    wide = math.sqrt(2) * epsilon
+    logs = log_binomial(nodes, budget) + log_odds + math.log(math.log2(max(nodes, 2)))
+    search = (2 + 2 * wide / 3) * logs * nodes / wide**2
+    return search, nodes * _sets_factor(nodes, budget, log_odds + math.log(2)) / epsilon**2
+
+
+def opim_constants(nodes: int, budget: int, epsilon: float, delta: float) -> tuple[float, float, int, float]:
+    """OPIM-C's first and largest pool size, its number of rounds, and each bound's log odds."""
+    first = _sets_factor(nodes, budget, math.log(6 / delta))
+    largest = first * nodes / (epsilon**2 * budget)
+    rounds = math.floor(math.log2(largest / first)) + 1
+    return first, largest, rounds, math.log(3 * rounds / delta)
+
+
+class _Guaranteed(Agent):
+    def __init__(self, epsilon: float, memory_limit: int) -> None:
+        self.epsilon = check_fraction("epsilon", epsilon, GREEDY_RATIO)
+        self.memory_limit = check_count("memory_limit, in bytes,", memory_limit)
+
+    def _pool(self, task: Task, purpose: str, share: int = 1) -> RRPool:
+        limit = max(self.memory_limit // share, 1)
+        return RRPool(task.graph, task.model, stream_seed(task.seed, purpose), task.threads, limit)
+
+    def _grow(self, pool: RRPool, size: float) -> None:
+        remedy = f"Use a larger epsilon than {self.epsilon:g}, a higher memory_limit, or the agent 'belief'."
+        pool.grow_to(math.ceil(size), remedy)
+
+    def _report(self, task: Task, samples: int, ratio: float, failure: float) -> None:
+        guarantee = f"at least {ratio:.3f} of the optimum, except with probability {failure:.2g}"
+        task.details.update(samples=samples, guarantee=guarantee, guaranteed_ratio=ratio)
+
+
+class IMM(_Guaranteed):
+    """Tang, Shi and Xiao (SIGMOD 2015). The final sets are fresh, which is Chen's correction (2018).
+
+    :param exponent: The guarantee fails with probability at most ``n ** -exponent``.
+    """
+
+    def __init__(self, epsilon: float = 0.1, exponent: float = 1.0, memory_limit: int = MEMORY_LIMIT) -> None:
+        super().__init__(epsilon, memory_limit)
+        self.exponent = check_fraction("exponent", exponent, 1000)
+
+    def choose(self, task: Task) -> Iterable[int]:
+        nodes = task.graph.num_nodes
+        search, final = imm_constants(nodes, task.budget, self.epsilon, self.exponent)
+        optimum, searched = self._bound_optimum(task, search)
+        pool = self._pool(task, "imm/final")
+        self._grow(pool, final / optimum)
+        self._report(task, searched + pool.num_sets, GREEDY_RATIO - self.epsilon, nodes**-self.exponent)
+        return pool.coverage().greedy(task.budget)[0]
+
+    def _bound_optimum(self, task: Task, search: float) -> tuple[float, int]:
+        """Halve a guess until greedy confirms it; return the lower bound and the sets spent."""
+        pool, margin = self._pool(task, "imm/search"), 1 + math.sqrt(2) * self.epsilon
+        guess = task.graph.num_nodes / 2
+        while guess >= 2:
+            self._grow(pool, search / guess)
+            coverage = pool.coverage()
+            coverage.greedy(task.budget)
+            spread = coverage.covered * pool.nodes_per_set
+            del coverage  # or two indexes would count against the memory limit
+            if spread >= margin * guess:
+                return spread / margin, pool.num_sets
+            guess /= 2
+        return 1, pool.num_sets
+
+
+class OPIMC(_Guaranteed):
+    """Tang, Tang, Xiao and Yuan (SIGMOD 2018), with their tightened bound.
+
+    :param delta: The chance that the guarantee fails; by default 1 / n.
+    """
+
+    def __init__(self, epsilon: float = 0.1, delta: float | None = None, memory_limit: int = MEMORY_LIMIT) -> None:
+        super().__init__(epsilon, memory_limit)
+        self.delta = None if delta is None else check_fraction("delta", delta)
+
+    def choose(self, task: Task) -> Iterable[int]:
+        nodes = task.graph.num_nodes
+        delta = self.delta or 1 / nodes
+        first, largest, rounds, log_odds = opim_constants(nodes, task.budget, self.epsilon, delta)
+        choosing, checking = self._pool(task, "opim/choose", 2), self._pool(task, "opim/check", 2)
+        target = GREEDY_RATIO - self.epsilon
+        for size in [first * 2**doublings for doublings in range(rounds - 1)] + [largest]:
+            self._grow(choosing, size)
+            self._grow(checking, size)
+            seeds, best_possible = choosing.coverage().greedy(task.budget, bound=True)
+            upper = min(coverage_at_most(best_possible, log_odds), choosing.num_sets)
+            ratio = coverage_at_least(checking.count_covered(seeds), log_odds) / upper
+            if ratio >= target:
+                break
+        self._report(task, 2 * choosing.num_sets, max(ratio, target), delta)
+        return seeds
+
+
+class RISGreedy(Agent):
+    """Greedy on one pool of RR sets.
+
+    :param rr_sets: The pool's size. By default 1,000,000, or as many as fit ``memory_limit``, with a warning.
+    """
+
+    DEFAULT_SETS = 1_000_000
+
+    def __init__(self, rr_sets: int | None = None, memory_limit: int = MEMORY_LIMIT) -> None:
+        self.rr_sets = None if rr_sets is None else check_count("rr_sets", rr_sets)
+        self.memory_limit = check_count("memory_limit, in bytes,", memory_limit)
+
+    def choose(self, task: Task) -> Iterable[int]:
+        pool = RRPool(task.graph, task.model, stream_seed(task.seed, "ris"), task.threads, self.memory_limit)
+        if self.rr_sets is not None:
+            pool.grow_to(self.rr_sets, "Use fewer rr_sets, a higher memory_limit, or imm with a larger epsilon.")
+        elif not pool.grow_within_limit(self.DEFAULT_SETS):
+            warnings.warn(
+                f"Only {pool.num_sets:,} of {self.DEFAULT_SETS:,} RR sets fit in {self.memory_limit / 1e6:,.6g} "
+                "MB, so the seeds may be worse. Raise memory_limit, or use the agent 'belief'.",
+                ImGymWarning,
+                stacklevel=2,
+            )
+        task.details.update(samples=pool.num_sets, guarantee="1 - 1/e of the optimum on its own sample only")
+        return pool.coverage().greedy(task.budget)[0]

@@ -1,0 +1,213 @@
+"""Random graphs. A generator is called with a NumPy generator, or a seed, and returns a ``Graph``."""
+
+from __future__ import annotations
+
+import math
+from abc import ABC, abstractmethod
+from collections import deque
+from dataclasses import KW_ONLY, dataclass
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from im_gym.checks import check_count
+from im_gym.errors import InputError
+from im_gym.graph import Graph, Provenance
+
+__all__ = ["Clustered", "ErdosRenyi", "HeavyTailed", "Subgraphs"]
+
+Edges = tuple[np.ndarray, np.ndarray]
+
+
+def _check_range(name: str, value: Any, low: float, high: float) -> None:
+    if not isinstance(value, Real) or not low <= float(value) <= high:
+        raise InputError(f"{name} must lie between {low} and {high}, not {value!r}.")
+
+
+@dataclass(frozen=True)
+class _RandomGraphs(ABC):
+    """
+    :param nodes: The node count, or its smallest and largest value.
+    :param reciprocity: The chance that an edge runs both ways; 1 gives an undirected graph.
+    """
+
+    nodes: int | tuple[int, int] = 1000
+    _: KW_ONLY
+    reciprocity: float = 0.0
+    probabilities: str | float = "in-degree"
+
+    def __post_init__(self) -> None:
+        check_count("The largest node count", self.max_nodes, check_count("nodes", self._node_range[0]))
+        _check_range("reciprocity", self.reciprocity, 0, 1)
+
+    @property
+    def _node_range(self) -> tuple[int, int]:
+        return (self.nodes[0], self.nodes[-1]) if isinstance(self.nodes, tuple | list) else (self.nodes,) * 2
+
+    @property
+    def max_nodes(self) -> int:
+        return self._node_range[1]
+
+    @property
+    def max_edges(self) -> int:
+        """No graph has more arcs; the env pads its observations to this."""
+        return self._edge_limit(self.max_nodes) * (2 if self.reciprocity else 1)
+
+    def __call__(self, rng: np.random.Generator | int | None = None) -> Graph:
+        rng = np.random.default_rng(rng)
+        count = int(rng.integers(*self._node_range, endpoint=True))
+        tails, heads = (ends[: self._edge_limit(count)] for ends in self._edges(count, rng))
+        if self.reciprocity:
+            both = rng.random(len(tails)) < self.reciprocity
+            tails, heads = np.concatenate([tails, heads[both]]), np.concatenate([heads, tails[both]])
+        origin = Provenance(type(self).__name__, "generated", self.reciprocity < 1, "as generated")
+        return Graph(count, tails, heads, self.probabilities, provenance=origin)
+
+    @abstractmethod
+    def _edge_limit(self, count: int) -> int: ...
+
+    @abstractmethod
+    def _edges(self, count: int, rng: np.random.Generator) -> Edges: ...
+
+
+@dataclass(frozen=True)
+class ErdosRenyi(_RandomGraphs):
+    """By default the paper's training graphs, where each edge is one arc from the lower node to the higher."""
+
+    nodes: int | tuple[int, int] = (15, 50)
+    edge_probability: float = 0.15
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_range("edge_probability", self.edge_probability, 0, 1)
+
+    def _edge_limit(self, count: int) -> int:
+        # Eight standard deviations above the mean: too rare for the cut to bias anything.
+        pairs = count * (count - 1) // 2
+        mean = pairs * self.edge_probability
+        return min(pairs, math.ceil(mean + 8 * math.sqrt(mean) + 8))
+
+    def _edges(self, count: int, rng: np.random.Generator) -> Edges:
+        pairs = count * (count - 1) // 2
+        chosen = rng.choice(pairs, rng.binomial(pairs, self.edge_probability), replace=False)
+        higher = ((1 + np.sqrt(1 + 8.0 * chosen)) / 2).astype(np.int64)
+        return chosen - higher * (higher - 1) // 2, higher
+
+
+@dataclass(frozen=True)
+class HeavyTailed(_RandomGraphs):
+    """Chung-Lu graphs with power-law degrees. Repeated edges merge, so a few less than asked for remain.
+
+    :param exponent: Of the degree distribution; nearer to 2 gives larger hubs.
+    :param locality: The share of edges that join neighbours on a hidden ring, which closes triangles.
+    """
+
+    edges_per_node: float = 4.0
+    exponent: float = 2.5
+    locality: float = 0.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        _check_range("edges_per_node", self.edges_per_node, 0, 10**6)
+        _check_range("exponent", self.exponent, 1.5, 100)
+        _check_range("locality", self.locality, 0, 1)
+
+    def _edge_limit(self, count: int) -> int:
+        return round(count * self.edges_per_node)
+
+    def _edges(self, count: int, rng: np.random.Generator) -> Edges:
+        size = self._edge_limit(count)
+        out_weights = (1.0 + rng.permutation(count)) ** (-1 / (self.exponent - 1))
+        # In real networks the nodes that send much also tend to receive much, but only roughly.
+        in_weights = out_weights * rng.lognormal(0, 0.7, count)
+        ring = np.cumsum(in_weights / in_weights.sum())
+        tails = np.repeat(np.arange(count), rng.multinomial(size, out_weights / out_weights.sum()))
+        width = 2 * self.edges_per_node * out_weights[tails] / out_weights.sum()
+        nearby = (ring[tails] + width * rng.laplace(0, 0.5, size)) % 1
+        places = np.where(rng.random(size) < self.locality, nearby, rng.random(size))
+        return tails, np.minimum(np.searchsorted(ring, places), count - 1)
+
+
+@dataclass(frozen=True)
+class Clustered(_RandomGraphs):
+    """Overlapping cliques, grown as co-authorship grows: teams form around busy nodes and their old partners.
+
+    :param team_exponent: Of the team sizes; a lower one gives more large cliques.
+    :param loyalty: The chance that a place in a team goes to a former partner of its leader.
+    """
+
+    largest_team: int = 20
+    team_exponent: float = 3.0
+    loyalty: float = 0.45
+    _: KW_ONLY
+    reciprocity: float = 1.0
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_count("largest_team", self.largest_team, 2)
+        _check_range("team_exponent", self.team_exponent, 0, 100)
+        _check_range("loyalty", self.loyalty, 0, 0.9)
+
+    def _edge_limit(self, count: int) -> int:
+        return min(count * (count - 1) // 2, count * min(self.largest_team, 16))
+
+    def _edges(self, count: int, rng: np.random.Generator) -> Edges:
+        sizes = np.arange(2, self.largest_team + 1)
+        chances = np.cumsum(sizes ** -float(self.team_exponent))
+        partners: list[list[int]] = [[]]
+        places = [0]  # a node appears once per team, so a uniform pick favours the busy
+        edges: dict[tuple[int, int], None] = {}
+        while len(partners) < count:
+            size = int(sizes[np.searchsorted(chances, rng.random() * chances[-1])])
+            (kind, pick), *others = rng.random((size, 2)).tolist()
+            leader = places[int(pick * len(places))] if kind < 0.5 else int(pick * len(partners))
+            team, known = {leader: None}, partners[leader]
+            for kind, pick in others:
+                if kind < self.loyalty and known:
+                    team[known[int(pick * len(known))]] = None
+                elif kind > 1 - 0.2 * (1 - self.loyalty) / size * 2:
+                    team[places[int(pick * len(places))]] = None
+                elif len(partners) < count:
+                    team[len(partners)] = None
+                    partners.append([])
+            places.extend(team)
+            for member in team:
+                partners[member].extend(other for other in team if other != member)
+                edges.update(((member, other), None) for other in team if member < other)
+        ends = np.array(list(edges), np.int64).reshape(-1, 2)
+        ends = rng.permutation(count)[rng.permuted(ends, axis=1)]
+        return ends[:, 0], ends[:, 1]
+
+
+@dataclass(frozen=True)
+class Subgraphs:
+    """Breadth-first samples of a larger graph, which keep its labels and probabilities."""
+
+    graph: Graph
+    nodes: int = 100
+
+    def __post_init__(self) -> None:
+        check_count("nodes", self.nodes)
+
+    @property
+    def max_nodes(self) -> int:
+        return min(self.nodes, self.graph.num_nodes)
+
+    @property
+    def max_edges(self) -> int:
+        degrees = np.minimum(np.diff(self.graph.out_offsets), self.max_nodes - 1)
+        return int(np.sort(degrees)[-self.max_nodes :].sum())
+
+    def __call__(self, rng: np.random.Generator | int | None = None) -> Graph:
+        rng, graph = np.random.default_rng(rng), self.graph
+        found: set[int] = set()
+        waiting: deque[int] = deque()
+        while len(found) < self.max_nodes:
+            node = waiting.popleft() if waiting else int(rng.integers(graph.num_nodes))
+            if node not in found:
+                found.add(node)
+                followers = graph.targets[graph.out_offsets[node] : graph.out_offsets[node + 1]]
+                leaders = graph.in_sources[graph.in_offsets[node] : graph.in_offsets[node + 1]]
+                waiting.extend(rng.permutation(np.union1d(followers, leaders))[: self.max_nodes].tolist())
+        return graph.subgraph(sorted(found))

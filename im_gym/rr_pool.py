@@ -1,0 +1,146 @@
+"""The one engine for reverse-reachable (RR) sets, behind the env's reward, the solvers and the certificate."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from functools import partial
+from threading import Event
+from typing import NamedTuple
+
+import numpy as np
+
+from envs_ext.coverage import Coverage, count_covered, count_entries, file_entries, place_rows
+from envs_ext.live_arcs import LiveArcs
+from envs_ext.parallel import Worker, run_each, run_pieces
+from envs_ext.traversal import BATCH, Traversal
+from im_gym.checks import check_count, check_threads
+from im_gym.errors import MemoryLimitError
+from im_gym.graph import Graph
+
+MEMORY_LIMIT = 2 * 10**9
+BYTES_PER_ENTRY = 8  # a node's place in a set is stored once by set and once in the index
+MAX_BATCHES = 2**31 // BATCH - 1  # set ids are int32; positions among the entries are int64
+ENTRIES_WORTH_A_THREAD = 200_000
+
+
+class _Chunk(NamedTuple):
+    first_batch: int
+    entries: np.ndarray
+    ends: np.ndarray
+
+
+def safe_first_piece(graph: Graph) -> int:
+    """A number of batches that ends soon even if every sample covers the whole graph."""
+    return 2**22 // (BATCH * (graph.num_nodes + graph.num_edges))
+
+
+class RRPool:
+    """A growing sample of RR sets. What it holds depends on the seed and the sizes asked for, never on threads.
+
+    :param seed: A kernel seed, from ``stream_seed``.
+    :param memory_limit: Bytes that the sets and their index may take.
+    """
+
+    def __init__(
+        self, graph: Graph, model: str, seed: int, threads: int | None = None, memory_limit: int = MEMORY_LIMIT
+    ) -> None:
+        self.graph, self.seed = graph, seed
+        self.threads = check_threads(threads)
+        self.memory_limit = check_count("memory_limit, in bytes,", memory_limit)
+        self.num_sets = self.num_entries = self._num_batches = 0
+        self._chunks: list[_Chunk] = []
+        rows = graph.in_offsets, graph.in_sources, graph.in_probabilities
+        pick_one = graph.check_model(model) == "lt"
+        self._arcs = graph.derived(("in-arcs", model), lambda: LiveArcs(*rows, pick_one))
+
+    @property
+    def nodes_per_set(self) -> float:
+        """The spread that one covered set stands for."""
+        return self.graph.num_nodes / self.num_sets
+
+    def grow_to(self, num_sets: int, remedy: str) -> None:
+        """Hold ``num_sets`` sets, or raise a ``MemoryLimitError`` that ends with ``remedy``."""
+        entries_each = self.num_entries / self.num_sets if self.num_sets > 10_000 else 1
+        hopeless = num_sets * entries_each * BYTES_PER_ENTRY > 1.5 * self.memory_limit
+        if hopeless or not self.grow_within_limit(num_sets):
+            raise MemoryLimitError(
+                f"{num_sets:,} RR sets of this graph do not fit in {self.memory_limit / 1e6:,.6g} MB. {remedy}"
+            )
+
+    def grow_within_limit(self, num_sets: int) -> bool:
+        """Grow towards ``num_sets`` sets, by one batch at least; return whether all of them fit."""
+        wanted = min(num_sets - self.num_sets, (MAX_BATCHES - self._num_batches) * BATCH)
+        if wanted <= 0:
+            return self.num_sets >= num_sets
+        first, room = self._num_batches, self.memory_limit // BYTES_PER_ENTRY - self.num_entries
+        for chunk in self._draw(wanted, room):
+            fits = len(chunk.entries) <= room
+            if not fits:
+                batches = max(int(np.searchsorted(chunk.ends, room, "right")), self._num_batches == 0)
+                if not batches:
+                    break
+                chunk = _Chunk(chunk.first_batch, chunk.entries[: chunk.ends[batches - 1]], chunk.ends[:batches])
+            self._chunks.append(chunk)
+            self._num_batches += len(chunk.ends)
+            self.num_entries += len(chunk.entries)
+            room -= len(chunk.entries)
+            if not fits:
+                break
+        self.num_sets += min(wanted, (self._num_batches - first) * BATCH)
+        return self.num_sets >= num_sets
+
+    def _draw(self, count: int, room: int) -> list[_Chunk]:
+        """Draw the next ``count`` sets, or a prefix of them that overfills ``room`` entries."""
+        chunks: list[_Chunk] = []
+        drawn = 0
+
+        def make_worker() -> Worker:
+            traversal = Traversal(self._arcs)
+
+            def draw(start: int, stop: int) -> bool:
+                nonlocal drawn
+                while start < stop:
+                    batch = self._num_batches + start
+                    size = min(stop * BATCH, count) - start * BATCH
+                    entries, ends = traversal.reverse_sets(self.seed, batch, size)
+                    chunks.append(_Chunk(batch, entries, ends))
+                    start += len(ends)
+                    added = len(entries)
+                    drawn += added
+                return drawn > room
+
+            return draw
+
+        run_pieces(-(-count // BATCH), make_worker, self.threads, safe_first_piece(self.graph))
+        return sorted(chunks, key=lambda chunk: chunk.first_batch)
+
+    def count_covered(self, nodes: Sequence[int] | np.ndarray) -> int:
+        """How many sets hold one of these node indices. Builds no index."""
+        is_seed = np.zeros(self.graph.num_nodes, np.uint8)
+        is_seed[np.asarray(nodes, np.int64)] = 1
+        return sum(count_covered(chunk.entries, chunk.ends, is_seed) for chunk in self._chunks)
+
+    def coverage(self) -> Coverage:
+        """Index the sets by node."""
+        per_part = max(ENTRIES_WORTH_A_THREAD, self.graph.num_nodes)
+        num_parts = max(1, min(self.threads, self.num_entries // per_part))
+        parts: list[list[_Chunk]] = [[] for _ in range(num_parts)]
+        before = 0
+        for chunk in self._chunks:
+            parts[(before + len(chunk.entries) // 2) * num_parts // self.num_entries].append(chunk)
+            before += len(chunk.entries)
+        cursors = np.zeros((num_parts, self.graph.num_nodes), np.int64)
+        sets = np.empty(self.num_entries, np.int32)
+
+        def visit(action: Callable[[_Chunk, np.ndarray], None], part: int, cancelled: Event) -> None:
+            for chunk in parts[part]:
+                if not cancelled.is_set():
+                    action(chunk, cursors[part])
+
+        def for_each_chunk(action: Callable[[_Chunk, np.ndarray], None]) -> None:
+            run_each([partial(visit, action, part) for part in range(num_parts)])
+
+        for_each_chunk(lambda chunk, counts: count_entries(chunk.entries, counts))
+        offsets = place_rows(cursors)
+        for_each_chunk(lambda chunk, own: file_entries(chunk.entries, chunk.ends, chunk.first_batch, own, sets))
+        return Coverage(offsets, sets, self._num_batches * BATCH)
