@@ -113,10 +113,14 @@ class Agent(ABC):
     def _checked(self, chosen: Iterable[int], task: Task) -> list[int]:
         nodes = list(chosen) if isinstance(chosen, Iterable) else []
         if not 0 < len(nodes) <= task.budget:
-            raise self.error(f"returned {len(nodes)} seeds. It must return from 1 to {task.budget}, the budget.")
+            raise self.error(
+                f"returned {len(nodes)} seeds. It must return from 1 to {task.budget}, the budget."
+            )
         for node in nodes:
             if not isinstance(node, Integral) or not 0 <= node < task.graph.num_nodes:
-                raise self.error(f"chose the unknown node {node!r}. Indices end at {task.graph.num_nodes - 1}.")
+                raise self.error(
+                    f"chose the unknown node {node!r}. Indices end at {task.graph.num_nodes - 1}."
+                )
         node, times = Counter(nodes).most_common(1)[0]
         if times > 1:
             raise self.error(f"repeated the seed {task.graph.labels[node]!r}. Seeds must be distinct.")

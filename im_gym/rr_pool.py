@@ -42,7 +42,12 @@ class RRPool:
     """
 
     def __init__(
-        self, graph: Graph, model: str, seed: int, threads: int | None = None, memory_limit: int = MEMORY_LIMIT
+        self,
+        graph: Graph,
+        model: str,
+        seed: int,
+        threads: int | None = None,
+        memory_limit: int = MEMORY_LIMIT,
     ) -> None:
         self.graph, self.seed = graph, seed
         self.threads = check_threads(threads)
@@ -79,7 +84,9 @@ class RRPool:
                 batches = max(int(np.searchsorted(chunk.ends, room, "right")), self._num_batches == 0)
                 if not batches:
                     break
-                chunk = _Chunk(chunk.first_batch, chunk.entries[: chunk.ends[batches - 1]], chunk.ends[:batches])
+                chunk = _Chunk(
+                    chunk.first_batch, chunk.entries[: chunk.ends[batches - 1]], chunk.ends[:batches]
+                )
             self._chunks.append(chunk)
             self._num_batches += len(chunk.ends)
             self.num_entries += len(chunk.entries)
@@ -142,5 +149,7 @@ class RRPool:
 
         for_each_chunk(lambda chunk, counts: count_entries(chunk.entries, counts))
         offsets = place_rows(cursors)
-        for_each_chunk(lambda chunk, own: file_entries(chunk.entries, chunk.ends, chunk.first_batch, own, sets))
+        for_each_chunk(
+            lambda chunk, own: file_entries(chunk.entries, chunk.ends, chunk.first_batch, own, sets)
+        )
         return Coverage(offsets, sets, self._num_batches * BATCH)

@@ -67,7 +67,9 @@ def make_worlds(graph: Graph, model: str) -> Callable[[], Worlds]:
         if model == "ic":
             return np.arange(graph.num_edges, dtype=np.int32), starts, widths
         before = np.concatenate([[0], np.cumsum(widths[graph.in_arcs], dtype=np.int64)])
-        starts[graph.in_arcs] = before[:-1] - np.repeat(before[graph.in_offsets[:-1]], np.diff(graph.in_offsets))
+        starts[graph.in_arcs] = before[:-1] - np.repeat(
+            before[graph.in_offsets[:-1]], np.diff(graph.in_offsets)
+        )
         return graph.targets, starts, widths
 
     tables = graph.derived(("worlds", graph.check_model(model)), intervals)
@@ -105,7 +107,12 @@ def _simulate(
         all_gains.append(gains)
         all_activations.append(activations)
         return lambda start, stop: simulator.cascades(
-            stream, start, nodes, sizes[start * BATCH : stop * BATCH], gains, activations if count_nodes else None
+            stream,
+            start,
+            nodes,
+            sizes[start * BATCH : stop * BATCH],
+            gains,
+            activations if count_nodes else None,
         )
 
     run_pieces(-(-runs // BATCH), make_worker, check_threads(threads), safe_first_piece(graph))

@@ -81,7 +81,9 @@ class PageRank(Agent):
         rank = np.ones(graph.num_nodes)
         for _ in range(self.MAX_ROUNDS):
             previous = rank
-            rank = 1 - self.DAMPING + np.bincount(graph.sources, shares * rank[graph.targets], graph.num_nodes)
+            rank = (
+                1 - self.DAMPING + np.bincount(graph.sources, shares * rank[graph.targets], graph.num_nodes)
+            )
             if np.abs(rank - previous).sum() <= self.TOLERANCE:
                 break
         return top(rank, task.budget)

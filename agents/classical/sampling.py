@@ -99,7 +99,9 @@ class OPIMC(_Guaranteed):
     :param delta: The chance that the guarantee fails; by default 1 / n.
     """
 
-    def __init__(self, epsilon: float = 0.1, delta: float | None = None, memory_limit: int = MEMORY_LIMIT) -> None:
+    def __init__(
+        self, epsilon: float = 0.1, delta: float | None = None, memory_limit: int = MEMORY_LIMIT
+    ) -> None:
         super().__init__(epsilon, memory_limit)
         self.delta = None if delta is None else check_fraction("delta", delta)
 
@@ -136,7 +138,9 @@ class RISGreedy(Agent):
     def choose(self, task: Task) -> Iterable[int]:
         pool = RRPool(task.graph, task.model, stream_seed(task.seed, "ris"), task.threads, self.memory_limit)
         if self.rr_sets is not None:
-            pool.grow_to(self.rr_sets, "Use fewer rr_sets, a higher memory_limit, or imm with a larger epsilon.")
+            pool.grow_to(
+                self.rr_sets, "Use fewer rr_sets, a higher memory_limit, or imm with a larger epsilon."
+            )
         elif not pool.grow_within_limit(self.DEFAULT_SETS):
             warnings.warn(
                 f"Only {pool.num_sets:,} of {self.DEFAULT_SETS:,} RR sets fit in {self.memory_limit / 1e6:,.6g} "

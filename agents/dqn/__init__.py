@@ -1,0 +1,1 @@
+"""Double DQN for networks that score every node of a graph."""

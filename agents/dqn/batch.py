@@ -1,0 +1,114 @@
+"""Several graphs as one graph of tensors, with no padding."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import torch
+from torch import Tensor
+from torch.nn import functional
+
+from agents.dqn.segments import Segments
+from agents.dqn.state import State
+
+
+@dataclass(frozen=True)
+class Arcs(Segments):
+    """Arcs grouped by one end, their owner. ``neighbours`` holds the other end."""
+
+    neighbours: Tensor
+    probabilities: Tensor
+
+    def gather(self, values: Tensor) -> Tensor:
+        """Give each arc its neighbour's value."""
+        return values.index_select(0, self.neighbours)
+
+    def weighted_sum(self, values: Tensor, weights: Tensor | None = None) -> Tensor:
+        """For each node, its neighbours' rows of ``values`` summed with one weight per arc (by default 1).
+
+        It builds no row per arc, so it is much faster than ``sum(weights * gather(values))``.
+        """
+        return functional.embedding_bag(
+            self.neighbours,
+            values,
+            self.offsets,
+            mode="sum",
+            per_sample_weights=weights,
+            include_last_offset=True,
+        )
+
+
+class GraphBatch:
+    """What a ``GraphExtractor`` reads. The nodes of all graphs are numbered through, from 0 to ``num_nodes``.
+
+    :ivar graphs: The nodes grouped by graph; ``graphs.sum(x)`` pools, and ``graphs.repeat`` undoes that.
+    :ivar seed_mask: Float, one per node.
+    :ivar action_mask: Boolean, one per node.
+    :ivar remaining_budget: One per graph.
+    :ivar features: Any further per-node key of the observation, as a (num_nodes, d) tensor.
+    """
+
+    def __init__(self, states: Sequence[State], device: torch.device | str = "cpu") -> None:
+        self.device = device
+        self._graphs = [state.graph for state in states]
+        sizes = [graph.num_nodes for graph in self._graphs]
+        self._offsets = np.cumsum([0, *sizes])
+        self.num_graphs, self.num_nodes = len(states), int(self._offsets[-1])
+        self.graphs = Segments(
+            self._tensor(np.repeat(np.arange(len(states)), sizes)), self._tensor(self._offsets)
+        )
+        self.seed_mask = self._joined([state.seed_mask for state in states], np.float32)
+        self.action_mask = self._joined([state.action_mask for state in states], np.bool_)
+        self.remaining_budget = self._tensor(
+            np.array([state.remaining_budget for state in states], np.float32)
+        )
+        self.features = {
+            key: self._joined([state.features[key] for state in states], np.float32)
+            for key in states[0].features
+        }
+
+    @cached_property
+    def outgoing(self) -> Arcs:
+        """Each node's out-arcs; their neighbours are the nodes that it influences."""
+        return self._arcs([(graph.out_offsets, graph.targets, graph.probabilities) for graph in self._graphs])
+
+    @cached_property
+    def incoming(self) -> Arcs:
+        """Each node's in-arcs; their neighbours are the nodes that influence it."""
+        return self._arcs(
+            [(graph.in_offsets, graph.in_sources, graph.in_probabilities) for graph in self._graphs]
+        )
+
+    def padded(self, values: Tensor, width: int | None = None, fill: float = 0.0) -> Tensor:
+        """Lay per-node values out as (num_graphs, width, ...); by default as wide as the largest graph."""
+        width = width or int(np.diff(self._offsets).max())
+        places = torch.arange(self.num_nodes, device=self.device) - self.graphs.repeat(self.graphs.offsets)
+        table = values.new_full((self.num_graphs, width, *values.shape[1:]), fill)
+        return table.index_put((self.graphs.owners, places), values)
+
+    def best_actions(self, scores: Tensor) -> Tensor:
+        """Each graph's legal node of highest score, numbered within that graph; 0 where none is legal."""
+        legal_scores = torch.where(self.action_mask, scores.nan_to_num(), -torch.inf)
+        return self.padded(legal_scores, fill=-torch.inf).argmax(1)
+
+    def _arcs(self, rows: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> Arcs:
+        offsets, neighbours, probabilities = zip(*rows, strict=True)
+        counts = [len(ends) for ends in neighbours]
+        firsts = np.cumsum([0, *counts])
+        starts = np.concatenate([*(own[:-1] for own in offsets), [0]])
+        starts += np.repeat(firsts, [*np.diff(self._offsets), 1])
+        return Arcs(
+            self._tensor(np.repeat(np.arange(self.num_nodes), np.diff(starts))),
+            self._tensor(starts),
+            self._tensor(np.concatenate(neighbours) + np.repeat(self._offsets[:-1], counts)),
+            self._joined(probabilities, np.float32),
+        )
+
+    def _joined(self, arrays: Sequence[np.ndarray], dtype: type) -> Tensor:
+        return self._tensor(np.concatenate(arrays, dtype=dtype))
+
+    def _tensor(self, array: np.ndarray) -> Tensor:
+        return torch.from_numpy(array).to(self.device)

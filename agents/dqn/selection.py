@@ -1,0 +1,27 @@
+"""Seeds from a Q-network, straight from a graph's arrays."""
+
+from __future__ import annotations
+
+import numpy as np
+import torch
+
+from agents.classical.heuristics import top
+from agents.dqn.batch import GraphBatch
+from agents.dqn.policy import GraphQNetwork
+from agents.dqn.state import State
+
+SELECTIONS = ("one-time", "iterative")
+
+
+@torch.no_grad()
+def pick_seeds(network: GraphQNetwork, start: State, budget: int, selection: str) -> list[int]:
+    """One-time selection takes the best nodes of one pass; iterative selection makes a pass per seed."""
+    batch = GraphBatch([start], network.device)
+    if selection == "one-time":
+        return top(np.nan_to_num(network.scores(batch).cpu().numpy()), budget).tolist()
+    seeds = []
+    for _ in range(budget):
+        seeds.append(node := int(batch.best_actions(network.scores(batch))))
+        batch.seed_mask[node], batch.action_mask[node] = 1, False
+        batch.remaining_budget -= 1
+    return seeds

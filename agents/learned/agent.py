@@ -1,0 +1,161 @@
+"""What the learned agents share: loading weights, and selecting with a Q-network."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from hashlib import blake2b
+from pathlib import Path
+from typing import Any, ClassVar
+
+import gymnasium as gym
+import torch
+from stable_baselines3.common.utils import get_device
+
+from agents.base import Agent, Task
+from agents.dqn.policy import GraphQNetwork, GraphQPolicy
+from agents.dqn.selection import SELECTIONS, pick_seeds
+from agents.dqn.state import State
+from agents.learned import curriculum, storage
+from im_gym.checks import check_choice, stream_seed
+from im_gym.env import InfluenceMaxEnv
+from im_gym.errors import InputError
+from im_gym.graph import Graph
+
+SHIPPED = Path(__file__).parent.parent / "weights"
+UNTRAINED = "untrained"
+
+Weights = str | os.PathLike[str] | None
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """How ``train`` trains an agent by default.
+
+    :param ddqn: Arguments of ``DDQN`` that differ from its own defaults.
+    """
+
+    steps: int = 40_000
+    budget: int = 5
+    graphs: Callable[[int], list[Graph]] = curriculum.erdos_renyi_graphs
+    validation: Callable[[], list[Graph]] = curriculum.validation_graphs
+    ddqn: Mapping[str, Any] = field(default_factory=dict)
+
+
+class LearnedAgent(Agent):
+    """Selects with a Q-network.
+
+    :param weights: A file from ``train``, or ``"untrained"`` for a network drawn from the selection's seed.
+        By default the shipped weights.
+    :param selection: ``"one-time"`` takes the best nodes of one pass; ``"iterative"`` makes a pass per seed.
+    """
+
+    kind: ClassVar[str]
+    policy_class: ClassVar[type[GraphQPolicy]]
+    recipe: ClassVar[Recipe]
+    default_selection: ClassVar[str] = "one-time"
+    variants: ClassVar[tuple[str, ...]] = ()
+
+    def __init__(self, weights: Weights = None, selection: str | None = None, device: str = "auto") -> None:
+        self.selection = check_choice("selection", selection or self.default_selection, SELECTIONS)
+        self.device = check_device(device)
+        self.network: GraphQNetwork | None = None
+        self.origin: dict[str, Any] = {}
+        if weights != UNTRAINED:
+            self._load(self._path_of(weights))
+
+    @classmethod
+    def network_defaults(cls) -> dict[str, dict[str, Any]]:
+        """The settings of the extractor and the head. Files store all of them, so defaults may change."""
+        parts = {
+            "features_extractor_kwargs": cls.policy_class.extractor_class,
+            "head_kwargs": cls.policy_class.head_class,
+        }
+        return {
+            part: {
+                name: parameter.default
+                for name, parameter in inspect.signature(network).parameters.items()  # type: ignore[arg-type]
+                if isinstance(parameter.default, bool | int | float | str | None)
+            }
+            for part, network in parts.items()
+        }
+
+    @classmethod
+    def training_env(cls, graphs: list[Graph], budget: int, model: str | None, threads: int) -> gym.Env:
+        return InfluenceMaxEnv(graphs, budget, model or "ic", threads=threads)
+
+    @classmethod
+    def prepare(cls, network: GraphQNetwork, graphs: list[Graph], model: str, seed: int) -> None:
+        """Whatever has to be fitted before Q-learning starts."""
+
+    def start(self, network: GraphQNetwork, task: Task) -> State:
+        return State.start(task.graph, task.budget)
+
+    def pick(self, network: GraphQNetwork, task: Task) -> list[int]:
+        return pick_seeds(network, self.start(network, task), task.budget, self.selection)
+
+    def choose(self, task: Task) -> Iterable[int]:
+        network = self.network or self._build(self.network_defaults(), stream_seed(task.seed, UNTRAINED))
+        with torch_threads(task.threads):
+            return self.pick(network, task)
+
+    def fingerprint(self) -> str:
+        digest = blake2b(repr(self.origin.get("network")).encode(), digest_size=16)
+        for tensor in self.network.state_dict().values() if self.network else ():
+            digest.update(tensor.cpu().numpy().tobytes())
+        return f"{super().fingerprint()} {digest.hexdigest()}"
+
+    def _path_of(self, weights: Weights) -> str | os.PathLike[str]:
+        if weights is None or weights in self.variants:
+            return SHIPPED / f"{self.kind}{f'-{weights}' if weights else ''}.safetensors"
+        if not isinstance(weights, str | os.PathLike):
+            raise InputError(f"weights must be a path or {UNTRAINED!r}, not {weights!r}.")
+        return weights
+
+    def _load(self, path: str | os.PathLike[str]) -> None:
+        self.origin, tensors = storage.read(path, "weights")
+        if self.origin.get("agent") != self.kind:
+            raise InputError(
+                f"{path} holds weights of {self.origin.get('agent')!r}, not {self.kind!r}. Use that agent."
+            )
+        try:
+            self.network = self._build(self.origin["network"], 0)
+            self.network.load_state_dict(tensors)
+        except (KeyError, TypeError, RuntimeError) as error:
+            raise InputError(
+                f"The weights in {path} do not fit the network of {self.kind!r}. Train it again."
+            ) from error
+        if not all(tensor.isfinite().all() for tensor in tensors.values()):
+            raise InputError(
+                f"The weights in {path} are not all finite. Train again with a lower learning_rate."
+            )
+
+    def _build(self, settings: dict[str, Any], seed: int) -> GraphQNetwork:
+        env = InfluenceMaxEnv(Graph(1, [], []))  # no weight depends on the spaces' sizes
+        with torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(seed)
+            extractor = self.policy_class.extractor_class(
+                env.observation_space, **settings["features_extractor_kwargs"]
+            )  # type: ignore[misc, arg-type]
+            head = self.policy_class.head_class(extractor.node_dim, **settings["head_kwargs"])
+        return GraphQNetwork(extractor, head, env.action_space).to(self.device).eval()
+
+
+def check_device(device: str) -> torch.device:
+    try:
+        return get_device(device)
+    except (RuntimeError, TypeError) as error:
+        raise InputError(f"There is no device {device!r}. Use 'auto', 'cpu' or 'cuda'.") from error
+
+
+@contextmanager
+def torch_threads(count: int) -> Iterator[None]:
+    before = torch.get_num_threads()
+    torch.set_num_threads(count)
+    try:
+        yield
+    finally:
+        torch.set_num_threads(before)

@@ -1,0 +1,59 @@
+"""What an unfinished run needs to go on: both networks, the optimizer, and the validation so far.
+
+The replay buffer is not stored; a resumed run refills it.
+"""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+from torch import Tensor
+
+from agents.dqn.algorithm import DDQN
+from agents.dqn.validation import KeepBest
+from agents.learned import storage
+from im_gym.errors import InputError
+
+
+def save_checkpoint(path: Path, run: dict[str, Any], learner: DDQN, validation: KeepBest) -> None:
+    groups = {"policy": learner.policy.state_dict(), "best": validation.best_weights}
+    groups |= {
+        f"optimizer{index}": own for index, own in learner.policy.optimizer.state_dict()["state"].items()
+    }
+    tensors = {
+        f"{group}/{name}": value for group, members in groups.items() for name, value in members.items()
+    }
+    progress = {"step": learner.num_timesteps, "updates": learner._n_updates, "history": validation.history}
+    storage.write(path, "checkpoint", {"run": run, **progress}, tensors)
+
+
+def read_checkpoint(path: Path, run: dict[str, Any]) -> storage.Stored:
+    """Refuse the checkpoint of another run. Only the number of steps may differ."""
+    stored = storage.read(path, "checkpoint")
+    before = stored.header.get("run", {})
+    changed = [key for key in run if key not in ("steps", "command") and before.get(key) != run[key]]
+    if changed:
+        raise InputError(
+            f"{path} belongs to a run with other settings ({', '.join(changed)}). Resume with the first "
+            f"command, `{before.get('command')}`, or start afresh with overwrite."
+        )
+    return stored
+
+
+def restore(stored: storage.Stored, learner: DDQN, validation: KeepBest) -> None:
+    groups: dict[str, dict[str, Tensor]] = {}
+    for key, value in stored.tensors.items():
+        group, _, name = key.partition("/")
+        groups.setdefault(group, {})[name] = value
+    optimizer = learner.policy.optimizer
+    try:
+        learner.policy.load_state_dict(groups.pop("policy"))
+        validation.best_weights = groups.pop("best", {})
+        moments = {int(group.removeprefix("optimizer")): own for group, own in groups.items()}
+        optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})
+        validation.history = [(int(step), float(score)) for step, score in stored.header["history"]]
+        learner.num_timesteps, learner._n_updates = int(stored.header["step"]), int(stored.header["updates"])
+    except (KeyError, TypeError, ValueError, RuntimeError) as error:
+        raise InputError("The checkpoint does not fit this network. Start afresh with overwrite.") from error
+    learner.learning_starts += learner.num_timesteps

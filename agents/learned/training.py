@@ -1,0 +1,202 @@
+"""Trains any learned agent from its recipe, to a weights file."""
+
+from __future__ import annotations
+
+import importlib.util
+import os
+import shlex
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from hashlib import blake2b
+from pathlib import Path
+from time import perf_counter
+from typing import Any
+
+from stable_baselines3.common.monitor import Monitor
+from stable_baselines3.common.vec_env import DummyVecEnv
+
+from agents import registry
+from agents.base import Task
+from agents.dqn.algorithm import DDQN
+from agents.dqn.validation import KeepBest
+from agents.learned import checkpoint, storage
+from agents.learned.agent import UNTRAINED, LearnedAgent, check_device, torch_threads
+from agents.learned.custom import agent_class_for
+from agents.learned.options import split_options
+from im_gym.checks import check_count, check_seed, check_threads
+from im_gym.errors import InputError
+from im_gym.graph import Graph
+from im_gym.loading import load_graph
+
+NUM_ENVS = 5  # acting for five envs at once costs little more than for one
+VALIDATIONS = 20
+
+
+@dataclass(frozen=True)
+class TrainingResult:
+    """``history`` holds pairs of step and validation score, the spread as a share of RR greedy's."""
+
+    path: Path
+    steps: int
+    best_score: float
+    history: list[tuple[int, float]]
+    seconds: float
+
+
+def train(
+    name: str,
+    out: str | os.PathLike[str],
+    *,
+    graphs: Sequence[Any] | None = None,
+    validation: Sequence[Any] | None = None,
+    steps: int | None = None,
+    seed: int | None = 0,
+    model: str | None = None,
+    budget: int | None = None,
+    probabilities: str | float | None = None,
+    options: Mapping[str, Any] | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    tensorboard: str | os.PathLike[str] | None = None,
+    progress: bool = False,
+    device: str = "auto",
+    threads: int | None = 1,
+) -> TrainingResult:
+    """Train the agent ``name``, and keep the weights that validate best in ``out``.
+
+    Until the run ends, ``out`` has a checkpoint beside it, from which ``resume`` goes on.
+    An argument left at None follows the agent's recipe.
+
+    :param graphs: Training graphs, each as for ``load_graph``; so are the ``validation`` graphs.
+    :param budget: Of the training episodes. If given, also of the validation, which otherwise goes up to 50.
+    :param options: Settings of the network or of ``DDQN``, by name.
+    :param tensorboard: A folder for TensorBoard's logs.
+    """
+    began, out, seed = perf_counter(), Path(out), check_seed(seed)
+    agent_class = _agent_class(name)
+    recipe = agent_class.recipe
+    network, ddqn = split_options(agent_class, options or {})
+    unfinished = _checkpoint_path(out, resume, overwrite)
+    if tensorboard is not None and importlib.util.find_spec("tensorboard") is None:
+        raise InputError("Logging needs TensorBoard. Install im-gym with its extra 'tensorboard'.")
+    flags = {"graph": graphs, "validation": validation, "steps": steps, "seed": seed, "model": model}
+    command = _command(name, out, flags | {"budget": budget, "probabilities": probabilities}, options or {})
+    steps = check_count("steps", recipe.steps if steps is None else steps)
+    training_graphs = _loaded(recipe.graphs(seed) if graphs is None else graphs, probabilities)
+    validation_graphs = _loaded(recipe.validation() if validation is None else validation, probabilities)
+    if budget is None:
+        episode_length = min(recipe.budget, max(graph.num_nodes for graph in training_graphs))
+    else:
+        episode_length = budget
+    run = {
+        "agent": agent_class.kind,
+        "network": network,
+        "ddqn": ddqn,
+        "steps": steps,
+        "seed": seed,
+        "model": model,
+        "budget": budget,
+        "graphs": _digest([*training_graphs, *validation_graphs]),
+        "command": command,
+    }
+    stored = checkpoint.read_checkpoint(unfinished, run) if resume and unfinished.exists() else None
+    agent = agent_class(weights=UNTRAINED, device=device)
+
+    def save(scores: KeepBest) -> None:
+        checkpoint.save_checkpoint(unfinished, run, learner, scores)
+        if scores.best_weights:
+            storage.write(out, "weights", run | {"validation_score": scores.best_score}, scores.best_weights)
+
+    threads = check_threads(threads)
+    with torch_threads(threads):
+        scores = KeepBest(
+            validation_graphs,
+            budget or 50,
+            model or "ic",
+            max(steps // VALIDATIONS, 1),
+            lambda q_net, graph, size, diffusion: agent.pick(
+                q_net, Task(graph, size, diffusion, seed, threads)
+            ),
+            save,
+        )
+        make_env = partial(agent_class.training_env, training_graphs, episode_length, model, threads)
+        learner = DDQN(
+            agent_class.policy_class,
+            DummyVecEnv([lambda: Monitor(make_env())] * NUM_ENVS),
+            policy_kwargs=dict(network),
+            tensorboard_log=None if tensorboard is None else str(tensorboard),
+            seed=seed,
+            device=check_device(device),
+            **ddqn,
+        )
+        if stored:
+            checkpoint.restore(stored, learner, scores)
+        else:
+            agent_class.prepare(learner.q_net, training_graphs, model or "ic", seed)
+            learner.q_net_target.load_state_dict(learner.q_net.state_dict())
+        save(scores)
+        try:
+            left = max(steps - learner.num_timesteps, 0)
+            learner.learn(left, scores, reset_num_timesteps=not stored, progress_bar=progress)
+        except KeyboardInterrupt:
+            save(scores)
+            raise
+        finally:
+            if hasattr(learner, "_logger"):
+                learner.logger.close()
+    unfinished.unlink()
+    return TrainingResult(
+        out, learner.num_timesteps, scores.best_score, scores.history, perf_counter() - began
+    )
+
+
+def _agent_class(name: str) -> type[LearnedAgent]:
+    found = registry.find(name)
+    if registry.is_extractor(found):
+        return agent_class_for(found)
+    if not (isinstance(found, type) and issubclass(found, LearnedAgent)):
+        raise InputError(
+            f"The agent {name!r} has nothing to train. Train touplegdd, touplegdd-plus, s2v-dqn, piano, gcomb, "
+            "or a GraphExtractor of your own as module:Class."
+        )
+    return found
+
+
+def _checkpoint_path(out: Path, resume: bool, overwrite: bool) -> Path:
+    """Where the checkpoint goes, once it is clear that no earlier work is lost."""
+    if out.is_dir():
+        raise InputError(f"{out} is a folder. Give the name of a file.")
+    path = out.with_name(f"{out.name}.checkpoint")
+    if resume and overwrite:
+        raise InputError("resume and overwrite exclude each other. Choose one.")
+    if path.exists() and not (resume or overwrite):
+        raise InputError(
+            f"{out} belongs to an unfinished run. Go on with --resume, or discard it with --overwrite."
+        )
+    if out.exists() and not path.exists() and not overwrite:
+        raise InputError(f"{out} exists, and is no unfinished run. Choose another file, or pass --overwrite.")
+    return path
+
+
+def _loaded(sources: Sequence[Any], probabilities: str | float | None) -> list[Graph]:
+    if not isinstance(sources, list | tuple) or not sources:
+        raise InputError(f"Expected a list of at least one graph, not {sources!r}.")
+    return [load_graph(source, probabilities=probabilities) for source in sources]
+
+
+def _digest(graphs: list[Graph]) -> str:
+    return blake2b("".join(graph.fingerprint for graph in graphs).encode(), digest_size=16).hexdigest()
+
+
+def _command(name: str, out: Path, flags: dict[str, Any], options: Mapping[str, Any]) -> str:
+    """The command line that repeats this run. It leaves folders out, as weights get shared."""
+    words = ["im-gym", "train", name, "--out", out.name]
+    for flag, given in flags.items():
+        for value in given if isinstance(given, list | tuple) else [] if given is None else [given]:
+            origin = value.provenance.source if isinstance(value, Graph) else value
+            shown = origin if isinstance(origin, str | int | float | os.PathLike) else type(origin).__name__
+            words += [f"--{flag}", os.path.basename(str(shown))]
+    for option, value in options.items():
+        words += ["--option", f"{option}={str(value).lower() if isinstance(value, bool) else value}"]
+    return shlex.join(words)
