@@ -3,16 +3,24 @@
 from __future__ import annotations
 
 import os
+import sys
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from im_gym.errors import MissingFileError
+from im_gym.checks import check_choice
+from im_gym.errors import InputError, MissingFileError
+from im_gym.files import atomic_path
 from im_gym.graph import Graph
+from im_gym.readers.building import read_graph
+from im_gym.readers.options import Options, check_switch
+
+_TIMEOUT_SECONDS = 30
 
 
 @dataclass(frozen=True)
 class Dataset:
-    """A public graph. ``arcs`` counts directed arcs, and is None where it is not known exactly."""
+    """A public graph. ``arcs`` counts directed arcs, and both counts may be off by the share ``tolerance``."""
 
     file: str
     directed: bool
@@ -20,19 +28,35 @@ class Dataset:
     arcs: int
     address: str
     credit: str
+    tolerance: float = 0.0
 
 
-_NR, _SNAP = "https://nrvis.com/download/data", "https://snap.stanford.edu/data"
+def _repository(
+    file: str, directed: bool, nodes: int, arcs: int, credit: str, tolerance: float = 0.0
+) -> Dataset:
+    address = f"https://nrvis.com/download/data/{file.split('-')[0]}/{file}.zip"
+    return Dataset(f"{file}.mtx", directed, nodes, arcs, address, credit, tolerance)
+
+
+def _snap(path: str, directed: bool, nodes: int, arcs: int, credit: str) -> Dataset:
+    address = f"https://snap.stanford.edu/data/{path}.txt.gz"
+    return Dataset(address.rpartition("/")[2], directed, nodes, arcs, address, credit)
+
+
+_WIKI = "Leskovec, Huttenlocher and Kleinberg 2010"
 DATASETS = {
-    "dolphins": Dataset("soc-dolphins.mtx", True, 62, 159, f"{_NR}/soc/soc-dolphins.zip", "Lusseau et al. 2003"),
-    "twitter": Dataset("rt-twitter-copen.mtx", True, 761, 1029, f"{_NR}/rt/rt-twitter-copen.zip", "Rossi and Ahmed 2015"),
-    "wiki-1": Dataset("soc-wiki-Vote.mtx", True, 889, 2914, f"{_NR}/soc/soc-wiki-Vote.zip", "Leskovec, Huttenlocher and Kleinberg 2010"),
-    "cagr": Dataset("ca-GrQc.mtx", False, 4158, 26_844, f"{_NR}/ca/ca-GrQc.zip", "Leskovec, Kleinberg and Faloutsos 2007"),
-    "wiki-2": Dataset("wiki-Vote.txt.gz", True, 7115, 103_689, f"{_SNAP}/wiki-Vote.txt.gz", "Leskovec, Huttenlocher and Kleinberg 2010"),
-    "epinions": Dataset("soc-Epinions1.txt.gz", True, 75_879, 508_837, f"{_SNAP}/soc-Epinions1.txt.gz", "Richardson, Agrawal and Domingos 2003"),
-    "buzznet": Dataset("soc-buzznet.mtx", True, 101_000, 3_000_000, f"{_NR}/soc/soc-buzznet.zip", "Rossi and Ahmed 2015"),
-    "youtube": Dataset("com-youtube.ungraph.txt.gz", False, 1_134_890, 5_975_248, f"{_SNAP}/bigdata/communities/com-youtube.ungraph.txt.gz", "Yang and Leskovec 2012"),
-    "facebook": Dataset("facebook_combined.txt.gz", False, 4039, 176_468, f"{_SNAP}/facebook_combined.txt.gz", "McAuley and Leskovec 2012"),
+    "dolphins": _repository("soc-dolphins", True, 62, 159, "Lusseau et al. 2003"),
+    "twitter": _repository("rt-twitter-copen", True, 761, 1029, "Rossi and Ahmed 2015"),
+    "wiki-1": _repository("soc-wiki-Vote", True, 889, 2914, _WIKI),
+    "cagr": _repository("ca-GrQc", False, 4158, 26_844, "Leskovec, Kleinberg and Faloutsos 2007"),
+    "wiki-2": _snap("wiki-Vote", True, 7115, 103_689, _WIKI),
+    "epinions": _snap("soc-Epinions1", True, 75_879, 508_837, "Richardson, Agrawal and Domingos 2003"),
+    # Only the paper's rounded counts are known, and 3 million stands for anything from 2.5.
+    "buzznet": _repository("soc-buzznet", True, 101_000, 3_000_000, "Rossi and Ahmed 2015", tolerance=1 / 6),
+    "youtube": _snap(
+        "bigdata/communities/com-youtube.ungraph", False, 1_134_890, 5_975_248, "Yang and Leskovec 2012"
+    ),
+    "facebook": _snap("facebook_combined", False, 4039, 176_468, "McAuley and Leskovec 2012"),
 }
 BUILT_IN = {
     "karate": "karate_club_graph",
@@ -42,23 +66,99 @@ BUILT_IN = {
 }
 
 
-def _path(name: str) -> Path:
-    return Path(os.environ.get("IM_GYM_DATA", ""), DATASETS[name].file)
-
-
 def is_at_hand(name: str) -> bool:
     """Whether the graph loads without a download."""
-    return name in BUILT_IN or _path(name).is_file()
+    return name in BUILT_IN or (name in DATASETS and _find(DATASETS[name]) is not None)
 
 
-def load_dataset(name: str, download: bool = True, probabilities: str | float | None = None) -> Graph:
-    """Load a graph of ``DATASETS`` or ``BUILT_IN``."""
-    from im_gym.loading import load_graph
+def load_dataset(
+    name: str, download: bool = True, probabilities: Any = None, directed: bool | None = None
+) -> Graph:
+    """Load a graph of ``BUILT_IN``, or one of ``DATASETS`` from IM_GYM_DATA, the cache or its address.
 
-    if name in BUILT_IN:
+    ``probabilities`` and ``directed`` are as for ``load_graph``; by default the direction is the data set's.
+    """
+    check_switch("directed", directed)
+    if check_choice("The data set", name, [*BUILT_IN, *DATASETS]) in BUILT_IN:
         import networkx as nx
 
-        return load_graph(getattr(nx, BUILT_IN[name])(), probabilities=probabilities)
-    if not is_at_hand(name):
-        raise MissingFileError(f"Fetch {DATASETS[name].address} and put it in the folder IM_GYM_DATA.")
-    return load_graph(_path(name), DATASETS[name].directed, probabilities)
+        return read_graph(getattr(nx, BUILT_IN[name])(), name, directed, probabilities, Options())
+    dataset = DATASETS[name]
+    path = _find(dataset)
+    if path is None and not download:
+        raise MissingFileError(f"The data set {name} is not at hand. {_by_hand(dataset)}")
+    path = path or _download(name, dataset)
+    try:
+        graph = _read_checked(name, dataset, path)
+    except InputError as error:
+        raise InputError(f"{error} Remove or replace {path}.") from error
+    if directed in (None, dataset.directed) and probabilities is None:
+        return graph
+    if directed is None:
+        return _read(name, dataset, path, probabilities)
+    return read_graph(path, name, directed, probabilities, Options())
+
+
+def _cache() -> Path:
+    import pooch
+
+    return Path(pooch.os_cache("im-gym"))
+
+
+def _find(dataset: Dataset) -> Path | None:
+    """The file as it is downloaded, or unpacked."""
+    names = dataset.file, dataset.file.removesuffix(".gz"), dataset.address.rpartition("/")[2]
+
+    def find_in(folder: Path) -> Path | None:
+        return next((folder / name for name in names if os.path.isfile(folder / name)), None)
+
+    own = os.environ.get("IM_GYM_DATA")
+    return (find_in(Path(os.path.expanduser(own))) if own else None) or find_in(_cache())
+
+
+def _by_hand(dataset: Dataset) -> str:
+    return f"Fetch {dataset.address} and put it in {_cache()}, or in the folder that IM_GYM_DATA names."
+
+
+def _read(name: str, dataset: Dataset, path: Path, probabilities: Any) -> Graph:
+    return read_graph(path, name, dataset.directed, probabilities, Options(), "the data set is defined so")
+
+
+def _read_checked(name: str, dataset: Dataset, path: Path) -> Graph:
+    """Copies of a data set differ in line ends and comments, so counts are checked and not a hash."""
+    graph = _read(name, dataset, path, None)
+    for found, expected in ((graph.num_nodes, dataset.nodes), (graph.num_edges, dataset.arcs)):
+        if abs(found - expected) > dataset.tolerance * expected:
+            raise InputError(
+                f"{name} should have {dataset.nodes:,} nodes and {dataset.arcs:,} arcs, "
+                f"but the file has {graph.num_nodes:,} and {graph.num_edges:,}."
+            )
+    return graph
+
+
+def _download(name: str, dataset: Dataset) -> Path:
+    """Nothing reaches the cache before it has been checked."""
+    import pooch
+
+    path = _cache() / dataset.address.rpartition("/")[2]
+    print(f"Downloading {name} ({dataset.credit}) from {dataset.address} to {path}", file=sys.stderr)
+    with atomic_path(path) as scratch:
+        try:
+            pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, chunk_size=2**16)(
+                dataset.address, str(scratch), None
+            )
+            _read_checked(name, dataset, scratch)
+        except (OSError, InputError) as error:
+            raise MissingFileError(
+                f"The download of {name} failed: {_cause(error)} {_by_hand(dataset)}"
+            ) from error
+    return path
+
+
+def _cause(error: Exception) -> str:
+    response = getattr(error, "response", None)
+    if response is not None:
+        return f"the server answered {response.status_code}."
+    if isinstance(error, InputError) or getattr(error, "strerror", None):
+        return f"{str(error).rstrip('.')}."
+    return f"the connection failed or broke off ({type(error).__name__})."

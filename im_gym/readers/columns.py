@@ -1,0 +1,153 @@
+"""What the names of columns mean, in files and in data frames."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections.abc import Sequence
+
+import numpy as np
+
+from im_gym.errors import InputError
+from im_gym.readers.options import COLUMNS
+from im_gym.readers.records import Records, Report, listed, shown
+
+
+def _ranked(*groups: str) -> dict[str, int]:
+    return {word: rank for rank, group in enumerate(groups) for word in group.split()}
+
+
+# A lower rank wins. Words of the last rank are as likely to be nodes, so they prove no header.
+WEAK = 2
+_SOURCES = _ranked(
+    "source src quelle origen origem fuente sorgente bron источник 源 起点 始点",
+    "from sender origin von influencer",
+    "u i start parent ego",
+)
+_TARGETS = _ranked(
+    "target tgt trg dst dest destination ziel cible destino destinazione doel цель 目标 终点 終点",
+    "to receiver recipient sink nach influenced",
+    "v j end child alter",
+)
+PROBABILITY_NAMES = _ranked(
+    "probability probabilities prob proba p pp wahrscheinlichkeit probabilite probabilidad probabilidade",
+    "weight weights w wt gewicht poids peso вес 权重",
+    "value influence strength",
+)
+_NEVER_NODES = re.compile(r"(edge|row)?(index|no|nr|key|type|time|timestamp|date|datetime|year)?|unnamed\d+")
+_FILLERS = re.compile(r"node|vertex|user|name|label|account|^id|id$")
+_PAIRED = re.compile(r"(.{2,})(?:0 \1(?:1)|1 \1(?:2)|a \1b)|head tail|tail head|follower follow(?:ee|ed|ing)")
+_IS_UNDIRECTED = {"directed": False, "undirected": True, "mutual": True}
+
+
+def plain(name: str) -> str:
+    """A name without letter case, accents, punctuation or a unit in brackets."""
+    letters = unicodedata.normalize("NFKD", re.sub(r"(?<=.)[(\[].*", "", name[:100])).casefold()
+    return "".join(filter(str.isalnum, letters))
+
+
+def named_ends(names: Sequence[str]) -> tuple[int, int, int] | None:
+    """The rank and positions of the columns that are named as source and target, if both are."""
+    source, target = _best(names, _SOURCES), _best(names, _TARGETS)
+    if source and target:
+        return max(source[0], target[0]), source[2], target[2]
+    for position in range(len(names) - 1):
+        if _PAIRED.fullmatch(f"{plain(names[position])} {plain(names[position + 1])}"):
+            return WEAK, position, position + 1
+    return None
+
+
+def _best(names: Sequence[str], ranks: dict[str, int]) -> tuple[int, bool, int] | None:
+    words = [(_FILLERS.sub("", plain(name)), plain(name)) for name in names]
+    found = [(ranks[core], core != word, at) for at, (core, word) in enumerate(words) if core in ranks]
+    return min(found, default=None)
+
+
+def weight_rank(name: str) -> int | None:
+    return PROBABILITY_NAMES.get(re.sub("^(edge|arc|activation|influence|propagation)(?=.)", "", plain(name)))
+
+
+def find_name(names: Sequence[str], wanted: str) -> int | None:
+    """The position of a name as it is spelled, or else in any letter case."""
+    for spell in (str, lambda name: unicodedata.normalize("NFC", name).strip().casefold()):
+        spelled = [spell(name) for name in names]
+        if spell(wanted) in spelled:
+            return spelled.index(spell(wanted))
+    return None
+
+
+def unique_names(names: Sequence[str], width: int) -> list[str]:
+    """Call each column without a name of its own by its position."""
+    unique: dict[str, None] = {}
+    for position in range(max(width, len(names))):
+        name = names[position] if position < len(names) else ""
+        while not name or name in unique:
+            name = f"{name} column {position + 1}".lstrip()
+        unique[name] = None
+    return list(unique)
+
+
+def chosen_ends(columns: Sequence[str | int], names: Sequence[str]) -> tuple[int, int]:
+    """The positions of the columns that the user picked."""
+    positions = []
+    for column in columns:
+        position = find_name(names, column) if isinstance(column, str) else None
+        if position is None and re.fullmatch(r"[0-9]{1,9}", str(column).strip()):
+            position = int(column) - 1
+        if position is None or not 0 <= position < len(names):
+            raise InputError(
+                f"there is no column {shown(column)}. Give {COLUMNS} positions from 1 to {len(names)}, "
+                f"or names among {listed(names)}."
+            )
+        positions.append(position)
+    if positions[0] == positions[1]:
+        raise InputError(f"{COLUMNS} names one column twice. Give the source and the target.")
+    return positions[0], positions[1]
+
+
+def guess_ends(names: Sequence[str], report: Report) -> tuple[int, int]:
+    """The positions of source and target under a header."""
+    named = named_ends(names)
+    if named is not None and (named[0] < WEAK or named[1] + named[2] <= 1):
+        return named[1:]
+    usable = [at for at, name in enumerate(names) if weight_rank(name) is None]
+    likely = [at for at in usable if not _NEVER_NODES.fullmatch(plain(names[at]))]
+    if len([at for at in likely if plain(names[at]) not in ("id", "edgeid")]) >= 2:
+        likely = [at for at in likely if plain(names[at]) not in ("id", "edgeid")]
+    if named is not None and set(named[1:]) == set(likely[:2]):
+        return named[1:]
+    likely = likely if len(likely) >= 2 else usable
+    if len(likely) < 2:
+        raise InputError(
+            f"an edge needs a source and a target, but the columns are {listed(names)}. Pick two with {COLUMNS}."
+        )
+    source, target = likely[:2]
+    if _best([names[source]], _TARGETS) or _best([names[target]], _SOURCES):
+        source, target = target, source
+    if len(likely) > 2 or plain(names[source]) in ("id", "") or plain(names[target]) == "label":
+        report.warn(
+            f"The names do not say which columns hold the nodes, so arcs run from {shown(names[source])} "
+            f"to {shown(names[target])}. To choose others, use {COLUMNS}."
+        )
+    return source, target
+
+
+def type_column(names: Sequence[str]) -> int | None:
+    """The position of the column in which Gephi says whether an edge is directed."""
+    return find_name(names, "Type")
+
+
+def apply_types(records: Records, codes: np.ndarray, types: Sequence[str], report: Report) -> None:
+    """Take directions from a Type column, unless it is about something else."""
+    kinds = [plain(kind) for kind in types]
+    if not _IS_UNDIRECTED.keys() & kinds:
+        return
+    records.undirected = np.array([_IS_UNDIRECTED.get(kind, False) for kind in kinds])[codes]
+    records.direction_reason = "the Type column says so"
+    unknown = np.array([kind not in _IS_UNDIRECTED for kind in kinds])[codes]
+    if unknown.any():
+        record = int(unknown.argmax())
+        report.warn(
+            f"The Type at {records.place(record)} is {shown(types[codes[record]])}, neither Directed nor "
+            "Undirected, and such edges count as directed. Correct it, or use directed=False (--undirected)."
+        )

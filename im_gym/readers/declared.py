@@ -1,0 +1,67 @@
+"""Collects the nodes and edges that GraphML, GEXF and GML declare one by one."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from im_gym.errors import InputError
+from im_gym.readers.labels import name_nodes
+from im_gym.readers.options import Limits
+from im_gym.readers.records import Records, Report, attributes_of, shown
+
+
+class Declarations:
+    """``place`` turns the position that comes with each declaration into words."""
+
+    def __init__(self, limits: Limits, place: Callable[[int], str]) -> None:
+        self.names: dict[str, str | None] = {}
+        self.defaults: dict[str, Any] = {}
+        self._limits, self._place = limits, place
+        self._ends: list[str] = []
+        self._undirected: list[bool | None] = []
+        self._values: list[dict[str, Any]] = []
+        self._positions: list[int] = []
+
+    def add_node(self, node: str | None, name: str | None, position: int) -> None:
+        if node is None or node in self.names:
+            fault = "without an id" if node is None else f"with the id {shown(node)} for the second time"
+            raise InputError(f"{self._place(position)} declares a node {fault}. Give each its own id.")
+        self.names[node] = name
+        self._limits.check("nodes", len(self.names))
+
+    def add_edge(
+        self, ends: dict[str, str], undirected: bool | None, values: dict[str, Any], position: int
+    ) -> None:
+        """``undirected`` is None where the graph's default applies. ``values`` may be filled in later."""
+        if "source" not in ends or "target" not in ends:
+            raise InputError(f"{self._place(position)} declares an edge without a source or a target.")
+        self._ends += ends["source"], ends["target"]
+        self._undirected.append(undirected)
+        self._values.append(values)
+        self._positions.append(position)
+        self._limits.check("arcs", len(self._values))
+
+    def records(self, format: str, undirected: bool, reason: str, report: Report) -> Records:
+        missing = [end for end in dict.fromkeys(self._ends) if end not in self.names]
+        if missing and self.names:
+            place = self._place(self._positions[self._ends.index(missing[0]) // 2])
+            report.warn(
+                f"Added {len(missing)} node(s) that only edges name, such as {shown(missing[0])} at {place}."
+            )
+        self.names.update(dict.fromkeys(missing))
+        index = {node: position for position, node in enumerate(self.names)}
+        ends = np.array([index[end] for end in self._ends], np.int32)
+        each = np.array([undirected if own is None else own for own in self._undirected], bool)
+        return Records(
+            format,
+            name_nodes(list(self.names), list(self.names.values()), report),
+            ends[0::2],
+            ends[1::2],
+            each if len(each) else undirected,
+            reason if (each == undirected).all() else "the edges declare their own direction",
+            attributes_of(self._values, self.defaults),
+            lambda record: self._place(self._positions[record]),
+        )

@@ -1,0 +1,116 @@
+"""Signs that a table which parses as an edge list is something else, or holds a slip."""
+
+from __future__ import annotations
+
+import unicodedata
+
+import numpy as np
+
+from im_gym.errors import InputError
+from im_gym.readers.columns import named_ends
+from im_gym.readers.dialects import SAMPLE_ROWS
+from im_gym.readers.headers import Table
+from im_gym.readers.labels import Numbered
+from im_gym.readers.options import COLUMNS, SEPARATOR
+from im_gym.readers.records import Report, is_number, shown, to_numbers
+from im_gym.readers.rows import Rows
+
+_STRAY = ".,;:()[]{}'\"\u200b\u200e\u200f\ufeff"
+_WIDEST_EDGE_LIST = 8  # a square of numbers that is wider than this is a matrix, whatever it holds
+
+
+def refuse_matrix(table: Table) -> None:
+    rows, count = table.rows, len(table.rows)
+    if count < 2 or not count <= rows.widths.max() <= count + 2:
+        return
+    if table.names:
+        is_matrix = table.names[-count:] == rows.texts(0)[1] or (
+            len(table.names) == count > 2 and not named_ends(table.names) and _is_square_matrix(rows)
+        )
+    else:
+        is_matrix = rows.cells(0)[1:] == rows[1:].texts(0)[1] and count > 3 and not is_number(rows.cell(0, 0))
+        is_matrix = is_matrix or (count > 2 and _is_square_matrix(rows))
+    if is_matrix:
+        raise InputError(
+            "it looks like an adjacency matrix, not a list of edges. Save one edge in each row, or pass the "
+            f"matrix as a SciPy sparse array. If its rows are edges, pick source and target with {COLUMNS}."
+        )
+
+
+def _is_square_matrix(rows: Rows) -> bool:
+    if (rows.filled != len(rows)).any():
+        return False
+    corner = rows[: _WIDEST_EDGE_LIST + 1]
+    values = np.array([corner.numbers(column) for column in range(len(corner))])
+    if np.isnan(values).any():
+        return False
+    return len(rows) > _WIDEST_EDGE_LIST or not values.diagonal().any() or bool((abs(values) <= 1).all())
+
+
+def check_columns(table: Table, ends: tuple[int, int], report: Report) -> None:
+    """Question the choice of source and target where neither a name nor the user made it."""
+    if named_ends(table.names):
+        return
+    sample = table.rows[:SAMPLE_ROWS]
+    for end in ends:
+        values = sample.numbers(end)
+        if ((values >= 0) & (values <= 1)).all() and (values % 1).any():
+            raise InputError(
+                f"column {end + 1} holds fractions such as {shown(sample.cell(0, end))}, which are hardly nodes. "
+                f"Pick source and target with {COLUMNS}, or give the {SEPARATOR}."
+            )
+    if table.names or sample.filled[0] < 3 or ends != (0, 1):
+        return
+    third = sample.texts(2)[1]
+    has_dict = sample.cell(0, int(sample.filled[0]) - 1).startswith("{")
+    if has_dict and sample.filled[0] > 3:
+        sample.refuse(
+            0, "has more than two cells before its attributes. Quote names that hold the separator."
+        )
+    is_words = not has_dict and np.isnan(to_numbers(third)).all()
+    nodes = {*sample.texts(0)[1], *sample.texts(1)[1]}
+    shares_nodes = not set(sample.texts(0)[1]).isdisjoint(sample.texts(1)[1])
+    if is_words and (table.dialect.separator == " " or not shares_nodes or not nodes.isdisjoint(third)):
+        report.warn(
+            f"Read columns 1 and 2 as source and target, and ignored the text after them, as in {sample.quoted(0)}. "
+            f"If a name holds the separator, quote it; to choose other columns, use {COLUMNS}."
+        )
+    elif _counts_rows(sample, 0) and not _counts_rows(sample, 1) and sample.integers(2) is not None:
+        report.warn(
+            f"Column 1 was read as the source, but it may just number the rows. If so, use {COLUMNS}."
+        )
+
+
+def _counts_rows(rows: Rows, column: int) -> bool:
+    numbers = rows.integers(column)
+    return numbers is not None and len(numbers) > 3 and bool((np.diff(numbers) == 1).all())
+
+
+def check_names(rows: Rows, numbered: Numbered, report: Report) -> None:
+    """Point out nodes that look like slips. They are kept, since any text can be a name."""
+    labels, tails, heads = numbered
+    names = [str(label) for label in labels]
+
+    def place(node: int) -> str:
+        return rows.place(int(((tails == node) | (heads == node)).argmax()))
+
+    words = [node for node, name in enumerate(names) if not name.removeprefix("-").isdecimal()]
+    if 0 < len(words) <= max(2, len(names) // 100) and 2 * len(words) < len(names):
+        report.warn(
+            f"Nodes are numbers here, except {shown(names[words[0]])} at {place(words[0])}, which was read as a "
+            "node too. If it is none, correct or remove the line."
+        )
+    seen: dict[str, int] = {}
+    for node in words:
+        if "\n" in names[node]:
+            report.warn(f"The name {shown(names[node])} at {place(node)} spans lines. Is a quote missing?")
+            return
+    for node, name in enumerate(names):
+        core = unicodedata.normalize("NFKC", name).strip(_STRAY)
+        twin = seen.setdefault(core.casefold() if len(core) > 2 else core or name, node)
+        if twin != node:
+            report.warn(
+                f"{shown(names[twin])} at {place(twin)} and {shown(name)} at {place(node)} differ only in letter "
+                "case or punctuation, and were read as two nodes. If they are one, spell them alike."
+            )
+            return

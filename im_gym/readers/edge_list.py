@@ -1,0 +1,234 @@
+"""Edge lists, CSV and TSV: one edge in each row."""
+
+from __future__ import annotations
+
+import re
+from typing import Any
+
+import numpy as np
+
+from im_gym.errors import InputError
+from im_gym.readers import doubts, sizes
+from im_gym.readers.columns import apply_types, chosen_ends, guess_ends, plain, type_column, unique_names
+from im_gym.readers.headers import Table, find_table
+from im_gym.readers.labels import Numbered, number_integers, number_objects, to_labels
+from im_gym.readers.options import COLUMNS, SEPARATOR, SKIP_LINES, Options
+from im_gym.readers.records import Records, Report, attributes_of, is_number, listed, shown
+from im_gym.readers.rows import Rows
+
+_KONECT = re.compile(rb"^[ \t]*+%[ \t]*+(sym|asym|bip)\b", re.MULTILINE)
+_SNAP = re.compile(
+    rb"^[ \t]*+[#%][ \t]*+(un)?directed(?: (?:graph|network)\b| *$)", re.MULTILINE | re.IGNORECASE
+)
+_DICT_TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*+'?|"(?:[^"\\]|\\.)*+"?|[\[\](){},:]|[^'"\[\](){},:]++""")
+_NUMPY_SCALAR = re.compile(r"(?:np|numpy)\.\w+\(([^()]*)\)")
+_ARROWS = {"->": False, "-->": False, "=>": False, "\u2192": False, "--": True, "<->": True}
+_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt"}
+
+
+def read_edge_list(data: bytes, options: Options, report: Report) -> Records:
+    table = find_table(data, options, report)
+    if not len(table.rows):
+        raise InputError("it holds no edges. Check that it was saved or fetched in full.")
+    all_rows, top = table.rows, data[: table.rows.starts[0]]
+    has_size = not table.names and sizes.is_size_line(all_rows, options, report)
+    table.rows = all_rows[int(has_size) :]
+    options.limits.check("arcs", len(table.rows))
+    _align_header(table)
+    names = unique_names(table.names, int(table.rows.filled.max(initial=2)))
+    ends = _find_ends(table, names, options, report)
+    rows = table.rows = _without_filler(table, ends, report)
+    _check_widths(table, ends, options)
+    numbered = _number_nodes(rows, ends, report)
+    if has_size:
+        numbered = sizes.add_declared_nodes(all_rows, numbered, options, report)
+    records = Records("edgelist", *numbered, place=rows.place, is_table=True)
+    if options.columns is None and len(rows):
+        doubts.check_columns(table, ends, report)
+    _add_attributes(records, table, names, ends, report)
+    _follow_declaration(records, top, report)
+    if table.names:
+        report.note(f"The header names the columns {listed(table.names)}.")
+    separator = "blanks" if table.dialect.separator == " " else shown(table.dialect.separator)
+    report.note(
+        f"Arcs run from {shown(names[ends[0]])} to {shown(names[ends[1]])}, separated by {separator}."
+    )
+    return records
+
+
+def _align_header(table: Table) -> None:
+    """R writes no name above its column of row numbers."""
+    rows = table.rows
+    if table.names and len(rows) and (rows.filled == len(table.names) + 1).all():
+        numbers = rows.integers(0)
+        is_counter = numbers is not None and np.array_equal(numbers, np.arange(1, len(rows) + 1))
+        if is_counter and (rows.text(0).startswith('"') or not is_number(rows.cell(0, len(table.names)))):
+            table.names = ["", *table.names]
+
+
+def _find_ends(table: Table, names: list[str], options: Options, report: Report) -> tuple[int, int]:
+    if options.columns is not None:
+        return chosen_ends(options.columns, names)
+    doubts.refuse_matrix(table)
+    if table.names:
+        return guess_ends(table.names, report)
+    sample = table.rows[:1000]
+    if len(sample) and sample.filled.min() > 2:
+        if sample.texts(0)[1] == [""] and sample.texts(2)[1] != [""] and not _is_fraction(sample, 2):
+            return 1, 2
+        if set(sample.texts(1)[1]) <= _ARROWS.keys():
+            return 0, 2
+    return 0, 1
+
+
+def _is_fraction(rows: Rows, column: int) -> bool:
+    return bool((rows.numbers(column) % 1 > 0).any())
+
+
+def _without_filler(table: Table, ends: tuple[int, int], report: Report) -> Rows:
+    """Drop what spreadsheets put around the data: a row of units, a row of totals, a repeated header."""
+    rows = table.rows
+    if (
+        len(rows) > 1
+        and table.names
+        and all(re.fullmatch(r"|-|[(\[].*[)\]]", cell) for cell in rows.cells(0))
+    ):
+        report.warn(f"Skipped {rows.quoted(0)}, which holds units and no edge.")
+        rows = rows[1:]
+    elif len(rows) > 1 and table.names and not any(rows.cell(0, end) for end in ends):
+        report.warn(f"Skipped {rows.quoted(0)}, which names no node.")
+        rows = rows[1:]
+    if len(rows) > 1 and plain(rows.cell(-1, 0)) in _TOTALS and not all(rows.cell(-1, end) for end in ends):
+        report.warn(f"Skipped {rows.quoted(-1)}, which holds totals and no edge.")
+        rows = rows[:-1]
+    names = [table.names[end] for end in ends if end < len(table.names)]
+    if len(names) == 2 and len(rows) and not is_number(names[0]):
+        if rows.data.find(names[0].encode(), rows.starts[0]) >= 0:
+            repeats = rows.equals(ends[0], names[0]) & rows.equals(ends[1], names[1])
+            if repeats.any():
+                report.note(f"Skipped {repeats.sum()} repeat(s) of the header.")
+                rows = rows[~repeats]
+    return rows
+
+
+def _check_widths(table: Table, ends: tuple[int, int], options: Options) -> None:
+    """A row of another width has lost a cell, or has a separator inside a name."""
+    rows = table.rows
+    rows.require(
+        rows.filled > max(ends),
+        f"lacks a source or a target. Correct or remove the line; if other lines are like it, see {SEPARATOR}, "
+        f"{COLUMNS} and {SKIP_LINES}.",
+    )
+    if options.columns is not None or not len(rows):
+        return
+    usual = int(np.bincount(rows.filled[:10_000]).argmax())
+    if not table.names:
+        usual = usual if len(rows) > 2 else int(rows.filled[0])
+        fits = rows.filled == usual
+        if not fits.all() and table.dialect.separator != " ":
+            fits |= rows.widths == rows.widths[fits.argmax()]
+    elif table.dialect.separator == " ":
+        usual = usual if is_number(rows.cell(0, ends[1])) else len(table.names)
+        fits = rows.filled == usual
+    else:
+        unnamed = table.dialect.separator != "," and usual > len(table.names)
+        usual = usual if unnamed else len(table.names)
+        fits = rows.filled <= usual
+    rows.require(
+        fits,
+        f"does not have the {usual} columns that are expected. Correct the line, and quote any cell that "
+        f"holds the separator. To ignore the other columns, pick source and target with {COLUMNS}.",
+    )
+
+
+def _number_nodes(rows: Rows, ends: tuple[int, int], report: Report) -> Numbered:
+    sources = rows.integers(ends[0])
+    targets = None if sources is None else rows.integers(ends[1])
+    if sources is not None and targets is not None:
+        return number_integers(sources, targets)
+    for end in ends:
+        rows.require(~rows.equals(end, ""), f"has no node in column {end + 1}. Correct or remove the line.")
+    (tails, tail_texts), (heads, head_texts) = rows.texts(ends[0]), rows.texts(ends[1])
+    labels, positions = number_objects(to_labels(tail_texts + head_texts))
+    numbered = labels, positions[tails], positions[len(tail_texts) :][heads]
+    if isinstance(labels[0], str):
+        doubts.check_names(rows, numbered, report)
+    return numbered
+
+
+def _add_attributes(
+    records: Records, table: Table, names: list[str], ends: tuple[int, int], report: Report
+) -> None:
+    rows = table.rows
+    others = [column for column in range(len(names)) if column not in ends]
+    if not others or not len(rows):
+        return
+    last = int(rows.filled[0]) - 1
+    if not table.names and last in others and re.match(r"""\{['"}]""", rows.cell(0, last)):
+        codes, texts = rows.texts(last)
+        dicts = [_parse_dict(text) for text in texts]
+        rows.require(
+            np.array([values is not None for values in dicts])[codes], "has a broken attribute dict."
+        )
+        records.attributes, records.is_table = (
+            attributes_of([dicts[code] or {} for code in codes.tolist()]),
+            False,
+        )
+        return
+    records.attributes = {names[column]: rows.attribute(column) for column in others}
+    following = [column for column in others if column > max(ends)]
+    if following and following[0] >= len(table.names):
+        records.weight = names[following[0]]
+    if (column := type_column(table.names)) in others:
+        apply_types(records, *rows.texts(column), report)
+    elif ends == (0, 2) and rows.cell(0, 1) in _ARROWS:
+        codes, arrows = rows.texts(1)
+        rows.require(
+            np.array([arrow in _ARROWS for arrow in arrows])[codes], "has no arrow. Correct the line."
+        )
+        records.undirected = np.array([_ARROWS[arrow] for arrow in arrows])[codes]
+        records.direction_reason = "the arrows say so"
+
+
+def _parse_dict(text: str) -> dict[str, Any] | None:
+    """Split the dict that networkx prints into keys and value texts. Nothing is evaluated."""
+    if not (text.startswith("{") and text.endswith("}")):
+        return None
+    values, depth, key, pieces = {}, 0, None, []
+    for token in [*_DICT_TOKEN.findall(text[1:-1]), ","]:
+        depth += (token in "[({") - (token in "])}")
+        if depth or token not in ",:":
+            pieces.append(token)
+            continue
+        piece, pieces = "".join(pieces).strip(), []
+        if token == ":":
+            key = piece.strip("'\"")
+        elif key is not None:
+            scalar = _NUMPY_SCALAR.fullmatch(piece)
+            values[key], key = (scalar[1] if scalar else piece).strip("'\""), None
+        elif piece:
+            return None
+    return None if pieces else values
+
+
+def _follow_declaration(records: Records, top: bytes, report: Report) -> None:
+    """KONECT and SNAP give the direction in a comment above the edges."""
+    if konect := _KONECT.search(top):
+        records.undirected = konect[1] != b"asym"
+        records.direction_reason = f"the KONECT header says {konect[1].decode()}"
+        if konect[1] == b"bip" and len(np.intersect1d(records.tails, records.heads)):
+            _separate_sides(records)
+            report.warn(
+                "The two sides of this bipartite graph reuse ids, so the nodes are L1, L2... and R1, R2..."
+            )
+    elif (snap := _SNAP.search(top)) and not isinstance(records.undirected, np.ndarray):
+        records.undirected, records.direction_reason = bool(snap[1]), "a comment above the edges says so"
+
+
+def _separate_sides(records: Records) -> None:
+    (left, tails), (right, heads) = (
+        np.unique(end, return_inverse=True) for end in (records.tails, records.heads)
+    )
+    sides = (("L", left), ("R", right))
+    records.labels = [f"{side}{records.labels[node]}" for side, nodes in sides for node in nodes]
+    records.tails, records.heads = tails, heads + len(left)

@@ -1,0 +1,208 @@
+"""Finds where the edges of an edge list begin, and what the lines above them mean."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+
+from im_gym.readers.columns import WEAK, find_name, named_ends, plain, weight_rank
+from im_gym.readers.dialects import SAMPLE_ROWS, SEPARATORS, find_quote, find_separator
+from im_gym.readers.options import HEADER, NO_HEADER, SKIP_LINES, Options
+from im_gym.readers.records import Report, is_number
+from im_gym.readers.rows import Dialect, Rows, peek_rows, read_rows
+
+TOP_ROWS = 30
+TOP_COLUMNS = 1000
+_EXCEL_SEPARATOR = re.compile(rb'\s*+"?sep=([\t -!#-~])"?[,;\t]*+\n', re.IGNORECASE)
+_NO_VALUE = {"", "na", "nan", "null", "none", "inf"}
+
+
+@dataclass
+class Table:
+    """The rows below any title and any header. ``names`` is empty where there is no header."""
+
+    rows: Rows
+    dialect: Dialect
+    names: list[str] = field(default_factory=list)
+
+
+def find_table(data: bytes, options: Options, report: Report) -> Table:
+    start, separator, quote = 0, options.separator, find_quote(data)
+    if hint := _EXCEL_SEPARATOR.match(data):
+        start, separator = hint.end(), separator or hint[1].decode()
+    found = None if options.header is False else _find_named_header(data, start, separator, quote, options)
+    if found is not None:
+        top, header_separator = found
+        below = top.end(-1)
+        dialect = Dialect(separator or find_separator(data, below, quote, header_separator, report), quote)
+        table = Table(_read_body(data, dialect, below, options, report), dialect, top.cells(-1))
+        above = peek_rows(data, dialect, start, TOP_ROWS)
+        above = above[above.starts < top.starts[-1]]
+        if _accept_named_header(top[-1:], above, table, options, report):
+            return table
+    dialect = Dialect(separator or find_separator(data, start, quote, None, report), quote)
+    sample = peek_rows(data, dialect, start, SAMPLE_ROWS)
+    titles = 0 if options.header is False else _count_titles(sample)
+    start = int(sample.starts[titles]) if titles else start
+    rows = _read_body(data, dialect, start, options, report)
+    has_header = len(rows) > 0 and _is_header(rows, options, report)
+    table = Table(rows[1:], dialect, rows.cells(0)) if has_header else Table(rows, dialect)
+    if titles:
+        _report_titles(sample[:titles], not has_header and not is_number(rows.cell(0, 0)), report)
+    if not has_header and len(rows) and options.header is None:
+        table.names = _names_in_comment(rows, dialect, options)
+    return table
+
+
+def _is_wanted(names: list[str], options: Options) -> bool:
+    """Whether these are the names that the user picked columns by."""
+    wanted = [name for name in options.columns or () if isinstance(name, str) and not name.strip().isdigit()]
+    return bool(wanted) and all(find_name(names, name) is not None for name in wanted)
+
+
+def _find_named_header(
+    data: bytes, start: int, separator: str | None, quote: str, options: Options
+) -> tuple[Rows, str] | None:
+    """The rows down to the best one that names a source and a target, and that row's separator."""
+    found = []
+    for order, mark in enumerate(separator or SEPARATORS):
+        top = peek_rows(data, Dialect(mark, quote), start, TOP_ROWS)
+        for row in np.flatnonzero((top.filled >= 2) & (top.filled <= TOP_COLUMNS)).tolist():
+            names = top.cells(row)
+            if is_number(names[0]) and is_number(names[1]):
+                break
+            rank = -1 if _is_wanted(names, options) else (named_ends(names) or [WEAK])[0]
+            is_sentence = (
+                mark == " " and row + 1 < len(top) and len(names) > max(2, top.filled[row + 1 :].max())
+            )
+            if rank < WEAK and not is_sentence:
+                found.append((rank, top.starts[row], order, top[: row + 1], mark))
+    return min(found)[3:] if found else None
+
+
+def _accept_named_header(header: Rows, above: Rows, table: Table, options: Options, report: Report) -> bool:
+    """A graph of words may well have an edge "from to", which must not hide the edges above it."""
+    like_edges = len(above) > 0 and len(table.rows) > 0 and bool((above.filled == table.rows.filled[0]).all())
+    like_edges = like_edges and all("" not in above.cells(row) for row in range(len(above)))
+    ends = named_ends(table.names)
+    if ends and not options.header and not _is_wanted(table.names, options) and len(table.rows):
+        recurs = _recurs(table.names, table.rows, ends[1:]) and not _differs_in_kind(table.names, table.rows)
+        if like_edges and (recurs or _recurs(above.cells(-1), table.rows, ends[1:])):
+            return False
+        if recurs:
+            report.warn(
+                f"Took {header.quoted(0)} for a header, though such a node exists. If it is an edge, "
+                f"use {NO_HEADER}."
+            )
+    if len(above):
+        _report_titles(above, like_edges and not is_number(table.rows.cell(0, 0)), report)
+    return True
+
+
+def _report_titles(titles: Rows, could_be_edges: bool, report: Report) -> None:
+    message = f"Skipped {len(titles)} line(s) of title, starting with {titles.quoted(0)}."
+    if could_be_edges:
+        report.warn(f"{message} Confirm that with {SKIP_LINES}; if they are edges, use {NO_HEADER}.")
+    else:
+        report.note(message)
+
+
+def _read_body(data: bytes, dialect: Dialect, start: int, options: Options, report: Report) -> Rows:
+    """Read the rows, with those that start with a hashtag if hashtags are nodes here."""
+    rows = read_rows(data, dialect, options.limits.arcs, start)
+    if data.find(b"#", start) < 0 and data.find(b"%", rows.starts[0] if len(rows) else start) < 0:
+        return rows
+    if len(rows) and is_number(rows.cell(-1, 0)) and is_number(rows.cell(-1, 1)):
+        return rows
+    if not len(rows) or any(re.match(r"#[^\s#]", name) for name in rows.texts(1)[1]):
+        tagged = read_rows(data, replace(dialect, hashtags=True), options.limits.arcs, start)
+        if len(tagged) > len(rows) and tagged.filled.min() >= 2:
+            report.note("Lines that start with a hashtag were read as edges, not as comments.")
+            return tagged
+    for mark in re.compile(rb"^[#%](?=[^\s#%])", re.MULTILINE).finditer(data, start):
+        line = peek_rows(data, dialect, mark.end(), 1)
+        if len(rows) and len(line) and line.filled[0] == rows.filled[-1] and not named_ends(line.cells(0)):
+            report.warn(
+                f"Lines that start with {mark[0].decode()} are comments, so {line.quoted(0)} and its like were "
+                "skipped. If they are edges, put the names in double quotes."
+            )
+            break
+    return rows
+
+
+def _count_titles(sample: Rows) -> int:
+    """How many rows at the top are words that do not have the shape of the rows below."""
+    if len(sample) < 2:
+        return 0
+    lower = sample[len(sample) // 2 :]
+    width, narrowest = np.bincount(lower.filled).argmax(), max(2, lower.filled.min())
+    numeric = all(is_number(lower.cell(-1, column)) for column in (0, 1))
+    for row in range(min(TOP_ROWS, len(sample) - 1)):
+        cells = sample.cells(row)
+        if is_number(cells[0]) and (len(cells) == 1 or is_number(cells[1]) or len(cells) <= width):
+            return row
+        fits = narrowest <= len(cells) <= max(width, lower.widths.min()) and cells[1] != ""
+        is_corner = sample.widths[row] == lower.widths.min() and not cells[0]
+        above_words = numeric and not any(map(is_number, sample.cells(row + 1) + cells[:2]))
+        if (fits or is_corner) and not above_words:
+            return row
+    return len(sample) - 1 if len(sample) <= TOP_ROWS and numeric else 0
+
+
+def _is_header(rows: Rows, options: Options, report: Report) -> bool:
+    """Decide on a first row that does not name a source and a target. One of numbers is left to ``sizes``."""
+    names, body = rows.cells(0), rows[1:]
+    if not names[0] and len(names) > 2 and options.header is None:
+        return len(body) > 0 and all(body[:SAMPLE_ROWS].texts(0)[1])  # the corner above an index column
+    if len(names) <= 3 and all(name.isdigit() for name in names):
+        return False
+    if options.header is not None:
+        return options.header
+    if any(map(is_number, names[:2])) or not len(body):
+        return False
+    if _differs_in_kind(names, body):
+        return not _recurs(names, body, (0, 1)) or any(weight_rank(name) is not None for name in names[2:])
+    if _recurs(names, body, (0, 1)):
+        return False
+    guess = named_ends(names) is not None or any(weight_rank(name) == 0 for name in names if len(name) > 2)
+    is_series = any(plain(text)[:-1] == plain(names[0])[:-1] for text in body[:SAMPLE_ROWS].texts(0)[1])
+    if guess and not is_series:
+        return True
+    report.warn(
+        f"Read {rows.quoted(0)} as an edge, but its nodes occur nowhere else, so it may be a header. "
+        f"Settle it with {HEADER} or {NO_HEADER}."
+    )
+    return False
+
+
+def _differs_in_kind(names: list[str], body: Rows) -> bool:
+    """Whether the row is all words, and one of them stands above a column of numbers."""
+    sample = body[:SAMPLE_ROWS]
+    return not any(map(is_number, names)) and any(
+        plain(name) not in _NO_VALUE and np.isfinite(sample.numbers(column)).mean() > 0.5
+        for column, name in enumerate(names[:TOP_ROWS])
+    )
+
+
+def _recurs(cells: list[str], body: Rows, ends: tuple[int, ...]) -> bool:
+    """Whether either end of a row is a node further down, in a row that is not just a copy."""
+    wanted = [cells[end] if end < len(cells) else "" for end in ends]
+    if not any(body.data.find(text.split('"')[0].encode(), body.starts[0]) >= 0 for text in wanted):
+        return False
+    copies = body.equals(ends[0], wanted[0]) & body.equals(ends[1], wanted[1])
+    return any((body.equals(end, text) & ~copies).any() for end in ends for text in wanted if text)
+
+
+def _names_in_comment(rows: Rows, dialect: Dialect, options: Options) -> list[str]:
+    """The names in a last comment such as "# source target weight"."""
+    above = rows.data[: rows.starts[0]].rstrip()
+    comment = above[above.rfind(b"\n") + 1 :].lstrip()
+    if comment.startswith((b"#", b"%")):
+        for mark in dict.fromkeys(dialect.separator + SEPARATORS):
+            line = peek_rows(comment.lstrip(b"#% \t") + b"\n", Dialect(mark), 0, 1)
+            names = line.cells(0) if len(line) else []
+            if len(names) == rows.filled[0] and (named_ends(names) or _is_wanted(names, options)):
+                return names
+    return []

@@ -1,0 +1,70 @@
+"""From the ids in an input to the labels of its nodes."""
+
+from __future__ import annotations
+
+import re
+import unicodedata
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from contextlib import suppress
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+
+from envs_ext.cells import positions_in
+from im_gym.readers.records import Report, shown
+
+Numbered = tuple[Sequence[Hashable] | np.ndarray, np.ndarray, np.ndarray]  # labels, tails, heads
+
+INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
+_SAVED_AS_FLOAT = re.compile(r"-?((0|[1-9][0-9]{0,14})\.0{1,20}|[0-9]\.[0-9]{1,20}[eE]\+(0[0-9]|1[0-4]))")
+
+
+def number_integers(sources: np.ndarray, targets: np.ndarray) -> Numbered:
+    """Number int64 ids in ascending order, in memory that does not grow with their size."""
+    if not len(sources):
+        return [], sources, targets
+    highest = max(sources.max(), targets.max())
+    if min(sources.min(), targets.min()) >= 0 and highest < 4 * len(sources):
+        present = np.zeros(highest + 1, bool)
+        present[sources] = present[targets] = True
+        position = np.cumsum(present, dtype=np.int32) - 1
+        return np.flatnonzero(present), position[sources], position[targets]
+    ids = np.concatenate([sources, targets])
+    ids.sort()
+    labels = ids[np.append(True, ids[1:] != ids[:-1])]
+    return labels, positions_in(labels, sources), positions_in(labels, targets)
+
+
+def number_objects(ids: Sequence[Any]) -> tuple[list[Any], np.ndarray]:
+    """The distinct ids, in order where they have one, and each id's position among them."""
+    labels = list(dict.fromkeys(ids))
+    with suppress(TypeError):
+        labels = sorted(labels)
+    position = {label: index for index, label in enumerate(labels)}
+    return labels, np.fromiter(map(position.__getitem__, ids), np.int32, len(ids))
+
+
+def to_labels(texts: Sequence[str]) -> list[Any]:
+    """Integers if all texts spell one, else text with composed accents. ``007`` is text."""
+    numbers = []
+    for text in texts:
+        if INTEGER.fullmatch(text):
+            numbers.append(int(text))
+        elif _SAVED_AS_FLOAT.fullmatch(text) and Decimal(text) % 1 == 0:
+            numbers.append(int(Decimal(text)))
+        else:
+            return [unicodedata.normalize("NFC", text) for text in texts]
+    return numbers
+
+
+def name_nodes(ids: Sequence[str], names: Sequence[str | None], report: Report) -> list[Any]:
+    """Label declared nodes by their names (an unnamed one by its id) if these tell them apart."""
+    texts = [name or node for node, name in zip(ids, names, strict=True)]
+    if len(set(texts)) < len(texts):
+        repeated = Counter(texts).most_common(1)[0][0]
+        report.warn(f"Several nodes are called {shown(repeated)}, so all nodes go by their ids.")
+        texts = list(ids)
+    labels = to_labels(texts)
+    return labels if len(set(labels)) == len(labels) else texts

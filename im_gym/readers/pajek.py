@@ -1,0 +1,134 @@
+"""Pajek's .net files: numbered vertices, then sections of arcs and of edges."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from im_gym.errors import InputError
+from im_gym.readers.labels import name_nodes
+from im_gym.readers.options import Options
+from im_gym.readers.records import Attribute, Records, Report, line_at, shown, to_numbers
+from im_gym.readers.rows import Dialect, Rows, read_rows
+
+_SECTION = re.compile(rb"^[ \t]*+\*[ \t]*+([A-Za-z]++)(.*)\n", re.MULTILINE)
+_NOT_EDGES = {"partition", "vector", "permutation", "cluster", "hierarchy"}
+
+
+@dataclass
+class _Section:
+    """The records of one section, and the offset of the line that each came from."""
+
+    tails: np.ndarray
+    heads: np.ndarray
+    weights: np.ndarray
+    offsets: np.ndarray
+
+
+def read_pajek(data: bytes, options: Options, report: Report) -> Records:
+    marks = list(_SECTION.finditer(data))
+    labels: Sequence[Hashable] | None = None
+    first, first_mode, total, skipping = 1, 0, 0, False
+    sections, undirected = [], []
+    for mark, stop in zip(marks, [mark.start() for mark in marks[1:]] + [len(data)], strict=False):
+        kind = mark[1].decode().lower()
+        skipping = kind in _NOT_EDGES or (skipping and kind != "network")
+        if skipping or kind == "network":
+            continue
+        most = options.limits.nodes if kind == "vertices" else options.limits.arcs
+        rows = read_rows(data, Dialect(), most, mark.end(), stop)
+        if kind == "vertices" and labels is None:
+            counts = [int(count) for count in re.findall(rb"\d{1,100}", mark[2].partition(b"%")[0])]
+            counts = counts or [len(rows)]
+            options.limits.check("nodes", max(counts[0], len(rows)), line_at(data, mark.start()))
+            first_mode = counts[1] if len(counts) > 1 else 0
+            first, labels = _read_vertices(rows, counts[0], report)
+            continue
+        if labels is None or kind not in ("arcs", "edges", "arcslist", "edgeslist", "matrix"):
+            raise InputError(
+                f"{line_at(data, mark.start())} starts a section {shown('*' + kind)} that is out of place. "
+                "A Pajek file must hold one network: *Vertices, then its arcs and edges."
+            )
+        if kind == "matrix":
+            sections.append(_read_matrix(rows, len(labels), first_mode))
+        else:
+            sections.append((_read_lists if kind.endswith("list") else _read_pairs)(rows, first, len(labels)))
+        undirected.append(kind.startswith("edges") or (kind == "matrix" and first_mode > 0))
+        total += len(sections[-1].tails)
+        options.limits.check("arcs", total)
+    if labels is None:
+        raise InputError("it has no line *Vertices, with which a Pajek network starts.")
+    if not sections:
+        report.warn("No section of arcs or edges follows the vertices. Is the file complete?")
+        return Records("pajek", labels, np.zeros(0, int), np.zeros(0, int))
+    return _join(data, labels, sections, undirected)
+
+
+def _join(
+    data: bytes, labels: Sequence[Hashable], sections: list[_Section], undirected: list[bool]
+) -> Records:
+    parts = [(part.tails, part.heads, part.weights, part.offsets) for part in sections]
+    tails, heads, weights, offsets = map(np.concatenate, zip(*parts, strict=True))
+    return Records(
+        "pajek",
+        labels,
+        tails,
+        heads,
+        np.repeat(undirected, [len(part.tails) for part in sections]),
+        "Pajek's *Arcs are directed and its *Edges are not",
+        {"weight": Attribute.of(weights)},
+        lambda record: line_at(data, offsets[record]),
+    )
+
+
+def _read_vertices(rows: Rows, count: int, report: Report) -> tuple[int, Sequence[Hashable]]:
+    """The first vertex number, which some programs make 0, and the labels."""
+    first = 0 if len(rows) and rows.cell(0, 0) == "0" else 1
+    nodes = rows.node_numbers(0, first, count)
+    is_new = np.zeros(len(rows), bool)
+    is_new[np.unique(nodes, return_index=True)[1]] = True
+    rows.require(is_new, "declares a vertex for the second time. Correct the line.")
+    codes, texts = rows.texts(1)
+    if not any(texts):
+        return first, range(first, first + count)
+    names: list[str | None] = [None] * count
+    for node, code in zip(nodes.tolist(), codes.tolist(), strict=True):
+        names[node] = texts[code]
+    return first, name_nodes([str(first + node) for node in range(count)], names, report)
+
+
+def _read_pairs(rows: Rows, first: int, count: int) -> _Section:
+    weights = rows.numbers(2)
+    # Drawing attributes, such as "c Blue", may stand where the weight was left out.
+    weights[(rows.filled < 3) | (np.isnan(weights) & (rows.filled > 3))] = 1
+    return _Section(
+        rows.node_numbers(0, first, count), rows.node_numbers(1, first, count), weights, rows.starts
+    )
+
+
+def _read_lists(rows: Rows, first: int, count: int) -> _Section:
+    owners = np.repeat(np.arange(len(rows)), rows.filled - 1)
+    heads = abs(to_numbers([cell for row in range(len(rows)) for cell in rows.cells(row)[1:]])) - first
+    valid = (heads >= 0) & (heads < count) & (heads == np.floor(heads))
+    rows[owners].require(valid, f"lists a vertex that is not among the {count} declared. Correct the line.")
+    tails = rows.node_numbers(0, first, count)[owners]
+    return _Section(tails, heads.astype(np.int32), np.ones(len(heads)), rows.starts[owners])
+
+
+def _read_matrix(rows: Rows, count: int, first_mode: int) -> _Section:
+    """In a two-mode network the rows are the first ``first_mode`` vertices, and the columns the rest."""
+    height, width = first_mode or count, count - first_mode
+    if rows.filled.sum() != height * width or width <= 0:
+        raise InputError(
+            f"its *Matrix needs {height:,} rows of {width:,} values. Correct it or fetch it again."
+        )
+    owners = np.repeat(np.arange(len(rows)), rows.filled)
+    values = to_numbers([cell for row in range(len(rows)) for cell in rows.cells(row)])
+    rows[owners].require(~np.isnan(values), "holds something other than numbers. Correct the line.")
+    present = np.flatnonzero(values)
+    return _Section(
+        present // width, present % width + first_mode, values[present], rows.starts[owners[present]]
+    )

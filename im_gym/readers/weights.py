@@ -1,0 +1,133 @@
+"""Decides where the probabilities come from."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from im_gym.errors import InputError
+from im_gym.graph import PROBABILITY_RULES
+from im_gym.readers.columns import find_name, weight_rank
+from im_gym.readers.options import PROBABILITIES
+from im_gym.readers.records import Records, Report, is_number, listed, shown, to_number
+
+_SAMPLE = 1000
+_MOST_ATTRIBUTES = 50
+
+
+def choose_probabilities(records: Records, wanted: Any, report: Report) -> tuple[Any, str]:
+    """A rule, a number or one number per record; and the words for it, where ``Graph`` has none."""
+    if wanted is None:
+        return _own_weights(records, report) or ("in-degree", "")
+    if not isinstance(wanted, str) or wanted in PROBABILITY_RULES:
+        return wanted, ""
+    names = list(records.attributes)
+    position = find_name(names, wanted)
+    name = names[position] if position is not None else records.weight if wanted == "weight" else None
+    if name is not None:
+        values = _values(records, name)
+        _require(records, name, (values >= 0) & (values <= 1))
+        return values, _origin(records, name)
+    if is_number(wanted):
+        return to_number(wanted), ""
+    own = (
+        f"one of the input's own: {listed(names)}"
+        if names
+        else "a column or attribute, of which there is none"
+    )
+    raise InputError(
+        f"it has nothing called {shown(wanted)}. {PROBABILITIES} takes 'in-degree', 'trivalency', a number, or {own}."
+    )
+
+
+def _own_weights(records: Records, report: Report) -> tuple[np.ndarray, str] | None:
+    proper = records.tails != records.heads
+    name = _weight_name(records, report) if records.attributes and proper.any() else None
+    if name is None:
+        return None
+    values = _values(records, name)
+    readable = np.isfinite(values)
+    known = values[readable & proper]
+    outside = readable & ((values < 0) | (values > 1))
+    fractions = np.count_nonzero((known > 0) & (known < 1))
+    if fractions and not outside.any():
+        _require(records, name, readable)
+        return values, _origin(records, name)
+    if outside.any() or not len(known):
+        record = int((outside if len(known) else proper).argmax())
+        why = f"{records.place(record)} has {shown(records.attributes[name].cell(record))}"
+    else:
+        why = "all are 0 or 1"
+    message = (
+        f"The values of {_origin(records, name)} are not probabilities ({why}), so in-degree ones are used."
+    )
+    is_unweighted = len(known) > 0 and bool((known == 1).all())
+    is_usual = is_unweighted or (records.is_graph_object and 2 * fractions < len(known))
+    if is_usual and weight_rank(name) != 0:
+        report.note(message)
+    else:
+        report.warn(f"{message} To choose, use {PROBABILITIES}.")
+    return None
+
+
+def _weight_name(records: Records, report: Report) -> str | None:
+    """The attribute that is the weight by its name or position, or that is a table's only column of numbers."""
+    ranked = [(rank, name) for name in records.attributes if (rank := weight_rank(name)) is not None]
+    if ranked:
+        return min(ranked, key=lambda pair: pair[0])[1]
+    samples = {
+        name: records.attributes[name].numbers(_SAMPLE)
+        for name in list(records.attributes)[:_MOST_ATTRIBUTES]
+    }
+    numeric = [name for name, values in samples.items() if np.isfinite(values).mean() >= 0.5]
+    fractional = [name for name, values in samples.items() if _are_fractions(values[np.isfinite(values)])]
+    if records.weight in numeric + fractional and (records.weight in fractional or not fractional):
+        return records.weight
+    if records.is_table and records.weight is None and len(fractional) == 1:
+        report.warn(
+            f"Took {_origin(records, fractional[0])} for probabilities. To choose, use {PROBABILITIES}."
+        )
+        return fractional[0]
+    if fractional:
+        report.warn(
+            f"The values of {listed(fractional)} could be probabilities, but in-degree ones are used. "
+            f"To choose, use {PROBABILITIES}."
+        )
+        return None
+    counts = [name for name in numeric if not (np.diff(samples[name]) == 1).all() or len(samples[name]) < 2]
+    if records.is_table and counts:
+        return counts[0]
+    report.note(f"Ignored {listed(list(records.attributes))}.")
+    return None
+
+
+def _are_fractions(values: np.ndarray) -> bool:
+    return bool(((values >= 0) & (values <= 1)).all() and (values % 1).any())
+
+
+def _values(records: Records, name: str) -> np.ndarray:
+    values = records.attributes[name].numbers(len(records.tails))
+    if "%" in name and not any(
+        "%" in str(records.attributes[name].cell(row)) for row in range(len(values[:9]))
+    ):
+        values = values / 100
+    values[records.tails == records.heads] = 0  # self-loops are dropped, so their weights do not count
+    return values
+
+
+def _require(records: Records, name: str, valid: np.ndarray) -> None:
+    if not valid.all():
+        record = int(valid.argmin())
+        cell = records.attributes[name].cell(record)
+        found = "no value" if cell is None or str(cell) == "" else shown(cell)
+        raise InputError(
+            f"{records.place(record)} has {found} for {_origin(records, name)}, but a probability must be a number "
+            f"in [0, 1]. Correct it, or set {PROBABILITIES} to 'in-degree'."
+        )
+
+
+def _origin(records: Records, name: str) -> str:
+    if name.startswith("column ") and name[7:].isdigit():
+        return name
+    return f"{'column' if records.is_table else 'attribute'} {shown(name)}"
