@@ -1,0 +1,78 @@
+"""The unit of work: one agent on one graph under one seed, at every budget."""
+
+from __future__ import annotations
+
+import json
+from dataclasses import asdict, dataclass, field, replace
+from hashlib import blake2b
+from typing import Any
+
+Json = dict[str, Any]
+
+OK, FAILED, TIMED_OUT, CRASHED, NOT_RUN = "ok", "failed", "timed out", "crashed", "not run"
+
+
+def digest(content: Any) -> str:
+    """A short hash of bytes, or of anything that JSON can hold."""
+    data = content if isinstance(content, bytes) else json.dumps(content, sort_keys=True).encode()
+    return blake2b(data, digest_size=12).hexdigest()
+
+
+@dataclass(frozen=True)
+class Spec:
+    """An agent or a graph: what to ask for, and the label it has in the report."""
+
+    name: str
+    options: Json = field(default_factory=dict)
+    label: str = ""
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "label", self.label or self.name)
+
+    def __hash__(self) -> int:
+        return hash((self.name, self.label))
+
+    def having(self, label: str = "", **options: Any) -> Spec:
+        return replace(self, options=self.options | options, label=label or self.label)
+
+
+@dataclass(frozen=True)
+class Training:
+    """What a cell trains its agent on before it selects. Such a cell has one budget."""
+
+    graph: Spec
+    episodes: int
+    options: Json
+
+
+@dataclass(frozen=True)
+class Cell:
+    """``fingerprints`` holds those of the agent and the graphs, as they were when the run was planned."""
+
+    agent: Spec
+    graph: Spec
+    fingerprints: dict[str, str]
+    model: str
+    budgets: list[int]
+    certified_budgets: list[int]
+    seed: int
+    runs: int
+    threads: int
+    training: Training | None = None
+
+    @property
+    def key(self) -> str:
+        """Changes with all that can change the outcome; not with labels, nor with where a graph lies."""
+        agent = [self.agent.name, self.agent.options]
+        training = self.training and [self.training.episodes, self.training.options]
+        return digest(asdict(self) | {"agent": agent, "graph": None, "training": training})
+
+    def __str__(self) -> str:
+        return f"{self.agent.label} on {self.graph.label}, seed {self.seed}"
+
+    @classmethod
+    def from_json(cls, stored: Json) -> Cell:
+        parts: Json = {part: Spec(**stored[part]) for part in ("agent", "graph")}
+        if training := stored["training"]:
+            parts["training"] = Training(**training | {"graph": Spec(**training["graph"])})
+        return cls(**stored | parts)

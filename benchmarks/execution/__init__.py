@@ -1,0 +1,1 @@
+"""Runs cells in worker processes, on this machine or on a cluster."""

@@ -1,0 +1,60 @@
+"""The graphs of a run: files, data sets, and generated stand-ins for data sets that are not at hand."""
+
+from __future__ import annotations
+
+import inspect
+import os
+
+from benchmarks.cells import Spec, digest
+from im_gym import Graph, InputError, datasets, load_graph
+from im_gym.errors import MissingFileError
+from im_gym.generators import Clustered, HeavyTailed
+
+OPTIONS = [name for name in inspect.signature(load_graph).parameters if name not in ("source", "limits")]
+GENERATED = {
+    "generated-sparse": HeavyTailed(800, edges_per_node=1.4),
+    "generated-clustered": Clustered(4000),
+    "generated-heavy-tailed": HeavyTailed(7000, edges_per_node=15),
+}
+STAND_INS = {
+    "dolphins": "karate",
+    "twitter": "generated-sparse",
+    "wiki-1": "les-miserables",
+    "cagr": "generated-clustered",
+    "wiki-2": "generated-heavy-tailed",
+}
+
+
+def is_missing(name: str) -> bool:
+    """Whether this names a data set that would have to be downloaded."""
+    return name in datasets.DATASETS and not os.path.isfile(name) and not datasets.is_at_hand(name)
+
+
+def load(spec: Spec, download: bool = False) -> Graph:
+    """The options are ``load_graph``'s, and ``uniform``: random arcs, as many as the graph has."""
+    options = dict(spec.options)
+    uniform = options.pop("uniform", False)
+    if unknown := sorted(options.keys() - OPTIONS):
+        raise InputError(f"A graph has no option {unknown[0]!r}. Use label, or one of {', '.join(OPTIONS)}.")
+    if spec.name == "-":
+        raise InputError("Every worker reads the graph, so it cannot come from standard input. Give a file.")
+    if is_missing(spec.name) and not download:
+        raise MissingFileError(
+            f"The data set {spec.name} is not at hand. Add --download, or fetch "
+            f"{datasets.DATASETS[spec.name].address} into the folder that IM_GYM_DATA names."
+        )
+    generated = spec.name in GENERATED and not os.path.isfile(spec.name)
+    graph = load_graph(GENERATED[spec.name](0) if generated else spec.name, **options)
+    return _uniform_like(graph, options["probabilities"]) if uniform else graph
+
+
+def fingerprint(graph: Graph) -> str:
+    """Covers the labels too, since a cell stores its seeds under them."""
+    return digest([graph.fingerprint, repr(graph.labels)])
+
+
+def _uniform_like(graph: Graph, probabilities: float) -> Graph:
+    import networkx as nx
+
+    drawn = nx.gnm_random_graph(graph.num_nodes, graph.num_edges, seed=0, directed=True)
+    return load_graph(drawn, probabilities=probabilities)

@@ -1,0 +1,112 @@
+"""A table of plain text, and its forms in Markdown, LaTeX, HTML and a terminal. Each escapes all text."""
+
+from __future__ import annotations
+
+import html
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from rich.cells import cell_len
+
+from im_gym.escaping import terminal_text
+
+_LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\textquotedbl{}",
+    "`": r"\textasciigrave{}",
+    "[": "{[}",  # at the start of a row, these two would be read as part of the line break before
+    "*": "{*}",
+    "±": r"$\pm$",
+    "†": r"\dag{}",
+    "‡": r"\ddag{}",
+}
+
+
+class Best(str):
+    """A table entry to set in bold."""
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first column names the rows; the others hold figures."""
+
+    name: str
+    title: str
+    header: list[str]
+    rows: list[list[str]]
+    caption: str
+
+
+def html_text(text: object) -> str:
+    return html.escape(terminal_text(text))
+
+
+def _markdown_text(text: str) -> str:
+    return re.sub(
+        r"[\\`*_\[\]|~$#!@]|:(?=\S)|(?<=www)\.", r"\\\g<0>", html.escape(terminal_text(text), quote=False)
+    )
+
+
+def _latex_text(text: str) -> str:
+    return re.sub("-(?=-)", "-{}", "".join(_LATEX.get(char, char) for char in terminal_text(text)))
+
+
+def _grid(table: Table, escape: Callable[[str], str], bold: str) -> list[list[str]]:
+    return [
+        [bold.replace("TEXT", escape(entry)) if isinstance(entry, Best) else escape(entry) for entry in row]
+        for row in [table.header, *table.rows]
+    ]
+
+
+def markdown(table: Table) -> str:
+    header, *rows = _grid(table, _markdown_text, "**TEXT**")
+    lines = [f"| {' | '.join(row)} |" for row in [header, ["---"] + ["---:"] * (len(header) - 1), *rows]]
+    return "\n".join(
+        [f"### {_markdown_text(table.title)}", "", *lines, "", _markdown_text(table.caption), ""]
+    )
+
+
+def latex(table: Table) -> str:
+    header, *rows = (" & ".join(row) + r" \\" for row in _grid(table, _latex_text, r"\textbf{TEXT}"))
+    lines = [
+        r"% Needs \usepackage[T1]{fontenc} and \usepackage{booktabs,graphicx}.",
+        r"\begin{table*}",
+        r"\centering",
+        rf"\caption{{{_latex_text(table.title)}. {_latex_text(table.caption)}}}",
+        rf"\label{{tab:{table.name}}}",
+        r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
+        rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
+        *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
+        r"\end{tabular}}",
+        r"\end{table*}",
+    ]
+    return "\n".join([*lines, ""])
+
+
+def html_table(table: Table) -> str:
+    header, *rows = _grid(table, html_text, "<b>TEXT</b>")
+    head = "".join(f'<th scope="col">{entry}</th>' for entry in header)
+    body = "\n".join(
+        f'<tr><th scope="row">{name}</th>{"".join(f"<td>{entry}</td>" for entry in entries)}</tr>'
+        for name, *entries in rows
+    )
+    return (
+        f'<h4>{html_text(table.title)}</h4>\n<div class="wide"><table><thead><tr>{head}</tr></thead>\n'
+        f'<tbody>{body}</tbody></table></div>\n<p class="caption">{html_text(table.caption)}</p>'
+    )
+
+
+def plain(table: Table) -> str:
+    grid = _grid(table, terminal_text, "TEXT")
+    widths = [max(map(cell_len, column)) for column in zip(*grid, strict=True)]
+    lines = []
+    for row in grid:
+        gaps = [" " * (width - cell_len(entry)) for entry, width in zip(row, widths, strict=True)]
+        lines.append("  ".join([row[0] + gaps[0], *map(str.__add__, gaps[1:], row[1:])]))
+    return "\n".join([terminal_text(table.title), *lines, ""])

@@ -1,0 +1,141 @@
+"""One run from start to end: plan, run the cells that are not stored yet, report."""
+
+from __future__ import annotations
+
+import argparse
+import contextlib
+import importlib.util
+import shlex
+import signal
+import subprocess
+import sys
+import warnings
+from collections.abc import Sequence
+from dataclasses import asdict
+from datetime import UTC, datetime
+
+from benchmarks.arguments import parse
+from benchmarks.cells import NOT_RUN, OK, Json
+from benchmarks.execution.cluster import ClusterExecutor
+from benchmarks.execution.executors import Executor, LocalExecutor
+from benchmarks.execution.process import ROOT, worker_setting
+from benchmarks.machine import describe_machine
+from benchmarks.plan import Plan
+from benchmarks.presets import Settings
+from benchmarks.store import Store
+from benchmarks.terminal import say, with_progress
+from envs_ext.parallel import available_threads
+from im_gym import ImGymError, InputError
+
+MOST_DEFAULT_JOBS = 4  # each holds torch and a graph in memory
+ALL_DONE, CELLS_FAILED, REFUSED, INTERRUPTED = 0, 1, 2, 130
+
+
+def main(arguments: Sequence[str]) -> int:
+    """Returns the exit status."""
+    # A batch system ends a job with SIGTERM; clean up as for Ctrl-C.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    try:
+        with warnings.catch_warnings():
+            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
+            return _run(arguments)
+    except ImGymError as error:
+        say(f"Error: {error}")
+        return REFUSED
+    except KeyboardInterrupt:
+        say("Interrupted. The finished cells are saved: run the same command again to resume.")
+        return INTERRUPTED
+    finally:
+        signal.signal(signal.SIGTERM, previous)
+
+
+def _run(arguments: Sequence[str]) -> int:
+    settings, flags = parse(arguments)
+    if not all(map(importlib.util.find_spec, ("matplotlib", "pandas"))):
+        raise InputError('The report needs matplotlib and pandas. In the checkout: pip install -e ".[plot]"')
+    store = Store(flags.out)
+    if not flags.report_only:
+        with contextlib.closing(_executor(settings, flags)) as executor:
+            plan = Plan(settings, executor)
+            for note in plan.notes:
+                say(note)
+            store.write_run(_record(plan, arguments, store.read_run() or {}))
+            _run_cells(plan, store, executor, flags.retime)
+    return _report(store)
+
+
+def _executor(settings: Settings, flags: argparse.Namespace) -> Executor:
+    setting = worker_setting(settings.threads, settings.timeout)
+    if flags.scheduler:
+        return ClusterExecutor(flags.scheduler, setting, say)
+    fitting = max(available_threads() // settings.threads, 1)
+    return LocalExecutor(flags.jobs or min(fitting, MOST_DEFAULT_JOBS), setting)
+
+
+def _record(plan: Plan, arguments: Sequence[str], previous: Json) -> Json:
+    """The content of run.json: enough to write the report from the stored cells alone."""
+    return {
+        "command": shlex.join(["python", "benchmarks/run_all.py", *arguments]),
+        "started": datetime.now(UTC).isoformat(timespec="seconds"),
+        "revision": _revision(),
+        "machines": [describe_machine()],
+        "settings": asdict(plan.settings) | {"training_seeds": plan.settings.training_seeds},
+        "notes": plan.notes,
+        "panels": [asdict(panel) for panel in plan.panels],
+        "cells": {key: {"seed": cell.seed, "budgets": cell.budgets} for key, cell in plan.cells.items()},
+        "files": previous.get("files", []),
+    }
+
+
+def _revision() -> str | None:
+    with contextlib.suppress(OSError):
+        command = ["git", "describe", "--always", "--dirty"]
+        return subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout.strip() or None
+    return None
+
+
+def _run_cells(plan: Plan, store: Store, executor: Executor, retime: bool) -> None:
+    def is_finished(key: str) -> bool:
+        outcome = store.read_outcome(key)
+        return outcome is not None and outcome["status"] == OK and not (retime and outcome["shared_cores"])
+
+    cells = [cell for key, cell in plan.cells.items() if key not in plan.broken and not is_finished(key)]
+    reused = len(plan.cells) - len(plan.broken) - len(cells)
+    say(f"Graphs: {'; '.join(dict.fromkeys(panel.graph for panel in plan.panels))}.")
+    say(f"{len(plan.cells)} cells: {reused} reused, {len(cells)} to run.")
+    for host in sorted(executor.crowded_hosts):
+        say(f"Warning: {host} runs more threads than it has cores. Its times will be marked as shared.")
+    for key, outcome in plan.broken.items():
+        store.write_outcome(plan.cells[key], outcome)
+    for problem in dict.fromkeys(
+        f"{plan.cells[key].agent.label}: {plan.broken[key]['error']}" for key in plan.broken
+    ):
+        say(f"Cannot build {problem}")
+
+    outcomes = executor.run([{"cell": asdict(cell)} for cell in cells])
+    for position, outcome in with_progress(outcomes, len(cells)):
+        cell = cells[position]
+        if outcome["status"] == OK:
+            outcome["shared_cores"] |= outcome["machine"]["host"] in executor.crowded_hosts
+        store.write_outcome(cell, outcome)
+        if outcome["status"] != OK:
+            say(f"{cell}, {outcome['status']}: {outcome['error']} (see {store.cell_path(cell.key)})")
+
+
+def _report(store: Store) -> int:
+    from benchmarks.report import write_report
+
+    run = store.read_run()
+    if run is None:
+        raise InputError(
+            f"{store.folder} holds no run to report on. Check --out, or leave out --report-only."
+        )
+    outcomes = {key: store.read_outcome(key) or {"status": NOT_RUN} for key in run["cells"]}
+    overview = write_report(store, run, outcomes)
+    print(overview.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
+    if shared := sum(outcome.get("shared_cores", False) for outcome in outcomes.values()):
+        say(f"{shared} cells shared a core, so their times are marked. --retime runs them again.")
+    if failed := sum(outcome["status"] != OK for outcome in outcomes.values()):
+        say(f"{failed} of {len(outcomes)} cells have no result. The next run tries them again.")
+    say(f"Wrote {store.folder / 'report.html'}")
+    return CELLS_FAILED if failed else ALL_DONE
