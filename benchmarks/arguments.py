@@ -11,6 +11,7 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
+from agents.cli.options import parse_value
 from benchmarks.cells import Spec
 from benchmarks.presets import EXPERIMENTS, PRESETS, Settings
 from im_gym import InputError
@@ -129,10 +130,10 @@ def _items(words: Sequence[str]) -> list[str]:
 
 
 def _value(text: str) -> Any:
-    """Numbers, true, false, null and lists as in JSON; anything else is text."""
+    """As the im-gym command reads it, but only what JSON can carry to a worker."""
     try:
-        return json.loads({"True": "true", "False": "false", "None": "null"}.get(text, text))
-    except ValueError:
+        return json.loads(json.dumps(parse_value(text)))
+    except TypeError:
         return text
 
 

@@ -27,10 +27,11 @@ from benchmarks.cells import Cell, Json, Spec, Training, digest
 from benchmarks.evaluation import spreads
 from im_gym import Graph, InputError
 
+RANDOM_SHARE = 0.1  # of a training run, which fills the replay buffer before the first update
 FAIR_CORE_SHARE = 0.8
 CLOCK_TICK_SECONDS = 0.02
 
-_warmed_up: set[Spec] = set()
+_warmed_up: set[str] = set()
 
 
 def prepare(job: Json) -> Callable[[], Json]:
@@ -116,27 +117,31 @@ def _measure(cell: Cell) -> Json:
 
 
 def _warm_up(cell: Cell) -> None:
-    """Get imports and other first-call costs out of the way, on a tiny graph."""
-    agent = replace(cell.agent, label=cell.agent.name)
-    if agent not in _warmed_up:
-        _warmed_up.add(agent)
-        # An agent made for one graph may refuse this one; a real fault shows again in the timed call.
-        with contextlib.suppress(Exception):
-            _make(agent).solve(im_gym.generators.ErdosRenyi()(0), 2, cell.model, 0, cell.threads)
+    """Get imports and other first-call costs out of the way, with a tiny task."""
+    work = digest([cell.agent.name, cell.agent.options, bool(cell.training)])
+    if work in _warmed_up:
+        return
+    _warmed_up.add(work)
+    # An agent made for one graph may refuse this one; a real fault shows again in the timed call.
+    with contextlib.suppress(Exception), tempfile.TemporaryDirectory() as folder:
+        _make(cell.agent).solve(im_gym.generators.ErdosRenyi()(0), 2, cell.model, 0, cell.threads)
+        if cell.training:
+            _train(cell, replace(cell.training, episodes=3), folder)
 
 
 def _train(cell: Cell, training: Training, folder: str) -> tuple[Spec, Json]:
     graph, (budget,) = _load(training.graph)[0], cell.budgets
+    steps = training.episodes * budget
     result = agents.train(
         cell.agent.name,
         Path(folder, "weights.safetensors"),
         graphs=[graph],
         validation=[graph],
-        steps=training.episodes * budget,
+        steps=steps,
         seed=cell.seed,
         model=cell.model,
         budget=budget,
-        options=training.options,
+        options=training.options | {"learning_starts": int(RANDOM_SHARE * steps)},
         device="cpu",
         threads=cell.threads,
     )
@@ -152,7 +157,7 @@ def _select(cell: Cell, spec: Spec) -> list[agents.Selection]:
         _seed_global_generators(cell.seed)
         return agent.solve(graph, budget, cell.model, cell.seed, cell.threads)
 
-    if not getattr(_make(spec), "nested", False):
+    if not _make(spec).nested:
         return [solve(budget) for budget in cell.budgets]
     whole = solve(max(cell.budgets))
     return [

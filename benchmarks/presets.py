@@ -49,10 +49,13 @@ _SMALL, _LARGE = ("twitter", "wiki-1", "cagr", "wiki-2"), ("epinions", "buzznet"
 PRESETS = {
     "smoke": Settings(
         "smoke",
-        dict.fromkeys(EXPERIMENTS, ("karate",)) | {"spread": ("les-miserables",)},
+        dict.fromkeys(EXPERIMENTS, ("karate",)) | {"generalisation": ("florentine",)},
         seeds=(0, 1),
         episodes=20,
         timeout=120,
+        agents=tuple(
+            agent.having(rr_sets=10_000) if agent.name == "ris-greedy" else agent for agent in ALL_AGENTS
+        ),
         budgets=(2, 4),
         training_budgets=(3,),
         runs=1000,

@@ -41,11 +41,13 @@ class ClusterExecutor:
         # A new run gets new processes, which import the user's agent as it is now.
         self._setting = setting | {"run": uuid.uuid4().hex}
         self._positions: dict[Any, int] = {}
+        self._places: dict[str, tuple[str, list[int]]] = {}
+        self.crowded_hosts: set[str] = set()
         if not self._client.nthreads():
             say(f"Waiting for a worker to join {address}.")
             self._client.wait_for_workers(1)
         try:
-            self.crowded_hosts = self._find_crowded_hosts()
+            self._note_crowded_hosts(on_error="raise")
         except ImportError as error:
             self._client.close()
             raise InputError(
@@ -64,10 +66,11 @@ class ClusterExecutor:
         for future in as_completed(self._positions, loop=self._client.loop):
             try:
                 outcome = future.result()
+                self._note_crowded_hosts(on_error="ignore")
             except KilledWorker:
                 outcome = {"status": CRASHED, "error": "Every dask worker that took it died."}
             except (CancelledError, OSError) as error:
-                raise ImGymError(f"The cluster broke off ({error}). Run again to resume.") from error
+                raise ImGymError("The connection to the scheduler was lost. Run again to resume.") from error
             yield self._positions.pop(future), outcome
             future.release()  # or the scheduler would compute it again if its worker died
 
@@ -77,14 +80,18 @@ class ClusterExecutor:
             self._client.run(_remote(end_run), self._setting, on_error="ignore")
         self._client.close()
 
-    def _find_crowded_hosts(self) -> set[str]:
+    def _note_crowded_hosts(self, on_error: str) -> None:
+        """Workers may join at any time, so this is called again after each job."""
         slots = self._client.nthreads()
+        if joined := list(slots.keys() - self._places.keys()):
+            self._places |= self._client.run(_remote(host_and_cores), workers=joined, on_error=on_error)
         threads: Counter[str] = Counter()
         cores: defaultdict[str, set[int]] = defaultdict(set)
-        for address, (host, allowed) in self._client.run(_remote(host_and_cores)).items():
-            threads[host] += slots.get(address, 1) * self._setting["threads"]
+        for address in slots.keys() & self._places.keys():
+            host, allowed = self._places[address]
+            threads[host] += slots[address] * self._setting["threads"]
             cores[host].update(allowed)
-        return {host for host in threads if threads[host] > len(cores[host])}
+        self.crowded_hosts |= {host for host in threads if threads[host] > len(cores[host])}
 
 
 def _remote(function: Callable[..., Any]) -> Callable[..., Any]:

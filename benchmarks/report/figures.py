@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import io
-import textwrap
 import warnings
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -14,7 +13,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import MaxNLocator
 
 from benchmarks.cells import Json
 from benchmarks.plan import REFERENCES, UNTRAINED, VARIANTS
@@ -32,7 +31,7 @@ STYLE: Any = {
     "axes.formatter.useoffset": False,
     "axes.formatter.use_mathtext": False,
     "grid.color": "#e6e6e6",
-    "pdf.fonttype": 42,
+    "pdf.fonttype": 42,  # publishers refuse the default, Type 3
 }
 COLOURS = (
     *("#d62728", "#1f5fd0", "#2ca02c", "#ff8c00", "#9440c8", "#00b0c0", "#8c564b"),
@@ -40,8 +39,9 @@ COLOURS = (
 )
 MARKERS = "osD^vP<>Xp*"
 REFERENCE_STYLES = ({"color": "#777777", "marker": "x"}, {"color": "black", "marker": "+"})
-LOWEST_PERCENT = 80
-WIDTH, PLOT_HEIGHT, LEGEND_ROW_HEIGHT, DPI = 11.5, 3.7, 0.19, 130
+OUTLIER_SHARE = 0.25  # at most so many points fall below the percent plot, to keep the rest apart
+WIDTH, PLOT_HEIGHT, LEGEND_ROW_HEIGHT = 11.5, 2.9, 0.19  # inches
+LINE_LENGTH, DPI = 160, 130
 
 
 @dataclass(frozen=True)
@@ -86,6 +86,7 @@ def _styles(agents: Iterable[str]) -> dict[str, Json]:
 
 
 def _against_budget(view: View, styles: dict[str, Json]) -> Picture:
+    styles = {agent: style for agent, style in styles.items() if view.rows_of(agent)["repeats"].any()}
     figure, (spread, percent, seconds) = _figure(view.title, 3, styles)
     for agent, style in styles.items():
         means = view.rows_of(agent)
@@ -103,8 +104,12 @@ def _against_budget(view: View, styles: dict[str, Json]) -> Picture:
         title="Spread, with 95% intervals", ylabel="nodes", ylim=(0, 1.05 * view.summary["spread"].max())
     )
     percent.set(title="Percent of the best", ylabel="percent")
-    if view.summary["percent_of_best"].min() < LOWEST_PERCENT:
-        percent.set(title=f"Percent of the best (cut off at {LOWEST_PERCENT})", ylim=(LOWEST_PERCENT, 101))
+    percents = view.summary["percent_of_best"]
+    lowest = min(10 * int(percents.quantile(OUTLIER_SHARE) // 10), 90)
+    if percents.min() < lowest:
+        percent.set(
+            title=f"Percent of the best (cut off at {lowest})", ylim=(lowest, 100 + (100 - lowest) / 25)
+        )
     _as_time_axes(seconds, "Selection time", view)
     for axes in figure.axes:
         axes.set(xlabel="budget", xticks=view.budgets[:: -(-len(view.budgets) // 10)])
@@ -152,29 +157,33 @@ def _as_time_axes(axes: Axes, title: str, view: View) -> None:
     axes.set(title=title + shared, ylabel="seconds", yscale="log")
     low, high = view.summary["seconds"].min(), view.summary["seconds"].max()
     axes.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high * 1.01)))
-    axes.yaxis.set_major_formatter(
-        FuncFormatter(lambda value, _: np.format_float_positional(value, 8, trim="-"))
-    )
-    axes.yaxis.set_minor_formatter(NullFormatter())
+    axes.yaxis.set_major_formatter("{x:g}")
+    axes.minorticks_off()
 
 
 def _figure(title: str, plots: int, styles: dict[str, Json]) -> tuple[Figure, list[Axes]]:
-    labels = [textwrap.fill(terminal_text(agent), 40, max_lines=2, placeholder="...") for agent in styles]
-    columns = min(len(labels), 7, 150 // (max(min(len(label), 40) for label in labels) + 4))
-    height = PLOT_HEIGHT + LEGEND_ROW_HEIGHT * -(-len(labels) // columns)
-    figure = Figure((WIDTH, height), layout="constrained")
-    figure.suptitle(terminal_text(title), fontweight="bold", wrap=False)
-    handles = [Line2D([], [], **style) for style in styles.values()]
+    """A row of plots above a legend. The margins are fixed, as automatic layout doubles the drawing time."""
     # The space keeps matplotlib from hiding a label that begins with an underscore.
-    figure.legend(
-        handles, [f" {label}" for label in labels], loc="outside lower center", ncols=columns, frameon=False
-    )
-    return figure, list(figure.subplots(1, plots, squeeze=False)[0])
+    labels = [f" {_shortened(agent, 60)}" for agent in styles]
+    columns = min(len(labels), 7, LINE_LENGTH // (max(map(len, labels)) + 6))
+    below = 0.6 + LEGEND_ROW_HEIGHT * -(-len(labels) // columns)
+    height = 0.6 + PLOT_HEIGHT + below
+    figure = Figure((WIDTH, height))
+    figure.suptitle(_shortened(title, LINE_LENGTH - 30), y=1 - 0.08 / height)
+    handles = [Line2D([], [], **style) for style in styles.values()]
+    figure.legend(handles, labels, loc="lower center", ncols=columns, frameon=False, borderaxespad=0)
+    margins = {"left": 0.07, "right": 0.99, "wspace": 0.27, "bottom": below / height, "top": 1 - 0.6 / height}
+    return figure, list(figure.subplots(1, plots, squeeze=False, gridspec_kw=margins)[0])
+
+
+def _shortened(text: str, length: int) -> str:
+    """Cut in the middle, as long labels tend to differ at the end."""
+    text = terminal_text(text)
+    return text if len(text) <= length else f"{text[: length // 2]}…{text[1 - length // 2 :]}"
 
 
 def _picture(figure: Figure, name: str, description: str) -> Picture:
     png, pdf = io.BytesIO(), io.BytesIO()
     figure.savefig(png, format="png", dpi=DPI)
-    figure.set_layout_engine("none")  # laid out already, and that is the slow part
     figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
     return Picture(name, description, png.getvalue(), pdf.getvalue())

@@ -67,9 +67,9 @@ def views_of(run: Json, outcomes: dict[str, Json]) -> list[View]:
             row | {"step": step, "score": score} for row in rows for step, score in row["learning_curve"]
         ]
         curves = pd.DataFrame(points, columns=["experiment", "agent", "budget", "seed", "step", "score"])
-        name = base = _file_name(panel)
+        name = _file_name(panel)
         while name in views:
-            name = f"{base}-{len(views)}{name.removeprefix(base)}"
+            name += f"-{len(views)}"
         views[name] = View(name, panel, results, _summarise(results), curves)
     return list(views.values())
 

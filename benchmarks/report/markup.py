@@ -96,6 +96,7 @@ def html_table(table: Table) -> str:
         f'<tr><th scope="row">{name}</th>{"".join(f"<td>{entry}</td>" for entry in entries)}</tr>'
         for name, *entries in rows
     )
+    body = body.replace(" ± ", "&nbsp;±&nbsp;")  # a narrow entry then breaks before its bracket
     return (
         f'<h4>{html_text(table.title)}</h4>\n<div class="wide"><table><thead><tr>{head}</tr></thead>\n'
         f'<tbody>{body}</tbody></table></div>\n<p class="caption">{html_text(table.caption)}</p>'

@@ -41,8 +41,8 @@ nav a {{ margin-right: 1rem; color: #0a58ca; display: inline-block }}
 img {{ max-width: 100%; height: auto }}
 .wide {{ overflow-x: auto }}
 table {{ border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }}
-th, td {{ padding: .15rem .55rem; text-align: right; white-space: nowrap }}
-th:first-child {{ text-align: left }}
+th, td {{ padding: .15rem .55rem; text-align: right; overflow-wrap: normal }}
+th:first-child {{ text-align: left; white-space: nowrap }}
 thead th {{ border-bottom: 1px solid #1c2128 }}
 tbody th {{ font-weight: normal }}
 tbody tr:nth-child(even) {{ background: #f4f6f8 }}
