@@ -2,87 +2,160 @@
 
 from __future__ import annotations
 
+import contextlib
+import functools
 import inspect
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from hashlib import blake2b
+from itertools import islice
+from pathlib import Path
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 from agents.base import Agent, Policy, Task
-from im_gym.env import InfluenceMaxEnv, Observation
+from im_gym.env import InfluenceMaxEnv
 from im_gym.errors import InputError
 
 Wrapper = Callable[[gym.Env], gym.Env]
+TASK_KEYWORDS = ("model", "seed", "threads")
+
+
+def signature_of(function: Callable[..., Any]) -> inspect.Signature:
+    """Also for a torch module, whose ``__call__`` takes anything, and compiled code that tells nothing."""
+    try:
+        return inspect.signature(
+            function if inspect.isclass(function) else getattr(function, "forward", function)
+        )
+    except ValueError:
+        return inspect.signature(lambda graph, budget: None)
 
 
 def _name_of(thing: Any) -> str:
+    thing = thing.func if isinstance(thing, functools.partial) else thing
     return getattr(thing, "__name__", type(thing).__name__)
 
 
+def _digest(thing: Any) -> str:
+    """A hash of the file that defines ``thing``, of the options bound to it, and of a network's weights."""
+    digest = blake2b(digest_size=16)
+    if isinstance(thing, functools.partial):
+        digest.update(repr((thing.args, sorted(thing.keywords.items()))).encode())
+        thing = thing.func
+    thing = getattr(thing, "__self__", thing)
+    if hasattr(thing, "state_dict"):
+        for tensor in thing.state_dict().values():
+            digest.update(tensor.cpu().double().numpy().tobytes())
+    with contextlib.suppress(OSError, TypeError):
+        source = inspect.getfile(inspect.unwrap(thing) if inspect.isroutine(thing) else type(thing))
+        digest.update(Path(source).read_bytes())
+    return f"{_name_of(thing)} {digest.hexdigest()}"
+
+
 class FunctionAgent(Agent):
-    """Wraps ``function(graph, budget) -> labels``. It also gets ``model``, ``seed`` or ``threads`` if it asks."""
+    """Wraps ``function(graph, budget) -> labels``, passing ``model``, ``seed`` or ``threads`` if it asks."""
 
     def __init__(self, function: Callable[..., Iterable[Any]]) -> None:
         self.function, self.name = function, _name_of(function)
 
+    def fingerprint(self) -> str:
+        return _digest(self.function)
+
     def choose(self, task: Task) -> Iterable[int]:
-        parameters = inspect.signature(self.function).parameters
-        takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-        extras = {key: getattr(task, key) for key in ("model", "seed", "threads") if takes_all or key in parameters}
-        labels = self.function(task.graph, task.budget, **extras)
+        call = self._bind(task)
+        labels: Any = self.function(*call.args, **call.kwargs)
+        if isinstance(labels, Iterator):
+            labels = list(islice(labels, task.budget + 1))  # enough to tell that there are too many
         try:
-            return task.graph.indices_of(labels).tolist()
+            return task.graph.indices_of(labels.tolist() if hasattr(labels, "tolist") else labels).tolist()
         except InputError as error:
             raise self.error(f"returned unknown seeds. {error}") from error
+
+    def _bind(self, task: Task) -> inspect.BoundArguments:
+        signature = signature_of(self.function)
+        parameters = signature.parameters
+        takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
+        bound = self.function.keywords if isinstance(self.function, functools.partial) else {}
+        keywords = {
+            key: getattr(task, key)
+            for key in TASK_KEYWORDS
+            if (takes_all or key in parameters) and key not in bound
+        }
+        try:
+            if "budget" in parameters and parameters["budget"].kind is inspect.Parameter.KEYWORD_ONLY:
+                return signature.bind(task.graph, budget=task.budget, **keywords)
+            return signature.bind(task.graph, task.budget, **keywords)
+        except TypeError as error:
+            raise self.error(
+                f"cannot be called with a graph and a budget: {error}. Pass further arguments as options."
+            ) from error
 
 
 class PolicyAgent(Agent):
     """Wraps ``policy(observation) -> action``, and selects by playing one episode.
 
     :param wrapper: Applied to that episode's env, if the policy expects a wrapped one.
+    :param env_options: Keywords for that env, such as ``max_nodes`` or ``observation``.
     """
 
-    def __init__(self, policy: Policy, wrapper: Wrapper | None = None) -> None:
-        self.act, self.wrapper, self.name = policy, wrapper, _name_of(policy)
+    def __init__(self, policy: Policy, wrapper: Wrapper | None = None, **env_options: Any) -> None:
+        self.act, self.name = policy, _name_of(policy)
+        self.wrapper, self.env_options = wrapper, env_options
+
+    def fingerprint(self) -> str:
+        return _digest(self.act)
 
     def policy(self, env: gym.Env, seed: int | None = 0) -> Policy:
         return self.act
 
     def choose(self, task: Task) -> Iterable[int]:
-        # A policy never sees rewards, so one RR set is enough.
-        env: gym.Env = InfluenceMaxEnv(task.graph, task.budget, task.model, rr_sets=1, **self._env_options(task))
-        env = self.wrapper(env) if self.wrapper else env
-        observation, _ = env.reset(seed=task.seed)
-        nodes = []
-        for _ in range(task.budget):
-            action = self.act(observation)
-            try:
-                observation, *_ = env.step(action)
-            except InputError as error:
-                raise self.error(f"chose an unknown node. {error}") from error
-            nodes.append(int(action))
-        return nodes
-
-    def _env_options(self, task: Task) -> dict[str, Any]:
-        return {}
+        env = _env_for(task, self.wrapper, self.env_options)
+        return _episode(self, self.act, env, task)
 
 
-class ModelAgent(PolicyAgent):
-    """Wraps a trained Stable-Baselines3 model, and takes its best legal action even if it knows no masks."""
+class ModelAgent(Agent):
+    """Wraps a trained Stable-Baselines3 model, and takes its best legal action even if it knows no masks.
 
-    def __init__(self, model: Any, wrapper: Wrapper | None = None) -> None:
-        super().__init__(self._best_legal_action, wrapper)
+    :param wrapper: The wrapper that the model was trained behind, if any.
+    :param env_options: Keywords for the env, where the model's spaces do not tell them.
+    """
+
+    def __init__(self, model: Any, wrapper: Wrapper | None = None, **env_options: Any) -> None:
         self.model, self.name = model, _name_of(model)
+        self.wrapper, self.env_options = wrapper, env_options
 
     def fingerprint(self) -> str:
-        digest = blake2b(digest_size=16)
-        for tensor in self.model.policy.state_dict().values():
-            digest.update(tensor.cpu().numpy().tobytes())
-        return digest.hexdigest()
+        return _digest(self.model.policy)
 
-    def _best_legal_action(self, observation: Observation) -> int:
+    def policy(self, env: gym.Env, seed: int | None = 0) -> Policy:
+        """Acts on ``env``'s observations if the model can read them; else plans in an env that it can."""
+        if not self._can_read(env):
+            return super().policy(env, seed)
+        legal_actions = env.get_wrapper_attr("action_masks")
+        return lambda observation: self._best_action(observation, np.flatnonzero(legal_actions()))
+
+    def choose(self, task: Task) -> Iterable[int]:
+        env = _env_for(task, self.wrapper, self._trained_options(task) | self.env_options)
+        if not self._can_read(env):
+            raise self.error(
+                f"expects other observations: {self.model.observation_space}. Give the wrapper and sizes "
+                "of its training, as in agents.ModelAgent(model, wrapper, max_edges=...)."
+            )
+        return _episode(self, self.policy(env), env, task)
+
+    def _can_read(self, env: gym.Env) -> bool:
+        expected, offered = self.model.observation_space, env.observation_space
+        ours, theirs = _part_shapes(expected), _part_shapes(offered)
+        if self._fits_any_graph:
+            return ours.keys() <= theirs.keys()
+        return ours == theirs and expected.shape == offered.shape
+
+    @property
+    def _fits_any_graph(self) -> bool:
+        return getattr(self.model.policy, "fits_any_graph", False)
+
+    def _best_action(self, observation: Any, legal: np.ndarray) -> int:
         import torch
 
         policy = self.model.policy
@@ -91,23 +164,54 @@ class ModelAgent(PolicyAgent):
             tensors, _ = policy.obs_to_tensor(observation)
             if hasattr(policy, "q_net"):
                 scores = policy.q_net(tensors)
-            elif hasattr(policy, "get_distribution"):
+            elif hasattr(policy, "quantile_net"):
+                scores = policy.quantile_net(tensors).mean(dim=1)
+            elif hasattr(policy, "get_distribution") and not hasattr(policy, "lstm_actor"):
                 scores = policy.get_distribution(tensors).distribution.logits
             else:
-                return int(self.model.predict(observation, deterministic=True)[0])
-        legal = np.flatnonzero(observation["action_mask"])
+                raise self.error(
+                    "has no scores for its actions that we can read. Wrap it in a policy function."
+                )
         return int(legal[scores[0].cpu().numpy()[legal].argmax()])
 
-    def _env_options(self, task: Task) -> dict[str, Any]:
-        parts = self.model.observation_space.spaces
-        options: dict[str, Any] = {"observation": "graph" if "edge_source" in parts else "mask"}
-        if getattr(self.model.policy, "fits_any_graph", False):
+    def _trained_options(self, task: Task) -> dict[str, Any]:
+        """The env's keywords, as far as the model's spaces show them."""
+        parts, graph = _part_shapes(self.model.observation_space), task.graph
+        options: dict[str, Any] = {}
+        if parts and not any(key.startswith("edge_") for key in parts):
+            options["observation"] = "mask"
+        if self._fits_any_graph:
             return options
-        nodes = parts["node_mask"].shape[0]
-        edges = parts["edge_source"].shape[0] if "edge_source" in parts else task.graph.num_edges
-        if task.graph.num_nodes > nodes or task.graph.num_edges > edges:
+        if not isinstance(self.model.action_space, gym.spaces.Discrete):
+            raise self.error(f"acts in {self.model.action_space}. Train it on InfluenceMax-v0.")
+        nodes = int(self.model.action_space.n)
+        edges = parts["edge_source"][0] if "edge_source" in parts else None
+        if graph.num_nodes > nodes or (edges is not None and graph.num_edges > edges):
+            arcs = "" if edges is None else f" and {edges} arcs"
             raise self.error(
-                f"was trained for at most {nodes} nodes and {edges} arcs, too few for {task.graph}. Train it "
-                "with larger max_nodes and max_edges, or use DDQN, whose weights fit any graph."
+                f"was trained for at most {nodes} nodes{arcs}, too few for {graph}. Train it with larger "
+                "max_nodes and max_edges, or use DDQN, whose weights fit any graph."
             )
         return options | {"max_nodes": nodes, "max_edges": edges}
+
+
+def _part_shapes(space: gym.Space) -> dict[str, Any]:
+    return {key: part.shape for key, part in getattr(space, "spaces", {}).items()}
+
+
+def _env_for(task: Task, wrapper: Wrapper | None, options: dict[str, Any]) -> gym.Env:
+    # A policy never sees rewards, so one RR set is enough.
+    options = {"rr_sets": 1, "threads": task.threads} | options
+    env = InfluenceMaxEnv(task.graph, task.budget, task.model, **options)
+    return wrapper(env) if wrapper else env
+
+
+def _episode(agent: Agent, act: Policy, env: gym.Env, task: Task) -> Iterator[int]:
+    observation, _ = env.reset(seed=task.seed)
+    for _ in range(task.budget):
+        action = act(observation)
+        try:
+            observation, *_ = env.step(action)
+        except InputError as error:
+            raise agent.error(f"chose an unknown node. {error}") from error
+        yield int(action)

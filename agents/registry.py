@@ -4,13 +4,14 @@ from __future__ import annotations
 
 import copy
 import difflib
+import functools
 import inspect
-import os
 import pkgutil
 import sys
+from pathlib import Path
 from typing import Any
 
-from agents.adapters import FunctionAgent, ModelAgent, PolicyAgent
+from agents.adapters import FunctionAgent, ModelAgent, PolicyAgent, signature_of
 from agents.base import Agent
 from im_gym.errors import InputError
 
@@ -59,7 +60,7 @@ def available() -> dict[str, str]:
 
 
 def make(name: str, /, **options: Any) -> Agent:
-    """Build an agent from its name, or from ``"module:attribute"``."""
+    """Build an agent from its name, or from ``"module:attribute"`` or ``"path/file.py:attribute"``."""
     agent = _build(find(name), name, options)
     agent.name = name
     return agent
@@ -73,13 +74,17 @@ def find(name: str) -> Any:
         return pkgutil.resolve_name(f"agents.{_BUILT_IN[name][0]}")
     if name in _registered:
         return _registered[name]
-    path = name if ":" in name else _entry_points().get(name)
+    if ":" in name:
+        return _import_local(name)
+    path = _entry_points().get(name)
     if path is None:
         names = list(available())
         close = difflib.get_close_matches(name, names, 1)
         hint = f"Did you mean {close[0]!r}? " if close else ""
-        raise InputError(f"There is no agent {name!r}. {hint}Use module:attribute, or one of {', '.join(names)}.")
-    return _import(path)
+        raise InputError(
+            f"There is no agent {name!r}. {hint}Use module:attribute, or one of {', '.join(names)}."
+        )
+    return _import(path, f"Reinstall the plug-in that declares {name!r}.")
 
 
 def is_extractor(thing: Any) -> bool:
@@ -91,64 +96,96 @@ def is_extractor(thing: Any) -> bool:
 def _entry_points() -> dict[str, str]:
     from importlib.metadata import entry_points
 
-    return {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
+    # A value may hold blanks, and end in a list of extras.
+    points = entry_points(group=ENTRY_POINT_GROUP)
+    return {point.name: point.value.partition("[")[0].replace(" ", "") for point in points}
 
 
-def _import(path: str) -> Any:
-    # An installed command does not have the working directory on its path, as `python` does.
-    if os.getcwd() not in sys.path:
-        sys.path.append(os.getcwd())
+def _import(path: str, remedy: str) -> Any:
     try:
         return pkgutil.resolve_name(path)
     except (ImportError, AttributeError, ValueError, SyntaxError) as error:
-        raise InputError(
-            f"Cannot load the agent {path!r}: {error}. Write module:attribute, where the module is "
-            "installed or lies in the working directory."
-        ) from error
+        raise InputError(f"Cannot load the agent {path!r}: {error}. {remedy}") from error
+
+
+def _import_local(path: str) -> Any:
+    """Look first in the working directory or the file's folder, which a command's path lacks."""
+    module, _, attribute = path.rpartition(":")
+    file = Path(module if module.endswith(".py") else f"{module}.py").absolute()
+    if module.endswith(".py"):
+        if not file.is_file():
+            raise InputError(f"Cannot load the agent {path!r}: there is no file {module}.")
+        module = file.stem
+    if module in sys.modules and file.is_file():
+        loaded = getattr(sys.modules[module], "__file__", None)
+        if loaded is None or Path(loaded).resolve() != file.resolve():
+            raise InputError(
+                f"Cannot load the agent {path!r}: another module is called {module!r}. Rename {file}."
+            )
+    folder = str(file.parent)
+    sys.path.insert(0, folder)
+    try:
+        remedy = "Write module:attribute, for a module that is installed or lies in the working directory."
+        return _import(f"{module}:{attribute}", remedy)
+    finally:
+        # The folder stays, for the module's later imports, but last, where it hides nothing.
+        sys.path.remove(folder)
+        if folder not in sys.path:
+            sys.path.append(folder)
 
 
 def _build(thing: Any, name: str, options: dict[str, Any]) -> Agent:
+    """Tell the kinds apart by their methods and their required arguments."""
     if is_extractor(thing):
         from agents.learned.custom import agent_class_for
 
         thing = agent_class_for(thing)
-    agent = None if inspect.isclass(thing) else _adapt(thing, options)
-    if agent is not None:
-        if options:
-            raise InputError(f"Agent {name!r} takes no options, so leave out {', '.join(options)}.")
-        return agent
-    if not callable(thing):
-        raise InputError(
-            f"Agent {name!r} is a {type(thing).__name__}. It must be an Agent, a function of graph and budget, "
-            "a policy, a Stable-Baselines3 model or a GraphExtractor class."
-        )
-    signature = inspect.signature(thing)
+    if not inspect.isclass(thing):
+        if isinstance(thing, Agent) or (hasattr(thing, "predict") and hasattr(thing, "policy")):
+            _check_options(name, options, [])
+            return copy.copy(thing) if isinstance(thing, Agent) else ModelAgent(thing)
+        if inspect.ismodule(thing) or not callable(thing := getattr(thing, "select", thing)):
+            raise InputError(
+                f"Agent {name!r} is of type {type(thing).__name__}. It must be an Agent, a function of graph "
+                "and budget, a policy, a Stable-Baselines3 model or a GraphExtractor class."
+            )
+    elif inspect.isabstract(thing):
+        missing = ", ".join(sorted(vars(thing)["__abstractmethods__"]))
+        raise InputError(f"Agent {name!r} is an abstract class. Give it the method {missing}.")
+
+    signature = signature_of(thing)
+    parameters = list(signature.parameters.values())
+    inputs = 0 if inspect.isclass(thing) else _count_inputs(parameters, options)
+    _check_options(name, options, parameters[inputs:])
+    if inputs:
+        function = functools.partial(thing, **options) if options else thing
+        return FunctionAgent(function) if inputs == 2 else PolicyAgent(function)
     try:
         signature.bind(**options)
     except TypeError as error:
-        known = ", ".join(signature.parameters) or "none"
-        raise InputError(f"Agent {name!r}: {error}. Its options are: {known}.") from error
+        raise InputError(f"Agent {name!r} is {error}. Pass it as an option.") from error
     return _build(thing(**options), name, {})
 
 
-def _adapt(thing: Any, options: dict[str, Any]) -> Agent | None:
-    """Tell the kinds apart by their methods and required arguments. None for a factory."""
-    if isinstance(thing, Agent):
-        return copy.copy(thing)
-    if hasattr(thing, "predict") and hasattr(thing, "policy"):
-        return ModelAgent(thing)
-    if callable(getattr(thing, "select", None)):
-        return FunctionAgent(thing.select)
-    if not callable(thing):
-        return None
+def _count_inputs(parameters: list[inspect.Parameter], options: dict[str, Any]) -> int:
+    """2 for a function of graph and budget, 1 for a policy, 0 for a function that builds an agent."""
     required = [
-        parameter
-        for parameter in inspect.signature(thing).parameters.values()
-        if parameter.default is parameter.empty
-        and parameter.kind in (parameter.POSITIONAL_ONLY, parameter.POSITIONAL_OR_KEYWORD)
-        and parameter.name not in options
+        each
+        for each in parameters
+        if each.default is each.empty
+        and each.kind in (each.POSITIONAL_ONLY, each.POSITIONAL_OR_KEYWORD)
+        and each.name not in options
     ]
-    if not required:
-        return None
-    takes_budget = len(required) > 1 or "budget" in inspect.signature(thing).parameters
-    return FunctionAgent(thing) if takes_budget else PolicyAgent(thing)
+    if required and (len(required) > 1 or any(each.name in ("budget", "k") for each in parameters[1:2])):
+        return 2
+    return len(required)
+
+
+def _check_options(name: str, options: dict[str, Any], parameters: list[inspect.Parameter]) -> None:
+    if any(each.kind is each.VAR_KEYWORD for each in parameters):
+        return
+    known = [each.name for each in parameters if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)]
+    for option in options:
+        if option not in known:
+            others = f"Its options are {', '.join(known)}." if known else "It takes none."
+            raise InputError(f"Agent {name!r} has no option {option!r}. {others}")

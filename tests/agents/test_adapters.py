@@ -1,0 +1,140 @@
+"""Users' functions, policies and models, well behaved and not."""
+
+import functools
+import itertools
+import runpy
+
+import gymnasium as gym
+import numpy as np
+import pytest
+import torch
+from gymnasium.wrappers import FilterObservation, FlattenObservation
+from sb3_contrib import QRDQN, MaskablePPO
+from stable_baselines3 import DQN, PPO
+
+import agents
+from agents import AgentError, FunctionAgent, ModelAgent, PolicyAgent, registry
+from im_gym import Graph
+
+GRAPH = Graph(4, [0, 1, 2], [1, 2, 3], labels=[10, 20, 30, 40])
+SIZES = {"max_nodes": 6, "max_edges": 8}
+SMALL_BUFFER = {"buffer_size": 10}
+
+
+@pytest.fixture
+def made(monkeypatch):
+    monkeypatch.setattr(registry, "_registered", {})
+    return lambda thing: agents.register("mine", thing) or agents.make("mine")
+
+
+def make_env(**options):
+    return gym.make("InfluenceMax-v0", graph=GRAPH, budget=3, rr_sets=10, **options)
+
+
+@pytest.mark.parametrize("kind", [list, tuple, iter, np.array, torch.tensor, lambda seeds: map(str, seeds)])
+def test_a_function_may_return_any_sequence(made, kind):
+    assert made(lambda graph, budget: kind([30, 10])).select(GRAPH, 2) == [30, 10]
+
+
+def test_a_function_gets_what_it_asks_for(made):
+    calls = []
+    for function in (
+        lambda graph, k=5: calls.append(k) or [10],
+        lambda graph, *, budget, model: calls.append((budget, model)) or [10],
+        lambda graph, size, **rest: calls.append(rest) or [10],
+        functools.partial(lambda graph, size, seed: calls.append(seed) or [10], seed=99),
+    ):
+        made(function).select(GRAPH, 2, "lt", seed=7, threads=1)
+    assert calls == [2, (2, "lt"), {"model": "lt", "seed": 7, "threads": 1}, 99]
+
+
+@pytest.mark.parametrize(
+    ("thing", "fault"),
+    [
+        (lambda graph, budget: [10, 10], "repeated the seed 10"),
+        (lambda graph, budget: [0, 1], "unknown seeds.*no node 0"),
+        (lambda graph, budget: [10, 20, 30], "returned 3 seeds"),
+        (lambda graph, budget: itertools.cycle(graph.labels), "from 1 to 2"),
+        (lambda graph, budget: [], "returned 0 seeds"),
+        (lambda graph, budget: None, "Expected a list"),
+        (lambda graph, budget: ([10, 20], 3.5), "unknown seeds"),
+        (lambda graph, budget, alpha: [10], "'alpha'"),
+        (lambda observation: 1, "repeated the seed 20"),
+        (lambda observation: 4, "unknown node"),
+        (lambda observation: 0.5, "unknown node"),
+        (lambda observation: None, "unknown node"),
+    ],
+)
+def test_a_misbehaving_agent_is_named(made, thing, fault):
+    with pytest.raises(AgentError, match=f"Agent 'mine' .*{fault}"):
+        made(thing).select(GRAPH, 2)
+
+
+class LastLegal(torch.nn.Module):
+    def __init__(self):
+        super().__init__()
+        self.scores = torch.nn.Parameter(torch.arange(1.0, 7))
+
+    def forward(self, observation):
+        mask = torch.as_tensor(observation["action_mask"])
+        return (self.scores[: len(mask)] * mask).argmax()
+
+
+def test_a_torch_module_is_a_policy(made):
+    assert made(LastLegal()).select(GRAPH, 2) == [40, 30]
+
+
+def test_a_policy_gets_its_wrapper_and_padding():
+    shapes = []
+    policy = PolicyAgent(lambda flat: shapes.append(flat.shape) or 2, FlattenObservation, **SIZES)
+    assert policy.select(GRAPH, 1) == [30]
+    assert shapes == [(3 * 6 + 3 * 8 + 1,)]
+
+
+def prefer_late_nodes(model):
+    """Make the last layer favour padding, then node 3, node 2, and so on."""
+    policy = model.policy
+    head = getattr(policy, "action_net", None) or getattr(policy, "q_net", None) or policy.quantile_net
+    last = [layer for layer in head.modules() if isinstance(layer, torch.nn.Linear)][-1]
+    torch.nn.init.zeros_(last.weight)
+    last.bias.data = torch.arange(len(last.bias)) % 6.0
+    return model
+
+
+@pytest.mark.parametrize(
+    ("algorithm", "options"), [(DQN, SMALL_BUFFER), (QRDQN, SMALL_BUFFER), (PPO, {}), (MaskablePPO, {})]
+)
+@pytest.mark.parametrize("observation", ["graph", "mask"])
+def test_a_model_takes_its_best_legal_action(made, algorithm, options, observation):
+    env = make_env(observation=observation, **SIZES)
+    agent = made(prefer_late_nodes(algorithm("MultiInputPolicy", env, device="cpu", **options)))
+    assert agent.select(GRAPH, 3) == [40, 30, 20]
+    assert agent.play(env)["seeds"] == agent.play(make_env())["seeds"] == (3, 2, 1)
+    with pytest.raises(AgentError, match="'mine' was trained for at most 6 nodes"):
+        agent.select("karate", 1)
+
+
+@pytest.mark.parametrize(
+    ("policy", "wrapper"),
+    [
+        ("MlpPolicy", FlattenObservation),
+        ("MultiInputPolicy", lambda env: FilterObservation(env, ["edge_probability", "seed_mask"])),
+    ],
+)
+def test_a_model_that_was_trained_behind_a_wrapper(made, policy, wrapper):
+    model = prefer_late_nodes(PPO(policy, wrapper(make_env(**SIZES)), device="cpu"))
+    assert ModelAgent(model, wrapper, max_edges=8).select(GRAPH, 2) == [40, 30]
+    with pytest.raises(AgentError, match="'mine' expects other observations"):
+        made(model).select(GRAPH, 2)
+
+
+def test_fingerprints_follow_code_options_and_weights(tmp_path):
+    def of_code(body, **options):
+        (tmp_path / "mine.py").write_text(f"def pick(graph, budget, size=0): return {body}")
+        pick = runpy.run_path(str(tmp_path / "mine.py"))["pick"]
+        return FunctionAgent(functools.partial(pick, **options)).fingerprint()
+
+    assert of_code("[10]") == of_code("[10]")
+    assert len({of_code("[10]"), of_code("[20]"), of_code("[10]", size=1)}) == 3
+    one, same, other = (PPO("MultiInputPolicy", make_env(), seed=seed, device="cpu") for seed in (0, 0, 1))
+    assert ModelAgent(one).fingerprint() == ModelAgent(same).fingerprint() != ModelAgent(other).fingerprint()
