@@ -1,0 +1,135 @@
+"""Which nodes a picture shows, and where."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.csgraph import connected_components, dijkstra, shortest_path
+from scipy.spatial.distance import cdist
+
+from im_gym.graph import Graph
+
+WHOLE_GRAPH_NODES = 250
+PART_NODES = 400
+PART_SEEDS = 50
+PART_HOPS = 10
+MOST_ARCS = 1500
+ROUNDS = 150
+
+
+class Layout(NamedTuple):
+    """Node indices with their places in [-1, 1]², and the arcs to draw as positions in ``nodes``."""
+
+    nodes: np.ndarray
+    places: np.ndarray
+    arcs: np.ndarray
+    probabilities: np.ndarray
+
+
+def lay_out(graph: Graph, seeds: Sequence[int], chances: np.ndarray) -> Layout:
+    """A small graph whole, the same for any seeds; of a large one, a sample of the seeds' reach."""
+    if graph.num_nodes <= WHOLE_GRAPH_NODES:
+        return graph.derived("layout", lambda: _whole(graph))
+    return _part(graph, list(seeds[:PART_SEEDS]) or [int(np.diff(graph.out_offsets).argmax())], chances)
+
+
+def _whole(graph: Graph) -> Layout:
+    strongest = np.lexsort((np.random.default_rng(0).random(graph.num_edges), -graph.probabilities))[
+        :MOST_ARCS
+    ]
+    arcs = np.stack([graph.sources, graph.targets], axis=1)
+    return Layout(
+        np.arange(graph.num_nodes),
+        _place(graph.num_nodes, arcs),
+        arcs[strongest],
+        graph.probabilities[strongest],
+    )
+
+
+def _part(graph: Graph, roots: list[int], chances: np.ndarray) -> Layout:
+    """Draw nodes in proportion to their chances, each with its most probable path from a seed."""
+    rng = np.random.default_rng(0)
+    # Paths often tie, and without the noise one seed would win all the ties.
+    lengths = rng.uniform(1e-9, 1e-6, graph.num_edges) - np.log(np.maximum(graph.probabilities, 1e-30))
+    matrix = csr_array((lengths, graph.targets, graph.out_offsets), shape=(graph.num_nodes,) * 2)
+    distances, parents, _ = dijkstra(matrix, indices=roots, min_only=True, return_predecessors=True)
+    children = np.flatnonzero(parents >= 0)
+    forest = _adjacency(graph.num_nodes, parents[children], children)
+    reached = np.flatnonzero(np.isfinite(dijkstra(forest, indices=roots, min_only=True, limit=PART_HOPS)))
+    # Where no cascade got to, the path's probability decides.
+    weights = chances[reached] + 1e-6 * np.exp(-np.minimum(distances[reached], 100))
+    order = np.argsort(rng.exponential(size=graph.num_nodes)[reached] / weights)
+    shown = dict.fromkeys(roots)
+    for node in reached[order].tolist():
+        path = []
+        while node not in shown:
+            path.append(node)
+            node = int(parents[node])
+        shown.update(dict.fromkeys(path[::-1][: PART_NODES - len(shown)]))
+        if len(shown) == PART_NODES:
+            break
+    position = {node: place for place, node in enumerate(shown)}
+    nodes = np.array(list(shown))
+    followers = nodes[len(roots) :]
+    arcs = np.array([(position[parents[node]], position[node]) for node in followers], int).reshape(-1, 2)
+    probabilities = np.exp(distances[parents[followers]] - distances[followers])
+    return Layout(nodes, _place(len(nodes), arcs), arcs, probabilities)
+
+
+def _adjacency(count: int, tails: np.ndarray, heads: np.ndarray) -> csr_array:
+    return csr_array((np.ones(len(tails)), (tails, heads)), shape=(count, count))
+
+
+def _place(count: int, arcs: np.ndarray) -> np.ndarray:
+    """Lay out each component in a disc whose area follows its size, and pack the discs."""
+    links = _adjacency(count, *arcs.T)
+    hops = shortest_path(links, directed=False)
+    number, component_of = connected_components(links, directed=False)
+    components = sorted(
+        (np.flatnonzero(component_of == each) for each in range(number)), key=len, reverse=True
+    )
+    radii = np.sqrt([len(members) for members in components])
+    places = np.zeros((count, 2))
+    for members, radius, centre in zip(components, radii, _pack(radii + 0.3), strict=True):
+        places[members] = centre
+        if len(members) > 1:
+            places[members] += _fill_disc(_match_distances(hops[np.ix_(members, members)])) * (radius - 0.5)
+    places -= (places.max(axis=0) + places.min(axis=0)) / 2
+    return places / max(np.abs(places).max(), 1e-9)
+
+
+def _match_distances(hops: np.ndarray) -> np.ndarray:
+    """Stress majorization for a fixed number of rounds. networkx's Kamada-Kawai may take half a minute."""
+    weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
+    inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, hermitian=True)
+    first = hops[0].argmax()
+    spots = hops[:, [first, hops[first].argmax()]] + np.random.default_rng(0).normal(size=(len(hops), 2))
+    for _ in range(ROUNDS):
+        pulls = weights * hops / np.maximum(cdist(spots, spots), 1e-6)
+        spots = inverse @ (pulls.sum(axis=1)[:, None] * spots - pulls @ spots)
+    return spots
+
+
+def _fill_disc(spots: np.ndarray) -> np.ndarray:
+    """Move the spots half way to an even cover of the unit disc, lest a few far ones crowd the rest."""
+    spots = spots - np.median(spots, axis=0)
+    radii = np.maximum(np.linalg.norm(spots, axis=1), 1e-9)
+    even = np.sqrt(np.searchsorted(np.sort(radii), 1.05 * radii) / len(radii))
+    wanted = np.where(radii < 0.1 * np.median(radii), radii / radii.max(), (radii / radii.max() + even) / 2)
+    return spots * (wanted / radii)[:, None]
+
+
+def _pack(radii: np.ndarray) -> np.ndarray:
+    """Put each disc on the first spot of a sunflower spiral where it touches no earlier one."""
+    steps = np.arange(20_000)
+    reach = 2 * np.linalg.norm(radii) + radii[0]
+    spiral = reach * np.sqrt(steps / len(steps)) * np.exp(1j * steps * math.pi * (3 - math.sqrt(5)))
+    clearance = np.full(len(spiral), np.inf)
+    centres = []
+    for radius in radii:
+        centre = spiral[np.argmax(clearance >= radius)]
+        clearance = np.minimum(clearance, np.abs(spiral - centre) - radius)
+        centres.append((centre.real, centre.imag))
+    return np.array(centres)

@@ -1,0 +1,94 @@
+import importlib
+import sys
+
+import gymnasium as gym
+import matplotlib
+import networkx as nx
+import numpy as np
+import pytest
+from matplotlib.figure import Figure
+from scipy.spatial.distance import pdist
+
+from im_gym import Graph, ImGymError, activation_chances, generators, layout, load_graph
+from im_gym.drawing import draw_frame, save_picture
+
+pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
+
+
+def test_picture_shows_the_true_chances_and_spreads(tmp_path, monkeypatch):
+    figures, save = [], Figure.savefig
+    monkeypatch.setattr(
+        Figure, "savefig", lambda self, *args, **kw: (figures.append(self), save(self, *args, **kw))
+    )
+    graph = Graph(5, [0, 1, 3], [1, 2, 4], [0.5, 0.5, 1], labels="abcde")
+    save_picture(tmp_path / "picture.png", graph, ["d", "a"], "ic", 20_000, 0, 1)
+    network, _, curve = figures[0].axes
+    (dots,) = (drawn for drawn in network.collections if drawn.get_array() is not None)
+    assert dots.get_array().tolist() == pytest.approx([1, 0.5, 0.25, 1, 1], abs=0.02)
+    assert curve.lines[0].get_ydata().tolist() == pytest.approx([0, 2, 3.75], abs=0.03)
+    places = {text.get_text(): tuple(text.xy) for text in network.texts}
+    assert (places["1"], places["2"]) == (places["d"], places["a"])
+
+
+@pytest.mark.parametrize(
+    "graph",
+    [
+        Graph(1, [], []),
+        Graph(300, [], []),
+        Graph(300, range(299), range(1, 300), 0),
+        Graph(3, [0, 1], [1, 2], labels=["$a^$", "李", "\x1b[0m\udc80" * 30]),
+        load_graph(nx.complete_graph(45)),
+    ],
+    ids=["one node", "no arcs", "p = 0", "awkward labels", "dense"],
+)
+def test_every_graph_gives_a_frame_of_one_size(graph):
+    with matplotlib.rc_context({"text.usetex": True, "figure.dpi": 33}):
+        empty, seeded = (draw_frame(graph, seeds, "lt", 1) for seeds in ([], [0]))
+    assert empty.shape == seeded.shape == (512, 960, 3)
+    assert seeded.dtype == np.uint8
+    red = [np.all(frame[:, :500] == (0xD1, 0x36, 0x1F), axis=2).any() for frame in (empty, seeded)]
+    assert red == [False, True]
+
+
+def test_a_small_graph_keeps_its_places_and_no_node_hides_another():
+    graph = load_graph(nx.disjoint_union_all([nx.karate_club_graph(), nx.star_graph(9), nx.empty_graph(5)]))
+    one, other = (layout.lay_out(graph, [seed], np.zeros(graph.num_nodes)) for seed in (0, 7))
+    assert np.array_equal(one.places, other.places)
+    assert pdist(one.places).min() > 0.02
+    assert np.abs(one.places).max() <= 1
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_the_part_of_a_large_graph_is_real_arcs_out_of_the_seeds(seed):
+    graph, seeds = generators.HeavyTailed(2000)(seed), list(range(10 * seed + 5))
+    part = layout.lay_out(graph, seeds, activation_chances(graph, seeds, runs=200))
+    truth, shown = graph.to_networkx(), nx.DiGraph(part.nodes[part.arcs].tolist())
+    shown.add_nodes_from(part.nodes.tolist())
+    assert len(shown) == len(part.nodes) == layout.PART_NODES
+    assert nx.is_branching(shown)
+    assert sorted(node for node, arcs_in in shown.in_degree if arcs_in == 0) == seeds
+    weights = [truth.edges[arc]["weight"] for arc in map(tuple, part.nodes[part.arcs])]
+    assert part.probabilities == pytest.approx(weights, rel=1e-4)
+
+
+def test_record_video_writes_a_frame_per_step(tmp_path):
+    from moviepy import VideoFileClip
+
+    env = gym.make("InfluenceMax-v0", graph="karate", budget=2, render_mode="rgb_array")
+    with gym.wrappers.RecordVideo(env, str(tmp_path / "videos")) as recorded:
+        recorded.reset(seed=0)
+        recorded.step(0)
+        recorded.step(33)
+        last = recorded.render()
+    with VideoFileClip(next((tmp_path / "videos").glob("*.mp4"))) as clip:
+        frames = list(clip.iter_frames())
+    differences = [np.abs(frame.astype(int) - last).mean() for frame in frames]
+    assert len(frames) >= 3
+    assert differences[2] < min(differences[:2])
+
+
+def test_without_matplotlib_the_error_names_it(monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib", None)
+    monkeypatch.delitem(sys.modules, "im_gym.drawing")
+    with pytest.raises(ImGymError, match="pip install matplotlib"):
+        importlib.import_module("im_gym.drawing")
