@@ -1,0 +1,96 @@
+"""Puts the commands together, and turns every way of ending into a message and an exit status."""
+
+import io
+import os
+import sys
+import sysconfig
+import traceback
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+
+import click
+
+import im_gym
+from agents.cli.describe import info, list_agents
+from agents.cli.output import say, show_warning
+from agents.cli.solve import solve, spread
+from agents.cli.train import train
+
+FAILED, INTERRUPTED, CLOSED_PIPE = 1, 130, 141  # the last two as a shell reports SIGINT and SIGPIPE
+
+
+@click.group(
+    commands=[solve, spread, train, info, list_agents],
+    context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
+)
+@click.version_option(im_gym.__version__, message="%(prog)s %(version)s")
+def commands() -> None:
+    """Influence maximization: choose the k nodes from which a random cascade reaches the most others.
+
+    Try: im-gym solve karate -k 3
+    """
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run one command, by default that of ``sys.argv``, and return its exit status."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # a label may not fit the terminal's encoding
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", im_gym.ImGymWarning)
+            warnings.showwarning = show_warning
+            words = list(sys.argv[1:] if arguments is None else arguments)
+            with commands.make_context("im-gym", words) as context:
+                commands.invoke(context)
+    except click.exceptions.Exit as ending:
+        return ending.exit_code
+    except click.ClickException as error:
+        error.show()
+        return error.exit_code
+    except KeyboardInterrupt as interrupt:
+        say(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]))
+        return INTERRUPTED
+    except Exception as error:
+        if isinstance(error, OSError):
+            _drop_unwritten_output()
+        if isinstance(error, BrokenPipeError):
+            return CLOSED_PIPE
+        message = _explain(error)
+        if message is None or sys.flags.dev_mode:
+            raise
+        say(f"Error: {message}")
+        return FAILED
+    return 0
+
+
+def _drop_unwritten_output() -> None:
+    """After a closed pipe or a full disk, Python would try again at exit, and complain."""
+    try:
+        sys.stdout.flush()
+    except OSError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+
+
+def _explain(error: Exception) -> str | None:
+    """One line for what is not our fault. None for what is: that deserves its traceback."""
+    if isinstance(error, im_gym.ImGymError):
+        return str(error)
+    if isinstance(error, MemoryError):
+        return "Out of memory. Ask for fewer runs or samples, or use a larger machine."
+    users_frames = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_users(frame.filename)]
+    if users_frames:
+        place = users_frames[-1]
+        return (
+            f"{place.filename}, line {place.lineno}: {type(error).__name__}: {error}. "
+            "For the traceback, run python -X dev -m agents in place of im-gym."
+        )
+    return str(error) if isinstance(error, OSError) else None
+
+
+def _is_users(filename: str) -> bool:
+    root = Path(im_gym.__file__).parents[1]
+    known = [Path(sysconfig.get_path("stdlib")), *(root / name for name in ("agents", "im_gym", "envs_ext"))]
+    path = Path(filename)
+    installed = {"site-packages", "dist-packages"} & set(path.parts)
+    return os.path.isabs(filename) and not installed and not any(map(path.is_relative_to, known))

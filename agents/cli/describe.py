@@ -1,0 +1,51 @@
+"""The commands ``info`` and ``agents``."""
+
+from typing import Any
+
+import click
+import numpy as np
+
+from agents.cli.options import GRAPH_HELP, json_option, read_graph, reading_options
+from agents.cli.output import Report, graph_report, list_text
+from agents.cli.solve import DEFAULT_AGENT
+from agents.registry import available
+
+SAMPLE_LABELS = 5
+
+
+@click.command(epilog=GRAPH_HELP)
+@click.argument("source", metavar="GRAPH")
+@json_option
+@reading_options
+def info(source: str, as_json: bool, **reading: Any) -> None:
+    """Show how a graph was read, and what was dropped or merged."""
+    graph = read_graph(source, reading)
+    report, origin = graph_report(source, graph), graph.provenance
+    if graph.num_edges:
+        values = graph.probabilities
+        low, mean, high = float(values.min()), float(values.mean()), float(values.max())
+        summary = {"min": low, "mean": mean, "max": high}
+        report.add("", f"from {low:.3g} to {high:.3g}, mean {mean:.3g}", probability_range=summary)
+    report.add("format", origin.format, format=origin.format)
+    labels = list(graph.labels[:SAMPLE_LABELS])
+    report.add("labels", list_text(labels) + ", ..." * (graph.num_nodes > SAMPLE_LABELS), first_labels=labels)
+    isolated = int(np.count_nonzero(np.diff(graph.out_offsets + graph.in_offsets) == 0))
+    report.add("isolated", f"{isolated:,} nodes", isolated_nodes=isolated)
+    loops, merged = origin.self_loops_dropped, origin.arcs_merged
+    report.add("dropped", f"{loops:,} self-loops", self_loops_dropped=loops)
+    report.add("merged", f"{merged:,} repeated arcs", arcs_merged=merged)
+    report.fields["notes"] = origin.notes
+    for note in origin.notes:
+        report.add("note", note)
+    report.print(as_json)
+
+
+@click.command("agents")
+@json_option
+def list_agents(as_json: bool) -> None:
+    """List the agents, installed plug-ins included."""
+    summaries = available()
+    report = Report({"agents": summaries, "default": DEFAULT_AGENT})
+    for name, summary in summaries.items():
+        report.add(name, summary + " (default)" * (name == DEFAULT_AGENT))
+    report.print(as_json)

@@ -1,0 +1,67 @@
+import shlex
+from pathlib import Path
+
+import pytest
+
+import agents
+
+SMALL = "train touplegdd --out w.safetensors --graph people.csv --validation people.csv -k 2 --steps 60"
+SMALL += " --option learning_starts=20 --option pdw=false --option width=4"
+
+
+def test_the_weights_solve_and_their_recorded_command_repeats_them(run):
+    result = run(f"{SMALL} --probabilities 0.5 --seed 3 --tensorboard logs --json").json
+    assert (result["steps"], result["weights"]) == (60, "w.safetensors")
+    assert "0.5" in result["probabilities"]["people.csv"]
+    assert list(Path("logs").rglob("events.*"))
+    trained = agents.make("touplegdd", weights="w.safetensors")
+    solved = run(
+        "solve karate -k 3 --agent touplegdd --weights w.safetensors --selection iterative --json"
+    ).json
+    assert solved["options"] == {"weights": "w.safetensors", "selection": "iterative"}
+    assert solved["seeds"] == agents.make("touplegdd", **solved["options"]).select("karate", 3)
+
+    assert "--overwrite" in run(SMALL).error
+    assert run("", *shlex.split(trained.origin["command"])[1:], "--overwrite").status == 0
+    assert agents.make("touplegdd", weights="w.safetensors").fingerprint() == trained.fingerprint()
+
+
+def test_an_interrupted_run_resumes(run, monkeypatch):
+    update = agents.DDQN.train
+
+    def update_until_interrupted(learner, *args, **kwargs):
+        if learner.num_timesteps >= 40:
+            raise KeyboardInterrupt
+        update(learner, *args, **kwargs)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(agents.DDQN, "train", update_until_interrupted)
+        status, out, err = run(SMALL)
+    assert (status, out) == (130, "")
+    assert "--resume" in err
+    assert run("solve people.csv -k 1 --agent touplegdd --weights w.safetensors").status == 0
+    assert run(f"{SMALL} --resume --json").json["steps"] == 60
+
+
+def test_reader_flags_apply_to_the_training_graphs(run):
+    Path("people.csv").write_text("trust;whom;who\n0.25;b;a\n0.5;c;a\n")
+    result = run(f"{SMALL} --columns who,whom --probabilities trust --undirected --json").json
+    assert "trust" in result["probabilities"]["people.csv"]
+
+
+@pytest.mark.parametrize(
+    ("line", "message"),
+    [
+        ("train imm --out w", "nothing to train"),
+        ("train touplegdd", "--out"),
+        ("train touplegdd --out people.csv --graph people.csv --overwrite", "would overwrite"),
+        ("train touplegdd --out w --undirected", "--graph"),
+        ("train touplegdd --out w --option colour=red", "colour"),
+        (f"{SMALL} --device toaster", "toaster"),
+        (f"{SMALL} --tensorboard people.csv", "people.csv"),
+        ("solve people.csv -k 1 --agent touplegdd --weights absent", "absent"),
+        ("solve people.csv -k 1 --agent touplegdd --weights people.csv", "people.csv"),
+    ],
+)
+def test_one_clear_message(run, line, message):
+    assert message in run(line).error
