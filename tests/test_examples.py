@@ -1,0 +1,70 @@
+"""Runs each script of examples/ in this process, with shorter training."""
+
+import ast
+import re
+import runpy
+import shlex
+import sys
+from pathlib import Path
+
+import pytest
+
+import agents
+import im_gym
+from agents import cli, registry
+
+ROOT = Path(__file__).parents[1]
+RESULT = re.compile(r"seeds (.+), spread ([\d.]+)")
+SHORT_STEPS = {
+    "demo": 100,
+    "maskable_ppo": 128,
+    "plug_in_gnn": 600,
+    "plug_in_model": 1024,
+    "vector_dqn": 1600,
+}
+# The others train too briefly here to promise more than a legal result.
+SHARE_OF_GREEDY = {
+    "graph_observations": 0.95,
+    "plug_in_function": 0.95,
+    "plug_in_model": 0.85,
+    "plug_in_policy": 0.95,
+    "vector_dqn": 0.85,
+}
+
+
+@pytest.fixture(autouse=True)
+def empty_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(registry, "_registered", {})
+    monkeypatch.setattr(sys, "path", sys.path.copy())
+
+
+def run(name):
+    script = runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+    script["main"](*[SHORT_STEPS[name]] if name in SHORT_STEPS else [])
+    return script
+
+
+@pytest.mark.parametrize("name", sorted({path.stem for path in ROOT.glob("examples/*.py")} - {"demo"}))
+def test_example_and_the_commands_it_shows(name, capsys):
+    script = run(name)
+    seeds, spread = RESULT.search(capsys.readouterr().out).groups()
+    assert len(set(ast.literal_eval(seeds))) == 3
+    graph = "les-miserables" if name in ("plug_in_gnn", "vector_dqn") else "karate"
+    greedy = im_gym.estimate_spread(graph, agents.make("imm").select(graph, 3)).mean
+    assert max(SHARE_OF_GREEDY.get(name, 0) * greedy, 3) < float(spread) < 1.05 * greedy
+
+    for command in re.findall(r"(?m)^im-gym (.+)", script["__doc__"]):
+        words = [word.replace("examples/", f"{ROOT}/examples/") for word in shlex.split(command)]
+        quick = ["--steps", "20", "--validation", "karate"] if words[0] == "train" else []
+        assert cli.main(words + quick) == 0
+
+
+def test_demo_reports_true_spreads(capsys):
+    run("demo")
+    rows = re.findall(r"(?m)^(\S.*?) +([\d.]+) \+- [\d.]+  (.+)", capsys.readouterr().out)
+    assert {"touplegdd, just trained", "weighted-degree", "ris-greedy"} <= {name for name, _, _ in rows}
+    for _, spread, seeds in rows:
+        fresh = im_gym.estimate_spread("les-miserables", seeds.split(", "), seed=1)
+        assert float(spread) == pytest.approx(fresh.mean, abs=5 * fresh.stderr)
+    assert Path("results/demo/seeds.png").stat().st_size
