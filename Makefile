@@ -1,0 +1,39 @@
+# Every target sets up what it needs, in $(VENV).
+PYTHON ?= python3
+VENV ?= .venv
+
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
+BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard envs_ext/*.pyx envs_ext/*.pxd)
+
+.PHONY: demo test lint dev peers clean
+
+demo: $(VENV)/.plot-installed
+	$(BIN)/python examples/demo.py
+
+test: dev
+	$(BIN)/python -m pytest $(PYTEST_ARGS)
+
+lint: dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/cython-lint envs_ext/*.pyx envs_ext/*.pxd
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+dev: $(VENV)/.dev-installed
+
+# pynetim compiles for minutes, so the tests that compare with it skip until this is made.
+peers: $(VENV)/.peers-installed
+
+clean:
+	rm -rf build dist *.egg-info envs_ext/*.so $(VENV)/.*-installed
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+# The stem is the name of an extra.
+$(VENV)/.%-installed: $(BUILD_INPUTS) | $(BIN)/python
+	@echo "Installing im-gym[$*] into $(VENV) and compiling the kernels. This takes a few minutes."
+	$(INSTALL) --editable '.[$*]'
+	@touch $@
