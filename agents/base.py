@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field
+from itertools import islice
 from numbers import Integral
 from time import perf_counter
 from typing import Any
@@ -41,18 +42,21 @@ class Task:
 class Selection:
     """Seeds as labels, in the order chosen, and the seconds that choosing took.
 
-    The sampling agents put ``samples`` and ``guarantee`` (a sentence) into ``details``.
+    ``elapsed[i]`` is the time until seed i was known. The sampling agents put ``samples`` and ``guarantee`` (a sentence) into ``details``.
     """
 
     seeds: list[Hashable]
     seconds: float
     details: dict[str, Any]
+    elapsed: list[float] = field(default_factory=list)
 
 
 class Agent(ABC):
     """Selects seeds for a graph, and plays the env. A subclass writes ``choose``."""
 
     name: str = ""
+    nested: bool = False
+    """Whether a smaller budget's seeds are the first of a larger one's, and come out of ``choose`` as early."""
 
     @abstractmethod
     def choose(self, task: Task) -> Iterable[int]:
@@ -76,10 +80,13 @@ class Agent(ABC):
         graph = load_graph(graph)
         budget, model = check_budget(budget, graph.num_nodes), graph.check_model(model)
         task = Task(graph, budget, model, check_seed(seed), check_threads(threads))
-        began = perf_counter()
-        nodes = self._checked(self.choose(task), task)
+        began, nodes, elapsed = perf_counter(), [], []
+        chosen = self.choose(task)
+        for node in islice(chosen if isinstance(chosen, Iterable) else (), graph.num_nodes + 1):
+            nodes.append(node)
+            elapsed.append(perf_counter() - began)
         seconds = perf_counter() - began
-        return Selection(graph.labels_of(nodes), seconds, task.details)
+        return Selection(graph.labels_of(self._checked(nodes, task)), seconds, task.details, elapsed)
 
     def policy(self, env: gym.Env, seed: int | None = 0) -> Policy:
         """A function from ``env``'s observations to actions. It plans once per graph and follows the plan."""
@@ -110,8 +117,7 @@ class Agent(ABC):
         """An error that names this agent."""
         return AgentError(f"Agent {self.name or type(self).__name__!r} {fault}")
 
-    def _checked(self, chosen: Iterable[int], task: Task) -> list[int]:
-        nodes = list(chosen) if isinstance(chosen, Iterable) else []
+    def _checked(self, nodes: list[Any], task: Task) -> list[int]:
         if not 0 < len(nodes) <= task.budget:
             raise self.error(
                 f"returned {len(nodes)} seeds. It must return from 1 to {task.budget}, the budget."

@@ -2,7 +2,7 @@
 
 import gymnasium
 
-from im_gym import generators
+from im_gym import generators, wrappers
 from im_gym.certificate import Certificate, certify
 from im_gym.env import InfluenceMaxEnv
 from im_gym.errors import ImGymError, ImGymWarning, InputError, MemoryLimitError
@@ -26,6 +26,7 @@ __all__ = [
     "estimate_spread",
     "generators",
     "load_graph",
+    "wrappers",
 ]
 
 gymnasium.register("InfluenceMax-v0", entry_point="im_gym.env:InfluenceMaxEnv")

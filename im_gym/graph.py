@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -165,7 +166,7 @@ class Graph:
         index = self._positions.get(label) if isinstance(label, Hashable) else None
         if index is None and isinstance(label, str):
             spelled = self.derived("spelled", lambda: {str(name): i for i, name in enumerate(self.labels)})
-            index = spelled.get(label)
+            index = spelled.get(label, spelled.get(unicodedata.normalize("NFC", label)))
         if index is None:
             examples = ", ".join(map(repr, self.labels[:3]))
             raise InputError(f"The graph has no node {label!r}. Use its own labels, such as {examples}.")

@@ -19,6 +19,8 @@ class CELF(Agent):
     :param worlds: Simulated live-arc graphs. Each takes one byte per node.
     """
 
+    nested = True
+
     def __init__(self, worlds: int = 1000, memory_limit: int = MEMORY_LIMIT) -> None:
         self.worlds = check_count("worlds", worlds)
         self.memory_limit = check_count("memory_limit, in bytes,", memory_limit)
@@ -53,7 +55,7 @@ class CELF(Agent):
             gain = view.gains(seed, np.array([node], np.int32), active, self.worlds, current)
             if current:
                 seeds.append(node)
+                yield node
             else:
                 heapq.heappush(heap, (-int(gain[0]), node, len(seeds)))
         task.details.update(samples=self.worlds, guarantee="1 - 1/e of the optimum on its own worlds only")
-        return seeds

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 import torch
 
@@ -14,14 +16,13 @@ SELECTIONS = ("one-time", "iterative")
 
 
 @torch.no_grad()
-def pick_seeds(network: GraphQNetwork, start: State, budget: int, selection: str) -> list[int]:
+def pick_seeds(network: GraphQNetwork, start: State, budget: int, selection: str) -> Iterator[int]:
     """One-time selection takes the best nodes of one pass; iterative selection makes a pass per seed."""
     batch = GraphBatch([start], network.device)
     if selection == "one-time":
-        return top(np.nan_to_num(network.scores(batch).cpu().numpy()), budget).tolist()
-    seeds = []
+        yield from top(np.nan_to_num(network.scores(batch).cpu().numpy()), budget).tolist()
+        return
     for _ in range(budget):
-        seeds.append(node := int(batch.best_actions(network.scores(batch))))
+        yield (node := int(batch.best_actions(network.scores(batch))))
         batch.seed_mask[node], batch.action_mask[node] = 1, False
         batch.remaining_budget -= 1
-    return seeds

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,7 @@ from im_gym.graph import Graph
 from im_gym.loading import load_graph
 from im_gym.rr_pool import RRPool
 
-Picker = Callable[[GraphQNetwork, Graph, int, str], Sequence[int]]
+Picker = Callable[[GraphQNetwork, Graph, int, str], Iterable[int]]
 """From a network, a graph, a budget and a diffusion model to node indices."""
 
 
@@ -34,12 +34,12 @@ class _Yardstick:
         self._coverage = pool.coverage()
         self._greedy = self._covered(self._coverage.greedy(self.budget)[0])
 
-    def _covered(self, seeds: Sequence[int]) -> np.ndarray:
+    def _covered(self, seeds: Iterable[int]) -> np.ndarray:
         self._coverage.reset()
         totals = np.cumsum([self._coverage.add(node) for node in seeds])
         return totals[(np.arange(1, 6) * self.budget - 1) // 5]
 
-    def ratio(self, seeds: Sequence[int]) -> float:
+    def ratio(self, seeds: Iterable[int]) -> float:
         return float(np.mean(self._covered(seeds) / self._greedy))
 
 
@@ -87,7 +87,7 @@ class KeepBest(BaseCallback):
             np.mean([case.ratio(self._pick(network, case.graph, case.budget)) for case in self._yardsticks])
         )
 
-    def _pick(self, network: GraphQNetwork, graph: Graph, budget: int) -> Sequence[int]:
+    def _pick(self, network: GraphQNetwork, graph: Graph, budget: int) -> Iterable[int]:
         if callable(self.selection):
             return self.selection(network, graph, budget, self.diffusion)
         return pick_seeds(network, State.start(graph, budget), budget, self.selection)

@@ -94,13 +94,13 @@ class LearnedAgent(Agent):
     def start(self, network: GraphQNetwork, task: Task) -> State:
         return State.start(task.graph, task.budget)
 
-    def pick(self, network: GraphQNetwork, task: Task) -> list[int]:
+    def pick(self, network: GraphQNetwork, task: Task) -> Iterable[int]:
         return pick_seeds(network, self.start(network, task), task.budget, self.selection)
 
     def choose(self, task: Task) -> Iterable[int]:
         network = self.network or self._build(self.network_defaults(), stream_seed(task.seed, UNTRAINED))
         with torch_threads(task.threads):
-            return self.pick(network, task)
+            yield from self.pick(network, task)
 
     def fingerprint(self) -> str:
         digest = blake2b(repr(self.origin.get("network")).encode(), digest_size=16)

@@ -13,7 +13,8 @@ from agents.dqn.heads import relu_change
 from agents.dqn.policy import GraphQNetwork, GraphQPolicy
 from agents.dqn.state import State
 from agents.learned.agent import LearnedAgent, Recipe, Weights
-from agents.learned.touplegnn import SLOPE, ToupleGNNExtractor
+from agents.learned.attention import SLOPE
+from agents.learned.touplegnn import ToupleGNNExtractor
 
 
 class ToupleHead(nn.Module):
@@ -58,6 +59,7 @@ class ToupleGDD(LearnedAgent):
     kind = "touplegdd"
     policy_class = ToupleGDDPolicy
     recipe = Recipe()
+    nested = True
     variants = ("no-pdw", "sigmoid")
 
     def __init__(

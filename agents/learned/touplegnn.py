@@ -8,13 +8,13 @@ from gymnasium import spaces
 from torch import Tensor, nn
 from torch.nn import functional
 
-from agents.dqn.batch import Arcs, GraphBatch
+from agents.dqn.batch import GraphBatch
 from agents.dqn.extractor import GraphExtractor
+from agents.learned.attention import SLOPE, attend
 from agents.learned.pdw import personalized_deepwalk
 from im_gym.checks import check_choice, check_count
 from im_gym.graph import Graph
 
-SLOPE = 0.2
 PDW_SCALE = 0.1  # small inputs let a network that was trained with them work without them
 
 
@@ -24,18 +24,11 @@ def _gate(width: int, hidden: int) -> nn.Sequential:
     )
 
 
-def _arc_weights(arcs: Arcs, owner_logits: Tensor, neighbour_logits: Tensor, mix: Tensor) -> Tensor:
-    """A mix of each arc's probability and its attention, whose logit is the sum of one number per end."""
-    attention = arcs.softmax(
-        functional.leaky_relu(arcs.repeat(owner_logits) + arcs.gather(neighbour_logits), SLOPE)
-    )
-    return torch.addcmul(mix[0] * arcs.probabilities, mix[1], attention)
-
-
 class ToupleLayer(nn.Module):
     """Updates each node's activation state X, source vector S and target vector T.
 
-    The rows of the attention and arc parameters belong to the state, source and target network, in that order.
+    The three rows of the attention and mixing parameters belong to the state, source and target network.
+    A mix weighs probability, attention, the node's own value, its neighbours' and its state.
     """
 
     def __init__(self, width: int, gate_width: int, activation: str) -> None:
@@ -45,42 +38,34 @@ class ToupleLayer(nn.Module):
         self.source_attention = nn.Parameter(torch.randn(3, width) / width**0.5)
         self.target_attention = nn.Parameter(torch.randn(3, width) / width**0.5)
         self.source_gate, self.target_gate = _gate(width, gate_width), _gate(width, gate_width)
-        self.arc_mix = nn.Parameter(1 + 0.1 * torch.randn(3, 2))
-        self.state_mix = nn.Parameter(1 + 0.1 * torch.randn(2))
-        self.source_mix = nn.Parameter(1 + 0.1 * torch.randn(3))
-        self.target_mix = nn.Parameter(1 + 0.1 * torch.randn(3))
+        self.mix = nn.Parameter(1 + 0.1 * torch.randn(3, 5))
 
     def forward(self, state: Tensor, source: Tensor, target: Tensor, batch: GraphBatch) -> tuple[Tensor, ...]:
-        incoming, outgoing = batch.incoming, batch.outgoing
         moved_source, moved_target = self.transform(source), self.transform(target)
-        as_tail = (self.source_attention @ moved_source.T).unbind()
-        as_head = (self.target_attention @ moved_target.T).unbind()
-        mix = self.arc_mix.unbind()
-
-        influence = incoming.sum(
-            _arc_weights(incoming, as_head[0], as_tail[0], mix[0]) * incoming.gather(state)
+        as_tail = functional.linear(self.source_attention, moved_source).unbind()
+        as_head = functional.linear(self.target_attention, moved_target).unbind()
+        own_source, own_target = (
+            (source, target) if self.activation == "sigmoid" else (moved_source, moved_target)
         )
-        next_state = torch.sigmoid(self.state_mix[0] * state + self.state_mix[1] * influence)
+        mix, column = self.mix.unbind(), state.unsqueeze(1)
+        # The state network's own value is the state, so it gets no second term for that.
+        exposure = attend(
+            batch.incoming, as_head[0], as_tail[0], column, column, torch.zeros_like(state), mix[0]
+        )
         # A gate depends on one end of an arc only, so it runs once per node.
-        reach = outgoing.weighted_sum(
-            self.source_gate(target), _arc_weights(outgoing, as_tail[1], as_head[1], mix[1])
+        reach = attend(
+            batch.outgoing, as_tail[1], as_head[1], own_source, self.source_gate(target), state, mix[1]
         )
-        exposure = incoming.weighted_sum(
-            self.target_gate(source), _arc_weights(incoming, as_head[2], as_tail[2], mix[2])
+        pull = attend(
+            batch.incoming, as_head[2], as_tail[2], own_target, self.target_gate(source), state, mix[2]
         )
-        if self.activation == "leaky-relu":
-            source, target = moved_source, moved_target
         return (
-            torch.maximum(next_state, batch.seed_mask),
-            self._update(self.source_mix, source, reach, state),
-            self._update(self.target_mix, target, exposure, state),
+            torch.maximum(exposure.squeeze(1).sigmoid(), batch.seed_mask),
+            self._squash(reach),
+            self._squash(pull),
         )
 
-    def _update(self, mix: Tensor, own: Tensor, gathered: Tensor, state: Tensor) -> Tensor:
-        own_share, gathered_share, state_share = mix.unbind()
-        total = torch.addcmul((state_share * state)[:, None], own_share, own).addcmul_(
-            gathered_share, gathered
-        )
+    def _squash(self, total: Tensor) -> Tensor:
         return total.sigmoid_() if self.activation == "sigmoid" else functional.leaky_relu_(total, SLOPE)
 
 

@@ -1,0 +1,37 @@
+"""Belief propagation on a ``Graph``: marginal gains without any sample."""
+
+import numpy as np
+
+from envs_ext.belief import Beliefs
+from im_gym.graph import Graph
+
+# Around short loops each wave inflates the chances further, which only independent cascade suffers from.
+WAVES = {"ic": 4, "lt": 8}
+
+
+def start_beliefs(
+    graph: Graph,
+    model: str,
+    waves: int | None = None,
+    tolerance: float | None = None,
+    probabilities: np.ndarray | None = None,
+) -> Beliefs:
+    """The beliefs before any seed. Small graphs can afford a tighter default tolerance than large ones.
+
+    :param probabilities: One per arc, in place of the graph's own.
+    """
+    threshold = graph.check_model(model) == "lt"
+    if tolerance is None:
+        tolerance = min(max(graph.num_edges / 4e6, 0.01), 0.15)
+    return Beliefs(
+        graph.out_offsets,
+        graph.targets,
+        graph.probabilities if probabilities is None else probabilities,
+        graph.in_offsets,
+        graph.in_sources,
+        graph.in_arcs,
+        graph.in_probabilities if probabilities is None else probabilities[graph.in_arcs],
+        threshold,
+        waves or WAVES[model],
+        tolerance,
+    )
