@@ -34,7 +34,6 @@ def info(source: str, as_json: bool, **reading: Any) -> None:
     loops, merged = origin.self_loops_dropped, origin.arcs_merged
     report.add("dropped", f"{loops:,} self-loops", self_loops_dropped=loops)
     report.add("merged", f"{merged:,} repeated arcs", arcs_merged=merged)
-    report.fields["notes"] = origin.notes
     for note in origin.notes:
         report.add("note", note)
     report.print(as_json)

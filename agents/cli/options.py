@@ -59,8 +59,9 @@ def model_option(default: str | None) -> Decorator:
 
 def parse_list(text: str) -> list[str]:
     """Split at commas and line ends. An item that holds one is in double quotes, as in CSV."""
+    trimmed = re.sub(r'("[^"]*")|(?<![ \t])[ \t]+(?=[,\r\n])', r"\1", text.strip())
     try:
-        rows = csv.reader(io.StringIO(text.strip(), newline=""), skipinitialspace=True, strict=True)
+        rows = csv.reader(io.StringIO(trimmed, newline=""), skipinitialspace=True, strict=True)
         items = [item for row in rows for item in row if item]
     except csv.Error as error:
         raise click.BadParameter(f'{error}. Write A,B,"C, with a comma".') from error

@@ -53,7 +53,7 @@ def graph_report(source: str, graph: Graph) -> Report:
         directed=origin.directed,
         direction_reason=origin.direction_reason,
     )
-    report.add("probabilities", origin.probabilities, probabilities=origin.probabilities)
+    report.add("probabilities", origin.probabilities, probabilities=origin.probabilities, notes=origin.notes)
     return report
 
 

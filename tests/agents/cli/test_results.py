@@ -53,6 +53,16 @@ def test_spread_matches_the_exact_value(run, model, exact):
     assert result["spread"] == pytest.approx(exact, abs=4 * result["stderr"])
 
 
+def test_blanks_around_a_seed_count_only_within_quotes(run):
+    Path("odd.gml").write_text('graph [ node [ id 0 label "a , b" ] node [ id 1 label "c d" ] ]')
+    assert run("spread odd.gml --json --seeds", ' c d , "a , b" \r\n').json["seeds"] == ["c d", "a , b"]
+
+
+def test_a_closed_standard_error_keeps_warnings_out_of_the_result(run, monkeypatch):
+    monkeypatch.setattr(sys, "stderr", None)
+    assert run("spread people.csv --seeds Bo,Bo --json").json["seeds"] == ["Bo"]
+
+
 def test_a_repeated_seed_counts_once(run):
     outcome = run(f"spread {CERTAIN} --seeds Bo,Bo --json")
     assert (outcome.json["seeds"], outcome.json["spread"]) == (["Bo"], 3)
