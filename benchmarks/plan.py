@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import asdict, dataclass, replace
 from itertools import product
+from pathlib import Path
 
 from benchmarks import graphs
 from benchmarks.cells import OK, Cell, Json, Spec, Training
 from benchmarks.execution.executors import Executor
 from benchmarks.presets import ALL_AGENTS, Settings
-from im_gym import ImGymError, InputError
+from im_gym import ImGymError, ImGymWarning, InputError
 
 REFERENCES = (Spec("weighted-degree"), Spec("imm"))
 OTHER_PROBABILITIES = (0.1, 0.5)
@@ -64,7 +66,7 @@ class Plan:
 
     :ivar cells: By key, in the order to run them in: graph by graph, the smallest first.
     :ivar broken: The outcome of each cell whose agent could not even be built.
-    :ivar notes: What was left out or replaced, and why.
+    :ivar notes: What was left out or replaced, and how a user's files were read.
     """
 
     def __init__(self, settings: Settings, executor: Executor) -> None:
@@ -127,7 +129,12 @@ class Plan:
 
     def _facts(self, spec: Spec) -> _GraphFacts:
         if spec not in self._graphs:
-            graph, unfit = graphs.load(spec, self.settings.download), ""
+            with warnings.catch_warnings(action="ignore", category=ImGymWarning):  # each is a note too
+                graph, unfit = graphs.load(spec, self.settings.download), ""
+            if Path(spec.name).is_file():
+                how = graph.provenance
+                direction = f"{'directed' if how.directed else 'undirected'} ({how.direction_reason})"
+                self.notes.append(" ".join([f"Read {Path(spec.name).name} as {direction}.", *how.notes]))
             try:
                 graph.check_model(self.settings.model)
             except InputError as error:

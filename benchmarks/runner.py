@@ -9,7 +9,6 @@ import shlex
 import signal
 import subprocess
 import sys
-import warnings
 from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime
@@ -36,9 +35,7 @@ def main(arguments: Sequence[str]) -> int:
     # A batch system ends a job with SIGTERM; clean up as for Ctrl-C.
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: say(f"Warning: {message}")
-            return _run(arguments)
+        return _run(arguments)
     except ImGymError as error:
         say(f"Error: {error}")
         return REFUSED

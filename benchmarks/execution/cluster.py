@@ -11,7 +11,7 @@ import uuid
 from collections import Counter, defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
-from typing import Any
+from typing import Any, Literal
 
 from benchmarks.cells import CRASHED, Json
 from benchmarks.execution.process import ROOT, WorkerProcess
@@ -80,7 +80,7 @@ class ClusterExecutor:
             self._client.run(_remote(end_run), self._setting, on_error="ignore")
         self._client.close()
 
-    def _note_crowded_hosts(self, on_error: str) -> None:
+    def _note_crowded_hosts(self, on_error: Literal["raise", "ignore"]) -> None:
         """Workers may join at any time, so this is called again after each job."""
         slots = self._client.nthreads()
         if joined := list(slots.keys() - self._places.keys()):
