@@ -30,5 +30,5 @@ class Splitter:
     def texts(self, starts: np.ndarray, column: int) -> tuple[np.ndarray, list[str]]:
         """Each cell's int32 position among the column's distinct texts, and those texts."""
 
-def positions_in(distinct: np.ndarray, ids: np.ndarray) -> np.ndarray:
-    """Each int64 id's int32 position in ``distinct``, or -1. A hash table beats a binary search here."""
+def number_ids(ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Each int64 id's int32 position among the distinct ids, and those in order of appearance."""

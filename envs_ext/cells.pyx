@@ -9,6 +9,7 @@ from libc.stdint cimport int32_t, int64_t, uint64_t
 
 cdef enum:
     MAX_DIGITS = 18  # always fits an int64
+    EXACT_DIGITS = 15
     SIGNAL_MASK = 0xFFFFF
 
 cdef struct Cell:
@@ -22,6 +23,24 @@ cdef inline bint is_blank(char letter) noexcept:
 
 cdef inline bint is_digit(char letter) noexcept:
     return c"0" <= letter <= c"9"
+
+
+cdef inline double to_double(const char* text, Py_ssize_t length) except? -1:
+    """Few digits and their power of ten are exact as doubles, so one division rounds correctly."""
+    cdef Py_ssize_t at, points = 0
+    cdef double value = 0, scale = 1
+    cdef char* end
+    if length <= EXACT_DIGITS:
+        for at in range(length):
+            if is_digit(text[at]):
+                value = 10 * value + (text[at] - c"0")
+                scale *= 10 if points else 1
+            else:
+                points += 1 if text[at] == c"." else 2
+        if points <= 1:
+            return value / scale
+    value = PyOS_string_to_double(text, &end, NULL)
+    return value if end == text + length else NAN
 
 
 @cython.final
@@ -177,17 +196,13 @@ cdef class Splitter:
 
     def numbers(self, const int64_t[::1] starts, Py_ssize_t column):
         cdef Py_ssize_t row
-        cdef char* end
-        cdef double value
         cdef Cell cell
         result = np.full(starts.shape[0], NAN)
         cdef double[::1] values = result
         for row in range(starts.shape[0]):
             self.find(starts[row], column, &cell)
             if cell.end > cell.begin and is_digit(self.text[cell.begin]):
-                value = PyOS_string_to_double(self.text + cell.begin, &end, NULL)
-                if end == self.text + cell.end:
-                    values[row] = value
+                values[row] = to_double(self.text + cell.begin, cell.end - cell.begin)
         return result
 
     def texts(self, const int64_t[::1] starts, Py_ssize_t column):
@@ -204,23 +219,33 @@ cdef class Splitter:
         return result, list(known)
 
 
-def positions_in(const int64_t[::1] distinct, const int64_t[::1] ids):
-    cdef Py_ssize_t i
-    cdef int bits = int(2 * distinct.shape[0] + 1).bit_length()
-    cdef uint64_t slot, mask = (<uint64_t>1 << bits) - 1
-    cdef uint64_t multiplier = 0x9E3779B97F4A7C15ULL
-    cdef int32_t[::1] table = np.full(mask + 1, -1, np.int32)
-    result = np.empty(ids.shape[0], np.int32)
-    cdef int32_t[::1] positions = result
-    with nogil:
-        for i in range(distinct.shape[0]):
-            slot = (<uint64_t>distinct[i] * multiplier) >> (64 - bits)
-            while table[slot] >= 0:
-                slot = (slot + 1) & mask
-            table[slot] = <int32_t>i
-        for i in range(ids.shape[0]):
-            slot = (<uint64_t>ids[i] * multiplier) >> (64 - bits)
-            while table[slot] >= 0 and distinct[table[slot]] != ids[i]:
-                slot = (slot + 1) & mask
-            positions[i] = table[slot]
-    return result
+cdef inline Py_ssize_t slot_of(const int64_t[:, ::1] table, int bits, int64_t key) noexcept:
+    """Rows of the table are an id and its number plus 1, so that a look-up touches one cache line."""
+    cdef Py_ssize_t slot = (<uint64_t>key * 0x9E3779B97F4A7C15ULL) >> (64 - bits)
+    while table[slot, 1] != 0 and table[slot, 0] != key:
+        slot = (slot + 1) & (table.shape[0] - 1)
+    return slot
+
+
+def number_ids(const int64_t[::1] ids):
+    cdef Py_ssize_t i, row, slot, count = 0
+    cdef int bits = 4
+    cdef int64_t[:, ::1] old, table = np.zeros((1 << bits, 2), np.int64)
+    arrays = np.empty(ids.shape[0], np.int32), np.empty(ids.shape[0], np.int64)
+    cdef int32_t[::1] codes = arrays[0]
+    cdef int64_t[::1] distinct = arrays[1]
+    for i in range(ids.shape[0]):
+        slot = slot_of(table, bits, ids[i])
+        if table[slot, 1] == 0:
+            distinct[count] = ids[i]
+            count += 1
+            table[slot, 0], table[slot, 1] = ids[i], count
+        codes[i] = <int32_t>(table[slot, 1] - 1)
+        if 3 * count > 2 * table.shape[0]:
+            bits += 1
+            old, table = table, np.zeros((2 * table.shape[0], 2), np.int64)
+            for row in range(old.shape[0]):
+                if old[row, 1] != 0:
+                    slot = slot_of(table, bits, old[row, 0])
+                    table[slot, 0], table[slot, 1] = old[row, 0], old[row, 1]
+    return arrays[0], arrays[1][:count]

@@ -20,7 +20,7 @@ _TIMEOUT_SECONDS = 30
 
 @dataclass(frozen=True)
 class Dataset:
-    """A public graph. ``arcs`` counts directed arcs, and both counts may be off by the share ``tolerance``."""
+    """A public graph. ``arcs`` counts directed arcs. Both counts may be off by the share ``tolerance``."""
 
     file: str
     directed: bool
@@ -138,27 +138,25 @@ def _read_checked(name: str, dataset: Dataset, path: Path) -> Graph:
 
 def _download(name: str, dataset: Dataset) -> Path:
     """Nothing reaches the cache before it has been checked."""
-    import pooch
-
     path = _cache() / dataset.address.rpartition("/")[2]
     print(f"Downloading {name} ({dataset.credit}) from {dataset.address} to {path}", file=sys.stderr)
-    with atomic_path(path) as scratch:
-        try:
-            pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, chunk_size=2**16)(
-                dataset.address, str(scratch), None
-            )
+    try:
+        with atomic_path(path) as scratch:
+            _transfer(dataset.address, scratch)
             _read_checked(name, dataset, scratch)
-        except (OSError, InputError) as error:
-            raise MissingFileError(
-                f"The download of {name} failed: {_cause(error)} {_by_hand(dataset)}"
-            ) from error
+    except InputError as error:
+        raise MissingFileError(f"The download of {name} failed: {error} {_by_hand(dataset)}") from error
     return path
 
 
-def _cause(error: Exception) -> str:
-    response = getattr(error, "response", None)
-    if response is not None:
-        return f"the server answered {response.status_code}."
-    if isinstance(error, InputError) or getattr(error, "strerror", None):
-        return f"{str(error).rstrip('.')}."
-    return f"the connection failed or broke off ({type(error).__name__})."
+def _transfer(address: str, path: Path) -> None:
+    import pooch
+
+    try:
+        pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, chunk_size=2**16)(address, str(path), None)
+    except OSError as error:
+        response = getattr(error, "response", None)
+        if response is not None:
+            raise InputError(f"the server answered {response.status_code}.") from error
+        cause = error.strerror or f"the connection failed or broke off ({type(error).__name__})"
+        raise InputError(f"{cause}.") from error

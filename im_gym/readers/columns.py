@@ -34,7 +34,8 @@ PROBABILITY_NAMES = _ranked(
     "weight weights w wt gewicht poids peso вес 权重",
     "value influence strength",
 )
-_NEVER_NODES = re.compile(r"(edge|row)?(index|no|nr|key|type|time|timestamp|date|datetime|year)?|unnamed\d+")
+_ROW_NUMBERS = re.compile(r"(edge|row)?(id|index|no|nr|key)?|unnamed\d+|column1")
+_NEVER_NODES = re.compile(r"(edge)?(type|time|timestamp|ts|date|datetime|year|count|rating|sign)")
 _FILLERS = re.compile(r"node|vertex|user|name|label|account|^id|id$")
 _PAIRED = re.compile(r"(.{2,})(?:0 \1(?:1)|1 \1(?:2)|a \1b)|head tail|tail head|follower follow(?:ee|ed|ing)")
 _IS_UNDIRECTED = {"directed": False, "undirected": True, "mutual": True}
@@ -65,6 +66,10 @@ def _best(names: Sequence[str], ranks: dict[str, int]) -> tuple[int, bool, int] 
 
 def weight_rank(name: str) -> int | None:
     return PROBABILITY_NAMES.get(re.sub("^(edge|arc|activation|influence|propagation)(?=.)", "", plain(name)))
+
+
+def numbers_rows(name: str) -> bool:
+    return _ROW_NUMBERS.fullmatch(plain(name)) is not None
 
 
 def find_name(names: Sequence[str], wanted: str) -> int | None:
@@ -112,19 +117,20 @@ def guess_ends(names: Sequence[str], report: Report) -> tuple[int, int]:
         return named[1:]
     usable = [at for at, name in enumerate(names) if weight_rank(name) is None]
     likely = [at for at in usable if not _NEVER_NODES.fullmatch(plain(names[at]))]
-    if len([at for at in likely if plain(names[at]) not in ("id", "edgeid")]) >= 2:
-        likely = [at for at in likely if plain(names[at]) not in ("id", "edgeid")]
+    if sum(not numbers_rows(names[at]) for at in likely) >= 2:
+        likely = [at for at in likely if not numbers_rows(names[at])]
     if named is not None and set(named[1:]) == set(likely[:2]):
         return named[1:]
     likely = likely if len(likely) >= 2 else usable
     if len(likely) < 2:
         raise InputError(
-            f"an edge needs a source and a target, but the columns are {listed(names)}. Pick two with {COLUMNS}."
+            f"an edge needs a source and a target, but the columns are {listed(names)}. "
+            f"Pick two with {COLUMNS}."
         )
     source, target = likely[:2]
     if _best([names[source]], _TARGETS) or _best([names[target]], _SOURCES):
         source, target = target, source
-    if len(likely) > 2 or plain(names[source]) in ("id", "") or plain(names[target]) == "label":
+    if len(likely) > 2 or numbers_rows(names[source]) or plain(names[target]) == "label":
         report.warn(
             f"The names do not say which columns hold the nodes, so arcs run from {shown(names[source])} "
             f"to {shown(names[target])}. To choose others, use {COLUMNS}."

@@ -93,8 +93,10 @@ def _as_utf8(data: bytes, report: Report) -> bytes:
     except UnicodeDecodeError as error:
         line = data[data.rfind(b"\n", 0, error.start) + 1 : data.index(b"\n", error.start)]
         report.warn(
-            f"The text is not UTF-8, so its other bytes were read as Windows-1252: {line_at(data, error.start)} "
-            f"is {shown(_as_western(line))}. If that looks wrong, name the {ENCODING}, such as 'cp1251' or 'gbk'."
+            "The text is not UTF-8, so its other bytes were read as Windows-1252: "
+            f"{line_at(data, error.start)} "
+            f"is {shown(_as_western(line))}. If that looks wrong, name the {ENCODING}, such as 'cp1251' "
+            "or 'gbk'."
         )
         return _as_western(data).encode()
     return data

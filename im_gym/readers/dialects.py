@@ -73,7 +73,7 @@ def _is_inside_cells(mark: str, rows: Rows, lines: list[str]) -> bool:
 
 def _tabs_are_blanks(by_tabs: Rows, by_blanks: Rows) -> bool:
     """Whether tabs only align columns, or may take turns with spaces further down."""
-    if by_blanks.filled.min() != by_blanks.filled.max() or by_blanks.filled[0] < 2:
+    if not len(by_blanks) or by_blanks.filled.min() != by_blanks.filled.max() or by_blanks.filled[0] < 2:
         return False
     ends = by_tabs.texts(0)[1] + by_tabs.texts(1)[1]
     if by_blanks.filled[0] == 2:

@@ -10,9 +10,9 @@ from im_gym.errors import InputError
 from im_gym.readers.columns import named_ends
 from im_gym.readers.dialects import SAMPLE_ROWS
 from im_gym.readers.headers import Table
-from im_gym.readers.labels import Numbered
+from im_gym.readers.labels import Numbered, is_grouped
 from im_gym.readers.options import COLUMNS, SEPARATOR
-from im_gym.readers.records import Report, is_number, shown, to_numbers
+from im_gym.readers.records import Report, is_number, shown
 from im_gym.readers.rows import Rows
 
 _STRAY = ".,;:()[]{}'\"\u200b\u200e\u200f\ufeff"
@@ -56,7 +56,8 @@ def check_columns(table: Table, ends: tuple[int, int], report: Report) -> None:
         values = sample.numbers(end)
         if ((values >= 0) & (values <= 1)).all() and (values % 1).any():
             raise InputError(
-                f"column {end + 1} holds fractions such as {shown(sample.cell(0, end))}, which are hardly nodes. "
+                f"column {end + 1} holds fractions such as {shown(sample.cell(0, end))}, which are hardly "
+                "nodes. "
                 f"Pick source and target with {COLUMNS}, or give the {SEPARATOR}."
             )
     if table.names or sample.filled[0] < 3 or ends != (0, 1):
@@ -67,12 +68,13 @@ def check_columns(table: Table, ends: tuple[int, int], report: Report) -> None:
         sample.refuse(
             0, "has more than two cells before its attributes. Quote names that hold the separator."
         )
-    is_words = not has_dict and np.isnan(to_numbers(third)).all()
+    is_words = not has_dict and any(third) and not any(text.lstrip("+-.")[:1].isdigit() for text in third)
     nodes = {*sample.texts(0)[1], *sample.texts(1)[1]}
     shares_nodes = not set(sample.texts(0)[1]).isdisjoint(sample.texts(1)[1])
     if is_words and (table.dialect.separator == " " or not shares_nodes or not nodes.isdisjoint(third)):
         report.warn(
-            f"Read columns 1 and 2 as source and target, and ignored the text after them, as in {sample.quoted(0)}. "
+            "Read columns 1 and 2 as source and target, and ignored the text after them, as in "
+            f"{sample.quoted(0)}. "
             f"If a name holds the separator, quote it; to choose other columns, use {COLUMNS}."
         )
     elif _counts_rows(sample, 0) and not _counts_rows(sample, 1) and sample.integers(2) is not None:
@@ -95,9 +97,15 @@ def check_names(rows: Rows, numbered: Numbered, report: Report) -> None:
         return rows.place(int(((tails == node) | (heads == node)).argmax()))
 
     words = [node for node, name in enumerate(names) if not name.removeprefix("-").isdecimal()]
-    if 0 < len(words) <= max(2, len(names) // 100) and 2 * len(words) < len(names):
+    if words and all(is_grouped(name, ".") for name in names):
         report.warn(
-            f"Nodes are numbers here, except {shown(names[words[0]])} at {place(words[0])}, which was read as a "
+            f"Ids such as {shown(names[words[0]])} at {place(words[0])} were kept as text, since the point "
+            "may mark thousands or decimals. To have numbers, save them without it."
+        )
+    elif 0 < len(words) <= max(2, len(names) // 100) and 2 * len(words) < len(names):
+        report.warn(
+            f"Nodes are numbers here, except {shown(names[words[0]])} at {place(words[0])}, which was "
+            "read as a "
             "node too. If it is none, correct or remove the line."
         )
     seen: dict[str, int] = {}
@@ -110,7 +118,8 @@ def check_names(rows: Rows, numbered: Numbered, report: Report) -> None:
         twin = seen.setdefault(core.casefold() if len(core) > 2 else core or name, node)
         if twin != node:
             report.warn(
-                f"{shown(names[twin])} at {place(twin)} and {shown(name)} at {place(node)} differ only in letter "
+                f"{shown(names[twin])} at {place(twin)} and {shown(name)} at {place(node)} differ only in "
+                "letter "
                 "case or punctuation, and were read as two nodes. If they are one, spell them alike."
             )
             return

@@ -10,7 +10,7 @@ import numpy as np
 from im_gym.errors import InputError
 from im_gym.readers import doubts, sizes
 from im_gym.readers.columns import apply_types, chosen_ends, guess_ends, plain, type_column, unique_names
-from im_gym.readers.headers import Table, find_table
+from im_gym.readers.headers import ARROWS, Table, find_table
 from im_gym.readers.labels import Numbered, number_integers, number_objects, to_labels
 from im_gym.readers.options import COLUMNS, SEPARATOR, SKIP_LINES, Options
 from im_gym.readers.records import Records, Report, attributes_of, is_number, listed, shown
@@ -22,7 +22,7 @@ _SNAP = re.compile(
 )
 _DICT_TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*+'?|"(?:[^"\\]|\\.)*+"?|[\[\](){},:]|[^'"\[\](){},:]++""")
 _NUMPY_SCALAR = re.compile(r"(?:np|numpy)\.\w+\(([^()]*)\)")
-_ARROWS = {"->": False, "-->": False, "=>": False, "\u2192": False, "--": True, "<->": True}
+_UNIT = re.compile(r"|:?[-=]++:?|[(\[](id|name|text|-)?[)\]]", re.IGNORECASE)
 _TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt"}
 
 
@@ -76,7 +76,7 @@ def _find_ends(table: Table, names: list[str], options: Options, report: Report)
     if len(sample) and sample.filled.min() > 2:
         if sample.texts(0)[1] == [""] and sample.texts(2)[1] != [""] and not _is_fraction(sample, 2):
             return 1, 2
-        if set(sample.texts(1)[1]) <= _ARROWS.keys():
+        if set(sample.texts(1)[1]) <= ARROWS.keys():
             return 0, 2
     return 0, 1
 
@@ -88,26 +88,22 @@ def _is_fraction(rows: Rows, column: int) -> bool:
 def _without_filler(table: Table, ends: tuple[int, int], report: Report) -> Rows:
     """Drop what spreadsheets put around the data: a row of units, a row of totals, a repeated header."""
     rows = table.rows
-    if (
-        len(rows) > 1
-        and table.names
-        and all(re.fullmatch(r"|-|[(\[].*[)\]]", cell) for cell in rows.cells(0))
-    ):
-        report.warn(f"Skipped {rows.quoted(0)}, which holds units and no edge.")
-        rows = rows[1:]
-    elif len(rows) > 1 and table.names and not any(rows.cell(0, end) for end in ends):
-        report.warn(f"Skipped {rows.quoted(0)}, which names no node.")
-        rows = rows[1:]
-    if len(rows) > 1 and plain(rows.cell(-1, 0)) in _TOTALS and not all(rows.cell(-1, end) for end in ends):
+    if len(rows) < 2:
+        return rows
+    if plain(rows.cell(-1, 0)) in _TOTALS and not all(rows.cell(-1, end) for end in ends):
         report.warn(f"Skipped {rows.quoted(-1)}, which holds totals and no edge.")
         rows = rows[:-1]
-    names = [table.names[end] for end in ends if end < len(table.names)]
-    if len(names) == 2 and len(rows) and not is_number(names[0]):
-        if rows.data.find(names[0].encode(), rows.starts[0]) >= 0:
-            repeats = rows.equals(ends[0], names[0]) & rows.equals(ends[1], names[1])
-            if repeats.any():
-                report.note(f"Skipped {repeats.sum()} repeat(s) of the header.")
-                rows = rows[~repeats]
+    if max(ends) >= len(table.names):
+        return rows
+    if len(rows) > 1 and all(_UNIT.fullmatch(rows.cell(0, end)) for end in ends):
+        report.warn(f"Skipped {rows.quoted(0)}, which is no edge but part of the header.")
+        rows = rows[1:]
+    source, target = (table.names[end] for end in ends)
+    if not is_number(source) and rows.data.find(source.encode(), rows.starts[0]) >= 0:
+        repeats = rows.equals(ends[0], source) & rows.equals(ends[1], target)
+        if repeats.any():
+            report.note(f"Skipped {repeats.sum()} repeat(s) of the header.")
+            rows = rows[~repeats]
     return rows
 
 
@@ -116,14 +112,16 @@ def _check_widths(table: Table, ends: tuple[int, int], options: Options) -> None
     rows = table.rows
     rows.require(
         rows.filled > max(ends),
-        f"lacks a source or a target. Correct or remove the line; if other lines are like it, see {SEPARATOR}, "
-        f"{COLUMNS} and {SKIP_LINES}.",
+        "lacks a source or a target. Correct or remove the line; if other lines are like it, see "
+        f"{SEPARATOR}, {COLUMNS} and {SKIP_LINES}.",
     )
     if options.columns is not None or not len(rows):
         return
     usual = int(np.bincount(rows.filled[:10_000]).argmax())
     if not table.names:
-        usual = usual if len(rows) > 2 else int(rows.filled[0])
+        usual = (
+            usual if 2 * (rows.filled[:10_000] == usual).sum() > len(rows[:10_000]) else int(rows.filled[0])
+        )
         fits = rows.filled == usual
         if not fits.all() and table.dialect.separator != " ":
             fits |= rows.widths == rows.widths[fits.argmax()]
@@ -181,12 +179,12 @@ def _add_attributes(
         records.weight = names[following[0]]
     if (column := type_column(table.names)) in others:
         apply_types(records, *rows.texts(column), report)
-    elif ends == (0, 2) and rows.cell(0, 1) in _ARROWS:
+    elif ends == (0, 2) and rows.cell(0, 1) in ARROWS:
         codes, arrows = rows.texts(1)
         rows.require(
-            np.array([arrow in _ARROWS for arrow in arrows])[codes], "has no arrow. Correct the line."
+            np.array([arrow in ARROWS for arrow in arrows])[codes], "has no arrow. Correct the line."
         )
-        records.undirected = np.array([_ARROWS[arrow] for arrow in arrows])[codes]
+        records.undirected = np.array([ARROWS[arrow] for arrow in arrows])[codes]
         records.direction_reason = "the arrows say so"
 
 

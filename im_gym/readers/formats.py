@@ -40,7 +40,7 @@ _UNREAD = {
     rb"\(tlp ": "Tulip TLP",
     rb"(c\b.*+\s++)*+p \w++ \d++ \d++\s": "DIMACS",
     rb"version https://git-lfs": "a Git LFS pointer to a file that was not fetched",
-    rb"\((.*,.*)\),?\n(\(.*\),?\n|\Z)": "a list of Python tuples",
+    rb"(\([^()\n,]*+,[^()\n]*+\),?\n){2}": "a list of Python tuples",
 }
 
 

@@ -63,7 +63,8 @@ def _lists(data: bytes, limits: Limits) -> Iterator[tuple[tuple[str, ...], dict[
             )
         elif len(open_lists) > 1:
             raise InputError(
-                f"the list at {line_at(data, open_lists[-1][2])} is never closed, so the file is probably cut "
+                f"the list at {line_at(data, open_lists[-1][2])} is never closed, so the file is probably "
+                "cut "
                 "short. Fetch it again."
             )
 

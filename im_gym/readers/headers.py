@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field, replace
+from itertools import islice
 
 import numpy as np
 
@@ -12,10 +13,13 @@ from im_gym.readers.dialects import SAMPLE_ROWS, SEPARATORS, find_quote, find_se
 from im_gym.readers.options import HEADER, NO_HEADER, SKIP_LINES, Options
 from im_gym.readers.records import Report, is_number
 from im_gym.readers.rows import Dialect, Rows, peek_rows, read_rows
+from im_gym.readers.sizes import CONVINCING_ROWS
 
 TOP_ROWS = 30
 TOP_COLUMNS = 1000
 _EXCEL_SEPARATOR = re.compile(rb'\s*+"?sep=([\t -!#-~])"?[,;\t]*+\n', re.IGNORECASE)
+ARROWS = {"->": False, "-->": False, "=>": False, "\u2192": False, "--": True, "<->": True}  # undirected?
+_TIGHT_COMMENT = re.compile(rb"^[#%](?=[^\s#%])", re.MULTILINE)
 _NO_VALUE = {"", "na", "nan", "null", "none", "inf"}
 
 
@@ -50,7 +54,10 @@ def find_table(data: bytes, options: Options, report: Report) -> Table:
     has_header = len(rows) > 0 and _is_header(rows, options, report)
     table = Table(rows[1:], dialect, rows.cells(0)) if has_header else Table(rows, dialect)
     if titles:
-        _report_titles(sample[:titles], not has_header and not is_number(rows.cell(0, 0)), report)
+        is_like_edges = sample.filled[:titles].max() == rows.filled[0] and not named_ends(table.names)
+        _report_titles(
+            sample[:titles], is_like_edges or not (has_header or is_number(rows.cell(0, 0))), report
+        )
     if not has_header and len(rows) and options.header is None:
         table.names = _names_in_comment(rows, dialect, options)
     return table
@@ -71,7 +78,7 @@ def _find_named_header(
         top = peek_rows(data, Dialect(mark, quote), start, TOP_ROWS)
         for row in np.flatnonzero((top.filled >= 2) & (top.filled <= TOP_COLUMNS)).tolist():
             names = top.cells(row)
-            if is_number(names[0]) and is_number(names[1]):
+            if _starts_with_numbers(names):
                 break
             rank = -1 if _is_wanted(names, options) else (named_ends(names) or [WEAK])[0]
             is_sentence = (
@@ -114,19 +121,20 @@ def _read_body(data: bytes, dialect: Dialect, start: int, options: Options, repo
     rows = read_rows(data, dialect, options.limits.arcs, start)
     if data.find(b"#", start) < 0 and data.find(b"%", rows.starts[0] if len(rows) else start) < 0:
         return rows
-    if len(rows) and is_number(rows.cell(-1, 0)) and is_number(rows.cell(-1, 1)):
+    if len(rows) and _starts_with_numbers(rows.cells(-1)):
         return rows
     if not len(rows) or any(re.match(r"#[^\s#]", name) for name in rows.texts(1)[1]):
         tagged = read_rows(data, replace(dialect, hashtags=True), options.limits.arcs, start)
         if len(tagged) > len(rows) and tagged.filled.min() >= 2:
             report.note("Lines that start with a hashtag were read as edges, not as comments.")
             return tagged
-    for mark in re.compile(rb"^[#%](?=[^\s#%])", re.MULTILINE).finditer(data, start):
+    for mark in islice(_TIGHT_COMMENT.finditer(data, start), TOP_ROWS):
         line = peek_rows(data, dialect, mark.end(), 1)
         if len(rows) and len(line) and line.filled[0] == rows.filled[-1] and not named_ends(line.cells(0)):
             report.warn(
-                f"Lines that start with {mark[0].decode()} are comments, so {line.quoted(0)} and its like were "
-                "skipped. If they are edges, put the names in double quotes."
+                f"Lines that start with {mark[0].decode()} are comments, so {line.place(0)} was skipped "
+                "though "
+                "it looks like an edge. If such lines are edges, put the names in double quotes."
             )
             break
     return rows
@@ -137,18 +145,23 @@ def _count_titles(sample: Rows) -> int:
     if len(sample) < 2:
         return 0
     lower = sample[len(sample) // 2 :]
-    width, narrowest = np.bincount(lower.filled).argmax(), max(2, lower.filled.min())
-    numeric = all(is_number(lower.cell(-1, column)) for column in (0, 1))
+    narrowest, widest = max(2, lower.filled.min()), max(np.median(lower.filled), lower.widths.min())
+    is_numeric = _starts_with_numbers(lower.cells(-1))
     for row in range(min(TOP_ROWS, len(sample) - 1)):
         cells = sample.cells(row)
-        if is_number(cells[0]) and (len(cells) == 1 or is_number(cells[1]) or len(cells) <= width):
+        if not any(map(str.isalpha, "".join(cells))) or _starts_with_numbers(cells):
             return row
-        fits = narrowest <= len(cells) <= max(width, lower.widths.min()) and cells[1] != ""
-        is_corner = sample.widths[row] == lower.widths.min() and not cells[0]
-        above_words = numeric and not any(map(is_number, sample.cells(row + 1) + cells[:2]))
-        if (fits or is_corner) and not above_words:
+        # A header has a blank above pandas' index column, and nothing above R's row numbers.
+        lacks_one = len(cells) == widest - 1 > 1 and sample.text(row + 1).startswith('"1"')
+        fits = lacks_one or (narrowest <= len(cells) <= widest and cells[1] != "")
+        above_words = is_numeric and not any(map(is_number, sample.cells(row + 1) + cells))
+        if fits and (not above_words or _recurs(cells, sample[row + 1 :], (0, 1))):
             return row
-    return len(sample) - 1 if len(sample) <= TOP_ROWS and numeric else 0
+    return len(sample) - 1 if len(sample) <= TOP_ROWS and is_numeric else 0
+
+
+def _starts_with_numbers(cells: list[str]) -> bool:
+    return len(cells) > 1 and is_number(cells[0]) and is_number(cells[1])
 
 
 def _is_header(rows: Rows, options: Options, report: Report) -> bool:
@@ -160,12 +173,20 @@ def _is_header(rows: Rows, options: Options, report: Report) -> bool:
         return False
     if options.header is not None:
         return options.header
-    if any(map(is_number, names[:2])) or not len(body):
+    if len(names) < 2 or not len(body) or any(is_number(name) or name.startswith("{") for name in names):
         return False
-    if _differs_in_kind(names, body):
-        return not _recurs(names, body, (0, 1)) or any(weight_rank(name) is not None for name in names[2:])
+    if names[1] in ARROWS:
+        return False
+    if _differs_in_kind(names[2:], body, first=2) and any(
+        weight_rank(name) is not None for name in names[2:]
+    ):
+        return True
     if _recurs(names, body, (0, 1)):
         return False
+    if _differs_in_kind(names, body):
+        if len(names) == 2 == body.filled[0] and len(body) < CONVINCING_ROWS and not named_ends(names):
+            report.warn(f"Took {rows.quoted(0)} for a header. If it is an edge, use {NO_HEADER}.")
+        return True
     guess = named_ends(names) is not None or any(weight_rank(name) == 0 for name in names if len(name) > 2)
     is_series = any(plain(text)[:-1] == plain(names[0])[:-1] for text in body[:SAMPLE_ROWS].texts(0)[1])
     if guess and not is_series:
@@ -177,12 +198,13 @@ def _is_header(rows: Rows, options: Options, report: Report) -> bool:
     return False
 
 
-def _differs_in_kind(names: list[str], body: Rows) -> bool:
+def _differs_in_kind(names: list[str], body: Rows, first: int = 0) -> bool:
     """Whether the row is all words, and one of them stands above a column of numbers."""
     sample = body[:SAMPLE_ROWS]
     return not any(map(is_number, names)) and any(
-        plain(name) not in _NO_VALUE and np.isfinite(sample.numbers(column)).mean() > 0.5
-        for column, name in enumerate(names[:TOP_ROWS])
+        plain(name) not in _NO_VALUE
+        and np.isfinite(sample.numbers(column)).mean() > (0.9 if column < 2 else 0.5)
+        for column, name in enumerate(names[:TOP_ROWS], first)
     )
 
 

@@ -12,12 +12,12 @@ from typing import Any
 
 import numpy as np
 
-from envs_ext.cells import positions_in
+from envs_ext.cells import number_ids
 from im_gym.readers.records import Report, shown
 
 Numbered = tuple[Sequence[Hashable] | np.ndarray, np.ndarray, np.ndarray]  # labels, tails, heads
 
-INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
+_INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 _SAVED_AS_FLOAT = re.compile(r"-?((0|[1-9][0-9]{0,14})\.0{1,20}|[0-9]\.[0-9]{1,20}[eE]\+(0[0-9]|1[0-4]))")
 
 
@@ -31,10 +31,11 @@ def number_integers(sources: np.ndarray, targets: np.ndarray) -> Numbered:
         present[sources] = present[targets] = True
         position = np.cumsum(present, dtype=np.int32) - 1
         return np.flatnonzero(present), position[sources], position[targets]
-    ids = np.concatenate([sources, targets])
-    ids.sort()
-    labels = ids[np.append(True, ids[1:] != ids[:-1])]
-    return labels, positions_in(labels, sources), positions_in(labels, targets)
+    codes, distinct = number_ids(np.concatenate([sources, targets]))
+    order = distinct.argsort()
+    position = np.empty(len(order), np.int32)
+    position[order] = np.arange(len(order))
+    return distinct[order], position[codes[: len(sources)]], position[codes[len(sources) :]]
 
 
 def number_objects(ids: Sequence[Any]) -> tuple[list[Any], np.ndarray]:
@@ -48,15 +49,25 @@ def number_objects(ids: Sequence[Any]) -> tuple[list[Any], np.ndarray]:
 
 def to_labels(texts: Sequence[str]) -> list[Any]:
     """Integers if all texts spell one, else text with composed accents. ``007`` is text."""
-    numbers = []
-    for text in texts:
-        if INTEGER.fullmatch(text):
-            numbers.append(int(text))
-        elif _SAVED_AS_FLOAT.fullmatch(text) and Decimal(text) % 1 == 0:
-            numbers.append(int(Decimal(text)))
-        else:
-            return [unicodedata.normalize("NFC", text) for text in texts]
-    return numbers
+    if all(map(_INTEGER.fullmatch, texts)):
+        return list(map(int, texts))
+    are_whole = all(_INTEGER.fullmatch(text) or _is_whole_float(text) for text in texts)
+    # Beside "1", "1.000" is rather a thousand than the same node again.
+    if are_whole and len({text.endswith(".000") for text in texts}) == 1:
+        return [int(Decimal(text)) for text in texts]
+    for mark in ", \u00a0\u202f":
+        if all(is_grouped(text, mark) for text in texts):
+            return [int(text.replace(mark, "")) for text in texts]
+    return [unicodedata.normalize("NFC", text) for text in texts]
+
+
+def _is_whole_float(text: str) -> bool:
+    return _SAVED_AS_FLOAT.fullmatch(text) is not None and float(text).is_integer()
+
+
+def is_grouped(text: str, mark: str) -> bool:
+    """Whether this is an integer with ``mark`` between its thousands."""
+    return re.fullmatch(rf"0|-?[1-9][0-9]{{0,2}}([{mark}][0-9]{{3}}){{0,9}}", text) is not None
 
 
 def name_nodes(ids: Sequence[str], names: Sequence[str | None], report: Report) -> list[Any]:

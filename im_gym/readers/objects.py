@@ -79,6 +79,7 @@ def _read_geometric(data: Any) -> Records:
         values = getattr(data, name, None)
         if values is not None and _to_array(values).size == len(records.tails):
             records.attributes[name] = Attribute.of(_to_array(values).ravel())
+            records.weight = records.weight or name
     return records
 
 
@@ -113,7 +114,8 @@ def _read_array(source: Any, options: Options, report: Report) -> Records:
         is_tensor, is_whole = hasattr(source, "detach"), array.dtype.kind in "iu"
         if is_whole and width == 3 and not is_tensor:
             report.warn(
-                "Read the 2 x 3 array as an edge index of three arcs. For two weighted edges, pass columns=(1, 2)."
+                "Read the 2 x 3 array as an edge index of three arcs. "
+                "For two weighted edges, pass columns=(1, 2)."
             )
         if is_whole and (is_tensor or width != 2):
             return _read_edge_index(array, None)
@@ -121,7 +123,8 @@ def _read_array(source: Any, options: Options, report: Report) -> Records:
             array, height, width = array.T, width, 2
     if width < 2 or (width > 3 and options.columns is None):
         raise InputError(
-            f"an array of edges has 2 or 3 columns, and an edge index 2 rows, but the shape is {array.shape}. "
+            "an array of edges has 2 or 3 columns, and an edge index 2 rows, but the shape is "
+            f"{array.shape}. "
             "Pass an adjacency matrix as scipy.sparse.csr_array(matrix), or pick two columns with columns=."
         )
     if height == width == 3 and array.dtype.kind in "biuf" and options.columns is None and array.max() <= 1:

@@ -12,6 +12,7 @@ from im_gym.readers.options import HEADER, NO_HEADER, Options
 from im_gym.readers.records import Report
 from im_gym.readers.rows import Rows
 
+FEW_ROWS = 5
 CONVINCING_ROWS = 20  # with this many, no edge matches both counts by chance
 
 
@@ -31,25 +32,26 @@ def is_size_line(rows: Rows, options: Options, report: Report) -> bool:
     size = declared_size(rows)
     if options.header is not None or size is None:
         return bool(options.header)
-    (nodes, edges), found = size, len(rows) - 1
+    (nodes, edges), body, found = size, rows[1:], len(rows) - 1
     if not found:
-        return edges == 0 and nodes > 0 and _taken(rows, report, sure=False)
-    other_width = rows.filled[0] != np.median(rows.filled[1:4])
-    if not other_width and edges != found and not _could_count(rows[1:1000], nodes, edges):
         return False
-    sources, targets = rows[1:].integers(0), rows[1:].integers(1)
-    if sources is None or targets is None:
-        return edges == found and _taken(rows, report, sure=other_width)
-    ends = sources, targets
-    lowest, highest = min(int(ids.min()) for ids in ends), max(int(ids.max()) for ids in ends)
-    fits = lowest >= 0 and highest <= nodes - (lowest == 0)
-    exact = fits and highest == nodes - (lowest == 0)
-    if other_width:
-        return (fits or edges == found) and _taken(rows, report, sure=True)
-    if edges == found and (fits or len(np.union1d(*ends)) == nodes):
-        return _taken(rows, report, sure=exact and found >= CONVINCING_ROWS and found > highest)
-    if exact and edges is not None and edges > highest:
-        if found >= CONVINCING_ROWS and (edges in (2 * found, found / 2) or edges > 2 * highest):
+    is_no_edge = rows.filled[0] != np.median(rows.filled[1:4]) and rows.filled[0] != rows.filled[1]
+    # A look at a few rows spares most large files a second reading.
+    if not is_no_edge and edges != found and not (body[:1000].numbers(0) < min(nodes + 1, edges or 0)).all():
+        return False
+    highest = _highest_index(body, nodes)
+    if highest is None:
+        is_telling = edges == found and (is_no_edge or found >= FEW_ROWS)
+        return (
+            is_telling
+            and len({*body.texts(0)[1], *body.texts(1)[1]}) == nodes
+            and _taken(rows, report, is_no_edge)
+        )
+    is_full = highest == nodes - 1 and found >= CONVINCING_ROWS
+    if is_no_edge or edges == found:
+        return _taken(rows, report, sure=is_no_edge or (is_full and found > nodes))
+    if edges is not None and edges > highest + 1:
+        if is_full and edges > 1.5 * nodes:
             return _taken(rows, report, sure=False)
         report.warn(
             f'Read {rows.quoted(0)} as an edge. It could be the counts "n m", but {found:,} edges follow. '
@@ -58,11 +60,14 @@ def is_size_line(rows: Rows, options: Options, report: Report) -> bool:
     return False
 
 
-def _could_count(sample: Rows, nodes: int, edges: int | None) -> bool:
-    """A quick look, which spares most large files a second reading."""
-    return (
-        edges is not None and edges >= nodes and all((sample.numbers(end) <= nodes).all() for end in (0, 1))
-    )
+def _highest_index(body: Rows, nodes: int) -> int | None:
+    """The last node that has an edge, from 0; or None unless ids run within 0..n-1 or 1..n."""
+    sources, targets = body.integers(0), body.integers(1)
+    if sources is None or targets is None:
+        return None
+    lowest, highest = int(min(sources.min(), targets.min())), int(max(sources.max(), targets.max()))
+    index = highest - (lowest > 0 and highest == nodes)
+    return index if lowest >= 0 and index < nodes else None
 
 
 def _taken(rows: Rows, report: Report, sure: bool) -> bool:
@@ -89,9 +94,7 @@ def add_declared_nodes(rows: Rows, numbered: Numbered, options: Options, report:
         first = _first_id(labels, nodes, report)
         return range(first, first + nodes), labels[tails] - first, labels[heads] - first
     if len(labels) != nodes:
-        report.warn(
-            f"The header declares {nodes:,} nodes, but the edges name {len(labels):,}; these were kept."
-        )
+        report.warn(f"The header declares {nodes:,} nodes, but the edges name {len(labels):,}.")
     return numbered
 
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from im_gym.errors import InputError
 from im_gym.graph import PROBABILITY_RULES
-from im_gym.readers.columns import find_name, weight_rank
+from im_gym.readers.columns import find_name, numbers_rows, weight_rank
 from im_gym.readers.options import PROBABILITIES
 from im_gym.readers.records import Records, Report, is_number, listed, shown, to_number
 
@@ -37,7 +37,8 @@ def choose_probabilities(records: Records, wanted: Any, report: Report) -> tuple
         else "a column or attribute, of which there is none"
     )
     raise InputError(
-        f"it has nothing called {shown(wanted)}. {PROBABILITIES} takes 'in-degree', 'trivalency', a number, or {own}."
+        f"it has nothing called {shown(wanted)}. "
+        f"{PROBABILITIES} takes 'in-degree', 'trivalency', a number, or {own}."
     )
 
 
@@ -58,7 +59,7 @@ def _own_weights(records: Records, report: Report) -> tuple[np.ndarray, str] | N
         record = int((outside if len(known) else proper).argmax())
         why = f"{records.place(record)} has {shown(records.attributes[name].cell(record))}"
     else:
-        why = "all are 0 or 1"
+        why = "all are 1" if known.all() else "all are 0 or 1"
     message = (
         f"The values of {_origin(records, name)} are not probabilities ({why}), so in-degree ones are used."
     )
@@ -72,7 +73,7 @@ def _own_weights(records: Records, report: Report) -> tuple[np.ndarray, str] | N
 
 
 def _weight_name(records: Records, report: Report) -> str | None:
-    """The attribute that is the weight by its name or position, or that is a table's only column of numbers."""
+    """The attribute that is the weight by name or position, or else a table's likeliest column."""
     ranked = [(rank, name) for name in records.attributes if (rank := weight_rank(name)) is not None]
     if ranked:
         return min(ranked, key=lambda pair: pair[0])[1]
@@ -95,9 +96,10 @@ def _weight_name(records: Records, report: Report) -> str | None:
             f"To choose, use {PROBABILITIES}."
         )
         return None
-    counts = [name for name in numeric if not (np.diff(samples[name]) == 1).all() or len(samples[name]) < 2]
-    if records.is_table and counts:
-        return counts[0]
+    for name in samples if records.is_table else ():
+        is_like_time = str(records.attributes[name].cell(0))[:1].isdigit()
+        if (name in numeric or is_like_time) and not numbers_rows(name):
+            return name
     report.note(f"Ignored {listed(list(records.attributes))}.")
     return None
 
@@ -122,8 +124,8 @@ def _require(records: Records, name: str, valid: np.ndarray) -> None:
         cell = records.attributes[name].cell(record)
         found = "no value" if cell is None or str(cell) == "" else shown(cell)
         raise InputError(
-            f"{records.place(record)} has {found} for {_origin(records, name)}, but a probability must be a number "
-            f"in [0, 1]. Correct it, or set {PROBABILITIES} to 'in-degree'."
+            f"{records.place(record)} has {found} for {_origin(records, name)}, but a probability must be "
+            f"a number in [0, 1]. Correct it, or set {PROBABILITIES} to 'in-degree'."
         )
 
 

@@ -71,7 +71,8 @@ class _Reader:
     def _check_doctype(self, name: str, system: str | None, public: str | None, has_subset: bool) -> None:
         if has_subset:
             self.refuse(
-                "defines XML entities, which are refused because they can expand without limit. Remove the DOCTYPE."
+                "defines XML entities, which are refused because they can expand without limit. "
+                "Remove the DOCTYPE."
             )
 
     def _start(self, name: str, attributes: dict[str, str]) -> None:
