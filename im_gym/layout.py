@@ -53,7 +53,7 @@ def _part(graph: Graph, roots: list[int], chances: np.ndarray) -> Layout:
     rng = np.random.default_rng(0)
     # Paths often tie, and without the noise one seed would win all the ties.
     lengths = rng.uniform(1e-9, 1e-6, graph.num_edges) - np.log(np.maximum(graph.probabilities, 1e-30))
-    matrix = csr_array((lengths, graph.targets, graph.out_offsets), shape=(graph.num_nodes,) * 2)
+    matrix = _adjacency(graph.num_nodes, graph.sources, graph.targets, lengths)
     distances, parents, _ = dijkstra(matrix, indices=roots, min_only=True, return_predecessors=True)
     children = np.flatnonzero(parents >= 0)
     forest = _adjacency(graph.num_nodes, parents[children], children)
@@ -78,8 +78,11 @@ def _part(graph: Graph, roots: list[int], chances: np.ndarray) -> Layout:
     return Layout(nodes, _place(len(nodes), arcs), arcs, probabilities)
 
 
-def _adjacency(count: int, tails: np.ndarray, heads: np.ndarray) -> csr_array:
-    return csr_array((np.ones(len(tails)), (tails, heads)), shape=(count, count))
+def _adjacency(
+    count: int, tails: np.ndarray, heads: np.ndarray, lengths: np.ndarray | None = None
+) -> csr_array:
+    ends = tails.astype(np.int32), heads.astype(np.int32)  # SciPy 1.14's graph routines take no other type
+    return csr_array((np.ones(len(tails)) if lengths is None else lengths, ends), shape=(count, count))
 
 
 def _place(count: int, arcs: np.ndarray) -> np.ndarray:
