@@ -37,6 +37,8 @@ PROBABILITY_NAMES = _ranked(
 _ROW_NUMBERS = re.compile(r"(edge|row)?(id|index|no|nr|key)?|unnamed\d+|column1")
 _NEVER_NODES = re.compile(r"(edge)?(type|time|timestamp|ts|date|datetime|year|count|rating|sign)")
 _FILLERS = re.compile(r"node|vertex|user|name|label|account|^id|id$")
+_QUALIFIED = re.compile(r"(source|target|src|dst)[ _.-]", re.IGNORECASE)
+_MOST_MATCHES = 10
 _PAIRED = re.compile(r"(.{2,})(?:0 \1(?:1)|1 \1(?:2)|a \1b)|head tail|tail head|follower follow(?:ee|ed|ing)")
 _IS_UNDIRECTED = {"directed": False, "undirected": True, "mutual": True}
 
@@ -49,19 +51,33 @@ def plain(name: str) -> str:
 
 def named_ends(names: Sequence[str]) -> tuple[int, int, int] | None:
     """The rank and positions of the columns that are named as source and target, if both are."""
-    source, target = _best(names, _SOURCES), _best(names, _TARGETS)
-    if source and target:
-        return max(source[0], target[0]), source[2], target[2]
+    sources, targets = _matches(names, _SOURCES), _matches(names, _TARGETS)
+    # In "from, to, source" the last is where the data came from, so words of one rank belong together.
+    pairs = [
+        (max(source[0], target[0]), source[0] != target[0], source[1] + target[1], source[2], target[2])
+        for source in sources[:_MOST_MATCHES]
+        for target in targets[:_MOST_MATCHES]
+        if source[2] != target[2]
+    ]
+    if pairs:
+        best = min(pairs)
+        return best[0], best[3], best[4]
     for position in range(len(names) - 1):
         if _PAIRED.fullmatch(f"{plain(names[position])} {plain(names[position + 1])}"):
             return WEAK, position, position + 1
     return None
 
 
-def _best(names: Sequence[str], ranks: dict[str, int]) -> tuple[int, bool, int] | None:
-    words = [(_FILLERS.sub("", plain(name)), plain(name)) for name in names]
-    found = [(ranks[core], core != word, at) for at, (core, word) in enumerate(words) if core in ranks]
-    return min(found, default=None)
+def _matches(names: Sequence[str], ranks: dict[str, int]) -> list[tuple[int, bool, int]]:
+    """For each name that has one of these words: its rank, whether it has more, and its position."""
+    found = []
+    for position, name in enumerate(names):
+        word, core = plain(name), _FILLERS.sub("", plain(name))
+        if core in ranks:
+            found.append((ranks[core], core != word, position))
+        elif (prefix := _QUALIFIED.match(name)) and prefix[1].lower() in ranks:
+            found.append((WEAK, True, position))
+    return sorted(found)
 
 
 def weight_rank(name: str) -> int | None:
@@ -113,13 +129,19 @@ def chosen_ends(columns: Sequence[str | int], names: Sequence[str]) -> tuple[int
 def guess_ends(names: Sequence[str], report: Report) -> tuple[int, int]:
     """The positions of source and target under a header."""
     named = named_ends(names)
-    if named is not None and (named[0] < WEAK or named[1] + named[2] <= 1):
+    if named is not None and (named[0] == 0 or named[1] + named[2] <= 1):
         return named[1:]
     usable = [at for at, name in enumerate(names) if weight_rank(name) is None]
+    if len(usable) < 2:  # "v, w" are nodes
+        usable = [at for at, name in enumerate(names) if at in usable or len(name) == 1]
     likely = [at for at in usable if not _NEVER_NODES.fullmatch(plain(names[at]))]
     if sum(not numbers_rows(names[at]) for at in likely) >= 2:
         likely = [at for at in likely if not numbers_rows(names[at])]
     if named is not None and set(named[1:]) == set(likely[:2]):
+        return named[1:]
+    if named is not None and named[0] < WEAK:
+        if sum(at < min(named[1:]) for at in likely) >= 2:  # "from" and "to" may be dates
+            _warn_of_guess(names, *named[1:], report)
         return named[1:]
     likely = likely if len(likely) >= 2 else usable
     if len(likely) < 2:
@@ -128,14 +150,19 @@ def guess_ends(names: Sequence[str], report: Report) -> tuple[int, int]:
             f"Pick two with {COLUMNS}."
         )
     source, target = likely[:2]
-    if _best([names[source]], _TARGETS) or _best([names[target]], _SOURCES):
+    reversed_names = _matches([names[source]], _TARGETS) + _matches([names[target]], _SOURCES)
+    if any(rank < WEAK for rank, _, _ in reversed_names):
         source, target = target, source
     if len(likely) > 2 or numbers_rows(names[source]) or plain(names[target]) == "label":
-        report.warn(
-            f"The names do not say which columns hold the nodes, so arcs run from {shown(names[source])} "
-            f"to {shown(names[target])}. To choose others, use {COLUMNS}."
-        )
+        _warn_of_guess(names, source, target, report)
     return source, target
+
+
+def _warn_of_guess(names: Sequence[str], source: int, target: int, report: Report) -> None:
+    report.warn(
+        f"The names leave open which columns hold the nodes; arcs were read from {shown(names[source])} "
+        f"to {shown(names[target])}. To choose, use {COLUMNS}."
+    )
 
 
 def type_column(names: Sequence[str]) -> int | None:

@@ -15,6 +15,7 @@ _SAMPLE_LETTERS = 1000
 _TWO_NUMBERS = re.compile(r"-?[\d.]++ [ \t]*+-?[\d.]++(\s|$)")
 _DECIMAL_COMMAS = re.compile(r"[^\s,]++\s++[^\s,]++(\s++-?\d++(,\d++)?([eE][+-]?\d++)?%?)++$")
 _DICT = re.compile(r"""([\t;,| ])(?<![,;] )\{(['"].*)?\}$""")
+_OPEN_QUOTE = re.compile(r'[\t;,| ]"[^"]*+$')
 _SINGLE_QUOTED = re.compile(r"(^|[\t;,| ])'[^']++'([\t;,| ]|$)")
 
 
@@ -39,6 +40,12 @@ def find_separator(data: bytes, start: int, quote: str, favourite: str | None, r
     fitting = [mark for mark, share in shares.items() if share >= 0.5]
     if favourite not in fitting:
         fitting = [mark for mark in fitting if not _is_inside_cells(mark, samples[mark], lines)]
+    if favourite == " " and _is_even(samples[" "]):
+        fitting = [
+            mark
+            for mark in fitting
+            if mark == "\t" or not _mostly(lambda cell: " " in cell, samples[mark].texts(0)[1])
+        ]
     if not fitting:
         return (
             " " if _share_split(samples[" "]) >= max(shares.values()) else max(shares, key=shares.__getitem__)
@@ -46,10 +53,13 @@ def find_separator(data: bytes, start: int, quote: str, favourite: str | None, r
     best = favourite if favourite in fitting else max(fitting, key=shares.__getitem__)
     if best == "\t" and _tabs_are_blanks(samples["\t"], samples[" "]):
         return " "
-    if favourite is None and best == ";" and _is_also_csv(samples[";"], samples[","]):
-        report.warn(
-            f"Both ';' and ',' split every row, and ';' was taken. To settle it, give the {SEPARATOR}."
-        )
+    if favourite is None and not shares_nodes(samples[best]):
+        for mark, rows in samples.items():
+            if _is_even(rows) and shares_nodes(rows):
+                report.warn(
+                    f"Both {best!r} and {mark!r} split every row, and {best!r} was taken. "
+                    f"To settle it, give the {SEPARATOR}."
+                )
     return best
 
 
@@ -66,14 +76,17 @@ def _share_split(rows: Rows) -> float:
 
 
 def _is_inside_cells(mark: str, rows: Rows, lines: list[str]) -> bool:
-    if mark == "\t" and _mostly(lambda cell: cell.endswith((",", ";")), rows.texts(0)[1]):
+    first = rows.texts(0)[1]
+    if _mostly(_OPEN_QUOTE.search, first) or (
+        mark == "\t" and _mostly(lambda cell: cell.endswith((",", ";")), first)
+    ):
         return True
     return _mostly(_TWO_NUMBERS.match, lines) or (mark == "," and _mostly(_DECIMAL_COMMAS.match, lines))
 
 
 def _tabs_are_blanks(by_tabs: Rows, by_blanks: Rows) -> bool:
     """Whether tabs only align columns, or may take turns with spaces further down."""
-    if not len(by_blanks) or by_blanks.filled.min() != by_blanks.filled.max() or by_blanks.filled[0] < 2:
+    if not _is_even(by_blanks):
         return False
     ends = by_tabs.texts(0)[1] + by_tabs.texts(1)[1]
     if by_blanks.filled[0] == 2:
@@ -87,6 +100,10 @@ def _tabs_are_blanks(by_tabs: Rows, by_blanks: Rows) -> bool:
     )
 
 
-def _is_also_csv(by_semicolons: Rows, by_commas: Rows) -> bool:
-    first = by_semicolons.texts(0)[1]
-    return bool((by_commas.filled >= 2).all()) and all(re.search(r",\S", cell) for cell in first)
+def _is_even(rows: Rows) -> bool:
+    return len(rows) > 0 and 2 <= rows.filled.min() == rows.filled.max()
+
+
+def shares_nodes(rows: Rows) -> bool:
+    """Whether a source is a target too, as in most graphs and in few misreadings."""
+    return not set(rows.texts(0)[1]).isdisjoint(rows.texts(1)[1])

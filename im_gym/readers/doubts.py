@@ -8,11 +8,11 @@ import numpy as np
 
 from im_gym.errors import InputError
 from im_gym.readers.columns import named_ends
-from im_gym.readers.dialects import SAMPLE_ROWS
+from im_gym.readers.dialects import SAMPLE_ROWS, shares_nodes
 from im_gym.readers.headers import Table
 from im_gym.readers.labels import Numbered, is_grouped
 from im_gym.readers.options import COLUMNS, SEPARATOR
-from im_gym.readers.records import Report, is_number, shown
+from im_gym.readers.records import Report, are_fractions, is_number, shown
 from im_gym.readers.rows import Rows
 
 _STRAY = ".,;:()[]{}'\"\u200b\u200e\u200f\ufeff"
@@ -23,28 +23,28 @@ def refuse_matrix(table: Table) -> None:
     rows, count = table.rows, len(table.rows)
     if count < 2 or not count <= rows.widths.max() <= count + 2:
         return
-    if table.names:
-        is_matrix = table.names[-count:] == rows.texts(0)[1] or (
-            len(table.names) == count > 2 and not named_ends(table.names) and _is_square_matrix(rows)
-        )
-    else:
-        is_matrix = rows.cells(0)[1:] == rows[1:].texts(0)[1] and count > 3 and not is_number(rows.cell(0, 0))
-        is_matrix = is_matrix or (count > 2 and _is_square_matrix(rows))
-    if is_matrix:
+    names = table.names or rows.cells(0)
+    first_column = (rows if table.names else rows[1:]).texts(0)[1]
+    is_labelled = len(first_column) > 1 if table.names else count > 3 and not is_number(names[0])
+    if not named_ends(names) and (
+        (is_labelled and names[-len(first_column) :] == first_column) or _is_square(rows)
+    ):
         raise InputError(
             "it looks like an adjacency matrix, not a list of edges. Save one edge in each row, or pass the "
             f"matrix as a SciPy sparse array. If its rows are edges, pick source and target with {COLUMNS}."
         )
 
 
-def _is_square_matrix(rows: Rows) -> bool:
-    if (rows.filled != len(rows)).any():
+def _is_square(rows: Rows) -> bool:
+    """Whether the rows end in a square of numbers that no list of edges would have."""
+    width = int(rows.filled[-1])
+    corner = rows[-_WIDEST_EDGE_LIST - 1 :]
+    values = np.array([corner.numbers(column) for column in range(max(width - len(corner), 0), width)])
+    if len(rows) < 3 or width < len(rows) or np.isnan(values).any():
         return False
-    corner = rows[: _WIDEST_EDGE_LIST + 1]
-    values = np.array([corner.numbers(column) for column in range(len(corner))])
-    if np.isnan(values).any():
-        return False
-    return len(rows) > _WIDEST_EDGE_LIST or not values.diagonal().any() or bool((abs(values) <= 1).all())
+    if len(rows) > _WIDEST_EDGE_LIST:
+        return True
+    return width == len(rows) and (not values.diagonal().any() or bool((abs(values) <= 1).all()))
 
 
 def check_columns(table: Table, ends: tuple[int, int], report: Report) -> None:
@@ -53,8 +53,7 @@ def check_columns(table: Table, ends: tuple[int, int], report: Report) -> None:
         return
     sample = table.rows[:SAMPLE_ROWS]
     for end in ends:
-        values = sample.numbers(end)
-        if ((values >= 0) & (values <= 1)).all() and (values % 1).any():
+        if are_fractions(sample.numbers(end)):
             raise InputError(
                 f"column {end + 1} holds fractions such as {shown(sample.cell(0, end))}, which are hardly "
                 "nodes. "
@@ -70,8 +69,9 @@ def check_columns(table: Table, ends: tuple[int, int], report: Report) -> None:
         )
     is_words = not has_dict and any(third) and not any(text.lstrip("+-.")[:1].isdigit() for text in third)
     nodes = {*sample.texts(0)[1], *sample.texts(1)[1]}
-    shares_nodes = not set(sample.texts(0)[1]).isdisjoint(sample.texts(1)[1])
-    if is_words and (table.dialect.separator == " " or not shares_nodes or not nodes.isdisjoint(third)):
+    if is_words and (
+        table.dialect.separator == " " or not shares_nodes(sample) or not nodes.isdisjoint(third)
+    ):
         report.warn(
             "Read columns 1 and 2 as source and target, and ignored the text after them, as in "
             f"{sample.quoted(0)}. "

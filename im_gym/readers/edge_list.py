@@ -13,7 +13,7 @@ from im_gym.readers.columns import apply_types, chosen_ends, guess_ends, plain, 
 from im_gym.readers.headers import ARROWS, Table, find_table
 from im_gym.readers.labels import Numbered, number_integers, number_objects, to_labels
 from im_gym.readers.options import COLUMNS, SEPARATOR, SKIP_LINES, Options
-from im_gym.readers.records import Records, Report, attributes_of, is_number, listed, shown
+from im_gym.readers.records import Records, Report, are_fractions, attributes_of, is_number, listed, shown
 from im_gym.readers.rows import Rows
 
 _KONECT = re.compile(rb"^[ \t]*+%[ \t]*+(sym|asym|bip)\b", re.MULTILINE)
@@ -74,15 +74,11 @@ def _find_ends(table: Table, names: list[str], options: Options, report: Report)
         return guess_ends(table.names, report)
     sample = table.rows[:1000]
     if len(sample) and sample.filled.min() > 2:
-        if sample.texts(0)[1] == [""] and sample.texts(2)[1] != [""] and not _is_fraction(sample, 2):
+        if sample.texts(0)[1] == [""] and sample.texts(2)[1] != [""] and not are_fractions(sample.numbers(2)):
             return 1, 2
         if set(sample.texts(1)[1]) <= ARROWS.keys():
             return 0, 2
     return 0, 1
-
-
-def _is_fraction(rows: Rows, column: int) -> bool:
-    return bool((rows.numbers(column) % 1 > 0).any())
 
 
 def _without_filler(table: Table, ends: tuple[int, int], report: Report) -> Rows:

@@ -94,6 +94,11 @@ def is_number(text: str) -> bool:
     return not math.isnan(to_number(text))
 
 
+def are_fractions(values: np.ndarray) -> bool:
+    """Whether all values lie in [0, 1], and some strictly inside."""
+    return bool(((values >= 0) & (values <= 1)).all() and (values % 1).any())
+
+
 def attributes_of(
     dicts: Sequence[dict[Any, Any]], defaults: dict[str, Any] | None = None
 ) -> dict[str, Attribute]:

@@ -10,7 +10,7 @@ from im_gym.errors import InputError
 from im_gym.graph import PROBABILITY_RULES
 from im_gym.readers.columns import find_name, numbers_rows, weight_rank
 from im_gym.readers.options import PROBABILITIES
-from im_gym.readers.records import Records, Report, is_number, listed, shown, to_number
+from im_gym.readers.records import Records, Report, are_fractions, is_number, listed, shown, to_number
 
 _SAMPLE = 1000
 _MOST_ATTRIBUTES = 50
@@ -82,7 +82,7 @@ def _weight_name(records: Records, report: Report) -> str | None:
         for name in list(records.attributes)[:_MOST_ATTRIBUTES]
     }
     numeric = [name for name, values in samples.items() if np.isfinite(values).mean() >= 0.5]
-    fractional = [name for name, values in samples.items() if _are_fractions(values[np.isfinite(values)])]
+    fractional = [name for name, values in samples.items() if are_fractions(values[np.isfinite(values)])]
     if records.weight in numeric + fractional and (records.weight in fractional or not fractional):
         return records.weight
     if records.is_table and records.weight is None and len(fractional) == 1:
@@ -102,10 +102,6 @@ def _weight_name(records: Records, report: Report) -> str | None:
             return name
     report.note(f"Ignored {listed(list(records.attributes))}.")
     return None
-
-
-def _are_fractions(values: np.ndarray) -> bool:
-    return bool(((values >= 0) & (values <= 1)).all() and (values % 1).any())
 
 
 def _values(records: Records, name: str) -> np.ndarray:
