@@ -149,7 +149,7 @@ def solve(source: str, budget: int, agent: str, options: dict[str, Any] | None, 
         warnings.warn(message, ImGymWarning, stacklevel=1)
 
     report = graph_report(source, graph)
-    report.add("agent", f"{agent}, {chosen.seconds:.3f} s", agent=agent, seconds=chosen.seconds)
+    report.add("agent", f"{agent}, {chosen.seconds:.4f} s", agent=agent, seconds=chosen.seconds)
     report.fields.update(budget=budget, options=options, details=chosen.details)
     if "samples" in chosen.details:
         report.add("samples", f"{chosen.details['samples']:,}")
