@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import operator
 import warnings
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import gymnasium as gym
@@ -158,9 +159,11 @@ class InfluenceMaxEnv(gym.Env[Observation, int]):
         self._current_rewards()
         return self._state["action_mask"].astype(bool)
 
-    def marginal_gains(self) -> np.ndarray:
-        """The reward that each action would earn now."""
+    def marginal_gains(self, nodes: Iterable[int] | None = None) -> np.ndarray:
+        """The reward that each action would earn now, or each of these node indices."""
         coverage, nodes_per_set, _ = self._current_rewards()
+        if nodes is not None:
+            return np.array([coverage.gain(node) for node in nodes]) * nodes_per_set
         return np.pad(coverage.gains() * nodes_per_set, (0, self._supply.max_nodes - self.graph.num_nodes))
 
     def render(self) -> Any:

@@ -27,6 +27,7 @@ from im_gym.graph import Graph
 
 SHIPPED = Path(__file__).parent.parent / "weights"
 UNTRAINED = "untrained"
+NUM_ENVS = 5  # acting for five envs at once costs little more than for one
 
 Weights = str | os.PathLike[str] | None
 
@@ -40,9 +41,28 @@ class Recipe:
 
     steps: int = 40_000
     budget: int = 5
+    validate_every: int = 500
     graphs: Callable[[int], list[Graph]] = curriculum.erdos_renyi_graphs
     validation: Callable[[], list[Graph]] = curriculum.validation_graphs
     ddqn: Mapping[str, Any] = field(default_factory=dict)
+
+
+@dataclass(frozen=True)
+class Course:
+    """What one run trains on. ``budget`` and ``model`` are None where the user left them to the agent."""
+
+    graphs: list[Graph]
+    budget: int | None
+    model: str | None
+    seed: int
+    threads: int
+
+    def env(self, budget: int, model: str = "ic", **options: Any) -> InfluenceMaxEnv:
+        """An env on the graphs, with this budget and model unless the user chose others."""
+        if self.budget is None:
+            budget = min(budget, max(graph.num_nodes for graph in self.graphs))
+        budget = budget if self.budget is None else self.budget
+        return InfluenceMaxEnv(self.graphs, budget, self.model or model, threads=self.threads, **options)
 
 
 class LearnedAgent(Agent):
@@ -83,13 +103,11 @@ class LearnedAgent(Agent):
             for part, network in parts.items()
         }
 
-    @classmethod
-    def training_env(cls, graphs: list[Graph], budget: int, model: str | None, threads: int) -> gym.Env:
-        return InfluenceMaxEnv(graphs, budget, model or "ic", threads=threads)
+    def training_envs(self, course: Course) -> list[gym.Env]:
+        return [course.env(self.recipe.budget) for _ in range(NUM_ENVS)]
 
-    @classmethod
-    def prepare(cls, network: GraphQNetwork, graphs: list[Graph], model: str, seed: int) -> None:
-        """Whatever has to be fitted before Q-learning starts."""
+    def prepare(self, course: Course) -> None:
+        """Fit whatever of ``self.network`` has to be ready before Q-learning starts."""
 
     def start(self, network: GraphQNetwork, task: Task) -> State:
         return State.start(task.graph, task.budget)

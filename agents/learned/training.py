@@ -21,7 +21,7 @@ from agents.base import Task
 from agents.dqn.algorithm import DDQN
 from agents.dqn.validation import KeepBest
 from agents.learned import checkpoint, storage
-from agents.learned.agent import UNTRAINED, LearnedAgent, check_device, torch_threads
+from agents.learned.agent import UNTRAINED, Course, LearnedAgent, check_device, torch_threads
 from agents.learned.custom import agent_class_for
 from agents.learned.options import split_options
 from im_gym.checks import check_count, check_seed, check_threads
@@ -29,8 +29,7 @@ from im_gym.errors import InputError
 from im_gym.graph import Graph
 from im_gym.loading import load_graph
 
-NUM_ENVS = 5  # acting for five envs at once costs little more than for one
-VALIDATIONS = 20
+FEWEST_VALIDATIONS = 20
 
 
 @dataclass(frozen=True)
@@ -85,10 +84,6 @@ def train(
     steps = check_count("steps", recipe.steps if steps is None else steps)
     training_graphs = _loaded(recipe.graphs(seed) if graphs is None else graphs, probabilities)
     validation_graphs = _loaded(recipe.validation() if validation is None else validation, probabilities)
-    if budget is None:
-        episode_length = min(recipe.budget, max(graph.num_nodes for graph in training_graphs))
-    else:
-        episode_length = budget
     run = {
         "agent": agent_class.kind,
         "network": network,
@@ -114,26 +109,27 @@ def train(
             validation_graphs,
             budget or 50,
             model or "ic",
-            max(steps // VALIDATIONS, 1),
+            min(max(steps // FEWEST_VALIDATIONS, 1), recipe.validate_every),
             lambda q_net, graph, size, diffusion: agent.pick(
                 q_net, Task(graph, size, diffusion, seed, threads)
             ),
             save,
         )
-        make_env = partial(agent_class.training_env, training_graphs, episode_length, model, threads)
+        course = Course(training_graphs, budget, model, seed, threads)
         learner = DDQN(
             agent_class.policy_class,
-            DummyVecEnv([lambda: Monitor(make_env())] * NUM_ENVS),
+            DummyVecEnv([partial(Monitor, env) for env in agent.training_envs(course)]),
             policy_kwargs=dict(network),
             tensorboard_log=None if tensorboard is None else str(tensorboard),
             seed=seed,
             device=check_device(device),
             **ddqn,
         )
+        agent.network = learner.q_net
         if stored:
             checkpoint.restore(stored, learner, scores)
         else:
-            agent_class.prepare(learner.q_net, training_graphs, model or "ic", seed)
+            agent.prepare(course)
             learner.q_net_target.load_state_dict(learner.q_net.state_dict())
         save(scores)
         try:
