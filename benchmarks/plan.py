@@ -85,8 +85,9 @@ class Plan:
             raise InputError(f"There is nothing to run. {' '.join(self.notes)}")
         self.cells = dict(sorted(self.cells.items(), key=lambda item: self._place_in_queue(item[1])))
 
-    def _place_in_queue(self, cell: Cell) -> tuple[int, str]:
-        return self._graphs[cell.graph].arcs, cell.fingerprints["graph"]
+    def _place_in_queue(self, cell: Cell) -> tuple[int, str, int]:
+        """Agents take turns within a graph, so that a busy spell of the machine slows them all alike."""
+        return self._graphs[cell.graph].arcs, cell.fingerprints["graph"], cell.seed
 
     def _add_experiment(self, experiment: str, graph: Spec) -> None:
         if experiment == "spread":

@@ -91,7 +91,7 @@ def latex(table: Table) -> str:
 
 def html_table(table: Table) -> str:
     header, *rows = _grid(table, html_text, "<b>TEXT</b>")
-    head = "".join(f'<th scope="col">{entry}</th>' for entry in header)
+    head = "".join(f'<th scope="col">{entry}</th>' for entry in header).replace(" = ", "&nbsp;=&nbsp;")
     body = "\n".join(
         f'<tr><th scope="row">{name}</th>{"".join(f"<td>{entry}</td>" for entry in entries)}</tr>'
         for name, *entries in rows

@@ -134,9 +134,11 @@ def _spread(mean: Any) -> str:
     if not mean.repeats:
         return mean.status
     digits = 2 if mean.spread < 100 else 1 if mean.spread < 10_000 else 0
-    text = f"{mean.spread:,.{digits}f} ± {mean.spread_ci:,.{digits}f} ({mean.percent_of_best:.1f}%)"
+    is_best = math.isclose(mean.percent_of_best, 100)
+    percent = "100" if is_best else f"{mean.percent_of_best:.1f}"
+    text = f"{mean.spread:,.{digits}f} ± {mean.spread_ci:,.{digits}f} ({percent}%)"
     text += INCOMPLETE * bool(mean.missing)
-    return Best(text) if math.isclose(mean.percent_of_best, 100) else text
+    return Best(text) if is_best else text
 
 
 def _time(mean: Any, time: float, interval: float) -> str:

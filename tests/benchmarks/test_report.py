@@ -67,7 +67,7 @@ def test_the_summary_follows_from_the_results(bench):
         percent = 100 * mean / max(np.mean(spreads[key]) for key in spreads if key[1] == row["budget"])
         found = [float(row[name]) for name in ("spread", "spread_ci", "percent_of_best")]
         assert found == pytest.approx([mean, high - mean, percent])
-        assert f"{found[0]:.2f} ± {found[1]:.2f} ({found[2]:.1f}%)" in table
+        assert f"{found[0]:.2f} ± {found[1]:.2f} ({found[2]:.1f}%)" in table.replace("(100%)", "(100.0%)")
 
     Path("out/tables/spread-mine.md").touch()
     assert bench.run("--agents", "random", "--repeats", "1", "--graphs", "florentine") == 0

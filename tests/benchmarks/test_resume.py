@@ -27,17 +27,17 @@ def test_a_killed_run_resumes_to_the_spreads_of_an_unbroken_one(bench, stop, sta
     flags = "--agents", "opim-c", "own:held", "random"
     run = bench.start_script(*flags, "--jobs", "1")
     worker, _ = bench.held_processes()
-    bench.wait_for(lambda: len(bench.stored()) == 3)
+    bench.wait_for(lambda: len(bench.stored()) == 6)
     run.send_signal(stop)
     assert run.wait() == status
     bench.wait_for(lambda: has_ended(worker))
     before = bench.stored()
 
     assert bench.run("--report-only") == 1
-    assert [row["status"] for row in bench.rows()] == ["ok"] * 6 + ["not run"] * 14
+    assert sorted(row["status"] for row in bench.rows()) == ["not run"] * 8 + ["ok"] * 12
 
     assert bench.run(*flags) == 0
-    assert "3 reused, 7 to run" in bench.stderr
+    assert "6 reused, 4 to run" in bench.stderr
     assert before.items() < bench.stored().items()
     assert bench.run(*flags, out="unbroken") == 0
     assert bench.spreads() == bench.spreads("unbroken")
