@@ -42,7 +42,8 @@ class Task:
 class Selection:
     """Seeds as labels, in the order chosen, and the seconds that choosing took.
 
-    ``elapsed[i]`` is the time until seed i was known. The sampling agents put ``samples`` and ``guarantee`` (a sentence) into ``details``.
+    ``elapsed[i]`` is the time until seed i was known. The sampling agents put ``samples`` and
+    ``guarantee`` (a sentence) into ``details``.
     """
 
     seeds: list[Hashable]
@@ -56,7 +57,7 @@ class Agent(ABC):
 
     name: str = ""
     nested: bool = False
-    """Whether a smaller budget's seeds are the first of a larger one's, and come out of ``choose`` as early."""
+    """Whether a smaller budget's seeds are the first of a larger one's, and leave ``choose`` as early."""
 
     @abstractmethod
     def choose(self, task: Task) -> Iterable[int]:
@@ -123,7 +124,7 @@ class Agent(ABC):
                 f"returned {len(nodes)} seeds. It must return from 1 to {task.budget}, the budget."
             )
         for node in nodes:
-            if not isinstance(node, Integral) or not 0 <= node < task.graph.num_nodes:
+            if not isinstance(node, Integral) or not 0 <= int(node) < task.graph.num_nodes:
                 raise self.error(
                     f"chose the unknown node {node!r}. Indices end at {task.graph.num_nodes - 1}."
                 )

@@ -20,4 +20,4 @@ class Walks:
         negatives: int,
         rate: float,
     ) -> None:
-        """One pass of gradient ascent over these nodes' contexts. ``vectors`` is float32, with rows [X, S, T]."""
+        """One pass of gradient ascent over these nodes' contexts. ``vectors`` has float32 rows [X, S, T]."""

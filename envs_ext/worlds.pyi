@@ -10,7 +10,12 @@ class Worlds:
     """
 
     def __init__(
-        self, offsets: np.ndarray, targets: np.ndarray, keys: np.ndarray, starts: np.ndarray, widths: np.ndarray
+        self,
+        offsets: np.ndarray,
+        targets: np.ndarray,
+        keys: np.ndarray,
+        starts: np.ndarray,
+        widths: np.ndarray,
     ) -> None: ...
     def cascades(
         self,

@@ -238,7 +238,7 @@ class InfluenceMaxEnv(gym.Env[Observation, int]):
         return _Rewards(pool.coverage(), pool.nodes_per_set, pool.num_entries * BYTES_PER_ENTRY)
 
 
-def _observation_space(nodes: int, edges: int, with_arcs: bool) -> spaces.Dict:
+def _observation_space(nodes: int, edges: int, with_arcs: bool) -> spaces.Space[Any]:
     parts: dict[str, spaces.Space] = {
         key: spaces.MultiBinary(nodes) for key in ("node_mask", "seed_mask", "action_mask")
     }

@@ -73,7 +73,7 @@ class _RandomGraphs(ABC):
 
 @dataclass(frozen=True)
 class ErdosRenyi(_RandomGraphs):
-    """By default the paper's training graphs, where each edge is one arc from the lower node to the higher."""
+    """By default the paper's training graphs, where an edge is one arc from the lower node to the higher."""
 
     nodes: int | tuple[int, int] = (15, 50)
     edge_probability: float = 0.15

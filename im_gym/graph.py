@@ -240,6 +240,7 @@ def _checked_labels(labels: Sequence[Hashable] | np.ndarray | None, count: int) 
     if labels is None:
         return range(count)
     own: Any
+    distinct: Any
     if isinstance(labels, np.ndarray) and labels.dtype.kind in "iu":
         own = labels.copy()
         distinct = 1 + np.count_nonzero(np.diff(np.sort(own)))
@@ -287,7 +288,9 @@ def _simplify(
     loops = len(tails) - len(keys)
     if undirected:
         keys = np.concatenate([keys, (heads << 32 | tails)[proper]])
-    if weights is None:
+    if (keys[:-1] <= keys[1:]).all():  # as most files, and every copy of a Graph, have them
+        weights = None if weights is None else np.tile(weights[proper], 1 + undirected)
+    elif weights is None:
         keys.sort()
     else:
         order = keys.argsort()

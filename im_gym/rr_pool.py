@@ -1,4 +1,4 @@
-"""The one engine for reverse-reachable (RR) sets, behind the env's reward, the solvers and the certificate."""
+"""The one engine for reverse-reachable (RR) sets, behind the reward, the solvers and the certificate."""
 
 from __future__ import annotations
 
@@ -35,7 +35,7 @@ def safe_first_piece(graph: Graph) -> int:
 
 
 class RRPool:
-    """A growing sample of RR sets. What it holds depends on the seed and the sizes asked for, never on threads.
+    """A growing sample of RR sets. It depends on the seed and the sizes asked for, never on threads.
 
     :param seed: A kernel seed, from ``stream_seed``.
     :param memory_limit: Bytes that the sets and their index may take.
@@ -69,7 +69,8 @@ class RRPool:
         hopeless = num_sets * entries_each * BYTES_PER_ENTRY > 1.5 * self.memory_limit
         if hopeless or not self.grow_within_limit(num_sets):
             raise MemoryLimitError(
-                f"{num_sets:,} RR sets of this graph do not fit in {self.memory_limit / 1e6:,.6g} MB. {remedy}"
+                f"{num_sets:,} RR sets of this graph do not fit in {self.memory_limit / 1e6:,.6g} MB. "
+                + remedy
             )
 
     def grow_within_limit(self, num_sets: int) -> bool:

@@ -7,7 +7,7 @@ from im_gym.belief import start_beliefs
 
 
 class BeliefGreedy(Agent):
-    """Deterministic, and free of samples. It has no guarantee of its own; ``certify`` gives one afterwards."""
+    """Deterministic, and free of samples. It has no guarantee, but ``certify`` gives one afterwards."""
 
     nested = True
 

@@ -78,7 +78,7 @@ class PageRank(Agent):
         graph = task.graph
         incoming = np.bincount(graph.targets, graph.probabilities, graph.num_nodes)[graph.targets]
         shares = self.DAMPING * graph.probabilities / np.where(incoming > 0, incoming, 1)
-        rank = np.ones(graph.num_nodes)
+        rank: np.ndarray = np.ones(graph.num_nodes)
         for _ in range(self.MAX_ROUNDS):
             previous = rank
             rank = (

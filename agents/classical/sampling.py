@@ -126,7 +126,7 @@ class OPIMC(_Guaranteed):
 class RISGreedy(Agent):
     """Greedy on one pool of RR sets.
 
-    :param rr_sets: The pool's size. By default 1,000,000, or as many as fit ``memory_limit``, with a warning.
+    :param rr_sets: The pool's size. By default 1,000,000, or with a warning as many as fit the limit.
     """
 
     DEFAULT_SETS = 1_000_000

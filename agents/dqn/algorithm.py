@@ -190,8 +190,8 @@ class DDQN(DQN):
         )
 
     def _excluded_save_params(self) -> list[str]:
-        # The last observation holds the user's graph, and a class would be stored by its import path.
-        return [*super()._excluded_save_params(), "_last_obs", "_last_original_obs", "replay_buffer_class"]
+        # The last observation holds the user's graph.
+        return [*super()._excluded_save_params(), "_last_obs", "_last_original_obs"]
 
     def save(
         self, path: Any, exclude: Iterable[str] | None = None, include: Iterable[str] | None = None

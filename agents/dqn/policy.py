@@ -50,7 +50,7 @@ class GraphQNetwork(BasePolicy):
 class GraphQPolicy(DQNPolicy):
     """The policy for ``DDQN``: any ``GraphExtractor``, a head on top, and the best legal node as the action.
 
-    :param head_kwargs: Passed to ``head_class``; the default head takes ``hidden``, ``dueling`` and ``pooling``.
+    :param head_kwargs: For ``head_class``; the default one takes ``hidden``, ``dueling`` and ``pooling``.
     """
 
     extractor_class: ClassVar[type[GraphExtractor] | None] = None

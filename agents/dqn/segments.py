@@ -1,10 +1,9 @@
-"""Reductions over runs of consecutive rows, on torch-scatter where it imports and on plain torch otherwise."""
+"""Reductions over runs of consecutive rows, on torch-scatter where it imports, else on plain torch."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 
-import torch
 from torch import Tensor
 
 try:

@@ -20,7 +20,8 @@ def pick_seeds(network: GraphQNetwork, start: State, budget: int, selection: str
     """One-time selection takes the best nodes of one pass; iterative selection makes a pass per seed."""
     batch = GraphBatch([start], network.device)
     if selection == "one-time":
-        yield from top(np.nan_to_num(network.scores(batch).cpu().numpy()), budget).tolist()
+        scores = np.nan_to_num(network.scores(batch).cpu().numpy())
+        yield from top(np.where(start.action_mask, scores, -np.inf), budget).tolist()
         return
     for _ in range(budget):
         yield (node := int(batch.best_actions(network.scores(batch))))

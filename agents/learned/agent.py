@@ -155,9 +155,8 @@ class LearnedAgent(Agent):
         env = InfluenceMaxEnv(Graph(1, [], []))  # no weight depends on the spaces' sizes
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(seed)
-            extractor = self.policy_class.extractor_class(
-                env.observation_space, **settings["features_extractor_kwargs"]
-            )  # type: ignore[misc, arg-type]
+            extractor_class: Any = self.policy_class.extractor_class
+            extractor = extractor_class(env.observation_space, **settings["features_extractor_kwargs"])
             head = self.policy_class.head_class(extractor.node_dim, **settings["head_kwargs"])
         return GraphQNetwork(extractor, head, env.action_space).to(self.device).eval()
 

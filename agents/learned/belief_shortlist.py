@@ -1,4 +1,4 @@
-"""Candidates and their features from three runs of belief propagation, which trust triangles less and less."""
+"""Candidates and their features from three runs of belief propagation that discount triangles."""
 
 from __future__ import annotations
 
@@ -15,7 +15,7 @@ from envs_ext.triangles import shared_influence
 from im_gym.belief import start_beliefs
 from im_gym.graph import Graph
 
-# A run scales each arc by exp(-discount * redundancy). The first run's gain is the one that the network corrects.
+# A run scales each arc by exp(-discount * redundancy). The network corrects the first run's gain.
 DISCOUNTS = {"ic": (2.0, 0.0, 5.0), "lt": (0.0, 1.0, 3.0)}
 PLACES = (12, 6, 6)  # that each run fills on the list
 HOPS_READ = [1, 2, 3, 5, 7]
@@ -77,7 +77,7 @@ class BeliefShortlist(Shortlist):
             run.rescore(nodes)
             gains = np.log(run.gains[nodes] + 1e-6)
             reach = np.log(run.reach[nodes].cumsum(axis=1)[:, HOPS_READ])
-            # Where cascades are supercritical the gains span many orders of magnitude, hence a second logarithm.
+            # Supercritical gains span many orders of magnitude, hence a second logarithm.
             columns += [
                 -np.log1p(gains.max() - gains),
                 np.arcsinh(gains),

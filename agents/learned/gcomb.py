@@ -1,4 +1,4 @@
-"""GCOMB (Manchanda, Mittal, Dhawan, Medya, Ranu and Singh, NeurIPS 2020): Q-learning on score and locality."""
+"""GCOMB (Manchanda et al., NeurIPS 2020): Q-learning on score and locality."""
 
 from __future__ import annotations
 
@@ -65,7 +65,7 @@ class GCombExtractor(GraphExtractor):
 
 
 class GCombHead(nn.Module):
-    """Q is affine in the candidate's features, and in their maxima over the seeds and over the other candidates."""
+    """Q is affine in a candidate's features, and in their maxima over the seeds and over the rest."""
 
     def __init__(self, node_dim: int) -> None:
         super().__init__()
@@ -73,8 +73,8 @@ class GCombHead(nn.Module):
 
     def forward(self, vectors: Tensor, batch: GraphBatch) -> tuple[Tensor, Tensor]:
         maxima = [
-            batch.graphs.max(vectors.masked_fill(~members[:, None], -torch.inf)).nan_to_num(neginf=0)
-            for members in (batch.seed_mask > 0, batch.action_mask)
+            batch.graphs.max(torch.where(members, vectors, vectors.min())) * batch.graphs.max(members.float())
+            for members in (batch.seed_mask[:, None] > 0, batch.action_mask[:, None])
         ]
         return self.own(vectors)[:, 0], self.context(torch.cat(maxima, dim=1))[:, 0]
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import gymnasium as gym
 import torch
@@ -78,7 +79,7 @@ class ToupleGDDPlus(LearnedAgent):
     policy_class = PlusPolicy
     # Greedy on true gains is the goal, so later rewards count for nothing.
     recipe = Recipe(
-        validate_every=4000,
+        validate_every=2000,
         graphs=curriculum.mixed_graphs,
         validation=curriculum.mixed_validation_graphs,
         ddqn={"gamma": 0.0, "batch_size": 128, "reward_per_node": False, "exploration_initial_eps": 0.1},
@@ -91,7 +92,7 @@ class ToupleGDDPlus(LearnedAgent):
 
     def training_envs(self, course: Course) -> list[gym.Env]:
         """Several budgets, and one env under linear threshold on the graphs that allow it."""
-        options = {"observation": "mask", "rr_sets": 400_000, "memory_limit": 8 * 10**7}
+        options: dict[str, Any] = {"observation": "mask", "rr_sets": 400_000, "memory_limit": 8 * 10**7}
         envs = [course.env(budget, **options) for budget in (12, 20, 30, 50)]
         for_threshold = [graph for graph in course.graphs if _allows_threshold(graph)]
         if for_threshold and course.model is None:

@@ -1,4 +1,4 @@
-"""S2V-DQN (Dai, Khalil, Zhang, Dilkina and Song, NeurIPS 2017), in the form that ToupleGDD is compared with."""
+"""S2V-DQN (Dai et al., NeurIPS 2017), in the form that ToupleGDD is compared with."""
 
 from __future__ import annotations
 
@@ -19,7 +19,7 @@ ARCS_AT_ONCE = 2**14  # a message is a row per arc, so a large graph's are made 
 class S2VExtractor(GraphExtractor):
     """Structure2vec with arc features.
 
-    :param direction: Whose vectors a node gathers: with ``"outgoing"``, those of the nodes that it influences.
+    :param direction: With ``"outgoing"`` a node gathers the vectors of the nodes that it influences.
         The authors' code uses ``"incoming"``.
     """
 
@@ -58,7 +58,7 @@ class S2VPolicy(GraphQPolicy):
 
 
 class S2VDQN(LearnedAgent):
-    """The training options ``double`` and ``dueling`` give the four variants. The shipped one is double only."""
+    """The training options ``double`` and ``dueling`` give the four variants. Double is shipped."""
 
     kind = "s2v-dqn"
     policy_class = S2VPolicy

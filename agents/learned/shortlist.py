@@ -20,7 +20,7 @@ from im_gym.graph import Graph
 
 
 class Shortlist(ABC):
-    """``nodes`` holds the candidates' indices, ``rows`` their features and ``taken`` which are seeds already."""
+    """``nodes`` holds the candidates, ``rows`` their features and ``taken`` which are seeds already."""
 
     num_features: ClassVar[int]
     nodes: np.ndarray

@@ -18,7 +18,7 @@ from agents.learned.touplegnn import ToupleGNNExtractor
 
 
 class ToupleHead(nn.Module):
-    """Q(u) = theta_1 . LeakyReLU([theta_2 S_u; theta_3 (sum of the seeds' S); theta_4 (sum of the others' T)])."""
+    """Q(u) = theta_1 . LeakyReLU([theta_2 S_u; theta_3 (seeds' summed S); theta_4 (others' summed T)])."""
 
     def __init__(self, node_dim: int) -> None:
         super().__init__()
@@ -51,7 +51,7 @@ class ToupleGDDPolicy(GraphQPolicy):
 
 
 class ToupleGDD(LearnedAgent):
-    """Besides a path and ``"untrained"``, ``weights`` may name a shipped ablation: ``"no-pdw"`` or ``"sigmoid"``.
+    """``weights`` may also name a shipped ablation: ``"no-pdw"`` or ``"sigmoid"``.
 
     :param pdw: Start from PDW embeddings of the graph (the paper's TIEI) rather than from none (TIEN).
     """

@@ -153,8 +153,8 @@ def _agent_class(name: str) -> type[LearnedAgent]:
         return agent_class_for(found)
     if not (isinstance(found, type) and issubclass(found, LearnedAgent)):
         raise InputError(
-            f"The agent {name!r} has nothing to train. Train touplegdd, touplegdd-plus, s2v-dqn, piano, gcomb, "
-            "or a GraphExtractor of your own as module:Class."
+            f"The agent {name!r} has nothing to train. Train touplegdd, touplegdd-plus, s2v-dqn, piano, "
+            "gcomb, or a GraphExtractor of your own as module:Class."
         )
     return found
 

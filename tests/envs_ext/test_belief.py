@@ -1,0 +1,98 @@
+"""Belief propagation against enumeration on trees, and against a plain version on graphs with loops."""
+
+import math
+
+import numpy as np
+import pytest
+
+from envs_ext.belief import HOPS
+from envs_ext.triangles import shared_influence
+from im_gym import Graph
+from im_gym.belief import start_beliefs
+from im_gym.generators import Clustered
+from tests.support import exact_chances, exact_spread, tiny_graph
+
+
+def random_tree(seed, model):
+    rng = np.random.default_rng(seed)
+    children = np.arange(1, 7)
+    parents = rng.integers(children)
+    kept = rng.random(12) < 0.85
+    graph = Graph(7, np.r_[parents, children][kept], np.r_[children, parents][kept])
+    weights = np.where(rng.random(graph.num_edges) < 0.15, 1, rng.random(graph.num_edges))
+    return graph.with_probabilities(weights * graph.probabilities if model == "lt" else weights)
+
+
+@pytest.mark.parametrize("seed", range(15))
+@pytest.mark.parametrize("model", ["ic", "lt"])
+def test_exact_on_trees(model, seed):
+    graph, seeds = random_tree(seed, model), []
+    beliefs = start_beliefs(graph, model, waves=20, tolerance=0)
+    for node in np.random.default_rng(seed).permutation(7)[:4]:
+        others = np.setdiff1d(range(7), seeds)
+        gains = [
+            exact_spread(graph, [*seeds, other], model) - exact_spread(graph, seeds, model)
+            for other in others
+        ]
+        beliefs.rescore(others)
+        assert beliefs.gains[others] == pytest.approx(gains, abs=1e-3)
+        assert gains[others.tolist().index(beliefs.best())] == pytest.approx(max(gains), abs=1e-3)
+        beliefs.add(node)
+        seeds.append(node)
+        assert 1 - beliefs.inactive == pytest.approx(exact_chances(graph, seeds, model), abs=1e-4)
+
+
+def plain_gains(graph, seeds):
+    p = {(u, v): w for u, v, w in zip(graph.sources, graph.targets, graph.probabilities, strict=True)}
+
+    def active(node, without=None):
+        failures = (1 - p[u, v] * messages[u, v] for u, v in p if v == node and u != without)
+        return 1 if node in seeds else 1 - math.prod(failures)
+
+    messages = dict.fromkeys(p, 0)
+    for _ in range(100):
+        messages = {(u, v): active(u, without=v) for u, v in p}
+    steps = {}
+    for u, v in p:
+        head = active(v, without=u)
+        steps[u, v] = p[u, v] * (1 - head) / (1 - p.get((v, u), 0) * head)
+    walks, totals = dict(steps), np.ones(graph.num_nodes)
+    for _ in range(HOPS):
+        np.add.at(totals, [u for u, _ in walks], list(walks.values()))
+        walks = {(u, v): steps[u, v] * sum(walks[a, b] for a, b in p if a == v and b != u) for u, v in p}
+    return np.array([(1 - active(node)) * totals[node] for node in range(graph.num_nodes)])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_matches_plain_version_on_loops(seed):
+    graph = tiny_graph(seed, nodes=9, arcs=26)
+    graph = graph.with_probabilities(0.6 * graph.probabilities)
+    beliefs = start_beliefs(graph, "ic", waves=100, tolerance=0)
+    for node in (0, 1):
+        beliefs.add(node)
+    assert beliefs.gains[2:] == pytest.approx(plain_gains(graph, [0, 1])[2:], rel=1e-3)
+
+
+def test_the_default_tolerance_stays_near_the_exact_update():
+    graph = Clustered(500)(0)
+    lazy, exact = start_beliefs(graph, "ic"), start_beliefs(graph, "ic", tolerance=0)
+    for _ in range(20):
+        node = lazy.best()
+        assert exact.gains[node] > 0.95 * exact.gains.max()
+        lazy.add(node)
+        exact.add(node)
+
+
+def test_shared_influence_is_a_matrix_product():
+    graph = tiny_graph(0, nodes=12, arcs=60)
+    matrix = np.zeros((12, 12))
+    matrix[graph.sources, graph.targets] = graph.probabilities
+    rows = graph.in_offsets, graph.in_sources, graph.in_arcs, graph.in_probabilities
+    expected = (matrix.T @ matrix)[graph.sources, graph.targets]
+    assert shared_influence(graph.out_offsets, graph.targets, *rows) == pytest.approx(expected, rel=1e-5)
+
+
+def test_shared_influence_is_estimated_on_long_rows():
+    graph = Graph(300, *np.nonzero(np.ones((300, 300))), 0.1)
+    rows = graph.in_offsets, graph.in_sources, graph.in_arcs, graph.in_probabilities
+    assert shared_influence(graph.out_offsets, graph.targets, *rows) == pytest.approx(298 * 0.01, rel=0.02)
