@@ -17,7 +17,7 @@ test: dev
 lint: dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	$(BIN)/cython-lint envs_ext/*.pyx envs_ext/*.pxd
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint envs_ext/*.pyx envs_ext/*.pxd
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 

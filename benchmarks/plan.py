@@ -33,10 +33,10 @@ ABLATION = (
     _TOUPLE.having("untrained, one-time", weights="untrained"),
 )
 VARIANTS = {
-    "S2V-DQN": {"double": False, "dueling": False},
-    "S2V-DuelDQN": {"double": False, "dueling": True},
-    "S2V-DDQN": {"double": True, "dueling": False},
-    "S2V-DuelDDQN": {"double": True, "dueling": True},
+    "S2V-DQN": {"double": False, "dueling": False, "layers": 3},
+    "S2V-DuelDQN": {"double": False, "dueling": True, "layers": 3},
+    "S2V-DDQN": {"double": True, "dueling": False, "layers": 3},
+    "S2V-DuelDDQN": {"double": True, "dueling": True, "layers": 3},
 }
 
 

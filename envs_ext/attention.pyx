@@ -1,6 +1,7 @@
 """ToupleGNN's update and its gradient in one pass over the arcs; in torch they are some forty small steps.
 
-    total_v = mix[2] own_v + mix[3] sum over v's arcs of (mix[0] p + mix[1] attention) values_u + mix[4] state_v
+    gathered_v = sum over v's arcs of (mix[0] p + mix[1] attention) values_u
+    total_v = mix[2] own_v + mix[3] gathered_v + mix[4] state_v
 
 The attention is a softmax over v's arcs of LeakyReLU(owner_logits_v + neighbour_logits_u).
 """
@@ -99,7 +100,8 @@ cdef class Update:
                     along_attention += scratch[arc] * self.attention[arc]
                 for arc in range(self.offsets[node], self.offsets[node + 1]):
                     other = self.neighbours[arc]
-                    change = self.mix[3] * self.mix[1] * self.attention[arc] * (scratch[arc] - along_attention)
+                    weight = self.mix[3] * self.mix[1] * self.attention[arc]
+                    change = weight * (scratch[arc] - along_attention)
                     if self.owner_logits[node] + self.neighbour_logits[other] <= 0:
                         change *= self.slope
                     by_owner[node] += change

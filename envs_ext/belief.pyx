@@ -201,7 +201,7 @@ cdef class Beliefs:
         return self.announce(node)
 
     cdef int announce(self, Py_ssize_t node) except -1 nogil:
-        # Charges a change in the node's worth to its in-neighbours, who are rescored when their slack is spent.
+        # Charges a change in the node's worth to its in-neighbours; one whose slack is spent is rescored.
         cdef Py_ssize_t arc, parent
         cdef float change, worth = self.total_reach[node]
         if self.is_seed[node]:

@@ -143,8 +143,9 @@ class RISGreedy(Agent):
             )
         elif not pool.grow_within_limit(self.DEFAULT_SETS):
             warnings.warn(
-                f"Only {pool.num_sets:,} of {self.DEFAULT_SETS:,} RR sets fit in {self.memory_limit / 1e6:,.6g} "
-                "MB, so the seeds may be worse. Raise memory_limit, or use the agent 'belief'.",
+                f"Only {pool.num_sets:,} of {self.DEFAULT_SETS:,} RR sets fit in "
+                f"{self.memory_limit / 1e6:,.6g} MB, so the seeds may be worse. Raise memory_limit, or use "
+                "the agent 'belief'.",
                 ImGymWarning,
                 stacklevel=2,
             )

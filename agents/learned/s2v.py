@@ -19,12 +19,13 @@ ARCS_AT_ONCE = 2**14  # a message is a row per arc, so a large graph's are made 
 class S2VExtractor(GraphExtractor):
     """Structure2vec with arc features.
 
+    :param layers: The authors use 3. With more than 1, the unweighted sums explode at hubs.
     :param direction: With ``"outgoing"`` a node gathers the vectors of the nodes that it influences.
         The authors' code uses ``"incoming"``.
     """
 
     def __init__(
-        self, observation_space: spaces.Dict, width: int = 32, layers: int = 3, direction: str = "outgoing"
+        self, observation_space: spaces.Dict, width: int = 32, layers: int = 1, direction: str = "outgoing"
     ) -> None:
         super().__init__(observation_space, check_count("width", width))
         self.rounds, self.direction = (
