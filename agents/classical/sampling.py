@@ -114,9 +114,15 @@ class OPIMC(_Guaranteed):
         for size in [first * 2**doublings for doublings in range(rounds - 1)] + [largest]:
             self._grow(choosing, size)
             self._grow(checking, size)
-            seeds, best_possible = choosing.coverage().greedy(task.budget, bound=True)
-            upper = min(coverage_at_most(best_possible, log_odds), choosing.num_sets)
-            ratio = coverage_at_least(checking.count_covered(seeds), log_odds) / upper
+            coverage = choosing.coverage()
+            seeds, _ = coverage.greedy(task.budget)
+            lower = coverage_at_least(checking.count_covered(seeds), log_odds)
+            # The bound is dear, and never below greedy's own coverage, which rules the early rounds out.
+            ratio = lower / min(coverage_at_most(coverage.covered, log_odds), choosing.num_sets)
+            if ratio >= target:
+                _, best_possible = coverage.greedy(task.budget, bound=True)
+                ratio = lower / min(coverage_at_most(best_possible, log_odds), choosing.num_sets)
+            del coverage
             if ratio >= target:
                 break
         self._report(task, 2 * choosing.num_sets, max(ratio, target), delta)

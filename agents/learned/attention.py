@@ -17,9 +17,9 @@ SLOPE = 0.2
 
 def attend(arcs: Arcs, *inputs: Tensor) -> Tensor:
     """The same as ``attend_in_torch``."""
-    if inputs[0].is_cpu and inputs[0].dtype == torch.float32:
-        return _Kernel.apply(arcs, *inputs)
-    return attend_in_torch(arcs, *inputs)
+    if not inputs[0].is_cpu or inputs[0].dtype != torch.float32:
+        return attend_in_torch(arcs, *inputs)
+    return _Kernel.apply(arcs, *inputs) if torch.is_grad_enabled() else _run_kernel(arcs, inputs)[0]
 
 
 def attend_in_torch(
@@ -40,16 +40,21 @@ def attend_in_torch(
     return mix[2] * own + mix[3] * arcs.weighted_sum(values, weights) + mix[4] * state[:, None]
 
 
+def _run_kernel(arcs: Arcs, inputs: tuple[Tensor, ...]) -> tuple[Tensor, Update]:
+    arrays = [np.ascontiguousarray(tensor.numpy(force=True)) for tensor in inputs]
+    rows = arcs.offsets.numpy(), arcs.neighbours.numpy(), arcs.probabilities.numpy()
+    update = Update(*rows, np.empty_like(rows[2]), SLOPE, *arrays)
+    totals = np.empty_like(arrays[2])
+    update.forward(totals)
+    return torch.from_numpy(totals), update
+
+
 class _Kernel(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, arcs: Arcs, *inputs: Tensor) -> Tensor:
-        arrays = [np.ascontiguousarray(tensor.numpy(force=True)) for tensor in inputs]
-        context.shapes, context.num_arcs = [array.shape for array in arrays], len(arcs.neighbours)
-        rows = arcs.offsets.numpy(), arcs.neighbours.numpy(), arcs.probabilities.numpy()
-        context.update = Update(*rows, np.empty(context.num_arcs, np.float32), SLOPE, *arrays)
-        totals = np.empty(arrays[2].shape, np.float32)
-        context.update.forward(totals)
-        return torch.from_numpy(totals)
+        context.shapes, context.num_arcs = [tensor.shape for tensor in inputs], len(arcs.neighbours)
+        totals, context.update = _run_kernel(arcs, inputs)
+        return totals
 
     @staticmethod
     def backward(context: Any, by_total: Tensor) -> tuple[Tensor | None, ...]:

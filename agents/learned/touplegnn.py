@@ -15,13 +15,23 @@ from agents.learned.pdw import personalized_deepwalk
 from im_gym.checks import check_choice, check_count
 from im_gym.graph import Graph
 
+ROWS_AT_ONCE = 8192  # so that a gate's hidden layer stays in cache on a large graph
 PDW_SCALE = 0.1  # small inputs let a network that was trained with them work without them
 
 
-def _gate(width: int, hidden: int) -> nn.Sequential:
-    return nn.Sequential(
-        nn.Linear(width, hidden), nn.LeakyReLU(SLOPE, inplace=True), nn.Linear(hidden, width)
-    )
+class Gate(nn.Sequential):
+    def __init__(self, width: int, hidden: int) -> None:
+        super().__init__(
+            nn.Linear(width, hidden), nn.LeakyReLU(SLOPE, inplace=True), nn.Linear(hidden, width)
+        )
+
+    def forward(self, input: Tensor) -> Tensor:
+        if len(input) <= ROWS_AT_ONCE:
+            return super().forward(input)
+        output = torch.empty_like(input, memory_format=torch.contiguous_format)
+        for first in range(0, len(input), ROWS_AT_ONCE):
+            output[first : first + ROWS_AT_ONCE] = super().forward(input[first : first + ROWS_AT_ONCE])
+        return output
 
 
 class ToupleLayer(nn.Module):
@@ -37,7 +47,7 @@ class ToupleLayer(nn.Module):
         self.transform = nn.Linear(width, width, bias=False)
         self.source_attention = nn.Parameter(torch.randn(3, width) / width**0.5)
         self.target_attention = nn.Parameter(torch.randn(3, width) / width**0.5)
-        self.source_gate, self.target_gate = _gate(width, gate_width), _gate(width, gate_width)
+        self.source_gate, self.target_gate = Gate(width, gate_width), Gate(width, gate_width)
         self.mix = nn.Parameter(1 + 0.1 * torch.randn(3, 5))
 
     def forward(self, state: Tensor, source: Tensor, target: Tensor, batch: GraphBatch) -> tuple[Tensor, ...]:

@@ -10,7 +10,7 @@ import agents
 from agents.dqn.batch import GraphBatch
 from agents.dqn.heads import PooledHead
 from agents.dqn.state import State
-from agents.learned import s2v
+from agents.learned import s2v, touplegnn
 from agents.learned.attention import attend, attend_in_torch
 from agents.learned.gcomb_scorer import Scorer
 from agents.learned.pdw import personalized_deepwalk
@@ -39,6 +39,10 @@ def leaky(values):
     return functional.leaky_relu(values, 0.2)
 
 
+def gate(layers, values):
+    return layers[2](leaky(layers[0](values)))
+
+
 def dense_layer(layer, x, s, t):
     ws, wt = s @ layer.transform.weight.T, t @ layer.transform.weight.T
 
@@ -52,8 +56,8 @@ def dense_layer(layer, x, s, t):
         )
 
     a = weights(0, axis=0).T @ x
-    b = weights(1, axis=1) @ layer.source_gate(t)
-    c = weights(2, axis=0).T @ layer.target_gate(s)
+    b = weights(1, axis=1) @ gate(layer.source_gate, t)
+    c = weights(2, axis=0).T @ gate(layer.target_gate, s)
     squash, s, t = (torch.sigmoid, s, t) if layer.activation == "sigmoid" else (leaky, ws, wt)
     xi, gamma, mu = layer.mix[:, 2:]
     return (
@@ -64,7 +68,8 @@ def dense_layer(layer, x, s, t):
 
 
 @pytest.mark.parametrize("activation", ["leaky-relu", "sigmoid"])
-def test_a_layer_and_its_gradients_match_the_equations(activation):
+def test_a_layer_and_its_gradients_match_the_equations(activation, monkeypatch):
+    monkeypatch.setattr(touplegnn, "ROWS_AT_ONCE", 4)
     layer = ToupleLayer(WIDTH, 5, activation)
     torch.nn.init.normal_(layer.mix)
     inputs = [torch.randn(shape, requires_grad=True) for shape in (NODES, (NODES, WIDTH), (NODES, WIDTH))]

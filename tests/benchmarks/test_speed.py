@@ -1,0 +1,42 @@
+"""That the speed and quality benchmarks compare like with like. Nothing here judges a time."""
+
+import json
+
+import gymnasium as gym
+import pytest
+import torch
+
+from agents import GraphBatch, ToupleGNNExtractor
+from agents.dqn.state import State
+from benchmarks import quality, speed
+from benchmarks.timing import kernels
+from benchmarks.timing.per_edge import PerEdgeExtractor
+from im_gym import estimate_spread, load_graph
+from im_gym.generators import ErdosRenyi
+
+
+def test_the_per_edge_rival_is_the_same_network():
+    torch.manual_seed(0)
+    space = gym.make("InfluenceMax-v0").observation_space
+    ours, plain = ToupleGNNExtractor(space, 8, 8), PerEdgeExtractor(space, 8, 8)
+    plain.load_state_dict(ours.state_dict())
+    batch = GraphBatch([State.start(ErdosRenyi()(seed), 5) for seed in range(3)])
+    batch.seed_mask[::7] = 1
+    torch.testing.assert_close(ours.embed(batch), plain.embed(batch), atol=1e-4, rtol=1e-4)
+
+
+def test_a_run_prints_and_stores_its_lines(tmp_path, capsys, monkeypatch):
+    pytest.importorskip("cynetdiff")
+    monkeypatch.setattr(kernels, "ENTRIES", 10_000)
+    monkeypatch.setattr(kernels, "ACTIVATIONS", 10_000)
+    speed.main(f"--parts rr-sets cascades --graphs les-miserables --repeats 1 --out {tmp_path}".split())
+    assert "x CyNetDiff" in capsys.readouterr().out
+    stored = json.loads((tmp_path / "rr-sets.json").read_text())
+    assert stored["format_version"] == 1
+    assert [line["rival"] for line in stored["lines"]] == ["1 thread", ""] * 3
+
+
+def test_shared_simulations_give_each_list_its_own_spread():
+    graph, lists = load_graph("karate"), [[0], [5, 33], [0, 33, 2]]
+    expected = [estimate_spread(graph, seeds, runs=20_000, seed=5).mean for seeds in lists]
+    assert quality.spreads(graph, lists, "ic", 20_000) == pytest.approx(expected, rel=0.02)
