@@ -6,7 +6,7 @@ import copy
 import statistics
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import count
+from itertools import product
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -54,15 +54,19 @@ def _solvers(bench: Bench, graph: Graph) -> Iterator[tuple[str, Solver]]:
             yield f"SUBSIM {epsilon}", partial(_subsim, bench.subsim, epsilon)
 
 
+def _take_turns(solvers: dict[str, Solver], repeats: int) -> dict[str, list[tuple[list[int], float]]]:
+    """Rivals run side by side, so that a slow spell hits both. A slow solver runs fewer times."""
+    runs: dict[str, list[tuple[list[int], float]]] = {label: [] for label in solvers}
+    for seed, label in product(range(repeats), sorted(solvers, key=lambda label: RIVALS.get(label, label))):
+        if sum(spent for _, spent in runs[label]) <= PATIENCE_SECONDS:
+            runs[label].append(solvers[label](seed))
+    return runs
+
+
 def time_solvers(bench: Bench) -> Iterator[Line]:
     for name, graph in bench.graphs.items():
         times = {}
-        for label, solver in _solvers(bench, graph):
-            runs: list[tuple[list[int], float]] = []
-            for seed in count():
-                runs.append(solver(seed))
-                if len(runs) == bench.repeats or sum(spent for _, spent in runs) > PATIENCE_SECONDS:
-                    break
+        for label, runs in _take_turns(dict(_solvers(bench, graph)), bench.repeats).items():
             times[label] = statistics.median(spent for _, spent in runs)
             answers = {tuple(graph.labels_of(seeds)) for seeds, _ in runs}
             spreads = [
