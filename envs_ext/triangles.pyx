@@ -1,6 +1,7 @@
-"""How much the two ends of each arc are influenced by the same nodes."""
+"""The triangles on each arc, as the product of two sparse rows: one of its tail and one of its head."""
 import numpy as np
 
+cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, int64_t
 
@@ -8,51 +9,56 @@ cdef enum:
     MOST_READ = 128  # of a longer row only every so-manyth arc is read, which bounds the work per arc
 
 
-cdef inline double overlap(
-    const int64_t[::1] offsets,
-    const int32_t[::1] sources,
-    const double[::1] probabilities,
-    float[::1] marked,
-    Py_ssize_t node,
-) except -1 nogil:
-    cdef Py_ssize_t arc = offsets[node], stop = offsets[node + 1]
-    cdef Py_ssize_t stride = (stop - arc) // MOST_READ + 1
-    cdef double total = 0
-    while arc < stop:
-        total += marked[sources[arc]] * probabilities[arc]
-        arc += stride
-    return total * stride
+@cython.final
+cdef class Rows:
+    cdef const int64_t[::1] offsets
+    cdef const int32_t[::1] neighbours
+    cdef const double[::1] probabilities
+
+    def __init__(self, offsets, neighbours, probabilities):
+        self.offsets, self.neighbours, self.probabilities = offsets, neighbours, probabilities
+
+    cdef inline Py_ssize_t length(self, Py_ssize_t node) except -1 nogil:
+        return self.offsets[node + 1] - self.offsets[node]
+
+    cdef inline int write(self, Py_ssize_t node, float[::1] dense, double scale) except -1 nogil:
+        cdef Py_ssize_t arc
+        for arc in range(self.offsets[node], self.offsets[node + 1]):
+            dense[self.neighbours[arc]] = scale * self.probabilities[arc]
+        return 0
+
+    cdef inline double dot(self, Py_ssize_t node, float[::1] dense) except -1 nogil:
+        cdef Py_ssize_t arc = self.offsets[node], stride = self.length(node) // MOST_READ + 1
+        cdef double total = 0
+        while arc < self.offsets[node + 1]:
+            total += dense[self.neighbours[arc]] * self.probabilities[arc]
+            arc += stride
+        return total * stride
 
 
-def shared_influence(
-    const int64_t[::1] offsets,
-    const int32_t[::1] targets,
-    const int64_t[::1] in_offsets,
-    const int32_t[::1] in_sources,
-    const int32_t[::1] in_arcs,
-    const double[::1] in_probabilities,
-):
-    cdef Py_ssize_t node, arc, other, degree
-    cdef float[::1] marked = np.zeros(offsets.shape[0] - 1, np.float32)
-    shared_array = np.zeros(targets.shape[0])
-    cdef double[::1] shared = shared_array
+def row_products(Rows outgoing not None, Rows incoming not None, const int32_t[::1] in_arcs, bint cycles):
+    cdef Rows of_head = outgoing if cycles else incoming
+    cdef Py_ssize_t node, arc, other
+    cdef float[::1] dense = np.zeros(outgoing.offsets.shape[0] - 1, np.float32)
+    products_array = np.zeros(in_arcs.shape[0])
+    cdef double[::1] products = products_array
     with nogil:
-        for node in range(marked.shape[0]):
+        for node in range(dense.shape[0]):
             if node % 4096 == 0:
                 with gil:
                     PyErr_CheckSignals()
             # An arc is settled at the end with the longer row, by reading the shorter one.
-            degree = in_offsets[node + 1] - in_offsets[node]
-            for arc in range(in_offsets[node], in_offsets[node + 1]):
-                marked[in_sources[arc]] = in_probabilities[arc]
-            for arc in range(offsets[node], offsets[node + 1]):
-                other = targets[arc]
-                if in_offsets[other + 1] - in_offsets[other] <= degree:
-                    shared[arc] = overlap(in_offsets, in_sources, in_probabilities, marked, other)
-            for arc in range(in_offsets[node], in_offsets[node + 1]):
-                other = in_sources[arc]
-                if in_offsets[other + 1] - in_offsets[other] < degree:
-                    shared[in_arcs[arc]] = overlap(in_offsets, in_sources, in_probabilities, marked, other)
-            for arc in range(in_offsets[node], in_offsets[node + 1]):
-                marked[in_sources[arc]] = 0
-    return shared_array
+            incoming.write(node, dense, 1)
+            for arc in range(outgoing.offsets[node], outgoing.offsets[node + 1]):
+                other = outgoing.neighbours[arc]
+                if of_head.length(other) <= incoming.length(node):
+                    products[arc] = of_head.dot(other, dense)
+            if cycles:
+                incoming.write(node, dense, 0)
+                of_head.write(node, dense, 1)
+            for arc in range(incoming.offsets[node], incoming.offsets[node + 1]):
+                other = incoming.neighbours[arc]
+                if incoming.length(other) < of_head.length(node):
+                    products[in_arcs[arc]] = incoming.dot(other, dense)
+            of_head.write(node, dense, 0)
+    return products_array

@@ -3,10 +3,20 @@
 import numpy as np
 
 from envs_ext.belief import Beliefs
+from envs_ext.triangles import Rows, row_products
 from im_gym.graph import Graph
 
 # Around short loops each wave inflates the chances further, which only independent cascade suffers from.
 WAVES = {"ic": 4, "lt": 8}
+# Linear threshold counts simple paths only. A step that may close a triangle also stands for longer cycles.
+CYCLE_DISCOUNT = 1.5
+
+
+def triangle_weights(graph: Graph, cycles: bool) -> np.ndarray:
+    """For each arc v -> w, the sum over u of p_uv * p_uw, or with ``cycles`` of p_uv * p_wu."""
+    outgoing = Rows(graph.out_offsets, graph.targets, graph.probabilities)
+    incoming = Rows(graph.in_offsets, graph.in_sources, graph.in_probabilities)
+    return row_products(outgoing, incoming, graph.in_arcs, cycles)
 
 
 def start_beliefs(
@@ -18,9 +28,11 @@ def start_beliefs(
 ) -> Beliefs:
     """The beliefs before any seed. Small graphs can afford a tighter default tolerance than large ones.
 
-    :param probabilities: One per arc, in place of the graph's own.
+    :param probabilities: One per arc, to use as they are in place of the graph's own.
     """
     threshold = graph.check_model(model) == "lt"
+    if threshold and probabilities is None:
+        probabilities = graph.probabilities * np.exp(-CYCLE_DISCOUNT * triangle_weights(graph, cycles=True))
     if tolerance is None:
         tolerance = min(max(graph.num_edges / 4e6, 0.01), 0.15)
     return Beliefs(

@@ -11,8 +11,7 @@ from agents.classical.heuristics import top
 from agents.learned.shortlist import Shortlist
 from envs_ext.belief import Beliefs
 from envs_ext.parallel import run_each
-from envs_ext.triangles import shared_influence
-from im_gym.belief import start_beliefs
+from im_gym.belief import start_beliefs, triangle_weights
 from im_gym.graph import Graph
 
 # A run scales each arc by exp(-discount * redundancy). The network corrects the first run's gain.
@@ -24,9 +23,8 @@ ARCS_WORTH_A_THREAD = 100_000
 
 def redundancy(graph: Graph) -> np.ndarray:
     """For each arc v -> w, the chance that the node which activated v activated w as well."""
-    rows = graph.in_offsets, graph.in_sources, graph.in_arcs, graph.in_probabilities
     incoming = np.bincount(graph.targets, graph.probabilities, graph.num_nodes)[graph.sources]
-    return shared_influence(graph.out_offsets, graph.targets, *rows) / np.where(incoming > 0, incoming, 1)
+    return triangle_weights(graph, cycles=False) / np.where(incoming > 0, incoming, 1)
 
 
 class BeliefShortlist(Shortlist):

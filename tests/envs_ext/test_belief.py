@@ -6,9 +6,8 @@ import numpy as np
 import pytest
 
 from envs_ext.belief import HOPS
-from envs_ext.triangles import shared_influence
 from im_gym import Graph
-from im_gym.belief import start_beliefs
+from im_gym.belief import start_beliefs, triangle_weights
 from im_gym.generators import Clustered
 from tests.support import exact_chances, exact_spread, tiny_graph
 
@@ -83,16 +82,23 @@ def test_the_default_tolerance_stays_near_the_exact_update():
         exact.add(node)
 
 
-def test_shared_influence_is_a_matrix_product():
+@pytest.mark.parametrize("cycles", [False, True])
+def test_triangle_weights_are_a_matrix_product(cycles):
     graph = tiny_graph(0, nodes=12, arcs=60)
     matrix = np.zeros((12, 12))
     matrix[graph.sources, graph.targets] = graph.probabilities
-    rows = graph.in_offsets, graph.in_sources, graph.in_arcs, graph.in_probabilities
-    expected = (matrix.T @ matrix)[graph.sources, graph.targets]
-    assert shared_influence(graph.out_offsets, graph.targets, *rows) == pytest.approx(expected, rel=1e-5)
+    expected = (matrix.T @ (matrix.T if cycles else matrix))[graph.sources, graph.targets]
+    assert triangle_weights(graph, cycles) == pytest.approx(expected, rel=1e-5)
 
 
-def test_shared_influence_is_estimated_on_long_rows():
+def test_triangle_weights_are_estimated_on_long_rows():
     graph = Graph(300, *np.nonzero(np.ones((300, 300))), 0.1)
-    rows = graph.in_offsets, graph.in_sources, graph.in_arcs, graph.in_probabilities
-    assert shared_influence(graph.out_offsets, graph.targets, *rows) == pytest.approx(298 * 0.01, rel=0.02)
+    assert triangle_weights(graph, False) == pytest.approx(298 * 0.01, rel=0.02)
+
+
+def test_under_linear_threshold_a_small_clique_does_not_outrank_a_star():
+    # A member of the clique of four reaches 2.9 nodes, and the hub exactly 4.
+    tails, heads = np.nonzero(np.ones((4, 4)))
+    graph = Graph(8, [*tails, 4, 4, 4], [*heads, 5, 6, 7])
+    assert exact_spread(graph, [0], "lt") < exact_spread(graph, [4], "lt")
+    assert start_beliefs(graph, "lt").best() == 4
