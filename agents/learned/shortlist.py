@@ -59,7 +59,7 @@ class ShortlistEnv(gym.Wrapper):
         num_features: int,
     ) -> None:
         super().__init__(env)
-        self._game, self._start, self._width = env, start, width
+        self._game, self._start = env, start
         self.action_space = spaces.Discrete(width)
         self.observation_space = spaces.Dict(
             {
@@ -73,9 +73,8 @@ class ShortlistEnv(gym.Wrapper):
     def reset(
         self, *, seed: int | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, dict[str, Any]]:
-        with warnings.catch_warnings(
-            action="ignore", category=ImGymWarning
-        ):  # pools are cut short on purpose
+        # Pools are cut short on purpose.
+        with warnings.catch_warnings(action="ignore", category=ImGymWarning):
             observation, info = self._game.reset(seed=seed, options=options)
         self._list = self._start(self._game)
         return self._observe(observation), info
