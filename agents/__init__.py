@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from agents.dqn.validation import KeepBest
     from agents.learned.touplegdd import ToupleGDDPolicy
     from agents.learned.touplegnn import ToupleGNNExtractor
-    from agents.learned.training import train
+    from agents.trainer import train
 
 _LAZY = {
     "DDQN": "dqn.algorithm",
@@ -25,7 +25,7 @@ _LAZY = {
     "KeepBest": "dqn.validation",
     "ToupleGDDPolicy": "learned.touplegdd",
     "ToupleGNNExtractor": "learned.touplegnn",
-    "train": "learned.training",
+    "train": "trainer",
 }
 
 __all__ = [

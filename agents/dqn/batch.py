@@ -44,6 +44,7 @@ class Arcs(Segments):
 class GraphBatch:
     """What a ``GraphExtractor`` reads. The nodes of all graphs are numbered through, from 0 to ``num_nodes``.
 
+    :ivar members: Each state's ``Graph``. ``members[i].derived`` keeps what is computed once per graph.
     :ivar graphs: The nodes grouped by graph; ``graphs.sum(x)`` pools, and ``graphs.repeat`` undoes that.
     :ivar seed_mask: Float, one per node.
     :ivar action_mask: Boolean, one per node.
@@ -53,8 +54,8 @@ class GraphBatch:
 
     def __init__(self, states: Sequence[State], device: torch.device | str = "cpu") -> None:
         self.device = device
-        self._graphs = [state.graph for state in states]
-        sizes = [graph.num_nodes for graph in self._graphs]
+        self.members = [state.graph for state in states]
+        sizes = [graph.num_nodes for graph in self.members]
         self._offsets = np.cumsum([0, *sizes])
         self.num_graphs, self.num_nodes = len(states), int(self._offsets[-1])
         self.graphs = Segments(
@@ -73,13 +74,13 @@ class GraphBatch:
     @cached_property
     def outgoing(self) -> Arcs:
         """Each node's out-arcs; their neighbours are the nodes that it influences."""
-        return self._arcs([(graph.out_offsets, graph.targets, graph.probabilities) for graph in self._graphs])
+        return self._arcs([(graph.out_offsets, graph.targets, graph.probabilities) for graph in self.members])
 
     @cached_property
     def incoming(self) -> Arcs:
         """Each node's in-arcs; their neighbours are the nodes that influence it."""
         return self._arcs(
-            [(graph.in_offsets, graph.in_sources, graph.in_probabilities) for graph in self._graphs]
+            [(graph.in_offsets, graph.in_sources, graph.in_probabilities) for graph in self.members]
         )
 
     def padded(self, values: Tensor, width: int | None = None, fill: float = 0.0) -> Tensor:

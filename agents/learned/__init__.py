@@ -1,1 +1,4 @@
-"""The learned agents. Each is a feature extractor, a Q head and a training recipe."""
+"""The learned agents, one module each: a policy, a training recipe and a way to select.
+
+Saved ``DDQN`` models name these modules, so each keeps the names of its network's classes.
+"""

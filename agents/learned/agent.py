@@ -4,22 +4,21 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+from collections.abc import Iterable
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any, ClassVar
 
 import gymnasium as gym
 import torch
-from stable_baselines3.common.utils import get_device
 
 from agents.base import Agent, Task
+from agents.dqn.devices import check_device, torch_threads
 from agents.dqn.policy import GraphQNetwork, GraphQPolicy
 from agents.dqn.selection import SELECTIONS, pick_seeds
 from agents.dqn.state import State
-from agents.learned import curriculum, storage
+from agents.training import storage
+from agents.training.recipe import NUM_ENVS, Course, Recipe
 from im_gym.checks import check_choice, stream_seed
 from im_gym.env import InfluenceMaxEnv
 from im_gym.errors import InputError
@@ -27,42 +26,8 @@ from im_gym.graph import Graph
 
 SHIPPED = Path(__file__).parent.parent / "weights"
 UNTRAINED = "untrained"
-NUM_ENVS = 5  # acting for five envs at once costs little more than for one
 
 Weights = str | os.PathLike[str] | None
-
-
-@dataclass(frozen=True)
-class Recipe:
-    """How ``train`` trains an agent by default.
-
-    :param ddqn: Arguments of ``DDQN`` that differ from its own defaults.
-    """
-
-    steps: int = 40_000
-    budget: int = 5
-    validate_every: int = 500
-    graphs: Callable[[int], list[Graph]] = curriculum.erdos_renyi_graphs
-    validation: Callable[[], list[Graph]] = curriculum.validation_graphs
-    ddqn: Mapping[str, Any] = field(default_factory=dict)
-
-
-@dataclass(frozen=True)
-class Course:
-    """What one run trains on. ``budget`` and ``model`` are None where the user left them to the agent."""
-
-    graphs: list[Graph]
-    budget: int | None
-    model: str | None
-    seed: int
-    threads: int
-
-    def env(self, budget: int, model: str = "ic", **options: Any) -> InfluenceMaxEnv:
-        """An env on the graphs, with this budget and model unless the user chose others."""
-        if self.budget is None:
-            budget = min(budget, max(graph.num_nodes for graph in self.graphs))
-        budget = budget if self.budget is None else self.budget
-        return InfluenceMaxEnv(self.graphs, budget, self.model or model, threads=self.threads, **options)
 
 
 class LearnedAgent(Agent):
@@ -159,20 +124,3 @@ class LearnedAgent(Agent):
             extractor = extractor_class(env.observation_space, **settings["features_extractor_kwargs"])
             head = self.policy_class.head_class(extractor.node_dim, **settings["head_kwargs"])
         return GraphQNetwork(extractor, head, env.action_space).to(self.device).eval()
-
-
-def check_device(device: str) -> torch.device:
-    try:
-        return get_device(device)
-    except (RuntimeError, TypeError) as error:
-        raise InputError(f"There is no device {device!r}. Use 'auto', 'cpu' or 'cuda'.") from error
-
-
-@contextmanager
-def torch_threads(count: int) -> Iterator[None]:
-    before = torch.get_num_threads()
-    torch.set_num_threads(count)
-    try:
-        yield
-    finally:
-        torch.set_num_threads(before)

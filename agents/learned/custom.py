@@ -6,7 +6,8 @@ import os
 
 from agents.dqn.extractor import GraphExtractor
 from agents.dqn.policy import GraphQPolicy
-from agents.learned.agent import LearnedAgent, Recipe, Weights
+from agents.learned.agent import LearnedAgent, Weights
+from agents.training.recipe import Recipe
 from im_gym.errors import InputError
 
 

@@ -14,10 +14,13 @@ from agents.base import Task
 from agents.dqn.batch import GraphBatch
 from agents.dqn.extractor import GraphExtractor
 from agents.dqn.policy import GraphQNetwork, GraphQPolicy
-from agents.learned import curriculum
-from agents.learned.agent import NUM_ENVS, Course, LearnedAgent, Recipe
-from agents.learned.gcomb_scorer import Scorer, out_neighbours
-from agents.learned.shortlist import Shortlist, ShortlistEnv
+from agents.learned.agent import LearnedAgent
+from agents.networks.graphsage import Scorer, out_neighbours
+from agents.shortlists.base import Shortlist
+from agents.shortlists.env import ShortlistEnv
+from agents.training import curriculum
+from agents.training.recipe import NUM_ENVS, Course, Recipe
+from agents.training.scorer import fit_scorer
 from im_gym.checks import check_count
 from im_gym.env import InfluenceMaxEnv
 from im_gym.graph import Graph
@@ -111,7 +114,7 @@ class GComb(LearnedAgent):
         return [ShortlistEnv(env, start, width, ScoredShortlist.num_features) for env in envs]
 
     def prepare(self, course: Course) -> None:
-        _scorer_of(self.network).fit(course.graphs, course.model or "ic", course.seed, course.threads)
+        fit_scorer(_scorer_of(self.network), course.graphs, course.model or "ic", course.seed, course.threads)
 
     def pick(self, network: GraphQNetwork, task: Task) -> Iterable[int]:
         shortlist = ScoredShortlist(task.graph, task.budget, _scorer_of(network))

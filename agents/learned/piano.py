@@ -6,55 +6,16 @@ from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
-import torch
-from gymnasium import spaces
-from torch import Tensor, nn
 
-from agents.dqn.batch import GraphBatch
-from agents.dqn.extractor import GraphExtractor
 from agents.dqn.policy import GraphQPolicy
-from agents.learned import curriculum
-from agents.learned.agent import Course, LearnedAgent, Recipe
-from agents.learned.s2v import DIRECTIONS
-from im_gym.checks import check_choice, check_count, stream_seed
+from agents.learned.agent import LearnedAgent
+from agents.networks.s2v import PianoExtractor
+from agents.training import curriculum
+from agents.training.recipe import Course, Recipe
+from im_gym.checks import stream_seed
 from im_gym.generators import Subgraphs
 
 SAMPLES, SAMPLE_NODES = 200, 100
-
-
-class PianoExtractor(GraphExtractor):
-    """h_v = relu(A1 x_v + A2 sum of h_u + A3 sum of relu(A4 p)), from h = 0.
-
-    :param weighted: Weigh each neighbour's h_u by the arc's probability.
-    """
-
-    def __init__(
-        self,
-        observation_space: spaces.Dict,
-        width: int = 32,
-        layers: int = 4,
-        direction: str = "outgoing",
-        weighted: bool = True,
-    ) -> None:
-        super().__init__(observation_space, check_count("width", width))
-        self.rounds, self.direction = (
-            check_count("layers", layers),
-            check_choice("direction", direction, DIRECTIONS),
-        )
-        self.weighted = weighted
-        self.seed, self.probability = (nn.Linear(1, width, bias=False) for _ in range(2))
-        self.neighbours, self.arcs = (nn.Linear(width, width, bias=False) for _ in range(2))
-
-    def embed(self, batch: GraphBatch) -> Tensor:
-        arcs = getattr(batch, self.direction)
-        # Probabilities are never negative, so their sum can move inside the relu.
-        summed = self.probability(arcs.sum(arcs.probabilities)[:, None]).relu()
-        constant = self.seed(batch.seed_mask[:, None]) + self.arcs(summed)
-        vectors = constant.relu()
-        for _ in range(self.rounds - 1):
-            gathered = arcs.weighted_sum(vectors, arcs.probabilities if self.weighted else None)
-            vectors = torch.relu_(constant + self.neighbours(gathered))
-        return vectors
 
 
 class PianoPolicy(GraphQPolicy):

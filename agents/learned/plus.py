@@ -15,10 +15,11 @@ from agents.base import Task
 from agents.dqn.batch import GraphBatch
 from agents.dqn.extractor import GraphExtractor
 from agents.dqn.policy import GraphQNetwork, GraphQPolicy
-from agents.learned import curriculum
-from agents.learned.agent import Course, LearnedAgent, Recipe
-from agents.learned.belief_shortlist import PLACES, BeliefShortlist
-from agents.learned.shortlist import ShortlistEnv
+from agents.learned.agent import LearnedAgent
+from agents.shortlists.belief import PLACES, BeliefShortlist
+from agents.shortlists.env import ShortlistEnv
+from agents.training import curriculum
+from agents.training.recipe import Course, Recipe
 from im_gym.checks import check_count
 from im_gym.env import InfluenceMaxEnv
 from im_gym.errors import InputError

@@ -4,43 +4,13 @@ from __future__ import annotations
 
 from time import perf_counter
 
-from torch import Tensor, nn
-from torch.nn import functional
-
 from agents.base import Task
-from agents.dqn.batch import GraphBatch
-from agents.dqn.heads import relu_change
 from agents.dqn.policy import GraphQNetwork, GraphQPolicy
 from agents.dqn.state import State
-from agents.learned.agent import LearnedAgent, Recipe, Weights
-from agents.learned.attention import SLOPE
+from agents.learned.agent import LearnedAgent, Weights
 from agents.learned.touplegnn import ToupleGNNExtractor
-
-
-class ToupleHead(nn.Module):
-    """Q(u) = theta_1 . LeakyReLU([theta_2 S_u; theta_3 (seeds' summed S); theta_4 (others' summed T)])."""
-
-    def __init__(self, node_dim: int) -> None:
-        super().__init__()
-        self.width = node_dim // 2
-        self.own, self.seeds, self.others = (nn.Linear(self.width, self.width, bias=False) for _ in range(3))
-        self.output = nn.Linear(3 * self.width, 1, bias=False)
-        # The sums grow with the graph, so they start small.
-        for layer in (self.seeds, self.others):
-            nn.init.normal_(layer.weight, std=0.01)
-
-    def forward(self, vectors: Tensor, batch: GraphBatch) -> tuple[Tensor, Tensor]:
-        _, source, target = vectors.split([1, self.width, self.width], dim=1)
-        own_weights, seed_weights, other_weights = self.output.weight[0].chunk(3)
-        is_seed = batch.seed_mask[:, None]
-        unseeded = self.others(target * (1 - is_seed))
-        seeds, others = self.seeds(batch.graphs.sum(source * is_seed)), batch.graphs.sum(unseeded)
-        without_self = (1 - SLOPE) * relu_change(batch.graphs.repeat(others), -unseeded) - SLOPE * unseeded
-        return (
-            functional.leaky_relu(self.own(source), SLOPE) @ own_weights + without_self @ other_weights,
-            functional.leaky_relu(seeds, SLOPE) @ seed_weights
-            + functional.leaky_relu(others, SLOPE) @ other_weights,
-        )
+from agents.networks.touplegnn import ToupleHead
+from agents.training.recipe import Recipe
 
 
 class ToupleGDDPolicy(GraphQPolicy):

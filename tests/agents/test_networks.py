@@ -10,13 +10,13 @@ import agents
 from agents.dqn.batch import GraphBatch
 from agents.dqn.heads import PooledHead
 from agents.dqn.state import State
-from agents.learned import s2v, touplegnn
-from agents.learned.attention import attend, attend_in_torch
-from agents.learned.gcomb_scorer import Scorer
 from agents.learned.pdw import personalized_deepwalk
 from agents.learned.piano import PianoExtractor
 from agents.learned.touplegdd import ToupleHead
 from agents.learned.touplegnn import ToupleLayer
+from agents.networks import s2v, touplegnn
+from agents.networks.attention import attend, attend_in_torch
+from agents.networks.graphsage import Scorer
 from im_gym import Graph
 from im_gym.generators import ErdosRenyi
 from tests.support import tiny_graph

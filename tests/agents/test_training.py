@@ -7,8 +7,8 @@ from safetensors.torch import save_file
 
 import agents
 from agents.dqn.validation import KeepBest
-from agents.learned import gcomb_scorer, storage
 from agents.learned.agent import SHIPPED
+from agents.training import scorer, storage
 from im_gym import InputError
 from im_gym.generators import Clustered
 
@@ -31,7 +31,7 @@ def train(path, name="piano", **changes):
     ],
 )
 def test_what_is_trained_is_what_is_loaded(tmp_path, monkeypatch, name, options):
-    monkeypatch.setattr(gcomb_scorer, "EPOCHS", 3)
+    monkeypatch.setattr(scorer, "EPOCHS", 3)
     result = train(tmp_path / "w", name, steps=40, options=options)
     agent = agents.make(name, weights=result.path)
     scores = KeepBest(

@@ -8,7 +8,7 @@ from threading import Event
 import numpy as np
 
 from agents.classical.heuristics import top
-from agents.learned.shortlist import Shortlist
+from agents.shortlists.base import Shortlist
 from envs_ext.belief import Beliefs
 from envs_ext.parallel import run_each
 from im_gym.belief import start_beliefs, triangle_weights

@@ -12,7 +12,7 @@ from torch import Tensor
 
 from agents.dqn.algorithm import DDQN
 from agents.dqn.validation import KeepBest
-from agents.learned import storage
+from agents.training import storage
 from im_gym.errors import InputError
 
 

@@ -6,7 +6,7 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from agents.learned.agent import LearnedAgent
+from agents.training.recipe import Recipe
 from im_gym.checks import check_count
 from im_gym.errors import InputError
 
@@ -30,10 +30,10 @@ DDQN_SETTINGS: dict[str, Any] = {
 
 
 def split_options(
-    agent_class: type[LearnedAgent], options: Mapping[str, Any]
+    network: dict[str, dict[str, Any]], recipe: Recipe, options: Mapping[str, Any]
 ) -> tuple[dict[str, dict[str, Any]], dict[str, Any]]:
     """The policy's keywords and DDQN's, each complete."""
-    network, ddqn = agent_class.network_defaults(), DDQN_SETTINGS | dict(agent_class.recipe.ddqn)
+    ddqn = DDQN_SETTINGS | dict(recipe.ddqn)
     groups = [*network.values(), ddqn]
     for name, value in options.items():
         group = next((group for group in groups if name in group), None)

@@ -6,41 +6,24 @@ import importlib.util
 import os
 import shlex
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import replace
 from hashlib import blake2b
 from pathlib import Path
 from time import perf_counter
 from typing import Any
 
-from stable_baselines3.common.monitor import Monitor
-from stable_baselines3.common.vec_env import DummyVecEnv
-
 from agents import registry
-from agents.base import Task
-from agents.dqn.algorithm import DDQN
-from agents.dqn.validation import KeepBest
-from agents.learned import checkpoint, storage
-from agents.learned.agent import UNTRAINED, Course, LearnedAgent, check_device, torch_threads
+from agents.dqn.devices import torch_threads
+from agents.learned.agent import UNTRAINED, LearnedAgent
 from agents.learned.custom import agent_class_for
-from agents.learned.options import split_options
+from agents.training import checkpoint
+from agents.training.loop import Outputs, TrainingResult, learn
+from agents.training.options import split_options
+from agents.training.recipe import Course
 from im_gym.checks import check_count, check_seed, check_threads
 from im_gym.errors import InputError
 from im_gym.graph import Graph
 from im_gym.loading import load_graph
-
-FEWEST_VALIDATIONS = 20
-
-
-@dataclass(frozen=True)
-class TrainingResult:
-    """``history`` holds pairs of step and validation score, the spread as a share of RR greedy's."""
-
-    path: Path
-    steps: int
-    best_score: float
-    history: list[tuple[int, float]]
-    seconds: float
 
 
 def train(
@@ -75,7 +58,7 @@ def train(
     began, out, seed = perf_counter(), Path(out), check_seed(seed)
     agent_class = _agent_class(name)
     recipe = agent_class.recipe
-    network, ddqn = split_options(agent_class, options or {})
+    network, ddqn = split_options(agent_class.network_defaults(), recipe, options or {})
     unfinished = _checkpoint_path(out, resume, overwrite)
     if tensorboard is not None and importlib.util.find_spec("tensorboard") is None:
         raise InputError("Logging needs TensorBoard. Install im-gym with its extra 'tensorboard'.")
@@ -96,55 +79,13 @@ def train(
         "command": command,
     }
     stored = checkpoint.read_checkpoint(unfinished, run) if resume and unfinished.exists() else None
+    course = Course(training_graphs, budget, model, seed, check_threads(threads))
     agent = agent_class(weights=UNTRAINED, device=device)
-
-    def save(scores: KeepBest) -> None:
-        checkpoint.save_checkpoint(unfinished, run, learner, scores)
-        if scores.best_weights:
-            storage.write(out, "weights", run | {"validation_score": scores.best_score}, scores.best_weights)
-
-    threads = check_threads(threads)
-    with torch_threads(threads):
-        scores = KeepBest(
-            validation_graphs,
-            budget or 50,
-            model or "ic",
-            min(max(steps // FEWEST_VALIDATIONS, 1), recipe.validate_every),
-            lambda q_net, graph, size, diffusion: agent.pick(
-                q_net, Task(graph, size, diffusion, seed, threads)
-            ),
-            save,
+    with torch_threads(course.threads):
+        result = learn(
+            agent, course, validation_graphs, run, Outputs(out, unfinished, tensorboard, progress), stored
         )
-        course = Course(training_graphs, budget, model, seed, threads)
-        learner = DDQN(
-            agent_class.policy_class,
-            DummyVecEnv([partial(Monitor, env) for env in agent.training_envs(course)]),
-            policy_kwargs=dict(network),
-            tensorboard_log=None if tensorboard is None else str(tensorboard),
-            seed=seed,
-            device=check_device(device),
-            **ddqn,
-        )
-        agent.network = learner.q_net
-        if stored:
-            checkpoint.restore(stored, learner, scores)
-        else:
-            agent.prepare(course)
-            learner.q_net_target.load_state_dict(learner.q_net.state_dict())
-        save(scores)
-        try:
-            left = max(steps - learner.num_timesteps, 0)
-            learner.learn(left, scores, reset_num_timesteps=not stored, progress_bar=progress)
-        except KeyboardInterrupt:
-            save(scores)
-            raise
-        finally:
-            if hasattr(learner, "_logger"):
-                learner.logger.close()
-    unfinished.unlink()
-    return TrainingResult(
-        out, learner.num_timesteps, scores.best_score, scores.history, perf_counter() - began
-    )
+    return replace(result, seconds=perf_counter() - began)
 
 
 def _agent_class(name: str) -> type[LearnedAgent]:
