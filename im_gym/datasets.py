@@ -20,7 +20,11 @@ _TIMEOUT_SECONDS = 30
 
 @dataclass(frozen=True)
 class Dataset:
-    """A public graph. ``arcs`` counts directed arcs. Both counts may be off by the share ``tolerance``."""
+    """A public graph. ``arcs`` counts directed arcs. Both counts may be off by the share ``tolerance``.
+
+    ``address`` is empty where no download is known to hold this very file; ``published`` then says where
+    the graph can be found.
+    """
 
     file: str
     directed: bool
@@ -29,6 +33,7 @@ class Dataset:
     address: str
     credit: str
     tolerance: float = 0.0
+    published: str = ""
 
 
 def _repository(
@@ -41,6 +46,11 @@ def _repository(
 def _snap(path: str, directed: bool, nodes: int, arcs: int, credit: str) -> Dataset:
     address = f"https://snap.stanford.edu/data/{path}.txt.gz"
     return Dataset(address.rpartition("/")[2], directed, nodes, arcs, address, credit)
+
+
+def _deepim(name: str, nodes: int, edges: int, credit: str) -> Dataset:
+    published = "with DeepIM (Ling et al. 2023, github.com/triplej0079/DeepIM)"
+    return Dataset(f"{name}.mtx", False, nodes, 2 * edges, "", credit, published=published)
 
 
 _WIKI = "Leskovec, Huttenlocher and Kleinberg 2010"
@@ -57,6 +67,10 @@ DATASETS = {
         "bigdata/communities/com-youtube.ungraph", False, 1_134_890, 5_975_248, "Yang and Leskovec 2012"
     ),
     "facebook": _snap("facebook_combined", False, 4039, 176_468, "McAuley and Leskovec 2012"),
+    "jazz": _deepim("jazz", 198, 2742, "Gleiser and Danon 2003"),
+    "cora-ml": _deepim("cora-ml", 2810, 7981, "McCallum et al. 2000; Bojchevski and Günnemann 2018"),
+    "netscience": _deepim("netscience", 1589, 2742, "Newman 2006"),
+    "power-grid": _deepim("power-grid", 4941, 6594, "Watts and Strogatz 1998"),
 }
 BUILT_IN = {
     "karate": "karate_club_graph",
@@ -85,8 +99,8 @@ def load_dataset(
         return read_graph(getattr(nx, BUILT_IN[name])(), name, directed, probabilities, Options())
     dataset = DATASETS[name]
     path = _find(dataset)
-    if path is None and not download:
-        raise MissingFileError(f"The data set {name} is not at hand. {_by_hand(dataset)}")
+    if path is None and not (download and dataset.address):
+        raise MissingFileError(f"The data set {name} is not at hand. {how_to_get(dataset)}")
     path = path or _download(name, dataset)
     try:
         graph = _read_checked(name, dataset, path)
@@ -116,8 +130,15 @@ def _find(dataset: Dataset) -> Path | None:
     return (find_in(Path(os.path.expanduser(own))) if own else None) or find_in(_cache())
 
 
-def _by_hand(dataset: Dataset) -> str:
-    return f"Fetch {dataset.address} and put it in {_cache()}, or in the folder that IM_GYM_DATA names."
+def how_to_get(dataset: Dataset) -> str:
+    """Where a user finds the graph, and where to put it."""
+    folders = f"in {_cache()}, or in the folder that IM_GYM_DATA names"
+    if dataset.address:
+        return f"Fetch {dataset.address} and put it {folders}."
+    return (
+        f"The graph ({dataset.credit}) is published {dataset.published}. "
+        f"Save it in Matrix Market format as {dataset.file} {folders}."
+    )
 
 
 def _read(name: str, dataset: Dataset, path: Path, probabilities: Any) -> Graph:
@@ -145,7 +166,7 @@ def _download(name: str, dataset: Dataset) -> Path:
             _transfer(dataset.address, scratch)
             _read_checked(name, dataset, scratch)
     except InputError as error:
-        raise MissingFileError(f"The download of {name} failed: {error} {_by_hand(dataset)}") from error
+        raise MissingFileError(f"The download of {name} failed: {error} {how_to_get(dataset)}") from error
     return path
 
 

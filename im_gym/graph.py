@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-import unicodedata
-from collections.abc import Callable, Hashable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import blake2b
 from numbers import Real
+from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
@@ -15,14 +15,25 @@ from numpy.typing import ArrayLike
 
 from envs_ext.csr import group_by
 from envs_ext.traversal import MAX_NODES
+from im_gym.arcs import (
+    PROBABILITY_RULES,
+    apply_rule,
+    arc_probabilities,
+    checked_labels,
+    node_indices,
+    simplify,
+)
 from im_gym.checks import MODELS, check_choice, check_count
 from im_gym.errors import InputError
+from im_gym.lookup import NodeIndex
+from im_gym.node_data import NodeData
 
 if TYPE_CHECKING:
     import networkx as nx
 
+__all__ = ["PROBABILITY_RULES", "Graph", "Provenance"]
+
 MAX_ARCS = 2**31 - 1
-PROBABILITY_RULES = ("in-degree", "trivalency")
 THRESHOLD_SLACK = 1e-5  # weights that were rounded or stored as float32 sum to a little over 1
 
 T = TypeVar("T")
@@ -54,8 +65,10 @@ class Graph:
     :param sources: Each arc's tail, as a node index.
     :param targets: Each arc's head.
     :param probabilities: ``"in-degree"``, ``"trivalency"``, one number, or one number per arc.
-    :param labels: Distinct names of the nodes; by default their indices.
+    :param labels: Distinct ids of the nodes; by default their indices.
     :param undirected: Add the reverse of every arc.
+    :param names: What to show for each node; they may repeat. By default the labels.
+    :param node_attributes: For each attribute, such as a cost or features, one row per node.
     """
 
     num_nodes: int
@@ -69,6 +82,7 @@ class Graph:
     in_sources: np.ndarray
     in_probabilities: np.ndarray
     provenance: Provenance
+    node_data: NodeData = NodeData()  # also that of graphs that were pickled without one
     _labels: Sequence[Hashable] | np.ndarray
     _derived: dict[Hashable, Any]
 
@@ -82,20 +96,22 @@ class Graph:
         labels: Sequence[Hashable] | np.ndarray | None = None,
         undirected: bool = False,
         provenance: Provenance | None = None,
+        names: Sequence[Hashable] | None = None,
+        node_attributes: Mapping[str, Any] | None = None,
     ) -> None:
         num_nodes = check_count("The number of nodes", num_nodes)
-        tails, heads = _node_indices(sources, num_nodes), _node_indices(targets, num_nodes)
+        tails, heads = node_indices(sources, num_nodes), node_indices(targets, num_nodes)
         if len(tails) != len(heads):
             raise InputError(f"There are {len(tails)} sources but {len(heads)} targets. Give one per arc.")
         if num_nodes > MAX_NODES or len(tails) * (1 + undirected) > MAX_ARCS:
             raise InputError(f"A graph holds at most {MAX_NODES:,} nodes and {MAX_ARCS:,} arcs.")
         is_rule = isinstance(probabilities, str | Real)
-        weights = None if is_rule else _arc_probabilities(probabilities, len(tails))
-        tails, heads, weights, loops, merged = _simplify(tails, heads, weights, undirected)
+        weights = None if is_rule else arc_probabilities(probabilities, len(tails))
+        tails, heads, weights, loops, merged = simplify(tails, heads, weights, undirected)
 
         in_offsets, in_arcs = group_by(heads, num_nodes)
         if weights is None:
-            weights = _apply_rule(probabilities, heads, in_offsets)
+            weights = apply_rule(probabilities, heads, in_offsets)
         out_offsets = np.zeros(num_nodes + 1, np.int64)
         np.cumsum(np.bincount(tails, minlength=num_nodes), out=out_offsets[1:])
         provenance = provenance or Provenance(directed=not undirected)
@@ -117,12 +133,14 @@ class Graph:
                     self_loops_dropped=provenance.self_loops_dropped + loops,
                     arcs_merged=provenance.arcs_merged + merged,
                 ),
-                "_labels": _checked_labels(labels, num_nodes),
+                "_labels": checked_labels(labels, num_nodes),
             }
         )
+        if names is not None or node_attributes:
+            vars(self)["node_data"] = NodeData.checked(num_nodes, names, node_attributes)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_derived", "_positions")}
+        return {name: value for name, value in vars(self).items() if name not in ("_derived", "_index")}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for value in state.values():
@@ -141,7 +159,7 @@ class Graph:
 
     @cached_property
     def labels(self) -> tuple[Hashable, ...]:
-        """The user's name for each node; ``labels[i]`` names action i."""
+        """The user's id of each node; ``labels[i]`` is that of action i."""
         return tuple(self._labels.tolist() if isinstance(self._labels, np.ndarray) else self._labels)
 
     @cached_property
@@ -152,29 +170,39 @@ class Graph:
             digest.update(array.data)
         return digest.hexdigest()
 
+    @property
+    def names(self) -> tuple[Hashable, ...]:
+        """What to show for each node: its name where the input has one, and else its label."""
+        return self.node_data.names or self.labels
+
+    @property
+    def node_attributes(self) -> Mapping[str, np.ndarray]:
+        """Arrays with one row per node: float64 with NaN for a missing number, or else objects."""
+        return MappingProxyType(self.node_data.attributes)
+
+    def node_amounts(self, attribute: str, role: str = "value") -> np.ndarray:
+        """An attribute as finite numbers, none negative. An error names the faulty row and the ``role``."""
+        return self.node_data.amounts(attribute, role, self.labels)
+
     @cached_property
-    def _positions(self) -> dict[Hashable, int]:
-        return dict(zip(self.labels, range(self.num_nodes), strict=True))
+    def _index(self) -> NodeIndex:
+        return NodeIndex(self.labels, self.node_data.names)
 
     def indices_of(self, labels: Iterable[Hashable]) -> np.ndarray:
-        """The int32 index of each label. Text that spells a label, like ``"7"`` for 7, finds it too."""
-        if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
-            raise InputError(f"Expected a list of nodes, not {labels!r}. Write [{labels!r}] for one node.")
-        return np.array([self._index_of(label) for label in labels], np.int32)
+        """The int32 index of each label or name, or of the nodes that a boolean or 0/1 mask marks.
 
-    def _index_of(self, label: Hashable) -> int:
-        index = self._positions.get(label) if isinstance(label, Hashable) else None
-        if index is None and isinstance(label, str):
-            spelled = self.derived("spelled", lambda: {str(name): i for i, name in enumerate(self.labels)})
-            index = spelled.get(label, spelled.get(unicodedata.normalize("NFC", label)))
-        if index is None:
-            examples = ", ".join(map(repr, self.labels[:3]))
-            raise InputError(f"The graph has no node {label!r}. Use its own labels, such as {examples}.")
-        return index
+        Labels win over names. Text that spells a label, like ``"7"`` for 7, finds it too.
+        """
+        return self._index.indices_of(labels)
 
     def labels_of(self, indices: Iterable[int]) -> list[Hashable]:
         """The label of each node index."""
         return [self.labels[index] for index in indices]
+
+    def names_of(self, indices: Iterable[int]) -> list[Hashable]:
+        """The name of each node index."""
+        names = self.names
+        return [names[index] for index in indices]
 
     def derived(self, key: Hashable, build: Callable[[], T]) -> T:
         """Build something from this graph once, such as a kernel's tables. It is not pickled."""
@@ -201,104 +229,38 @@ class Graph:
         """The same arcs under another rule, or with one new number per arc."""
         provenance = replace(self.provenance, probabilities="")
         arcs = self.sources, self.targets
-        return Graph(self.num_nodes, *arcs, probabilities, labels=self._labels, provenance=provenance)
+        graph = Graph(self.num_nodes, *arcs, probabilities, labels=self._labels, provenance=provenance)
+        return graph.with_node_data(self.node_data)
+
+    def with_node_data(self, node_data: NodeData) -> Graph:
+        """The same arcs, shared and not copied, with other names and node attributes."""
+        if node_data is self.node_data:
+            return self
+        graph = object.__new__(Graph)
+        graph.__setstate__({**self.__getstate__(), "node_data": node_data})
+        return graph
 
     def subgraph(self, indices: ArrayLike) -> Graph:
-        """The graph induced by these node indices, with its labels and probabilities kept."""
-        nodes = np.unique(_node_indices(indices, self.num_nodes))
+        """The graph induced by these node indices, with all that is known of them and their arcs."""
+        nodes = np.unique(node_indices(indices, self.num_nodes))
         position = np.full(self.num_nodes, -1, np.int32)
         position[nodes] = np.arange(len(nodes))
         tails, heads = position[self.sources], position[self.targets]
         kept = (tails >= 0) & (heads >= 0)
         labels = self.labels_of(nodes)
-        return Graph(len(nodes), tails[kept], heads[kept], self.probabilities[kept], labels=labels)
+        graph = Graph(len(nodes), tails[kept], heads[kept], self.probabilities[kept], labels=labels)
+        return graph.with_node_data(self.node_data.take(nodes)) if "node_data" in vars(self) else graph
 
     def to_networkx(self) -> nx.DiGraph:
-        """A ``DiGraph`` on the labels, with each probability as ``weight``."""
+        """A ``DiGraph`` on the labels, with the node attributes, and each probability as ``weight``."""
         import networkx as nx
 
         graph = nx.DiGraph()
         graph.add_nodes_from(self.labels)
+        named = {} if self.node_data.names is None else {"name": self.names}
+        columns = {name: values.tolist() for name, values in self.node_attributes.items()}
+        for name, values in {**named, **columns}.items():
+            nx.set_node_attributes(graph, dict(zip(self.labels, values, strict=True)), name)
         ends = self.labels_of(self.sources.tolist()), self.labels_of(self.targets.tolist())
         graph.add_weighted_edges_from(zip(*ends, self.probabilities.tolist(), strict=True))
         return graph
-
-
-def _node_indices(values: ArrayLike, num_nodes: int) -> np.ndarray:
-    array = np.asarray(values)
-    if array.ndim != 1 or (
-        array.size and (array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= num_nodes)
-    ):
-        raise InputError(
-            f"Node indices must be a flat list of whole numbers from 0 to {num_nodes - 1}. "
-            "For other ids, use load_graph."
-        )
-    return array.astype(np.int64, copy=False)
-
-
-def _checked_labels(labels: Sequence[Hashable] | np.ndarray | None, count: int) -> Any:
-    if labels is None:
-        return range(count)
-    own: Any
-    distinct: Any
-    if isinstance(labels, np.ndarray) and labels.dtype.kind in "iu":
-        own = labels.copy()
-        distinct = 1 + np.count_nonzero(np.diff(np.sort(own)))
-    elif isinstance(labels, range):
-        own, distinct = labels, len(labels)
-    else:
-        own = tuple(labels.tolist() if isinstance(labels, np.ndarray) else labels)
-        distinct = len(set(own))
-    if not len(own) == distinct == count:
-        raise InputError(f"The {count} nodes need {count} distinct labels, not {distinct} among {len(own)}.")
-    return own
-
-
-def _arc_probabilities(values: Any, count: int) -> np.ndarray:
-    try:
-        array = np.asarray(values, np.float64)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"Probabilities must be numbers: {error}.") from error
-    if array.shape != (count,):
-        raise InputError(f"Expected one probability for each of {count} arcs, not shape {array.shape}.")
-    invalid = ~((array >= 0) & (array <= 1))
-    if invalid.any():
-        raise InputError(
-            f"A probability must lie in [0, 1], not {array[invalid][0]}. Rescale the values, "
-            "or use in-degree probabilities."
-        )
-    return array
-
-
-def _apply_rule(rule: Any, heads: np.ndarray, in_offsets: np.ndarray) -> np.ndarray:
-    if not isinstance(rule, str):
-        return np.full(len(heads), _arc_probabilities([rule], 1)[0])
-    if check_choice("probabilities, unless a number,", rule, PROBABILITY_RULES) == "in-degree":
-        return (1 / np.maximum(in_offsets[1:] - in_offsets[:-1], 1))[heads]
-    # The legacy generator's stream is frozen, so a graph gets the same values in every NumPy.
-    return np.array([0.1, 0.01, 0.001])[np.random.RandomState(0).randint(3, size=len(heads))]
-
-
-def _simplify(
-    tails: np.ndarray, heads: np.ndarray, weights: np.ndarray | None, undirected: bool
-) -> tuple[np.ndarray, np.ndarray, np.ndarray | None, int, int]:
-    """Sort the arcs, drop loops and merge repeats; also return how many of each there were."""
-    proper = tails != heads
-    keys = (tails << 32 | heads)[proper]
-    loops = len(tails) - len(keys)
-    if undirected:
-        keys = np.concatenate([keys, (heads << 32 | tails)[proper]])
-    if (keys[:-1] <= keys[1:]).all():  # as most files, and every copy of a Graph, have them
-        weights = None if weights is None else np.tile(weights[proper], 1 + undirected)
-    elif weights is None:
-        keys.sort()
-    else:
-        order = keys.argsort()
-        keys, weights = keys[order], np.tile(weights[proper], 1 + undirected)[order]
-    first = np.ones(len(keys), bool)
-    np.not_equal(keys[1:], keys[:-1], out=first[1:])
-    merged = len(keys) - int(np.count_nonzero(first))
-    if merged:
-        keys = keys[first]
-        weights = None if weights is None else np.maximum.reduceat(weights, np.flatnonzero(first))
-    return (keys >> 32).astype(np.int32), keys.astype(np.int32), weights, loops, merged

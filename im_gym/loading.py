@@ -90,4 +90,4 @@ def _adapt(graph: Graph, directed: bool | None, probabilities: Any) -> Graph:
         labels=graph.labels,
         undirected=True,
         provenance=replace(graph.provenance, directed=False, direction_reason="as requested"),
-    )
+    ).with_node_data(graph.node_data)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import os
 import warnings
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from contextlib import contextmanager
 from numbers import Real
 from typing import Any
@@ -15,6 +15,7 @@ from im_gym.errors import ImGymWarning, InputError
 from im_gym.escaping import terminal_text
 from im_gym.graph import Graph, Provenance
 from im_gym.readers.formats import read_file
+from im_gym.readers.labels import find_names
 from im_gym.readers.objects import read_object
 from im_gym.readers.options import Options
 from im_gym.readers.records import Records, Report
@@ -48,6 +49,7 @@ def read_graph(
         if directed is not None:
             undirected, reason = not directed, why
         format, labels, tails, heads = records.format, records.labels, records.tails, records.heads
+        names, attributes = _names(records), records.node_attributes
         del records  # and with it the text of the file, before the graph needs the memory
         if isinstance(undirected, np.ndarray) and undirected.any() and not undirected.all():
             report.note(
@@ -59,10 +61,28 @@ def read_graph(
             undirected = False
         both_ways = bool(np.any(undirected))
         provenance = Provenance(name, format, not both_ways, reason, origin, notes=tuple(report.notes))
-        graph = Graph(count, tails, heads, values, labels=labels, undirected=both_ways, provenance=provenance)
+        graph = Graph(
+            count,
+            tails,
+            heads,
+            values,
+            labels=labels,
+            undirected=both_ways,
+            provenance=provenance,
+            names=names,
+            node_attributes=attributes,
+        )
     for message in report.warnings:
         warnings.warn(f"{terminal_text(name)}: {message}", ImGymWarning, stacklevel=3)
     return graph
+
+
+def _names(records: Records) -> list[Hashable] | None:
+    names = records.names or find_names(records.node_attributes)
+    if names is None:
+        return None
+    labels = records.labels.tolist() if isinstance(records.labels, np.ndarray) else records.labels
+    return [name if name and name != str(label) else label for label, name in zip(labels, names, strict=True)]
 
 
 def _read(source: Any, options: Options, report: Report) -> Records:

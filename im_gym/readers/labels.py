@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from typing import Any
@@ -17,6 +17,7 @@ from im_gym.readers.records import Report, shown
 
 Numbered = tuple[Sequence[Hashable] | np.ndarray, np.ndarray, np.ndarray]  # labels, tails, heads
 
+_NAME_KEY = r"(node|vertex|v|full|display|shared|screen|user)?[ _]?(label|name)"
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 _SAVED_AS_FLOAT = re.compile(r"-?((0|[1-9][0-9]{0,14})\.0{1,20}|[0-9]\.[0-9]{1,20}[eE]\+(0[0-9]|1[0-4]))")
 
@@ -79,3 +80,15 @@ def name_nodes(ids: Sequence[str], names: Sequence[str | None], report: Report) 
         texts = list(ids)
     labels = to_labels(texts)
     return labels if len(set(labels)) == len(labels) else texts
+
+
+def find_names(attributes: Mapping[str, Any]) -> list[str | None] | None:
+    """The values of the node attribute that holds names. One with few values is rather a class."""
+    best, most = None, 0
+    for key in sorted(attributes, key=lambda key: key.casefold() != "label"):
+        if re.fullmatch(_NAME_KEY, key.strip(), re.IGNORECASE):
+            names = [name.strip() or None if isinstance(name, str) else None for name in attributes[key]]
+            distinct, named = len(set(names) - {None}), len(names) - names.count(None)
+            if distinct > most and (named < 10 or 4 * distinct > named):
+                best, most = names, distinct
+    return best

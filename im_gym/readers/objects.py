@@ -8,10 +8,11 @@ from typing import Any
 import numpy as np
 
 from im_gym.errors import InputError
+from im_gym.node_data import as_column
 from im_gym.readers.columns import apply_types, chosen_ends, guess_ends, type_column, unique_names
 from im_gym.readers.labels import Numbered, number_integers, number_objects
 from im_gym.readers.options import Options
-from im_gym.readers.records import Attribute, Records, Report, attributes_of, shown
+from im_gym.readers.records import Attribute, Records, Report, attributes_of, columns_of, shown
 
 _EXACT_IN_FLOAT = 2**53
 
@@ -23,7 +24,9 @@ def read_object(source: Any, options: Options, report: Report) -> Records:
         return _read_networkx(source)
     if hasattr(source, "tocoo"):
         return _read_sparse(source, options)
-    if getattr(source, "edge_index", None) is not None:
+    if hasattr(source, "edge_types") and hasattr(source, "to_homogeneous"):
+        raise InputError("it has several types of nodes or edges. Pass data.to_homogeneous().")
+    if getattr(source, "edge_index", None) is not None or hasattr(source, "node_attrs"):
         return _read_geometric(source)
     if hasattr(source, "__array__"):
         return _read_array(source, options, report)
@@ -50,6 +53,7 @@ def _read_networkx(graph: Any) -> Records:
         attributes_of([edge[2] for edge in edges]),
         lambda record: f"the edge {shown(edges[record][:2])}",
         is_graph_object=True,
+        node_attributes=columns_of([values for _, values in graph.nodes(data=True)]),
     )
 
 
@@ -74,13 +78,42 @@ def _read_sparse(matrix: Any, options: Options) -> Records:
 
 
 def _read_geometric(data: Any) -> Records:
-    records = _read_edge_index(_to_array(data.edge_index), getattr(data, "num_nodes", None))
-    for name in ("edge_weight", "edge_attr"):
-        values = getattr(data, name, None)
+    """PyTorch Geometric's ``Data``, whose arcs are in ``edge_index``, ``adj_t`` or ``adj``, if it has any."""
+    weights = {name: getattr(data, name, None) for name in ("edge_weight", "edge_attr")}
+    if getattr(data, "edge_index", None) is not None:
+        index, count = _to_array(data.edge_index), getattr(data, "num_nodes", None)
+    elif getattr(data, "adj_t", None) is not None:
+        index, weights["edge_weight"], count = _entries(data.adj_t)
+        index = index[::-1]
+    elif getattr(data, "adj", None) is not None:
+        index, weights["edge_weight"], count = _entries(data.adj)
+    else:
+        index, count = np.zeros((2, 0), int), data.num_nodes
+    records = _read_edge_index(index, count)
+    for name, values in weights.items():
         if values is not None and _to_array(values).size == len(records.tails):
             records.attributes[name] = Attribute.of(_to_array(values).ravel())
             records.weight = records.weight or name
+    for name, values in data.to_dict().items() if hasattr(data, "to_dict") else vars(data).items():
+        shape = (len(values),) if isinstance(values, list | tuple) else getattr(values, "shape", ())
+        if tuple(shape[:1]) == (len(records.labels),) and not name.startswith(("edge_", "adj", "ptr")):
+            records.node_attributes[name] = values
+    if (features := records.node_attributes.get("x")) is not None:
+        records.node_attributes["x"] = as_column(features).reshape(len(records.labels), -1)
     return records
+
+
+def _entries(matrix: Any) -> tuple[np.ndarray, Any, int]:
+    """The positions and values of the entries of a torch matrix, or of torch_sparse's; and its size."""
+    if hasattr(matrix, "sparse_sizes"):
+        shape, (rows, columns, values) = matrix.sparse_sizes(), matrix.coo()
+        index = np.stack([_to_array(rows), _to_array(columns)])
+    else:
+        shape, entries = tuple(matrix.shape), matrix.to_sparse_coo().coalesce()
+        index, values = _to_array(entries.indices()), entries.values()
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise InputError(f"an adjacency matrix must be square, not of shape {shape}.")
+    return index, values, shape[0]
 
 
 def _read_edge_index(index: np.ndarray, count: int | None) -> Records:

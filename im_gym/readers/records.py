@@ -57,6 +57,8 @@ class Records:
     :param weight: The attribute that is the weight by its position, whatever its name.
     :param is_table: The attributes are columns, so an unknown name may still be meant as the weight.
     :param is_graph_object: Weights that are no probabilities are usual here, and need no warning.
+    :param names: What the input calls each node besides its label; None for a node without a name.
+    :param node_attributes: For each attribute, one value per node.
     """
 
     format: str
@@ -70,6 +72,8 @@ class Records:
     weight: str | None = None
     is_table: bool = False
     is_graph_object: bool = False
+    names: Sequence[str | None] | None = None
+    node_attributes: dict[str, Any] = field(default_factory=dict)
 
 
 def to_number(value: Any) -> float:
@@ -113,6 +117,12 @@ def attributes_of(
 
     keys = dict.fromkeys(key for values in (*dicts, defaults or {}) for key in values)
     return {str(key): attribute(key) for key in keys}
+
+
+def columns_of(dicts: Sequence[dict[Any, Any]]) -> dict[str, list[Any]]:
+    """Turn one dict per node into one list per key."""
+    keys = dict.fromkeys(key for values in dicts for key in values)
+    return {str(key): [values.get(key) for values in dicts] for key in keys}
 
 
 def shown(value: object) -> str:
