@@ -1,0 +1,142 @@
+"""Stores a sample of each format, and the public interface, in a folder named after the version.
+
+Run it once per release, with that release's checkout on PYTHONPATH and wiki-2 in IM_GYM_DATA:
+
+    python tests/released/record.py
+"""
+
+import contextlib
+import inspect
+import json
+import pkgutil
+import platform
+import shutil
+import sys
+import tempfile
+from pathlib import Path
+from unittest import mock
+
+import gymnasium as gym
+import interface
+from probe import seeds_of
+
+import agents
+import im_gym
+from agents.registry import find
+from benchmarks import runner, store
+
+HERE = Path(__file__).resolve().parent
+SAMPLES = HERE / im_gym.__version__
+NAMED = {"graphs": ["karate"], "validation": ["florentine"], "budget": 3}
+EARLY = {"learning_starts": 10, "batch_size": 4}
+WEIGHTS = ("touplegdd", "touplegdd-plus", "s2v-dqn", "piano", "gcomb", "network:OutWeight")
+CHECKPOINTS = {
+    "named": {"name": "s2v-dqn", "steps": 60, "options": EARLY | {"width": 4}, **NAMED},
+    "recipe": {"name": "touplegdd", "steps": 60, "options": EARLY | {"width": 4, "gate_width": 4}},
+}
+BENCHMARK = "--preset smoke --agents touplegdd degree --episodes 5 --runs 200 --jobs 1 --out benchmark"
+PUBLIC = {
+    "im_gym": [name for name in im_gym.__all__ if name not in ("generators", "wrappers")],
+    "im_gym.generators": ["ErdosRenyi", "HeavyTailed", "Clustered", "Subgraphs"],
+    "im_gym.wrappers": ["BeliefObservation", "GraphObservation"],
+    "im_gym.datasets": ["DATASETS", "BUILT_IN", "is_at_hand", "load_dataset"],
+    "agents": agents.__all__,
+}
+
+
+def record_weights():
+    for name in WEIGHTS:
+        path = SAMPLES / f"{name.partition(':')[0]}.safetensors"
+        agents.train(name, path, steps=40, options=EARLY, **NAMED)
+        yield name, seeds_of(agents.make(name, weights=path))
+
+
+def record_checkpoints():
+    on_step = agents.KeepBest._on_step
+
+    def interrupted(callback):
+        if callback.num_timesteps > 40:
+            raise KeyboardInterrupt
+        return on_step(callback)
+
+    for sample, arguments in CHECKPOINTS.items():
+        with (
+            mock.patch.object(agents.KeepBest, "_on_step", interrupted),
+            contextlib.suppress(KeyboardInterrupt),
+        ):
+            agents.train(out=f"{sample}.safetensors", **arguments)
+        shutil.copy(f"{sample}.safetensors.checkpoint", SAMPLES)
+        history = agents.train(out=f"{sample}.safetensors", resume=True, **arguments).history
+        yield sample, {"arguments": arguments, "history": [pair for pair in history if pair[0] <= 40]}
+
+
+def record_zips():
+    # A class from a script is pickled whole, with the path of its file.
+    script = {"__name__": "__main__"}
+    exec(compile((HERE / "network.py").read_text(), "network.py", "exec"), script)
+    for sample, policy, keywords in (
+        ("ddqn", agents.ToupleGDDPolicy, {"features_extractor_kwargs": {"width": 4, "gate_width": 4}}),
+        ("ddqn-script", agents.GraphQPolicy, {"features_extractor_class": script["OutWeight"]}),
+    ):
+        env = gym.make("InfluenceMax-v0", graph="florentine", budget=3)
+        model = agents.DDQN(policy, env, policy_kwargs=keywords, n_steps=2, seed=0, **EARLY).learn(20)
+        with mock.patch.multiple(platform, platform=platform.system, version=str):
+            model.save(SAMPLES / f"{sample}.zip")
+        yield sample, seeds_of(agents.ModelAgent(model))
+    model.save_replay_buffer(SAMPLES / "replay.pkl")
+    yield "replay", [[step.action, step.reward, step.discount] for step in model.replay_buffer.transitions]
+
+
+def record_benchmark():
+    assert runner.main(BENCHMARK.split()) == 0
+    for path in Path("benchmark").rglob("*.json"):
+        kind = json.loads(path.read_text())["format"]
+        content = store._read(path, kind)
+        for machine in content.get("machines") or [content["outcome"]["machine"]]:
+            machine |= {"host": "sample", "system": platform.system()}
+        store._write(path, kind, content)
+    assert runner.main(["--report-only", "--out", "benchmark"]) == 0
+    for derived in ("figures", "tables"):
+        shutil.rmtree(Path("benchmark", derived))
+    Path("benchmark", "report.html").unlink()
+    shutil.make_archive(SAMPLES / "benchmark", "zip", "benchmark")
+
+
+def public_names():
+    for module, names in PUBLIC.items():
+        for name in names:
+            yield f"{module}:{name}"
+            thing = pkgutil.resolve_name(f"{module}:{name}")
+            for base in thing.__mro__ if inspect.isclass(thing) else ():
+                if base.__module__.startswith(("im_gym", "agents")):
+                    members = [*vars(base), *vars(base).get("__dataclass_fields__", ())]
+                    yield from (f"{module}:{name}.{member}" for member in members if member[0] != "_")
+
+
+def record_interface():
+    return {
+        "names": {name: interface.parameters_of(interface.resolve(name)) for name in public_names()},
+        "agents": {name: interface.parameters_of(find(name)) for name in agents.available()},
+        "data sets": [*im_gym.datasets.DATASETS, *im_gym.datasets.BUILT_IN],
+        "env": interface.env_layout(),
+        "flags": interface.command_flags(),
+        "scripts": {script: interface.script_flags(script) for script in ("run_all", "quality", "speed")},
+        "json": {command: interface.json_keys(command) for command in interface.COMMANDS},
+        "columns": interface.columns_of("seeds.csv"),
+    }
+
+
+if __name__ == "__main__":
+    SAMPLES.mkdir()
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        (SAMPLES / "interface.json").write_text(json.dumps(record_interface(), indent=1) + "\n")
+        expected = {
+            "python": sys.version_info[:2],
+            "weights": dict(record_weights()),
+            "checkpoints": dict(record_checkpoints()),
+            "zips": dict(record_zips()),
+            "wiki-2": agents.make("touplegdd").select("wiki-2", 50),
+        }
+        lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in expected.items())
+        (SAMPLES / "expected.json").write_text(f"{{\n{lines}\n}}\n")
+        record_benchmark()

@@ -1,0 +1,98 @@
+"""A program written against release 0.1.0 keeps working: the interface may grow, and nothing else."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from agents.registry import find
+from im_gym import datasets
+from tests.released import interface
+
+RELEASED = json.loads((Path(__file__).parent / "0.1.0" / "interface.json").read_text())
+CHANGED_ON_PURPOSE = {"solve --agent": ("belief", "auto")}
+
+
+def breaks(released, present):
+    """How calls that suit the ``released`` parameters could fail, or change, with the ``present`` ones."""
+    old, new = ([text.split(" ", 2) for text in listed] for listed in (released, present))
+    found = []
+    for position, (name, kind, default) in enumerate(old):
+        if kind.startswith("VAR_"):
+            same = [each for each in new if each[1] == kind]
+        elif kind == "KEYWORD_ONLY":
+            same = [each for each in new if each[0] == name and "KEYWORD" in each[1]]
+        else:
+            same = [
+                each
+                for each in new[position : position + 1]
+                if (kind == "POSITIONAL_ONLY" and "POSITIONAL_O" in each[1]) or each[:2] == [name, kind]
+            ]
+        if not same:
+            found.append(f"{name} is gone, or has moved")
+        elif default not in ("required", same[0][2]):
+            found.append(f"the default of {name} was {default}, and is {same[0][2]}")
+    known = {name for name, _, default in old if default == "required"}
+    return found + [
+        f"{name} is now required"
+        for name, kind, default in new
+        if default == "required" and name not in known and not kind.startswith("VAR_")
+    ]
+
+
+@pytest.mark.parametrize(
+    ("present", "fits"),
+    [
+        (lambda graph, budget=5, *, seed=0: None, True),
+        (lambda graph=None, budget=5, costs=None, *, values=None, seed=0: None, True),
+        (lambda graph, costs=None, budget=5, *, seed=0: None, False),
+        (lambda graph, budget=6, *, seed=0: None, False),
+        (lambda graph, *, budget=5, seed=0: None, False),
+        (lambda graph, budget=5: None, False),
+        (lambda graph, budget=5, *, seed=0, costs: None, False),
+    ],
+)
+def test_only_additions_pass(present, fits):
+    released = interface.parameters_of(lambda graph, budget=5, *, seed=0: None)
+    assert (not breaks(released, interface.parameters_of(present))) == fits
+
+
+@pytest.mark.parametrize(("part", "resolve"), [("names", interface.resolve), ("agents", find)])
+def test_names_and_signatures(part, resolve):
+    found = {}
+    for name, parameters in RELEASED[part].items():
+        try:
+            found[name] = breaks(parameters, interface.parameters_of(resolve(name)))
+        except AttributeError:
+            found[name] = ["it is gone"]
+    assert {name: faults for name, faults in found.items() if faults} == {}
+
+
+def test_data_sets():
+    assert set(RELEASED["data sets"]) <= {*datasets.DATASETS, *datasets.BUILT_IN}
+
+
+def test_env():
+    layout = interface.env_layout()
+    assert layout["plain observation"] == RELEASED["env"]["plain observation"]
+    for part, released in RELEASED["env"].items():
+        assert set(released) <= set(layout[part]), part
+
+
+def test_command_flags():
+    flags = interface.command_flags()
+    for flag, default in RELEASED["flags"].items():
+        assert flags[flag] in CHANGED_ON_PURPOSE.get(flag, [default]), flag
+
+
+@pytest.mark.parametrize("script", RELEASED["scripts"])
+def test_script_flags(script):
+    assert set(RELEASED["scripts"][script]) <= set(interface.script_flags(script))
+
+
+@pytest.mark.parametrize("command", RELEASED["json"])
+def test_json_keys_and_csv_columns(command, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    assert set(RELEASED["json"][command]) <= set(interface.json_keys(command))
+    if "seeds.csv" in command:
+        assert interface.columns_of("seeds.csv")[: len(RELEASED["columns"])] == RELEASED["columns"]
