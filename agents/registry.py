@@ -8,12 +8,12 @@ import functools
 import inspect
 import pkgutil
 import sys
-from pathlib import Path
 from typing import Any
 
 from agents.adapters import FunctionAgent, ModelAgent, PolicyAgent, signature_of
 from agents.base import Agent
 from im_gym.errors import InputError
+from im_gym.importing import import_installed, import_local
 
 ENTRY_POINT_GROUP = "im_gym.agents"
 
@@ -75,7 +75,7 @@ def find(name: str) -> Any:
     if name in _registered:
         return _registered[name]
     if ":" in name:
-        return _import_local(name)
+        return import_local(name, "agent")
     path = _entry_points().get(name)
     if path is None:
         names = list(available())
@@ -84,7 +84,7 @@ def find(name: str) -> Any:
         raise InputError(
             f"There is no agent {name!r}. {hint}Use module:attribute, or one of {', '.join(names)}."
         )
-    return _import(path, f"Reinstall the plug-in that declares {name!r}.")
+    return import_installed(path, "agent", f"Reinstall the plug-in that declares {name!r}.")
 
 
 def is_extractor(thing: Any) -> bool:
@@ -99,39 +99,6 @@ def _entry_points() -> dict[str, str]:
     # A value may hold blanks, and end in a list of extras.
     points = entry_points(group=ENTRY_POINT_GROUP)
     return {point.name: point.value.partition("[")[0].replace(" ", "") for point in points}
-
-
-def _import(path: str, remedy: str) -> Any:
-    try:
-        return pkgutil.resolve_name(path)
-    except (ImportError, AttributeError, ValueError, SyntaxError) as error:
-        raise InputError(f"Cannot load the agent {path!r}: {error}. {remedy}") from error
-
-
-def _import_local(path: str) -> Any:
-    """Look first in the working directory or the file's folder, which a command's path lacks."""
-    module, _, attribute = path.rpartition(":")
-    file = Path(module if module.endswith(".py") else f"{module}.py").absolute()
-    if module.endswith(".py"):
-        if not file.is_file():
-            raise InputError(f"Cannot load the agent {path!r}: there is no file {module}.")
-        module = file.stem
-    if module in sys.modules and file.is_file():
-        loaded = getattr(sys.modules[module], "__file__", None)
-        if loaded is None or Path(loaded).resolve() != file.resolve():
-            raise InputError(
-                f"Cannot load the agent {path!r}: another module is called {module!r}. Rename {file}."
-            )
-    folder = str(file.parent)
-    sys.path.insert(0, folder)
-    try:
-        remedy = "Write module:attribute, for a module that is installed or lies in the working directory."
-        return _import(f"{module}:{attribute}", remedy)
-    finally:
-        # The folder stays, for the module's later imports, but last, where it hides nothing.
-        sys.path.remove(folder)
-        if folder not in sys.path:
-            sys.path.append(folder)
 
 
 def _build(thing: Any, name: str, options: dict[str, Any]) -> Agent:

@@ -32,9 +32,12 @@ class Coverage:
     def gains(self) -> np.ndarray:
         """Every node's ``gain``."""
 
-    def greedy(self, budget: int, bound: bool = False) -> tuple[list[int], int]:
+    def greedy(
+        self, budget: int, bound: bool = False, eligible: np.ndarray | None = None
+    ) -> tuple[list[int], int]:
         """Reset, then add the best node ``budget`` times.
 
         :param bound: Tighten the second result, as OPIM-C does.
+        :param eligible: Flags the nodes that may be chosen, if not all.
         :return: The nodes, and an upper bound on what any ``budget`` nodes cover.
         """

@@ -169,18 +169,24 @@ cdef class Coverage:
         sift_down(heap, size - 1, 0, heap[size - 1])
         return key
 
-    def greedy(self, Py_ssize_t budget, bint bound=False):
-        if not 0 <= budget <= self.num_nodes:
-            raise ValueError(f"the budget must lie between 0 and {self.num_nodes}")
-        cdef Py_ssize_t i, step, top, size = self.num_nodes, stride = budget // BOUND_PREFIXES + 1
+    def greedy(self, Py_ssize_t budget, bint bound=False, eligible=None):
+        if eligible is not None and len(eligible) != self.num_nodes:
+            raise ValueError(f"expected a flag for each of {self.num_nodes} nodes")
+        cdef const int64_t[::1] nodes = (
+            np.arange(self.num_nodes) if eligible is None else np.flatnonzero(eligible)
+        )
+        if not 0 <= budget <= nodes.shape[0]:
+            raise ValueError(f"the budget must lie between 0 and {nodes.shape[0]}")
+        cdef Py_ssize_t i, step, top, size = nodes.shape[0], stride = budget // BOUND_PREFIXES + 1
         cdef int64_t total, upper = self.open_sets.shape[0]
         cdef int64_t[::1] heap = np.empty(size, np.int64), best = np.empty(budget, np.int64)
-        cdef int32_t[::1] scored_at = np.zeros(size, np.int32)
+        cdef int32_t[::1] scored_at = np.zeros(self.num_nodes, np.int32)
         seeds = []
         self.reset()
         with nogil:
             for i in range(size - 1, -1, -1):
-                sift_down(heap, size, i, heap_key(self.offsets[i + 1] - self.offsets[i], i))
+                total = self.offsets[nodes[i] + 1] - self.offsets[nodes[i]]
+                sift_down(heap, size, i, heap_key(total, nodes[i]))
         for step in range(budget + 1):
             PyErr_CheckSignals()
             with nogil:

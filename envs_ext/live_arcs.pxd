@@ -24,6 +24,11 @@ cdef struct Slot:
 
 
 @cython.final
+cdef class WeightedNodes:
+    cdef Slot[::1] slots
+
+
+@cython.final
 cdef class LiveArcs:
     cdef readonly Py_ssize_t num_nodes
     cdef readonly bint equal

@@ -1,5 +1,10 @@
 import numpy as np
 
+class WeightedNodes:
+    """An alias table that draws nodes in proportion to their float64 values."""
+
+    def __init__(self, values: np.ndarray) -> None: ...
+
 class LiveArcs:
     """Sampling tables for compressed rows: in-arcs for RR sets, out-arcs for cascades.
 

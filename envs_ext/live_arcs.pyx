@@ -156,6 +156,19 @@ cdef int fill_unequal(
 
 
 @cython.final
+cdef class WeightedNodes:
+    def __init__(self, values):
+        nodes = np.flatnonzero(values)
+        if not len(nodes):
+            raise ValueError("no node has a value")
+        slots = np.zeros(len(nodes), SLOT)
+        slots["choices"][:, 0] = nodes
+        self.slots = slots
+        mass = values[nodes] / values.sum() * len(nodes)
+        fill_alias(mass, np.empty(len(nodes), np.int32), len(nodes), self.slots, 0)
+
+
+@cython.final
 cdef class LiveArcs:
     def __init__(
         self,

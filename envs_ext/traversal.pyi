@@ -1,19 +1,33 @@
 import numpy as np
 
-from envs_ext.live_arcs import LiveArcs
+from envs_ext.live_arcs import LiveArcs, WeightedNodes
 
 BATCH: int
 """Samples per batch. A batch's randomness depends on the seed and its number alone."""
 MAX_NODES: int
 
 class Traversal:
-    """One thread's scratch space for random searches along ``arcs``."""
+    """One thread's scratch space for random searches along ``arcs``. The options are for RR sets only.
 
-    def __init__(self, arcs: LiveArcs) -> None: ...
-    def reverse_sets(self, seed: int, first_batch: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-        """Draw up to ``count`` sets; return their entries, and where each batch ends among them.
+    :param roots: Draws the roots, which are otherwise uniform.
+    :param stops: uint8, 1 for the nodes at which a set is given up, and left empty.
+    :param root_stride: Take the nodes as roots in turn, this far apart; coprime to their number.
+    """
 
-        An entry is ``node * BATCH + lane``. Fewer batches come back when the scratch space is full.
+    def __init__(
+        self,
+        arcs: LiveArcs,
+        roots: WeightedNodes | None = None,
+        stops: np.ndarray | None = None,
+        root_stride: int = 0,
+    ) -> None: ...
+    def reverse_sets(
+        self, seed: int, first_batch: int, count: int
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+        """Draw up to ``count`` sets. Fewer batches come back when the scratch space is full.
+
+        :return: The entries, each ``node * BATCH + lane``; where each batch ends among them; with stops,
+            how many sets of each batch met one; and the entries that those had by then.
         """
 
     def cascades(
@@ -24,5 +38,9 @@ class Traversal:
         sizes: np.ndarray,
         gains: np.ndarray,
         activations: np.ndarray | None,
+        weights: np.ndarray | None = None,
     ) -> None:
-        """Run one cascade per item of ``sizes``, adding to the int64 counts per run, seed and node."""
+        """Run one cascade per item of ``sizes``, adding to the int64 counts per run, seed and node.
+
+        :param weights: What each node counts for in ``sizes`` and ``gains``, if not 1; int64.
+        """

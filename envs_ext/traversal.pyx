@@ -6,10 +6,10 @@ queue is then a long loop with no unpredictable branch, whose cache misses overl
 import numpy as np
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint32_t, uint64_t
+from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 from envs_ext.lanes cimport LANE_BITS, LANE_MASK, LANES
-from envs_ext.live_arcs cimport LAST_TABLE, TABLE_BITS, TABLE_SIZE, LiveArcs, Row, Slot
+from envs_ext.live_arcs cimport LAST_TABLE, TABLE_BITS, TABLE_SIZE, LiveArcs, Row, Slot, WeightedNodes
 from envs_ext.splitmix cimport below, draw, open_stream
 
 cdef enum:
@@ -43,11 +43,19 @@ cdef class Traversal:
     cdef LiveArcs arcs
     cdef uint32_t[::1] visited, queue, hits, landed
     cdef uint64_t state
+    cdef WeightedNodes roots
+    cdef const uint8_t[::1] stops
+    cdef bint has_stops
+    cdef uint32_t stopped_lanes
+    cdef int64_t root_stride, dropped
 
-    def __init__(self, LiveArcs arcs not None):
+    def __init__(self, LiveArcs arcs not None, WeightedNodes roots=None, stops=None, int64_t root_stride=0):
         if not 0 < arcs.num_nodes <= MAX_NODES:
             raise ValueError(f"the graph needs between 1 and {MAX_NODES} nodes")
-        self.arcs = arcs
+        if not 0 <= root_stride <= arcs.num_nodes or (stops is not None and len(stops) != arcs.num_nodes):
+            raise ValueError("the stride or the stops do not fit the graph")
+        self.arcs, self.roots, self.root_stride = arcs, roots, root_stride
+        self.stops, self.has_stops = stops, stops is not None
         self.visited = np.zeros(arcs.num_nodes, np.uint32)
         # Room for the worst case; pages that are never touched cost nothing.
         spare = min(SPARE_ENTRIES, 2048 * arcs.num_nodes)
@@ -58,24 +66,49 @@ cdef class Traversal:
     def reverse_sets(self, uint64_t seed, int64_t first_batch, int64_t count):
         cdef int64_t batches = (count + LANES - 1) // LANES, batch = 0
         cdef Py_ssize_t i, head, tail = 0, num_nodes = self.arcs.num_nodes
-        cdef uint32_t lane, root
         ends_array = np.empty(batches, np.int64)
+        stopped_array = np.zeros(batches if self.has_stops else 0, np.uint8)
         cdef int64_t[::1] ends = ends_array
+        cdef uint8_t[::1] stopped = stopped_array
+        self.dropped = 0
         with nogil:
             while batch < batches and tail + num_nodes * LANES < self.queue.shape[0]:
                 self.state = open_stream(seed, first_batch + batch)
                 head = tail
-                for lane in range(<uint32_t>min(<int64_t>LANES, count - batch * LANES)):
-                    root = below(draw(&self.state), <uint32_t>num_nodes)
-                    self.visited[root] |= 1U << lane
-                    self.queue[tail] = root << LANE_BITS | lane
-                    tail += 1
+                tail = self.plant(seed, first_batch + batch, min(<int64_t>LANES, count - batch * LANES), tail)
                 tail = self.search(head, tail)
                 for i in range(head, tail):
                     self.visited[self.queue[i] >> LANE_BITS] = 0
+                if self.stopped_lanes:
+                    tail = drop_stopped(self, head, tail)
+                while self.stopped_lanes:
+                    self.stopped_lanes &= self.stopped_lanes - 1
+                    stopped[batch] += 1
                 ends[batch] = tail
                 batch += 1
-        return np.array(self.queue[:tail]), ends_array[:batch]
+        return np.array(self.queue[:tail]), ends_array[:batch], stopped_array[:batch], self.dropped
+
+    cdef inline Py_ssize_t plant(
+        self, uint64_t seed, int64_t batch, int64_t lanes, Py_ssize_t tail
+    ) except -1 nogil:
+        cdef uint32_t lane, root = 0, num_nodes = <uint32_t>self.arcs.num_nodes
+        cdef uint64_t bits
+        cdef Slot* slot
+        if self.root_stride:
+            root = <uint32_t>(((batch * LANES % num_nodes) * self.root_stride + (seed >> 1)) % num_nodes)
+        for lane in range(<uint32_t>lanes):
+            if self.roots is not None:
+                bits = draw(&self.state)
+                slot = &self.roots.slots[below(bits, <uint32_t>self.roots.slots.shape[0])]
+                root = slot.choices[<uint32_t>bits >= slot.threshold]
+            elif self.root_stride:
+                root += <uint32_t>self.root_stride
+                root -= num_nodes * (root >= num_nodes)
+            else:
+                root = below(draw(&self.state), num_nodes)
+            self.visited[root] |= 1U << lane
+            self.queue[tail + lane] = root << LANE_BITS | lane
+        return tail + lanes
 
     def cascades(
         self,
@@ -85,8 +118,9 @@ cdef class Traversal:
         int64_t[::1] sizes,
         int64_t[::1] gains,
         int64_t[::1] activations,
+        const int64_t[::1] weights=None,
     ):
-        cdef Py_ssize_t batch, i, head, tail, lanes
+        cdef Py_ssize_t batch, i, j, head, tail, lanes
         cdef uint32_t lane, node
         with nogil:
             for batch in range((sizes.shape[0] + LANES - 1) // LANES):
@@ -100,9 +134,15 @@ cdef class Traversal:
                         tail += ~self.visited[node] >> lane & 1
                     self.visited[node] = ~0U
                     tail = self.search(head, tail)
-                    gains[i] += tail - head
+                    if weights is None:
+                        gains[i] += tail - head
+                    else:
+                        for j in range(head, tail):
+                            gains[i] += weights[self.queue[j] >> LANE_BITS]
                 for i in range(tail):
-                    sizes[batch * LANES + (self.queue[i] & LANE_MASK)] += 1
+                    sizes[batch * LANES + (self.queue[i] & LANE_MASK)] += (
+                        1 if weights is None else weights[self.queue[i] >> LANE_BITS]
+                    )
                     self.visited[self.queue[i] >> LANE_BITS] = 0
                 if activations is not None:
                     for i in range(tail):
@@ -116,11 +156,13 @@ cdef class Traversal:
 
 cdef Py_ssize_t search(Traversal self, Py_ssize_t head, Py_ssize_t tail, RowKind* kind) except -1 nogil:
     # Expands the queue from head until it runs dry; returns its new end.
-    cdef Py_ssize_t i, j, stop, num_hits, num_landed, count, sure
+    cdef Py_ssize_t i, j, stop, num_hits, num_landed, count, sure, checked = head
     cdef uint32_t entry, table
     cdef uint64_t bits, state = self.state
     cdef Row* row
     while head < tail:
+        if self.has_stops:
+            checked = tail = apply_stops(self, head, checked, tail)
         stop = min(tail, head + STRIDE)
         num_hits = num_landed = 0
         for i in range(head, stop):
@@ -163,6 +205,32 @@ cdef Py_ssize_t search(Traversal self, Py_ssize_t head, Py_ssize_t tail, RowKind
         tail = land(self, num_hits, num_landed, tail, draw(&state), kind)
     self.state = state
     return tail
+
+
+cdef Py_ssize_t apply_stops(
+    Traversal self, Py_ssize_t head, Py_ssize_t checked, Py_ssize_t tail
+) except -1 nogil:
+    # Ends the searches whose newest entries hold a stop.
+    cdef Py_ssize_t i
+    cdef uint32_t lanes = 0
+    for i in range(checked, tail):
+        lanes |= <uint32_t>self.stops[self.queue[i] >> LANE_BITS] << (self.queue[i] & LANE_MASK)
+    if not lanes:
+        return tail
+    self.stopped_lanes |= lanes
+    return drop_stopped(self, head, tail)
+
+
+cdef Py_ssize_t drop_stopped(Traversal self, Py_ssize_t head, Py_ssize_t tail) except -1 nogil:
+    cdef Py_ssize_t i, kept = head
+    cdef uint32_t entry, lanes = self.stopped_lanes
+    for i in range(head, tail):
+        entry = self.queue[i]
+        self.visited[entry >> LANE_BITS] &= ~lanes
+        self.queue[kept] = entry
+        kept += ~lanes >> (entry & LANE_MASK) & 1
+    self.dropped += tail - kept
+    return kept
 
 
 cdef inline Py_ssize_t land(

@@ -49,6 +49,17 @@ cdef class Worlds:
                     active[row, target] = 1
         return tail
 
+    cdef inline int64_t weigh(
+        self, Py_ssize_t head, Py_ssize_t tail, const int64_t[::1] weights
+    ) except -1 nogil:
+        cdef Py_ssize_t i
+        cdef int64_t total = 0
+        if weights is None:
+            return tail - head
+        for i in range(head, tail):
+            total += weights[self.queue[i]]
+        return total
+
     def cascades(
         self,
         uint64_t seed,
@@ -57,24 +68,33 @@ cdef class Worlds:
         int64_t[::1] sizes,
         int64_t[::1] gains,
         int64_t[::1] activations,
+        const int64_t[::1] weights=None,
     ):
         cdef Py_ssize_t run, i, head, tail
         cdef uint64_t world
+        cdef int64_t gain
         with nogil:
             for run in range(sizes.shape[0]):
                 world, tail = open_stream(seed, first_batch * LANES + run), 0
                 for i in range(seeds.shape[0]):
                     head = tail
                     tail = self.flood(world, seeds[i], self.scratch, 0, tail)
-                    gains[i] += tail - head
-                sizes[run] += tail
+                    gain = self.weigh(head, tail, weights)
+                    gains[i] += gain
+                    sizes[run] += gain
                 for i in range(tail):
                     self.scratch[0, self.queue[i]] = 0
                     if activations is not None:
                         activations[self.queue[i]] += 1
 
     def gains(
-        self, uint64_t seed, const int32_t[::1] nodes, uint8_t[:, ::1] active, Py_ssize_t worlds, bint keep
+        self,
+        uint64_t seed,
+        const int32_t[::1] nodes,
+        uint8_t[:, ::1] active,
+        Py_ssize_t worlds,
+        bint keep,
+        const int64_t[::1] weights=None,
     ):
         cdef Py_ssize_t world, row, i, j, tail
         totals_array = np.zeros(nodes.shape[0], np.int64)
@@ -84,7 +104,7 @@ cdef class Worlds:
                 row = min(world, active.shape[0] - 1)
                 for i in range(nodes.shape[0]):
                     tail = self.flood(open_stream(seed, world), nodes[i], active, row, 0)
-                    totals[i] += tail
+                    totals[i] += self.weigh(0, tail, weights)
                     if not keep:
                         for j in range(tail):
                             active[row, self.queue[j]] = 0

@@ -4,6 +4,7 @@ import gymnasium
 
 from im_gym import generators, wrappers
 from im_gym.certificate import Certificate, certify
+from im_gym.diffusion import Diffusion
 from im_gym.env import InfluenceMaxEnv
 from im_gym.errors import ImGymError, ImGymWarning, InputError, MemoryLimitError
 from im_gym.graph import Graph
@@ -13,6 +14,7 @@ from im_gym.spread import SpreadEstimate, activation_chances, estimate_spread
 __version__ = "0.1.0"
 __all__ = [
     "Certificate",
+    "Diffusion",
     "Graph",
     "ImGymError",
     "ImGymWarning",

@@ -4,10 +4,11 @@ import numpy as np
 
 from envs_ext.belief import Beliefs
 from envs_ext.triangles import Rows, row_products
+from im_gym.diffusion import Model, live_arc_model
 from im_gym.graph import Graph
 
 # Around short loops each wave inflates the chances further, which only independent cascade suffers from.
-WAVES = {"ic": 4, "lt": 8}
+CASCADE_WAVES, THRESHOLD_WAVES = 4, 8
 # Linear threshold counts simple paths only. A step that may close a triangle also stands for longer cycles.
 CYCLE_DISCOUNT = 1.5
 
@@ -21,7 +22,7 @@ def triangle_weights(graph: Graph, cycles: bool) -> np.ndarray:
 
 def start_beliefs(
     graph: Graph,
-    model: str,
+    model: Model,
     waves: int | None = None,
     tolerance: float | None = None,
     probabilities: np.ndarray | None = None,
@@ -30,7 +31,7 @@ def start_beliefs(
 
     :param probabilities: One per arc, to use as they are in place of the graph's own.
     """
-    threshold = graph.check_model(model) == "lt"
+    threshold = live_arc_model(model, graph, "belief propagation").picks_one_arc
     if threshold and probabilities is None:
         probabilities = graph.probabilities * np.exp(-CYCLE_DISCOUNT * triangle_weights(graph, cycles=True))
     if tolerance is None:
@@ -44,6 +45,6 @@ def start_beliefs(
         graph.in_arcs,
         graph.in_probabilities if probabilities is None else probabilities[graph.in_arcs],
         threshold,
-        waves or WAVES[model],
+        waves or (THRESHOLD_WAVES if threshold else CASCADE_WAVES),
         tolerance,
     )

@@ -10,7 +10,7 @@ import numpy as np
 from envs_ext.parallel import available_threads
 from im_gym.errors import InputError
 
-MODELS = ("ic", "lt")
+MODELS = ("ic", "lt")  # going: use im_gym.diffusion
 
 
 def check_count(name: str, value: Any, minimum: int = 1) -> int:

@@ -12,7 +12,8 @@ import numpy as np
 from gymnasium import spaces
 
 from envs_ext.coverage import Coverage
-from im_gym.checks import MODELS, check_budget, check_choice, check_count, check_threads, stream_seed
+from im_gym.checks import check_budget, check_choice, check_count, check_threads, stream_seed
+from im_gym.diffusion import model_name
 from im_gym.errors import ImGymWarning, InputError
 from im_gym.escaping import terminal_text
 from im_gym.graph import Graph
@@ -84,7 +85,7 @@ class InfluenceMaxEnv(gym.Env[Observation, int]):
         render_mode: str | None = None,
         **load_options: Any,
     ) -> None:
-        self.model = check_choice("model", model, MODELS)
+        self.model = model_name(model)
         self._with_arcs = check_choice("observation", observation, ("graph", "mask")) == "graph"
         self._rr_sets = None if rr_sets is None else check_count("rr_sets", rr_sets)
         self._threads = check_threads(threads)

@@ -23,7 +23,7 @@ from im_gym.arcs import (
     node_indices,
     simplify,
 )
-from im_gym.checks import MODELS, check_choice, check_count
+from im_gym.checks import check_count
 from im_gym.errors import InputError
 from im_gym.lookup import NodeIndex
 from im_gym.node_data import NodeData
@@ -34,7 +34,6 @@ if TYPE_CHECKING:
 __all__ = ["PROBABILITY_RULES", "Graph", "Provenance"]
 
 MAX_ARCS = 2**31 - 1
-THRESHOLD_SLACK = 1e-5  # weights that were rounded or stored as float32 sum to a little over 1
 
 T = TypeVar("T")
 
@@ -210,20 +209,12 @@ class Graph:
             self._derived[key] = build()
         return self._derived[key]
 
-    def check_model(self, model: str) -> str:
-        """Refuse an unknown diffusion model, or weights that linear threshold cannot use."""
-        if check_choice("model", model, MODELS) == "lt":
-            node, total = self.derived("heaviest", self._heaviest_node)
-            if total > 1 + THRESHOLD_SLACK:
-                raise InputError(
-                    f"Linear threshold needs in-weights that sum to at most 1, but those of node "
-                    f"{self.labels[node]!r} sum to {total:.6g}. Use in-degree probabilities, or model 'ic'."
-                )
-        return model
+    def check_model(self, model: Any) -> str:
+        """Refuse a diffusion model that is unknown or cannot run on this graph; return its name."""
+        from im_gym.diffusion import model_name, resolve
 
-    def _heaviest_node(self) -> tuple[int, float]:
-        totals = np.bincount(self.targets, self.probabilities, self.num_nodes)
-        return int(totals.argmax()), float(totals.max())
+        resolve(model).check(self)
+        return model_name(model)
 
     def with_probabilities(self, probabilities: str | float | ArrayLike) -> Graph:
         """The same arcs under another rule, or with one new number per arc."""

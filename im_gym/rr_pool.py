@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from threading import Event
@@ -10,10 +11,12 @@ from typing import NamedTuple
 import numpy as np
 
 from envs_ext.coverage import Coverage, count_covered, count_entries, file_entries, place_rows
-from envs_ext.live_arcs import LiveArcs
+from envs_ext.live_arcs import WeightedNodes
 from envs_ext.parallel import Worker, run_each, run_pieces
 from envs_ext.traversal import BATCH, Traversal
 from im_gym.checks import check_count, check_threads
+from im_gym.diffusion import Model, live_arc_model
+from im_gym.diffusion.cascades import safe_first_piece
 from im_gym.errors import MemoryLimitError
 from im_gym.graph import Graph
 
@@ -27,11 +30,8 @@ class _Chunk(NamedTuple):
     first_batch: int
     entries: np.ndarray
     ends: np.ndarray
-
-
-def safe_first_piece(graph: Graph) -> int:
-    """A number of batches that ends soon even if every sample covers the whole graph."""
-    return 2**22 // (BATCH * (graph.num_nodes + graph.num_edges))
+    stopped: np.ndarray
+    dropped_entries: int
 
 
 class RRPool:
@@ -39,29 +39,40 @@ class RRPool:
 
     :param seed: A kernel seed, from ``stream_seed``.
     :param memory_limit: Bytes that the sets and their index may take.
+    :param values: Draw the roots in proportion to these.
+    :param stops: Seeds that are settled. A set that meets one is covered anyway, so it is given up at once
+        and left empty. ``num_stopped`` counts such sets, and ``work`` the entries drawn, theirs included.
+    :param roots_in_turn: Make every node a root equally often, if there are no values. That lowers the
+        variance, but the sets are then not identically distributed, as the bounds assume.
     """
 
     def __init__(
         self,
         graph: Graph,
-        model: str,
+        model: Model,
         seed: int,
         threads: int | None = None,
         memory_limit: int = MEMORY_LIMIT,
+        *,
+        values: np.ndarray | None = None,
+        stops: Sequence[int] | np.ndarray = (),
+        roots_in_turn: bool = False,
     ) -> None:
         self.graph, self.seed = graph, seed
         self.threads = check_threads(threads)
         self.memory_limit = check_count("memory_limit, in bytes,", memory_limit)
-        self.num_sets = self.num_entries = self._num_batches = 0
+        self.num_sets = self.num_entries = self.num_stopped = self.work = self._num_batches = 0
         self._chunks: list[_Chunk] = []
-        rows = graph.in_offsets, graph.in_sources, graph.in_probabilities
-        pick_one = graph.check_model(model) == "lt"
-        self._arcs = graph.derived(("in-arcs", model), lambda: LiveArcs(*rows, pick_one))
+        self._arcs = live_arc_model(model, graph, "sampling RR sets").in_arcs(graph)
+        self._total_value = graph.num_nodes if values is None else float(values.sum())
+        self._roots = None if values is None else WeightedNodes(values)
+        self._stops = self._marked(stops) if len(stops) else None
+        self._root_stride = _coprime_stride(graph.num_nodes) if roots_in_turn else 0
 
     @property
     def nodes_per_set(self) -> float:
         """The spread that one covered set stands for."""
-        return self.graph.num_nodes / self.num_sets
+        return self._total_value / self.num_sets
 
     def grow_to(self, num_sets: int, remedy: str) -> None:
         """Hold ``num_sets`` sets, or raise a ``MemoryLimitError`` that ends with ``remedy``."""
@@ -85,12 +96,14 @@ class RRPool:
                 batches = max(int(np.searchsorted(chunk.ends, room, "right")), self._num_batches == 0)
                 if not batches:
                     break
-                chunk = _Chunk(
-                    chunk.first_batch, chunk.entries[: chunk.ends[batches - 1]], chunk.ends[:batches]
-                )
+                entries = chunk.entries[: chunk.ends[batches - 1]]
+                chunk = _Chunk(chunk.first_batch, entries, chunk.ends[:batches], chunk.stopped[:batches], 0)
             self._chunks.append(chunk)
             self._num_batches += len(chunk.ends)
             self.num_entries += len(chunk.entries)
+            self.work += len(chunk.entries) + chunk.dropped_entries
+            if self._stops is not None:
+                self.num_stopped += int(chunk.stopped.sum())
             room -= len(chunk.entries)
             if not fits:
                 break
@@ -103,17 +116,17 @@ class RRPool:
         drawn = 0
 
         def make_worker() -> Worker:
-            traversal = Traversal(self._arcs)
+            traversal = Traversal(self._arcs, self._roots, self._stops, self._root_stride)
 
             def draw(start: int, stop: int) -> bool:
                 nonlocal drawn
                 while start < stop:
                     batch = self._num_batches + start
                     size = min(stop * BATCH, count) - start * BATCH
-                    entries, ends = traversal.reverse_sets(self.seed, batch, size)
-                    chunks.append(_Chunk(batch, entries, ends))
-                    start += len(ends)
-                    added = len(entries)
+                    chunk = _Chunk(batch, *traversal.reverse_sets(self.seed, batch, size))
+                    chunks.append(chunk)
+                    start += len(chunk.ends)
+                    added = len(chunk.entries)
                     drawn += added
                 return drawn > room
 
@@ -123,10 +136,16 @@ class RRPool:
         return sorted(chunks, key=lambda chunk: chunk.first_batch)
 
     def count_covered(self, nodes: Sequence[int] | np.ndarray) -> int:
-        """How many sets hold one of these node indices. Builds no index."""
-        is_seed = np.zeros(self.graph.num_nodes, np.uint8)
-        is_seed[np.asarray(nodes, np.int64)] = 1
-        return sum(count_covered(chunk.entries, chunk.ends, is_seed) for chunk in self._chunks)
+        """How many sets hold one of these node indices, or were stopped. Builds no index."""
+        is_seed = self._marked(nodes)
+        return self.num_stopped + sum(
+            count_covered(chunk.entries, chunk.ends, is_seed) for chunk in self._chunks
+        )
+
+    def _marked(self, nodes: Sequence[int] | np.ndarray) -> np.ndarray:
+        marks = np.zeros(self.graph.num_nodes, np.uint8)
+        marks[np.asarray(nodes, np.int64)] = 1
+        return marks
 
     def coverage(self) -> Coverage:
         """Index the sets by node."""
@@ -135,7 +154,7 @@ class RRPool:
         parts: list[list[_Chunk]] = [[] for _ in range(num_parts)]
         before = 0
         for chunk in self._chunks:
-            parts[(before + len(chunk.entries) // 2) * num_parts // self.num_entries].append(chunk)
+            parts[(before + len(chunk.entries) // 2) * num_parts // (self.num_entries + 1)].append(chunk)
             before += len(chunk.entries)
         cursors = np.zeros((num_parts, self.graph.num_nodes), np.int64)
         sets = np.empty(self.num_entries, np.int32)
@@ -154,3 +173,11 @@ class RRPool:
             lambda chunk, own: file_entries(chunk.entries, chunk.ends, chunk.first_batch, own, sets)
         )
         return Coverage(offsets, sets, self._num_batches * BATCH)
+
+
+def _coprime_stride(count: int) -> int:
+    """Near the golden section, so that the first few steps spread evenly too."""
+    stride = max(round(0.618034 * count), 1)
+    while math.gcd(stride, count) > 1:
+        stride += 1
+    return stride

@@ -10,6 +10,7 @@ class BeliefGreedy(Agent):
     """Deterministic, and free of samples. It has no guarantee, but ``certify`` gives one afterwards."""
 
     nested = True
+    needs = ("beliefs",)
 
     def choose(self, task: Task) -> Iterable[int]:
         beliefs = start_beliefs(task.graph, task.model)

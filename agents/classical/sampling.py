@@ -41,6 +41,8 @@ def opim_constants(nodes: int, budget: int, epsilon: float, delta: float) -> tup
 
 
 class _Guaranteed(Agent):
+    needs = ("rr_sets",)
+
     def __init__(self, epsilon: float, memory_limit: int) -> None:
         self.epsilon = check_fraction("epsilon", epsilon, GREEDY_RATIO)
         self.memory_limit = check_count("memory_limit, in bytes,", memory_limit)
@@ -135,6 +137,7 @@ class RISGreedy(Agent):
     :param rr_sets: The pool's size. By default 1,000,000, or with a warning as many as fit the limit.
     """
 
+    needs = ("rr_sets",)
     DEFAULT_SETS = 1_000_000
 
     def __init__(self, rr_sets: int | None = None, memory_limit: int = MEMORY_LIMIT) -> None:

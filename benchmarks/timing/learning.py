@@ -59,7 +59,7 @@ def time_env(bench: Bench) -> Iterator[Line]:
 
 
 def time_network(bench: Bench) -> Iterator[Line]:
-    from agents.learned.agent import torch_threads
+    from agents.dqn.devices import torch_threads
     from benchmarks.timing.per_edge import PerEdgeExtractor
 
     name, graph = max(bench.graphs.items(), key=lambda item: item[1].num_edges)

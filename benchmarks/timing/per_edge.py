@@ -8,8 +8,8 @@ from torch import Tensor
 from torch.nn import functional
 
 from agents import GraphBatch, ToupleGNNExtractor
-from agents.learned.attention import SLOPE
-from agents.learned.touplegnn import ToupleLayer
+from agents.networks.attention import SLOPE
+from agents.networks.touplegnn import ToupleLayer
 
 
 class PerEdgeLayer(ToupleLayer):

@@ -1,0 +1,25 @@
+"""Independent cascade (Kempe, Kleinberg and Tardos, KDD 2003)."""
+
+import numpy as np
+
+from envs_ext.live_arcs import LiveArcs
+from envs_ext.traversal import Traversal
+from envs_ext.worlds import SCALE
+from im_gym.diffusion.cascades import Intervals
+from im_gym.diffusion.live_arcs import LiveArcDiffusion
+from im_gym.graph import Graph
+
+
+class IndependentCascade(LiveArcDiffusion):
+    """A node that turns active has one try at each of its out-arcs, with the arc's probability."""
+
+    name, title = "ic", "independent cascade"
+    picks_one_arc = False
+
+    def _intervals(self, graph: Graph) -> Intervals:
+        widths = np.rint(graph.probabilities * SCALE).astype(np.uint32)
+        return Intervals(np.arange(len(widths), dtype=np.int32), np.zeros(len(widths), np.uint32), widths)
+
+    def simulator(self, graph: Graph) -> Traversal:
+        rows = graph.out_offsets, graph.targets, graph.probabilities
+        return Traversal(graph.derived("out-arcs", lambda: LiveArcs(*rows, False)))

@@ -1,0 +1,49 @@
+"""Linear threshold (Kempe, Kleinberg and Tardos, KDD 2003)."""
+
+import numpy as np
+
+from envs_ext.worlds import SCALE
+from im_gym.diffusion.cascades import Intervals
+from im_gym.diffusion.live_arcs import LiveArcDiffusion
+from im_gym.errors import InputError
+from im_gym.graph import Graph
+
+# Rounded weights sum to a little over 1: by up to half a unit of the last decimal for each arc.
+SLACK, SLACK_PER_ARC, MOST_SLACK = 1e-5, 5e-5, 0.01
+
+
+class LinearThreshold(LiveArcDiffusion):
+    """A node turns active once the weights of its active in-neighbours pass a uniformly random threshold."""
+
+    name, title = "lt", "linear threshold"
+    picks_one_arc = True
+
+    def check(self, graph: Graph) -> None:
+        overweight = graph.derived("overweight", lambda: _overweight_node(graph))
+        if overweight is not None:
+            node, total = overweight
+            raise InputError(
+                f"Linear threshold needs in-weights that sum to at most 1, but those of node "
+                f"{graph.labels[node]!r} sum to {total:.6g}. Use in-degree probabilities, or model 'ic'."
+            )
+
+    def _intervals(self, graph: Graph) -> Intervals:
+        scale = SCALE / np.maximum(_in_weights(graph), 1)
+        widths = np.rint(graph.probabilities * scale[graph.targets]).astype(np.uint32)
+        before = np.concatenate([[0], np.cumsum(widths[graph.in_arcs], dtype=np.int64)])
+        starts = np.zeros(graph.num_edges, np.uint32)
+        starts[graph.in_arcs] = before[:-1] - np.repeat(
+            before[graph.in_offsets[:-1]], np.diff(graph.in_offsets)
+        )
+        return Intervals(graph.targets, starts, widths)
+
+
+def _in_weights(graph: Graph) -> np.ndarray:
+    return np.bincount(graph.targets, graph.probabilities, graph.num_nodes)
+
+
+def _overweight_node(graph: Graph) -> tuple[int, float] | None:
+    totals = _in_weights(graph)
+    excess = totals - np.minimum(SLACK + SLACK_PER_ARC * np.diff(graph.in_offsets), MOST_SLACK) - 1
+    node = int(excess.argmax())
+    return (node, float(totals[node])) if excess[node] > 0 else None
