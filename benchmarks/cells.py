@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import traceback
 from dataclasses import asdict, dataclass, field, replace
 from hashlib import blake2b
 from typing import Any
@@ -16,6 +17,12 @@ def digest(content: Any) -> str:
     """A short hash of bytes, or of anything that JSON can hold."""
     data = content if isinstance(content, bytes) else json.dumps(content, sort_keys=True).encode()
     return blake2b(data, digest_size=12).hexdigest()
+
+
+def failure(error: BaseException, context: str = "") -> Json:
+    """The outcome of a job that ended in this error."""
+    message = f"{context}{type(error).__name__}: {error}"
+    return {"status": FAILED, "error": message, "log": "".join(traceback.format_exception(error))}
 
 
 @dataclass(frozen=True)
@@ -47,7 +54,7 @@ class Training:
 
 @dataclass(frozen=True)
 class Cell:
-    """``fingerprints`` holds those of the agent and the graphs, as they were when the run was planned."""
+    """``fingerprints`` holds those of the code, the agent and the graphs, as the run was planned."""
 
     agent: Spec
     graph: Spec

@@ -30,6 +30,14 @@ def is_missing(name: str) -> bool:
     return name in datasets.DATASETS and not os.path.isfile(name) and not datasets.is_at_hand(name)
 
 
+def remedy(name: str) -> str:
+    """How to get a missing data set."""
+    dataset = datasets.DATASETS[name]
+    if dataset.address:
+        return f"Add --download, or fetch {dataset.address} into the folder that IM_GYM_DATA names."
+    return datasets.how_to_get(dataset)
+
+
 def load(spec: Spec, download: bool = False) -> Graph:
     """The options are ``load_graph``'s, and ``uniform``: random arcs, as many as the graph has."""
     options = dict(spec.options)
@@ -39,10 +47,7 @@ def load(spec: Spec, download: bool = False) -> Graph:
     if spec.name == "-":
         raise InputError("Every worker reads the graph, so it cannot come from standard input. Give a file.")
     if is_missing(spec.name) and not download:
-        raise MissingFileError(
-            f"The data set {spec.name} is not at hand. Add --download, or fetch "
-            f"{datasets.DATASETS[spec.name].address} into the folder that IM_GYM_DATA names."
-        )
+        raise MissingFileError(f"The data set {spec.name} is not at hand. {remedy(spec.name)}")
     generated = spec.name in GENERATED and not os.path.isfile(spec.name)
     graph = load_graph(GENERATED[spec.name](0) if generated else spec.name, **options)
     return _uniform_like(graph, options["probabilities"]) if uniform else graph

@@ -12,6 +12,7 @@ import sys
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
+from importlib.metadata import entry_points
 from numbers import Integral, Real
 from pathlib import Path
 from time import perf_counter, process_time
@@ -21,11 +22,12 @@ import numpy as np
 
 import agents
 import im_gym
-from agents.registry import find, is_extractor
-from benchmarks import graphs
+from agents.registry import ENTRY_POINT_GROUP, find, is_extractor
+from benchmarks import dependencies, graphs, sources
 from benchmarks.cells import Cell, Json, Spec, Training, digest
 from benchmarks.evaluation import spreads
 from im_gym import Graph, InputError
+from im_gym.checks import stream_seed
 
 RANDOM_SHARE = 0.1  # of a training run, which fills the replay buffer before the first update
 FAIR_CORE_SHARE = 0.8
@@ -36,11 +38,12 @@ _warmed_up: set[str] = set()
 
 def prepare(job: Json) -> Callable[[], Json]:
     """Do a job's imports and loading. The function that comes back does the part that has a time limit."""
+    code = sources.code_digest()
     if "agent" in job:
-        description = _describe(Spec(**job["agent"]))
+        description = _describe(Spec(**job["agent"])) | {"code": code, "build": sources.build_digest()}
         return lambda: description
     cell = Cell.from_json(job["cell"])
-    found = {"agent": _describe(cell.agent)["fingerprint"], "graph": _load(cell.graph)[1]}
+    found = {"code": code, "agent": _describe(cell.agent)["fingerprint"], "graph": _load(cell.graph)[1]}
     if cell.training:
         found["training graph"] = _load(cell.training.graph)[1]
     for part, fingerprint in found.items():
@@ -73,7 +76,8 @@ def _make(spec: Spec) -> agents.Agent:
 
 
 def _describe(spec: Spec) -> Json:
-    agent, origin = _make(spec), find(spec.name)
+    with dependencies.watching(_plug_ins(spec)):
+        agent, origin = _make(spec), find(spec.name)
     modules = [
         inspect.getmodule(origin),
         sys.modules.get(spec.name.partition(":")[0]) if ":" in spec.name else None,
@@ -82,9 +86,24 @@ def _describe(spec: Spec) -> Json:
     paths = [value for value in spec.options.values() if isinstance(value, str) and os.path.isfile(value)]
     files = [digest(Path(path).read_bytes()) for path in paths]
     return {
-        "fingerprint": digest([agent.fingerprint(), code, files, im_gym.__version__]),
+        "fingerprint": digest([agent.fingerprint(), code, files]),
         "learned": _is_learned(origin),
     }
+
+
+def _plug_ins(agent: Spec) -> dependencies.PlugIns:
+    """The users' code among the agent and its options, each as ``module:attribute``."""
+    named = [
+        _installed_agents().get(text, text)
+        for text in (agent.name, *agent.options.values())
+        if isinstance(text, str)
+    ]
+    return tuple(name for name in named if ":" in name)
+
+
+@functools.cache
+def _installed_agents() -> dict[str, str]:
+    return {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
 
 
 def _is_learned(origin: Any) -> bool:
@@ -102,14 +121,16 @@ def _code_digest(path: str) -> str:
 
 
 def _measure(cell: Cell) -> Json:
-    _warm_up(cell)
-    began, cpu_began = perf_counter(), process_time()
-    with tempfile.TemporaryDirectory() as folder:
+    plug_ins = _plug_ins(cell.agent)
+    with dependencies.watching(plug_ins), tempfile.TemporaryDirectory() as folder:
+        _warm_up(cell)
+        began, cpu_began = perf_counter(), process_time()
         agent, training = _train(cell, cell.training, folder) if cell.training else (cell.agent, {})
         results = _score(cell, _select(cell, agent))
-    seconds, cpu_seconds = perf_counter() - began, process_time() - cpu_began
+        seconds, cpu_seconds = perf_counter() - began, process_time() - cpu_began
     return training | {
         "results": results,
+        "dependencies": dependencies.used_by(plug_ins),
         "seconds": seconds,
         "cpu_seconds": cpu_seconds,
         "shared_cores": cpu_seconds < FAIR_CORE_SHARE * seconds - CLOCK_TICK_SECONDS,
@@ -176,7 +197,11 @@ def _score(cell: Cell, selections: list[agents.Selection]) -> list[Json]:
         # Fewer seeds would be certified against the optimum of a smaller budget.
         certified = budget in cell.certified_budgets and len(chosen.seeds) == budget
         certificate = certified and im_gym.certify(
-            graph, chosen.seeds, cell.model, seed=cell.seed, threads=cell.threads
+            graph,
+            chosen.seeds,
+            cell.model,
+            seed=stream_seed(cell.seed, "benchmark/certify"),
+            threads=cell.threads,
         )
         results.append(
             {

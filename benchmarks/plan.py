@@ -221,6 +221,7 @@ class Plan:
         """One cell per seed; returns their keys."""
         settings, built = self.settings, self._agents[agent]
         fingerprints = {"agent": built.get("fingerprint", ""), "graph": self._facts(graph).fingerprint}
+        fingerprints |= {part: built.get(part, "") for part in ("code", "build")}
         if training:
             fingerprints["training graph"] = self._facts(training.graph).fingerprint
         certified = {"all": budgets, "largest": [largest] * (largest in budgets), "none": []}[

@@ -13,8 +13,10 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime
 
+from benchmarks import sources
 from benchmarks.arguments import parse
 from benchmarks.cells import NOT_RUN, OK, Json
+from benchmarks.dependencies import Changes
 from benchmarks.execution.cluster import ClusterExecutor
 from benchmarks.execution.executors import Executor, LocalExecutor
 from benchmarks.execution.process import ROOT, worker_setting
@@ -51,14 +53,18 @@ def _run(arguments: Sequence[str]) -> int:
     if not all(map(importlib.util.find_spec, ("matplotlib", "pandas"))):
         raise InputError('The report needs matplotlib and pandas. In the checkout: pip install -e ".[plot]"')
     store = Store(flags.out)
+    kept = 0
     if not flags.report_only:
         with contextlib.closing(_executor(settings, flags)) as executor:
             plan = Plan(settings, executor)
             for note in plan.notes:
                 say(note)
-            store.write_run(_record(plan, arguments, store.read_run() or {}))
-            _run_cells(plan, store, executor, flags.retime)
-    return _report(store)
+            previous = store.read_run() or {}
+            _set_outdated_aside(plan, store, previous)
+            store.write_run(_record(plan, arguments, previous))
+            kept = _run_cells(plan, store, executor, flags.retime)
+    missing = _report(store)
+    return CELLS_FAILED if missing or kept else ALL_DONE
 
 
 def _executor(settings: Settings, flags: argparse.Namespace) -> Executor:
@@ -75,6 +81,7 @@ def _record(plan: Plan, arguments: Sequence[str], previous: Json) -> Json:
         "command": shlex.join(["python", "benchmarks/run_all.py", *arguments]),
         "started": datetime.now(UTC).isoformat(timespec="seconds"),
         "revision": _revision(),
+        "code": sources.code_digest(),
         "machines": [describe_machine()],
         "settings": asdict(plan.settings) | {"training_seeds": plan.settings.training_seeds},
         "notes": plan.notes,
@@ -91,12 +98,25 @@ def _revision() -> str | None:
     return None
 
 
-def _run_cells(plan: Plan, store: Store, executor: Executor, retime: bool) -> None:
-    def is_finished(key: str) -> bool:
-        outcome = store.read_outcome(key)
-        return outcome is not None and outcome["status"] == OK and not (retime and outcome["shared_cores"])
+def _set_outdated_aside(plan: Plan, store: Store, previous: Json) -> None:
+    """A change to our code changes every key. One to what a plug-in uses shows only in its outcomes."""
+    if previous and previous.get("code") != sources.code_digest():
+        say("im-gym's code has changed since the last run here, so that run's cells are not reused.")
+    changes, changed = Changes(), {}
+    for key, cell in plan.cells.items():
+        if names := changes.among((store.read_outcome(key) or {}).get("dependencies", {})):
+            store.set_aside(key)
+            changed[cell.agent.label] = names[0]
+    for label, name in changed.items():
+        say(f"{name} has changed, so {label} runs again.")
 
-    cells = [cell for key, cell in plan.cells.items() if key not in plan.broken and not is_finished(key)]
+
+def _run_cells(plan: Plan, store: Store, executor: Executor, retime: bool) -> int:
+    """Returns how many cells failed to be timed again, and kept their earlier result."""
+    stored = {key: store.read_outcome(key) or {"status": NOT_RUN} for key in plan.cells}
+    good = {key for key, outcome in stored.items() if outcome["status"] == OK}
+    finished = {key for key in good if not (retime and stored[key]["shared_cores"])}
+    cells = [cell for key, cell in plan.cells.items() if key not in plan.broken and key not in finished]
     reused = len(plan.cells) - len(plan.broken) - len(cells)
     say(f"Graphs: {'; '.join(dict.fromkeys(panel.graph for panel in plan.panels))}.")
     say(f"{len(plan.cells)} cells: {reused} reused, {len(cells)} to run.")
@@ -109,17 +129,22 @@ def _run_cells(plan: Plan, store: Store, executor: Executor, retime: bool) -> No
     ):
         say(f"Cannot build {problem}")
 
-    outcomes = executor.run([{"cell": asdict(cell)} for cell in cells])
+    kept, outcomes = 0, executor.run([{"cell": asdict(cell)} for cell in cells])
     for position, outcome in with_progress(outcomes, len(cells)):
         cell = cells[position]
         if outcome["status"] == OK:
             outcome["shared_cores"] |= outcome["machine"]["host"] in executor.crowded_hosts
-        store.write_outcome(cell, outcome)
-        if outcome["status"] != OK:
+        else:
             say(f"{cell}, {outcome['status']}: {outcome['error']} (see {store.cell_path(cell.key)})")
+            if cell.key in good:
+                say("It keeps its earlier result.")
+                kept, outcome = kept + 1, stored[cell.key] | {"failed_retiming": outcome}
+        store.write_outcome(cell, outcome)
+    return kept
 
 
 def _report(store: Store) -> int:
+    """Returns how many cells have no result."""
     from benchmarks.report import write_report
 
     run = store.read_run()
@@ -130,9 +155,11 @@ def _report(store: Store) -> int:
     outcomes = {key: store.read_outcome(key) or {"status": NOT_RUN} for key in run["cells"]}
     overview = write_report(store, run, outcomes)
     print(overview.encode(sys.stdout.encoding, "backslashreplace").decode(sys.stdout.encoding))
+    if run.get("code") != sources.code_digest():
+        say(f"These results are from {run['started']}, and from other code than this im-gym's.")
     if shared := sum(outcome.get("shared_cores", False) for outcome in outcomes.values()):
         say(f"{shared} cells shared a core, so their times are marked. --retime runs them again.")
     if failed := sum(outcome["status"] != OK for outcome in outcomes.values()):
         say(f"{failed} of {len(outcomes)} cells have no result. The next run tries them again.")
     say(f"Wrote {store.folder / 'report.html'}")
-    return CELLS_FAILED if failed else ALL_DONE
+    return failed

@@ -43,6 +43,12 @@ class Store:
             )
         return stored and stored["outcome"]
 
+    def set_aside(self, key: str) -> None:
+        """Keep an outdated cell where no report finds it."""
+        content = self.cell_path(key).read_bytes()
+        write_atomically(self.folder / "cells" / "outdated" / f"{key}-{digest(content)}.json", content)
+        self.cell_path(key).unlink()
+
     def write_outcome(self, cell: Cell, outcome: Json) -> None:
         _write(
             self.cell_path(cell.key), CELL_FORMAT, {"key": cell.key, "cell": asdict(cell), "outcome": outcome}

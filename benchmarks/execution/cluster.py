@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
 from typing import Any, Literal
 
-from benchmarks.cells import CRASHED, Json
+from benchmarks.cells import CRASHED, Json, failure
 from benchmarks.execution.process import ROOT, WorkerProcess
 from im_gym import ImGymError, InputError
 
@@ -48,6 +48,9 @@ class ClusterExecutor:
             self._client.wait_for_workers(1)
         try:
             self._note_crowded_hosts(on_error="raise")
+        except OSError as error:
+            self._client.close()
+            raise ImGymError(f"A dask worker does not answer: {error}. Restart it, and run again.") from error
         except ImportError as error:
             self._client.close()
             raise InputError(
@@ -56,7 +59,7 @@ class ClusterExecutor:
             ) from error
 
     def run(self, jobs: Sequence[Json]) -> Iterator[tuple[int, Json]]:
-        from distributed import KilledWorker, as_completed
+        from distributed import as_completed
 
         task = _remote(run_job)
         self._positions = {
@@ -64,13 +67,9 @@ class ClusterExecutor:
             for position, job in enumerate(jobs)
         }
         for future in as_completed(self._positions, loop=self._client.loop):
-            try:
-                outcome = future.result()
+            outcome = _outcome_of(future)
+            with contextlib.suppress(OSError):  # if the scheduler is gone, the next job tells
                 self._note_crowded_hosts(on_error="ignore")
-            except KilledWorker:
-                outcome = {"status": CRASHED, "error": "Every dask worker that took it died."}
-            except (CancelledError, OSError) as error:
-                raise ImGymError("The connection to the scheduler was lost. Run again to resume.") from error
             yield self._positions.pop(future), outcome
             future.release()  # or the scheduler would compute it again if its worker died
 
@@ -92,6 +91,21 @@ class ClusterExecutor:
             threads[host] += slots[address] * self._setting["threads"]
             cores[host].update(allowed)
         self.crowded_hosts |= {host for host in threads if threads[host] > len(cores[host])}
+
+
+def _outcome_of(future: Any) -> Json:
+    """An error that a worker raised is that job's outcome. Only the scheduler's absence ends the run."""
+    from distributed import KilledWorker
+
+    try:
+        error = future.exception() if future.status == "error" else None
+        if error is None:
+            return future.result()
+    except (CancelledError, OSError) as lost:
+        raise ImGymError("The connection to the scheduler was lost. Run again to resume.") from lost
+    if isinstance(error, KilledWorker):
+        return {"status": CRASHED, "error": "Every dask worker that took it died."}
+    return failure(error, "A dask worker could not run it. ")
 
 
 def _remote(function: Callable[..., Any]) -> Callable[..., Any]:

@@ -13,7 +13,7 @@ import tempfile
 import threading
 from pathlib import Path
 
-from benchmarks.cells import CRASHED, TIMED_OUT, Json
+from benchmarks.cells import CRASHED, TIMED_OUT, Json, failure
 
 ROOT = str(Path(__file__).resolve().parents[2])
 LEAST_LOADING_SECONDS = 600
@@ -42,7 +42,10 @@ class WorkerProcess:
 
     def run(self, job: Json) -> Json:
         """The job's outcome, whatever happens to the process."""
-        process, limit = self._running(), self.setting["timeout"]
+        try:
+            process, limit = self._running(), self.setting["timeout"]
+        except OSError as error:
+            return failure(error, "A worker process could not be started. ")
         assert process.stdin is not None
         with contextlib.suppress(OSError):  # a dead process is noticed when it does not answer
             print(json.dumps(job), file=process.stdin, flush=True)
@@ -68,11 +71,15 @@ class WorkerProcess:
             if self._closed:
                 raise RuntimeError("The worker process is closed.")
             if self._process is None:
-                self._process, self._expired = self._start(), False
+                self._scratch = Path(tempfile.mkdtemp(prefix="im-gym-worker-"))
+                try:
+                    self._process, self._expired = self._start(), False
+                except OSError:
+                    shutil.rmtree(self._scratch, ignore_errors=True)
+                    raise
             return self._process
 
     def _start(self) -> subprocess.Popen[str]:
-        self._scratch = Path(tempfile.mkdtemp(prefix="im-gym-worker-"))
         folder, data = self.setting["folder"], self.setting["data"]
         variables = ({"IM_GYM_DATA": data} if data else {}) | dict(os.environ)
         variables |= dict.fromkeys(THREAD_VARIABLES, str(self.setting["threads"]))

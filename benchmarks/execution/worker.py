@@ -8,12 +8,11 @@ import shutil
 import signal
 import sys
 import threading
-import traceback
 import warnings
 from collections.abc import Callable
 from typing import TextIO
 
-from benchmarks.cells import FAILED, OK, Json
+from benchmarks.cells import OK, Json, failure
 
 
 def main(scratch: str) -> None:
@@ -56,9 +55,9 @@ def _attempt(job: Json, announce: Callable[[], None]) -> Json:
             outcome = {"status": OK} | work()
         outcome["warnings"] = sorted({str(warning.message) for warning in caught})
     except (Exception, SystemExit) as error:
-        refused = isinstance(error, ImGymError)
-        message = str(error) if refused else f"{type(error).__name__}: {error}"
-        outcome = {"status": FAILED, "error": message, "refused": refused, "log": traceback.format_exc()}
+        outcome = failure(error)
+        if isinstance(error, ImGymError):
+            outcome |= {"error": str(error), "refused": True}
     return outcome | {"machine": describe_machine()}
 
 

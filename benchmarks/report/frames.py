@@ -108,13 +108,22 @@ def _rows(panel: Panel, run: Json, outcomes: dict[str, Json]) -> Iterator[Json]:
                 "learning_curve": outcome.get("learning_curve", []),
                 "shared_cores": outcome.get("shared_cores", False),
                 "host": outcome.get("machine", {}).get("host", ""),
-                "message": outcome.get("error") or " ".join(outcome.get("warnings", [])),
+                "message": _message(outcome),
                 "cell": key,
             }
             for result in outcome.get("results") or [{"budget": budget} for budget in cell["budgets"]]:
                 seeds = json.dumps(result["seeds"], ensure_ascii=False) if "seeds" in result else ""
                 pdw_seconds = result.get("details", {}).get("pdw_seconds")
                 yield shared | of_cell | result | {"seeds": seeds, "pdw_seconds": pdw_seconds}
+
+
+def _message(outcome: Json) -> str:
+    parts = [outcome.get("error"), *outcome.get("warnings", [])]
+    if retiming := outcome.get("failed_retiming"):
+        parts.append(
+            f"Timing it again {retiming['status']}, so the earlier result stands: {retiming['error']}"
+        )
+    return " ".join(filter(None, parts))
 
 
 def _summarise(results: pd.DataFrame) -> pd.DataFrame:

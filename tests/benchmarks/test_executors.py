@@ -6,10 +6,11 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks import graphs
 from benchmarks.cells import Cell, Spec
-from benchmarks.execution import executors
+from benchmarks.execution import cluster, executors, process
 from benchmarks.measure import prepare
-from im_gym import InputError
+from im_gym import ImGymError, InputError, load_graph
 
 LOOPBACK_ONLY = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
 
@@ -59,11 +60,76 @@ def test_a_cell_that_had_to_wait_is_marked(bench):
     assert (waiting["certified_ratio"], float(imm["certified_ratio"]) > 0.6) == ("", True)
 
 
-def test_a_worker_refuses_a_graph_other_than_the_planned_one():
-    agent = prepare({"agent": asdict(Spec("degree"))})()["fingerprint"]
-    cell = Cell(Spec("degree"), Spec("karate"), {"agent": agent, "graph": "other"}, "ic", [2], [], 0, 10, 1)
-    with pytest.raises(InputError, match="The graph differs"):
+@pytest.mark.parametrize("part", ["graph", "agent", "code"])
+def test_a_worker_refuses_what_differs_from_the_plan(part):
+    built = prepare({"agent": asdict(Spec("degree"))})()
+    planned = {
+        "agent": built["fingerprint"],
+        "code": built["code"],
+        "graph": graphs.fingerprint(load_graph("karate")),
+    }
+    cell = Cell(Spec("degree"), Spec("karate"), planned | {part: "other"}, "ic", [2], [], 0, 10, 1)
+    with pytest.raises(InputError, match=f"The {part} differs"):
         prepare({"cell": asdict(cell)})
+
+
+def test_a_failed_retiming_keeps_the_result(bench, monkeypatch):
+    Path("moody.py").write_text(
+        "import os, time\ndef agent(graph, budget):\n"
+        "    time.sleep(0.1)\n    return [1 // int(os.environ['MOOD'])]"
+    )
+    flags = "--agents", "moody:agent", "--repeats", "1", "--retime"
+    monkeypatch.setenv("MOOD", "1")
+    assert bench.run(*flags) == 0
+    before = bench.spreads()
+    monkeypatch.setenv("MOOD", "0")
+    assert bench.run(*flags) == 1
+    assert bench.spreads() == before
+    assert "ZeroDivisionError" in bench.stderr
+    assert "the earlier result stands: ZeroDivisionError" in Path("out/report.html").read_text()
+
+
+def test_a_process_that_cannot_start_fails_its_job(monkeypatch):
+    monkeypatch.setattr(process.sys, "executable", "no-such-python")
+    executor = executors.LocalExecutor(1, process.worker_setting(1, 10))
+    outcomes = [outcome for _, outcome in executor.run([{}, {}])]
+    executor.close()
+    assert [outcome["status"] for outcome in outcomes] == ["failed"] * 2
+    assert "no-such-python" in outcomes[0]["error"]
+
+
+def test_a_dask_workers_error_fails_its_job_alone_and_a_lost_scheduler_ends_the_run(monkeypatch):
+    distributed = pytest.importorskip("distributed")
+    errors = [OSError("disk full"), None, ModuleNotFoundError("no module named x"), ValueError("odd"), None]
+
+    def run_job(job, setting):
+        if errors[job["number"]]:
+            raise errors[job["number"]]
+        return {"status": "ok"}
+
+    run_job.__module__ = cluster.__name__
+    monkeypatch.setattr(cluster, "run_job", run_job)
+    with distributed.LocalCluster(
+        1,
+        threads_per_worker=1,
+        processes=False,
+        dashboard_address=None,
+        scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "dashboard": False},
+        host="127.0.0.1",
+        protocol="tcp",
+        worker_dashboard_address="127.0.0.1:0",
+    ) as local:
+        executor = cluster.ClusterExecutor(local.scheduler_address, process.worker_setting(1, 10), print)
+        outcomes = dict(executor.run([{"number": number} for number in range(5)]))
+        # A client cancels its futures when it loses the scheduler.
+        orphan = executor._client.submit(int, workers="absent")
+        orphan.cancel()
+        with pytest.raises(ImGymError, match="connection to the scheduler was lost"):
+            cluster._outcome_of(orphan)
+        executor.close()
+    for number, error in enumerate(errors):
+        assert outcomes[number]["status"] == ("failed" if error else "ok")
+        assert not error or outcomes[number]["error"].endswith(f"{type(error).__name__}: {error}")
 
 
 def test_a_cluster_that_loses_a_worker_gives_the_serial_spreads(bench):

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import agents
+import im_gym
 from benchmarks import evaluation, graphs, measure
 from benchmarks.cells import Cell, Spec
 from benchmarks.evaluation import spreads
@@ -33,6 +34,15 @@ def test_sharing_simulations_between_budgets_changes_no_figure(model, monkeypatc
     )
     assert spreads(graph, lists, model, 103, 7, 1) == alone
     assert simulated == {(33, 0), (0, 33, 5)}
+
+
+def test_no_agent_is_scored_or_certified_on_samples_that_its_seed_gives_it():
+    graph = load_graph("karate")
+    cell = Cell(Spec("degree"), Spec("karate"), {}, "ic", [2], [2], 4, 100, 1)
+    (result,) = measure._score(cell, measure._select(cell, cell.agent))
+    assert result["spread"] != im_gym.estimate_spread(graph, result["seeds"], runs=100, seed=4).mean
+    own = im_gym.certify(graph, result["seeds"], seed=4).ratio
+    assert own != result["certified_ratio"] == pytest.approx(own, abs=0.05)
 
 
 def test_a_nested_agent_selects_once_with_the_seeds_of_separate_calls():
