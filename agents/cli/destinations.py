@@ -3,36 +3,71 @@
 import csv
 import io
 import os
+import sys
 import tempfile
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from itertools import accumulate
 from pathlib import Path
 
 from agents.cli.output import FORMAT_VERSION
-from im_gym import InputError
+from im_gym import InputError, datasets
+from im_gym.datasets import DATASETS
 from im_gym.escaping import spreadsheet_text
 from im_gym.files import write_atomically
 
 
 def check_destination(flag: str, path: str, other_files: Iterable[object]) -> None:
-    """Refuse a path that cannot be written, or that names one of the command's ``other_files``."""
+    """Refuse a path that cannot be written, or that names a file which the command uses.
+
+    :param other_files: Inputs and other outputs as the user wrote them: paths, ``-``, the names of data sets,
+        and ``module:attribute``. The modules that are loaded by now count too.
+    """
     target = Path(os.path.realpath(path))
     try:
         if path == "-" or not os.path.basename(path) or (os.path.exists(path) and not os.path.isfile(path)):
             raise InputError(f"{flag} needs the name of a regular file, not {path!r}.")
         folder = next(parent for parent in target.parents if parent.exists())
         tempfile.TemporaryFile(dir=folder).close()
-        for other in other_files:
-            if isinstance(other, str) and _same_file(target, Path(os.path.realpath(other))):
-                raise InputError(
-                    f"{flag} would overwrite {other}, which this command uses. Choose another name."
-                )
+        used = next(_uses_of(target, other_files), None)
     except OSError as error:
         raise InputError(f"Cannot write {flag} {path}: {error.strerror}. Choose another place.") from error
+    if used is not None:
+        raise InputError(f"{flag} would overwrite {used}, which this command uses. Choose another name.")
 
 
-def _same_file(one: Path, other: Path) -> bool:
-    return (one.exists() and os.path.exists(other) and one.samefile(other)) or one == other
+def _uses_of(target: Path, other_files: Iterable[object]) -> Iterator[str]:
+    for other in other_files:
+        if isinstance(other, str | os.PathLike) and "\0" not in (name := os.fsdecode(other)):
+            if name == "-" and _is_standard_input(target):
+                yield "the file on standard input"
+            yield from (file for file in _files_behind(name) if _same_file(target, file))
+    if target.exists():
+        files = (getattr(module, "__dict__", {}).get("__file__") for module in list(sys.modules.values()))
+        yield from (file for file in files if isinstance(file, str) and _same_file(target, file))
+
+
+def _files_behind(name: str) -> list[str]:
+    files = [name, os.path.expanduser(name)]
+    if name in DATASETS and (found := datasets._find(DATASETS[name])):
+        files.append(str(found))
+    module = name.rpartition(":")[0]
+    if module:
+        stem = module.replace(".", os.sep)
+        files += [module] if module.endswith(".py") else [f"{stem}.py", os.path.join(stem, "__init__.py")]
+    return files
+
+
+def _same_file(target: Path, other: str) -> bool:
+    if os.path.exists(other):
+        return target.exists() and target.samefile(other)
+    return not target.exists() and target == Path(os.path.realpath(other))
+
+
+def _is_standard_input(target: Path) -> bool:
+    try:
+        return os.path.samestat(os.fstat(sys.stdin.fileno()), target.stat())
+    except (AttributeError, OSError, ValueError):  # closed, or replaced by something that is no file
+        return False
 
 
 def write_seeds(path: str, seeds: Sequence[Hashable], gains: Sequence[float] | None) -> None:
