@@ -21,16 +21,16 @@ cdef struct Node:
     int32_t missing  # active in-neighbours still needed; at most 0 once active. A seed needs none.
     int32_t spare  # in-neighbours of lower rank, less those needed
     int32_t need
-    float weight  # value / need^2
+    double weight  # value / need^2
 
 NODE = np.dtype(
-    [("rank", "i8"), ("missing", "i4"), ("spare", "i4"), ("need", "i4"), ("weight", "f4")], align=True
+    [("rank", "i8"), ("missing", "i4"), ("spare", "i4"), ("need", "i4"), ("weight", "f8")], align=True
 )
 
 
 cdef inline double last_step(const Node* node) noexcept nogil:
     # What the latest active in-neighbour added to value * progress^2.
-    return <double>node.weight * ((node.missing >= 0) * (2 * <int64_t>(node.need - node.missing) - 1))
+    return node.weight * ((node.missing >= 0) * (2 * <int64_t>(node.need - node.missing) - 1))
 
 
 cdef inline double remainder(const Node* node) noexcept nogil:
@@ -49,7 +49,7 @@ cdef class Contagion(Landscape):
     cdef Py_ssize_t num_nodes, queued
     cdef int64_t clock
     cdef double potential  # the sum of value * progress^2
-    cdef double tried_gain, tried_potential
+    cdef double last_gain, tried_potential
     # The cache of gains, built on first use.
     cdef double[::1] known_gains, pushes
     cdef int32_t[::1] peak, stale, members
@@ -107,6 +107,7 @@ cdef class Contagion(Landscape):
         self.clock += size
         self.queued = size
         self.spread += gain
+        self.last_gain = gain
         self.potential += potential
         self.work += work
         return 0
@@ -193,7 +194,7 @@ cdef class Contagion(Landscape):
                 potential += last_step(node)
                 self.queue[size] = target
                 size += node.missing == 0
-        self.queued, self.tried_gain, self.tried_potential = head, gain, potential
+        self.queued, self.last_gain, self.tried_potential = head, gain, potential
         self.work += work
         return head < size
 
@@ -211,7 +212,7 @@ cdef class Contagion(Landscape):
             return 0
         self.try_out(node, 0)
         self.take_back()
-        return self.tried_gain + self.smoothing * (self.tried_potential - self.tried_gain)
+        return self.last_gain + self.smoothing * (self.tried_potential - self.last_gain)
 
     cdef double score(self) except? -1 nogil:
         return self.spread + self.smoothing * (self.potential - self.spread)
@@ -235,13 +236,13 @@ cdef class Contagion(Landscape):
         self.clock, self.is_cached = 0, False
 
     def add(self, Py_ssize_t node):
-        cdef double before = self.spread
         cdef bint was_cached = self.is_cached
+        self.last_gain = 0
         if not self.is_seed[self.checked(node)]:
             self.insert(<int32_t>node)
             if was_cached:
                 self.mark_stale()
-        return self.spread - before
+        return self.last_gain
 
     def remove(self, Py_ssize_t node):
         cdef double before = self.spread
@@ -253,7 +254,7 @@ cdef class Contagion(Landscape):
         if self.is_useless(self.checked(node)):
             return 0.0
         self.probe(<int32_t>node)
-        return self.tried_gain
+        return self.last_gain
 
     def active(self):
         return np.asarray(self.nodes)["missing"] <= 0
@@ -333,7 +334,7 @@ cdef class Contagion(Landscape):
             if self.wants_pushes:
                 self.pushes[seed] = self.pushes[model]
         else:
-            self.known_gains[seed] = self.tried_gain
+            self.known_gains[seed] = self.last_gain
             if self.wants_pushes:
                 self.pushes[seed] = self.tried_push()
         self.is_stale[seed] = False

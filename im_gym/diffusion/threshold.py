@@ -1,0 +1,172 @@
+"""Threshold contagion (Granovetter 1978; Watts 2002): adoption that needs social proof."""
+
+from __future__ import annotations
+
+import copy
+import math
+from collections.abc import Iterator
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from envs_ext.threshold import Contagion
+from im_gym.diffusion.base import Diffusion, Tally
+from im_gym.diffusion.objective import Objective
+from im_gym.errors import InputError
+from im_gym.graph import Graph
+from im_gym.node_numbers import node_numbers
+
+LARGEST_NEED = 2**30  # more than any node has in-neighbours
+BYTES_PER_NODE = 80
+_RULES = {
+    "fraction": "A threshold fraction lies between 0 and 1. For a number of neighbours, give a count.",
+    "count": "A threshold count is a whole number of at least 1. For a share of neighbours, give a fraction.",
+}
+
+
+class Threshold(Diffusion):
+    """A node turns active once enough of its in-neighbours are. Arc probabilities play no part.
+
+    Give one of the two, or neither for a fraction of one half. Each is one number for all nodes, or one per
+    node: in node order, by label in a mapping or a pandas Series, or as the name of a node attribute.
+
+    :param fraction: A node needs at least this share of its in-neighbours, and at least one.
+    :param count: A node needs this many. One with fewer in-neighbours turns active only as a seed.
+    """
+
+    name, title = "threshold", "threshold contagion"
+    is_random = uses_probabilities = False
+
+    def __init__(self, fraction: Any = None, count: Any = None) -> None:
+        if fraction is not None and count is not None:
+            raise InputError("A threshold is a fraction or a count. Give one of them, not both.")
+        self.fraction = _kept("fraction", 0.5 if fraction is None else fraction) if count is None else None
+        self.count = None if count is None else _kept("count", count)
+
+    def __repr__(self) -> str:
+        kind, setting = self._setting
+        return f"Threshold({kind}={repr(setting) if isinstance(setting, Real | str) else '<per node>'})"
+
+    @property
+    def rule(self) -> str:
+        """What a node needs, in words."""
+        kind, setting = self._setting
+        if not isinstance(setting, int | float):
+            return f"a node needs its own {kind} of active in-neighbours"
+        if kind == "count":
+            return f"a node needs {setting} active in-neighbour{'s' * (setting > 1)}"
+        return f"a node needs {100 * setting:.12g}% of its in-neighbours active, and at least one"
+
+    @property
+    def _setting(self) -> tuple[str, Any]:
+        return ("fraction", self.fraction) if self.count is None else ("count", self.count)
+
+    def needs(self, graph: Graph) -> np.ndarray:
+        """How many active in-neighbours each node needs, as int32."""
+        kind, setting = self._setting
+        if isinstance(setting, int | float):
+            numbers = np.full(graph.num_nodes, float(min(setting, LARGEST_NEED)))
+        else:
+            numbers = node_numbers(graph, "threshold", setting)
+            if len(faulty := np.flatnonzero(~_is_valid(kind, numbers))):
+                label, number = graph.labels[faulty[0]], numbers[faulty[0]]
+                raise InputError(f"Node {label!r} has the threshold {number:.12g}. {_RULES[kind]}")
+        if kind == "fraction":
+            numbers = _smallest_count(numbers, np.maximum(np.diff(graph.in_offsets), 1))
+        return np.clip(numbers, 1, LARGEST_NEED).astype(np.int32)
+
+    def contagion(self, graph: Graph, values: np.ndarray | None = None) -> Contagion:
+        """The kernel, with no seeds yet."""
+        return Contagion(*arcs_of(graph), self.needs(graph), values)
+
+    def check(self, graph: Graph) -> None:
+        if not isinstance(self._setting[1], int | float):
+            self.needs(graph)
+
+    def simulate(self, graph: Graph, seeds: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
+        contagion = self.contagion(graph)
+        for node in seeds:
+            contagion.add(node)
+        return np.flatnonzero(contagion.active())
+
+    def tally(
+        self,
+        graph: Graph,
+        values: np.ndarray | None,
+        seeds: np.ndarray,
+        runs: int,
+        stream: int,
+        threads: int,
+        with_chances: bool,
+    ) -> Tally:
+        contagion = self.contagion(graph, values)
+        gains = np.array([contagion.add(node) for node in seeds.tolist()], float)
+        chances = contagion.active().astype(float) if with_chances else None
+        return Tally(np.broadcast_to(contagion.spread, runs), gains, chances)
+
+    def objective(
+        self,
+        graph: Graph,
+        values: np.ndarray | None,
+        samples: int | None,
+        stream: int,
+        threads: int,
+        memory_limit: int,
+    ) -> Objective:
+        return ThresholdObjective(self.contagion(graph, values), graph.num_nodes)
+
+
+class ThresholdObjective(Objective):
+    """The exact spread. ``contagion`` also tells which nodes are active, and how close the others are."""
+
+    samples = 1
+
+    def __init__(self, contagion: Contagion, num_nodes: int) -> None:
+        self.contagion, self.num_nodes = contagion, num_nodes
+        self.size_in_bytes = BYTES_PER_NODE * num_nodes
+
+    @property
+    def spread(self) -> float:
+        return self.contagion.spread
+
+    def clear(self) -> None:
+        self.contagion.reset()
+
+    def add(self, node: int) -> float:
+        return self.contagion.add(node)
+
+    def gain(self, node: int) -> float:
+        return self.contagion.gain(node)
+
+    def gains(self) -> np.ndarray:
+        return self.contagion.gains()
+
+
+def arcs_of(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """The arcs in both directions, as the kernels take them."""
+    return graph.out_offsets, graph.targets, graph.in_offsets, graph.in_sources
+
+
+def _kept(kind: str, setting: Any) -> Any:
+    """A checked number, or a copy of the numbers per node, which are checked against a graph."""
+    if isinstance(setting, np.ndarray | np.floating) and setting.dtype in (np.float16, np.float32):
+        setting = setting.astype(str).astype(float)  # else 0.3 would turn into 0.30000001
+    if isinstance(setting, np.ndarray) and not setting.ndim:
+        setting = setting.item()
+    if isinstance(setting, Real):
+        is_finite = -math.inf < setting < math.inf  # type: ignore[operator]
+        if isinstance(setting, bool) or not is_finite or not _is_valid(kind, setting):
+            raise InputError(f"The threshold {kind} cannot be {setting}. {_RULES[kind]}")
+        return math.floor(setting) if kind == "count" else float(setting)
+    return list(setting) if isinstance(setting, Iterator) else copy.copy(setting)
+
+
+def _is_valid(kind: str, numbers: Any) -> Any:
+    return (numbers >= 0) & (numbers <= 1) if kind == "fraction" else (numbers >= 1) & (numbers % 1 == 0)
+
+
+def _smallest_count(fractions: np.ndarray, degrees: np.ndarray) -> np.ndarray:
+    """The least count whose share reaches the fraction. A product would not do: 0.28 * 25 exceeds 7."""
+    counts = np.rint(fractions * degrees)
+    return counts + (counts / degrees < fractions)
