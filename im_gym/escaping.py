@@ -1,4 +1,4 @@
-"""Keeps users' text inert in terminals and spreadsheets."""
+"""Text for people: users' own stays inert in terminals and spreadsheets, and numbers stay legible."""
 
 import re
 import unicodedata
@@ -22,3 +22,8 @@ def spreadsheet_text(value: object) -> str:
     text = str(value)
     risky = text.startswith(("\t", "\r", "\n")) or text.lstrip().startswith(("=", "+", "-", "@"))
     return f"'{text}" if risky and not _PLAIN_NUMBER.fullmatch(text) else text
+
+
+def amount_text(number: float, decimals: int = 2) -> str:
+    """With so many decimals, or with three digits if the number is too small for these to show it."""
+    return f"{number:.3g}" if 0 < abs(number) < 10 ** (1 - decimals) else f"{number:,.{decimals}f}"

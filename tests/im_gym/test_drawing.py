@@ -6,11 +6,13 @@ import matplotlib
 import networkx as nx
 import numpy as np
 import pytest
+from matplotlib.collections import PathCollection, PolyCollection
 from matplotlib.figure import Figure
 from scipy.spatial.distance import pdist
 
-from im_gym import Graph, ImGymError, activation_chances, generators, layout, load_graph
-from im_gym.drawing import draw_frame, save_picture
+from im_gym import Diffusion, Graph, ImGymError, activation_chances, generators, load_graph
+from im_gym.drawing import draw_cascade_frame, draw_frame, layout, save_picture
+from im_gym.problem import Problem
 
 pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWarning")
 
@@ -92,3 +94,93 @@ def test_without_matplotlib_the_error_names_it(monkeypatch):
     monkeypatch.delitem(sys.modules, "im_gym.drawing")
     with pytest.raises(ImGymError, match="pip install matplotlib"):
         importlib.import_module("im_gym.drawing")
+
+
+@pytest.fixture
+def drawn(tmp_path, monkeypatch):
+    """Gives the figure behind a picture, without rendering it."""
+    figures = []
+    monkeypatch.setattr(Figure, "savefig", lambda self, path, **_: (figures.append(self), path.touch()))
+
+    def draw(graph, seeds, model="ic", **conditions):
+        save_picture(tmp_path / "picture.png", graph, seeds, model, 50, 0, 1, **conditions)
+        return figures[-1]
+
+    return draw
+
+
+def arrowheads(figure):
+    found = [each for each in figure.axes[0].collections if isinstance(each, PolyCollection)]
+    return [path.vertices[:3] for each in found for path in each.get_paths()]
+
+
+def test_each_arc_of_a_directed_graph_points_at_its_target(drawn):
+    arcs = [0, 1, 2, 2], [1, 2, 1, 3]
+    graph = Graph(4, *arcs)
+    places = layout.lay_out(graph, [], np.zeros(4)).places
+    pointing = set()
+    for tip, *back in arrowheads(drawn(graph, [0])):
+        target = np.linalg.norm(places - tip, axis=1).argmin()
+        way, ways = tip - np.mean(back, axis=0), places[target] - places
+        pointing.add(((ways @ way / np.maximum(np.linalg.norm(ways, axis=1), 1e-9)).argmax(), target))
+    assert pointing == set(zip(*arcs, strict=True))
+    assert not arrowheads(drawn(Graph(4, *arcs, undirected=True), [0]))
+    assert len(arrowheads(drawn(Graph(300, [0] * 299, range(1, 300)), [0]))) == 299
+
+
+class OneHop(Diffusion):
+    title = "word of $mouth^$"
+
+    def simulate(self, graph, seeds, rng):
+        return [*seeds, *graph.targets[np.isin(graph.sources, seeds)]]
+
+
+@pytest.mark.parametrize(
+    ("model", "words"),
+    [
+        ("lt", ["linear threshold", "Probabilities: 0.25", "50 cascades"]),
+        ("threshold", ["needs 50%", "play no part", "exact"]),
+        (OneHop(), ["word of $mouth^$", "Probabilities: 0.25"]),
+    ],
+)
+def test_the_caption_says_what_is_assumed(drawn, model, words):
+    (caption,) = drawn(Graph(3, [0, 1], [1, 2], 0.25), [0], model).texts
+    assert [word for word in words if word not in caption.get_text()] == []
+    assert not caption.get_parse_math()
+
+
+def test_side_conditions_and_names_show(drawn):
+    graph = Graph(5, [0, 2], [1, 3], 1, labels="abcde", names=["Ann", "Bo", "Cy", "李", "Ed"])
+    conditions = {
+        "given": ["a"],
+        "exclude": ["e"],
+        "values": [1, 2, 4, 8, 0],
+        "costs": [7] * 5,
+        "max_cost": 9,
+    }
+    figure = drawn(graph, ["c"], **conditions)
+    network, _, curve = figure.axes
+    assert curve.lines[0].get_xydata().tolist() == [[0, 3], [7, 15]]
+    places = {text.get_text(): list(text.xy) for text in network.texts}
+    assert places.keys() == {"1", "Ann", "Bo", "Cy", "d", "Ed"}
+    dots, *marks = (each for each in network.collections if isinstance(each, PathCollection))
+    assert [each.get_offsets().tolist() for each in marks] == [[places[name]] for name in ("Cy", "Ann", "Ed")]
+    assert dots.get_sizes()[3] > dots.get_sizes()[1] > dots.get_sizes()[4]
+    assert {"given", "excluded", "value 8"} <= {text.get_text() for text in figure.legends[0].texts}
+
+
+@pytest.mark.parametrize("size", [8, 300])
+def test_a_cascade_frame_shows_the_old_and_the_new(size):
+    problem, nodes = Problem.of(Graph(size, [0] * (size - 1), range(1, size)), 2), np.arange(size)
+
+    def area(active, newly):
+        frame = draw_cascade_frame(
+            problem, [0], nodes < active, (nodes < active) & (nodes >= newly), [0, active]
+        )
+        assert frame.shape == (512, 960, 3)
+        colours = (0x22, 0x5E, 0xA8), (0xFD, 0xAE, 0x27)
+        return [np.all(frame[:460, :480] == colour, axis=2).sum() for colour in colours]
+
+    (no_old, first), (old, new) = area(4, 0), area(size, 4)
+    assert no_old == 0 < first < new
+    assert old == pytest.approx(first, rel=0.35)

@@ -17,6 +17,7 @@ PART_SEEDS = 50
 PART_HOPS = 10
 MOST_ARCS = 1500
 ROUNDS = 150
+PLAIN_ARC = 0.4  # stands in for a probability where none plays a part
 
 
 class Layout(NamedTuple):
@@ -28,31 +29,37 @@ class Layout(NamedTuple):
     probabilities: np.ndarray
 
 
-def lay_out(graph: Graph, seeds: Sequence[int], chances: np.ndarray) -> Layout:
-    """A small graph whole, the same for any seeds; of a large one, a sample of the seeds' reach."""
+def lay_out(
+    graph: Graph, seeds: Sequence[int], chances: np.ndarray, weighted: bool = True, is_certain: bool = False
+) -> Layout:
+    """A small graph whole, the same for any seeds; of a large one, a sample of the seeds' reach.
+
+    :param weighted: Whether the arcs' probabilities play a part.
+    :param is_certain: Whether the chances are the outcome itself, each 0 or 1.
+    """
+    strengths = graph.probabilities if weighted else np.full(graph.num_edges, PLAIN_ARC)
     if graph.num_nodes <= WHOLE_GRAPH_NODES:
-        return graph.derived("layout", lambda: _whole(graph))
-    return _part(graph, list(seeds[:PART_SEEDS]) or [int(np.diff(graph.out_offsets).argmax())], chances)
+        return graph.derived(("layout", weighted), lambda: _whole(graph, strengths))
+    roots = list(dict.fromkeys(seeds)) or [int(np.diff(graph.out_offsets).argmax())]
+    if weighted and not is_certain:
+        return _part(graph, roots, chances, strengths)
+    # Paths keep to the nodes that the cascade reaches, where they can.
+    part = _part(graph, roots, chances, PLAIN_ARC * np.maximum(chances[graph.sources], 1e-3))
+    return part._replace(probabilities=np.full(len(part.arcs), PLAIN_ARC))
 
 
-def _whole(graph: Graph) -> Layout:
-    strongest = np.lexsort((np.random.default_rng(0).random(graph.num_edges), -graph.probabilities))[
-        :MOST_ARCS
-    ]
+def _whole(graph: Graph, strengths: np.ndarray) -> Layout:
+    strongest = np.lexsort((np.random.default_rng(0).random(graph.num_edges), -strengths))[:MOST_ARCS]
     arcs = np.stack([graph.sources, graph.targets], axis=1)
-    return Layout(
-        np.arange(graph.num_nodes),
-        _place(graph.num_nodes, arcs),
-        arcs[strongest],
-        graph.probabilities[strongest],
-    )
+    places = _place(graph.num_nodes, arcs)
+    return Layout(np.arange(graph.num_nodes), places, arcs[strongest], strengths[strongest])
 
 
-def _part(graph: Graph, roots: list[int], chances: np.ndarray) -> Layout:
+def _part(graph: Graph, roots: list[int], chances: np.ndarray, strengths: np.ndarray) -> Layout:
     """Draw nodes in proportion to their chances, each with its most probable path from a seed."""
     rng = np.random.default_rng(0)
     # Paths often tie, and without the noise one seed would win all the ties.
-    lengths = rng.uniform(1e-9, 1e-6, graph.num_edges) - np.log(np.maximum(graph.probabilities, 1e-30))
+    lengths = rng.uniform(1e-9, 1e-6, graph.num_edges) - np.log(np.maximum(strengths, 1e-30))
     matrix = _adjacency(graph.num_nodes, graph.sources, graph.targets, lengths)
     distances, parents, _ = dijkstra(matrix, indices=roots, min_only=True, return_predecessors=True)
     children = np.flatnonzero(parents >= 0)

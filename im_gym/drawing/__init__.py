@@ -1,0 +1,154 @@
+"""Pictures for ``--plot`` and the envs' frames: the seeds' reach, beside spread against budget."""
+
+import os
+from collections.abc import Hashable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from im_gym.checks import stream_seed
+from im_gym.diffusion import Model
+from im_gym.errors import ImGymError, InputError
+from im_gym.files import atomic_path
+from im_gym.graph import Graph
+from im_gym.problem import Problem
+from im_gym.spread import SpreadEstimate, activation_chances, estimate_spread
+
+try:
+    from matplotlib import style
+    from matplotlib.backends.backend_agg import FigureCanvasAgg
+    from matplotlib.figure import Figure
+except ImportError as error:
+    raise ImGymError("Pictures need matplotlib. Install it: pip install matplotlib") from error
+
+from im_gym.drawing.charts import Entry, draw_bars, draw_curve, draw_curves, draw_growth
+from im_gym.drawing.network import Scene, draw_network
+from im_gym.drawing.words import write_caption
+
+__all__ = [
+    "FRAME_RUNS",
+    "Entry",
+    "check_picture_name",
+    "draw_cascade_frame",
+    "draw_frame",
+    "save_comparison",
+    "save_picture",
+    "save_reach",
+]
+
+FRAME_RUNS, FRAME_RUNS_WITHOUT_KERNEL = 1000, 200
+INCHES, FRAME_DPI, FILE_DPI = (12, 6.4), 80, 130  # frames of 960 x 512: video codecs want multiples of 16
+SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
+CHART_BOX = (0.68, 0.17, 0.3, 0.73)  # places are fixed, so that nothing shifts between the frames of a video
+
+FilePath = str | os.PathLike[str]
+
+
+def draw_frame(
+    graph: Graph, seed_indices: Sequence[int], model: Model, budget: int, **conditions: Any
+) -> np.ndarray:
+    """The picture as a uint8 array of shape (512, 960, 3). The curve's axis runs up to ``budget``."""
+    problem = replace(Problem.terms(graph, model, **conditions), budget=budget)
+    runs = FRAME_RUNS if problem.diffusion.has_rr_sets else FRAME_RUNS_WITHOUT_KERNEL
+    cascades = graph, graph.labels_of(seed_indices), model, runs, stream_seed(0, "frames")
+    estimate, chances = estimate_spread(*cascades, **conditions), activation_chances(*cascades, **conditions)
+    with _new_figure() as figure:
+        _draw_reach(figure, problem, list(seed_indices), estimate, chances)
+        return _pixels(figure)
+
+
+def draw_cascade_frame(
+    problem: Problem,
+    invited: Sequence[int],
+    active: np.ndarray,
+    newly: np.ndarray,
+    spreads: Sequence[float],
+    refused: Sequence[int] = (),
+) -> np.ndarray:
+    """One real cascade so far, as a frame like ``draw_frame``'s.
+
+    :param invited: The indices of the nodes that were asked, in order; ``refused`` holds those that said no.
+    :param active: For each node, whether it is active; ``newly``, whether the last step made it so.
+    :param spreads: The spread at the start, and after each step.
+    """
+    scene = Scene(problem, list(invited), np.asarray(active, float), np.asarray(newly, bool), list(refused))
+    with _new_figure() as figure:
+        draw_network(figure, scene)
+        draw_growth(figure.add_axes(CHART_BOX), problem, spreads)
+        write_caption(figure, problem, "One cascade, as it ran.")
+        return _pixels(figure)
+
+
+def save_picture(
+    path: FilePath,
+    graph: Graph,
+    seeds: Sequence[Hashable],
+    model: Model,
+    runs: int,
+    seed: int,
+    threads: int | None,
+    **conditions: Any,
+) -> None:
+    """Write the picture of ``seeds``, which are labels. Its figures are those of ``estimate_spread``."""
+    check_picture_name(path)
+    problem, cascades = Problem.terms(graph, model, **conditions), (graph, seeds, model, runs, seed, threads)
+    estimate, chances = estimate_spread(*cascades, **conditions), activation_chances(*cascades, **conditions)
+    save_reach(path, problem, problem.seed_nodes(seeds).tolist(), estimate, chances)
+
+
+def save_reach(
+    path: FilePath, problem: Problem, seeds: list[int], estimate: SpreadEstimate, chances: np.ndarray
+) -> None:
+    """The same picture, of seeds (indices) that are scored already."""
+    with _new_figure() as figure:
+        _draw_reach(figure, replace(problem, budget=len(seeds)), seeds, estimate, chances)
+        _save(figure, path)
+
+
+def save_comparison(path: FilePath, problem: Problem, entries: Sequence[Entry]) -> None:
+    """Several seed sets, in the order given: their spreads with intervals, and how these grow."""
+    with _new_figure() as figure:
+        draw_bars(figure.add_axes((0.16, 0.17, 0.4, 0.73)), problem, entries)
+        draw_curves(figure.add_axes(CHART_BOX), problem, entries)
+        write_caption(figure, problem, _basis(problem, entries[0].estimate))
+        _save(figure, path)
+
+
+def check_picture_name(path: FilePath) -> None:
+    if Path(path).suffix.lower() not in SUFFIXES:
+        raise InputError(
+            f"Cannot tell what kind of picture {path} is. End its name in {', '.join(SUFFIXES)}."
+        )
+
+
+def _draw_reach(
+    figure: Figure, problem: Problem, seeds: list[int], estimate: SpreadEstimate, chances: np.ndarray
+) -> None:
+    draw_network(figure, Scene(problem, seeds, chances))
+    draw_curve(figure.add_axes(CHART_BOX), problem, seeds, estimate)
+    write_caption(figure, problem, _basis(problem, estimate))
+
+
+def _basis(problem: Problem, estimate: SpreadEstimate) -> str:
+    return f"From {estimate.runs:,} cascades." if problem.diffusion.is_random else "The spread is exact."
+
+
+@contextmanager
+def _new_figure() -> Iterator[Figure]:
+    """The user's own matplotlib settings stay out of it."""
+    with style.context("default"):
+        yield Figure(INCHES, FRAME_DPI)
+
+
+def _pixels(figure: Figure) -> np.ndarray:
+    canvas = FigureCanvasAgg(figure)
+    canvas.draw()
+    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+
+
+def _save(figure: Figure, path: FilePath) -> None:
+    with atomic_path(path) as scratch:
+        figure.savefig(scratch, format=Path(path).suffix[1:], dpi=FILE_DPI)

@@ -1,0 +1,182 @@
+"""The left half of a picture: nodes, arcs, and what the colours and shapes mean."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
+from matplotlib import patheffects
+from matplotlib.axes import Axes
+from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
+from matplotlib.ticker import PercentFormatter
+
+from im_gym.drawing.layout import PART_SEEDS, Layout, lay_out
+from im_gym.drawing.words import drawable
+from im_gym.problem import Problem
+
+SEED_COLOUR, GIVEN_COLOUR, REFUSED_COLOUR, ARC_COLOUR = "#d1361f", "#7b3294", "#6b6b6b", (0.3, 0.33, 0.38)
+INACTIVE_COLOUR, ACTIVE_COLOUR, NEW_COLOUR = "#ffffe5", "#225ea8", "#fdae27"
+NAMED_NODES, NAMED_SEEDS, NAME_LENGTH = 40, 12, 18
+BOX, SCALE_BOX, KEY_PLACE = (0.01, 0.085, 0.5, 0.85), (0.555, 0.5, 0.012, 0.32), (0.51, 0.17)
+X_RANGE, Y_RANGE = (-1.15, 1.15), (-1.06, 1.1)
+
+
+class Scene(NamedTuple):
+    """What to show. ``newly`` is set for one real cascade, whose ``chances`` are 0 or 1."""
+
+    problem: Problem
+    seeds: list[int]
+    chances: np.ndarray
+    newly: np.ndarray | None = None
+    refused: Sequence[int] = ()
+
+    @property
+    def is_certain(self) -> bool:
+        return self.newly is not None or not self.problem.diffusion.is_random
+
+
+def draw_network(figure: Figure, scene: Scene) -> None:
+    problem, graph = scene.problem, scene.problem.graph
+    roots = [*scene.seeds[:PART_SEEDS], *problem.given[:PART_SEEDS].tolist()]
+    weighted = problem.diffusion.uses_probabilities
+    layout = lay_out(graph, roots, scene.chances, weighted, scene.is_certain)
+    axes = figure.add_axes(BOX)
+    axes.set(xlim=X_RANGE, ylim=Y_RANGE, aspect="equal")
+    axes.set_axis_off()
+
+    sizes, key = _sizes(scene, layout.nodes)
+    key = [*_fill(axes, scene, layout, sizes), *key]
+    key = [*_mark(axes, scene, layout, sizes), *key]
+    _draw_arcs(axes, layout, sizes, graph.provenance.directed)
+    _write_names(axes, scene, layout, sizes)
+    figure.legend(
+        handles=key,
+        loc="lower left",
+        bbox_to_anchor=KEY_PLACE,
+        fontsize=8.5,
+        frameon=False,
+        handletextpad=0.1,
+    )
+    if len(layout.nodes) < graph.num_nodes:
+        path = "its likeliest" if weighted and not scene.is_certain else "a short"
+        origin = "a seed" if roots else "the largest hub"
+        axes.set_title(f"A sample of {len(layout.nodes)} nodes, each on {path} path from {origin}", size=10)
+    elif len(layout.arcs) < graph.num_edges:
+        arcs = f"the {len(layout.arcs):,} likeliest" if weighted else f"a sample of {len(layout.arcs):,}"
+        axes.set_title(f"All nodes, and {arcs} arcs", size=10)
+
+
+def _key(label: str, colour: str, marker: str = "o", size: float = 8, edge: str = "0.35") -> Line2D:
+    style: dict[str, Any] = {"markerfacecolor": colour, "markeredgecolor": edge, "markeredgewidth": 0.6}
+    return Line2D([], [], label=label, linestyle="", marker=marker, markersize=size, **style)
+
+
+def _numbered(scene: Scene, nodes: np.ndarray) -> np.ndarray:
+    return np.isin(nodes, scene.seeds[:PART_SEEDS])
+
+
+def _sizes(scene: Scene, nodes: np.ndarray) -> tuple[np.ndarray, list[Line2D]]:
+    """Each marker's area in square points. It grows with the node's value."""
+    usual = float(np.clip(9000 / len(nodes), 24, 220))
+    sizes, key, values = np.full(len(nodes), usual), [], scene.problem.values
+    if values is not None and values.min() < values.max():
+        sizes *= 0.2 + 1.5 * values[nodes] / values.max()
+        for value in (values.max(), values.min()):
+            area = usual * (0.2 + 1.5 * value / values.max())
+            key.append(_key(f"value {value:,.6g}", "white", size=min(area**0.5, 13)))
+    sizes[_numbered(scene, nodes)] = max(1.4 * usual, 130)
+    sizes[np.isin(nodes, scene.problem.given)] = max(usual, 60)
+    return sizes, key
+
+
+def _fill(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> list[Line2D]:
+    """Colour the nodes by their chances, or by their state where that is certain."""
+    (x, y), chances = layout.places.T, scene.chances[layout.nodes]
+    rim: dict[str, Any] = {"edgecolors": "0.35", "linewidths": 0.4}
+    if not scene.is_certain:
+        dots = axes.scatter(x, y, sizes, chances, cmap="YlGnBu", vmin=0, vmax=1, **rim)
+        bar = axes.figure.colorbar(dots, cax=axes.figure.add_axes(SCALE_BOX), format=PercentFormatter(1))
+        bar.ax.set_title("chance of\nactivation", size=9, pad=10)
+        return []
+    colours = np.where(chances > 0, ACTIVE_COLOUR, INACTIVE_COLOUR)
+    key = [_key("active", ACTIVE_COLOUR), _key("not active", INACTIVE_COLOUR)]
+    if scene.newly is not None:
+        colours[scene.newly[layout.nodes]] = NEW_COLOUR
+        key.insert(0, _key("newly active", NEW_COLOUR))
+    axes.scatter(x, y, sizes, colours.tolist(), **rim)
+    return key
+
+
+def _mark(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> list[Line2D]:
+    """Seeds with their ranks, and the nodes that are given, excluded, or said no."""
+    nodes, (x, y), problem = layout.nodes, layout.places.T, scene.problem
+    key = []
+    for label, members, colour, marker in (
+        ("seed, by rank", [node for node in scene.seeds if node not in scene.refused], SEED_COLOUR, "o"),
+        ("refused", scene.refused, REFUSED_COLOUR, "o"),
+        ("given", problem.given, GIVEN_COLOUR, "s"),
+    ):
+        if len(members):
+            own = np.isin(nodes, members)
+            axes.scatter(x[own], y[own], sizes[own], colour, marker=marker, edgecolors="white", zorder=3)
+            key.append(_key(label, colour, marker, edge="white"))
+    if len(problem.excluded):
+        own = np.isin(nodes, problem.excluded)
+        halo = [patheffects.withStroke(linewidth=2.4, foreground="white")]
+        axes.scatter(x[own], y[own], 0.5 * sizes[own], "black", marker="x", linewidths=1, path_effects=halo)
+        key.append(_key("excluded", "black", "x", 6, "black"))
+    ranks = {node: rank for rank, node in enumerate(scene.seeds[:PART_SEEDS], 1)}
+    for node, place in zip(nodes.tolist(), layout.places.tolist(), strict=True):
+        if node in ranks:
+            axes.annotate(
+                str(ranks[node]), place, c="white", size=6.5, weight="bold", ha="center", va="center_baseline"
+            )
+    return key
+
+
+def _draw_arcs(axes: Axes, layout: Layout, sizes: np.ndarray, is_directed: bool) -> None:
+    """Darker where more probable. An arrowhead touches the node that is influenced."""
+    ends, is_few = layout.places[layout.arcs], len(layout.arcs) < 500
+    faintest, darkest = (0.25, 0.7) if is_few else (0.08, 0.4)
+    shades = faintest + (darkest - faintest) * layout.probabilities
+    colours = [(*ARC_COLOUR, shade) for shade in shades]
+    axes.add_collection(LineCollection(list(ends), colors=colours, linewidths=0.6, zorder=0), autolim=False)
+    if not (is_directed and len(ends)):
+        return
+    inches = np.multiply(BOX[2:], axes.figure.bbox.size) / axes.figure.dpi
+    point = max(np.ptp([X_RANGE, Y_RANGE], axis=1) / inches) / 72  # in the units of the places
+    moves = ends[:, 1] - ends[:, 0]
+    along = moves / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1e-9)
+    across, length = along[:, ::-1] * (1, -1), point * (7 if len(ends) < 200 else 5 if is_few else 4)
+    tips = ends[:, 1] - along * (point * np.sqrt(sizes[layout.arcs[:, 1], None]) / 2)
+    backs = tips - along * length
+    heads = np.stack([tips, backs + 0.32 * length * across, backs - 0.32 * length * across], axis=1)
+    fills = [(*ARC_COLOUR, shade + 0.3) for shade in shades]
+    level = 4 if len(layout.nodes) <= NAMED_NODES else 0.5  # where every node is named, names would hide them
+    axes.add_collection(
+        PolyCollection(list(heads), facecolors=fills, linewidths=0, zorder=level), autolim=False
+    )
+
+
+def _write_names(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> None:
+    graph = scene.problem.graph
+    first = {*scene.seeds[:NAMED_SEEDS], *scene.problem.given[:NAMED_SEEDS].tolist()}
+    for node, place, size in zip(layout.nodes.tolist(), layout.places.tolist(), sizes, strict=True):
+        if len(layout.nodes) > NAMED_NODES and node not in first:
+            continue
+        for name in (graph.names[node], graph.labels[node]):
+            text = drawable(name, NAME_LENGTH)
+            if text.count("?") <= str(name).count("?"):  # better the label, or nothing, than a garbled name
+                axes.annotate(
+                    text,
+                    place,
+                    xytext=(0, size**0.5 / 2 + 1),
+                    textcoords="offset points",
+                    size=8,
+                    ha="center",
+                    va="bottom",
+                    parse_math=False,
+                    path_effects=[patheffects.withStroke(linewidth=2, foreground="white")],
+                )
+                break

@@ -1,0 +1,35 @@
+"""Text in pictures: the caption, and users' names in a form that matplotlib can draw."""
+
+from matplotlib import font_manager
+from matplotlib.figure import Figure
+
+from im_gym.assumptions import model_text, probabilities_text
+from im_gym.escaping import terminal_text
+from im_gym.problem import Problem
+
+CAPTION_LENGTH = 175
+
+
+def drawable(value: object, length: int) -> str:
+    """At most ``length`` characters, with a question mark for each that the font lacks."""
+    text = terminal_text(value)
+    text = text if len(text) <= length else text[: length - 1] + "…"
+    font = font_manager.get_font(font_manager.findfont(font_manager.FontProperties()))
+    return "".join(char if font.get_char_index(ord(char)) else "?" for char in text)
+
+
+def write_caption(figure: Figure, problem: Problem, basis: str) -> None:
+    """What the figures assume: the model and the probabilities, then the graph and the side conditions."""
+    graph, diffusion = problem.graph, problem.diffusion
+    origin = graph.provenance
+    facts = [
+        f"{graph.num_nodes:,} nodes, {graph.num_edges:,} arcs, {'' if origin.directed else 'un'}directed",
+        *([f"{len(problem.given):,} given"] if len(problem.given) else []),
+        *([f"{len(problem.excluded):,} excluded"] if len(problem.excluded) else []),
+        *([f"seeds may cost {problem.max_cost:,.10g}"] if problem.max_cost is not None else []),
+        *([f"all nodes are worth {problem.total_value:,.10g}"] if problem.values is not None else []),
+    ]
+    assumed = f"Model: {model_text(diffusion)}. Probabilities: {probabilities_text(graph, diffusion)}."
+    lines = assumed, f"{'; '.join(facts)}. {basis}"
+    text = "\n".join(drawable(line, CAPTION_LENGTH) for line in lines)
+    figure.text(0.012, 0.012, text, size=9, color="0.25", va="bottom", linespacing=1.35, parse_math=False)
