@@ -14,12 +14,12 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from agents.base import Agent, Policy, Task
-from im_gym.env import InfluenceMaxEnv
+from agents.base import BARRED_NODES, CONDITIONS, Agent, Policy, Task
+from agents.observing import Wrapper, env_for
 from im_gym.errors import InputError
 
-Wrapper = Callable[[gym.Env], gym.Env]
 TASK_KEYWORDS = ("model", "seed", "threads")
+DIVERGED = "has diverged: its scores are NaN or infinite. Train it with a lower learning_rate."
 
 
 def signature_of(function: Callable[..., Any]) -> inspect.Signature:
@@ -54,13 +54,32 @@ def _digest(thing: Any) -> str:
 
 
 class FunctionAgent(Agent):
-    """Wraps ``function(graph, budget) -> labels``, passing ``model``, ``seed`` or ``threads`` if it asks."""
+    """Wraps ``function(graph, budget) -> labels``, passing ``model``, ``seed`` or ``threads`` if it asks.
+
+    It honours the side conditions that it names: ``exclude`` and ``given`` are lists of labels, and
+    ``costs`` (with ``max_cost``) and ``values`` are arrays in node order.
+    """
 
     def __init__(self, function: Callable[..., Iterable[Any]]) -> None:
         self.function, self.name = function, _name_of(function)
 
     def fingerprint(self) -> str:
         return _digest(self.function)
+
+    @property
+    def honours(self) -> set[str]:  # type: ignore[override]
+        named = self._named_conditions
+        return named if {"costs", "max_cost"} <= named else named - {"costs", "max_cost"}
+
+    @property
+    def _options(self) -> dict[str, Any]:
+        return self.function.keywords if isinstance(self.function, functools.partial) else {}
+
+    @property
+    def _named_conditions(self) -> set[str]:
+        """Taking ``**keywords`` is no promise to heed them."""
+        names = list(signature_of(self.function).parameters)[2:]
+        return set(names) & set(CONDITIONS) - set(self._options)
 
     def choose(self, task: Task) -> Iterable[int]:
         call = self._bind(task)
@@ -76,12 +95,15 @@ class FunctionAgent(Agent):
         signature = signature_of(self.function)
         parameters = signature.parameters
         takes_all = any(parameter.kind is parameter.VAR_KEYWORD for parameter in parameters.values())
-        bound = self.function.keywords if isinstance(self.function, functools.partial) else {}
         keywords = {
             key: getattr(task, key)
             for key in TASK_KEYWORDS
-            if (takes_all or key in parameters) and key not in bound
+            if (takes_all or key in parameters) and key not in self._options
         }
+        conditions = task.problem.conditions
+        for key in self._named_conditions:
+            if key in conditions or parameters[key].default is inspect.Parameter.empty:
+                keywords[key] = conditions.get(key, [] if key in BARRED_NODES else None)
         try:
             if "budget" in parameters and parameters["budget"].kind is inspect.Parameter.KEYWORD_ONLY:
                 return signature.bind(task.graph, budget=task.budget, **keywords)
@@ -110,7 +132,7 @@ class PolicyAgent(Agent):
         return self.act
 
     def choose(self, task: Task) -> Iterable[int]:
-        env = _env_for(task, self.wrapper, self.env_options)
+        env = env_for(task, self.wrapper, self.env_options)
         return _episode(self, self.act, env, task)
 
 
@@ -136,7 +158,7 @@ class ModelAgent(Agent):
         return lambda observation: self._best_action(observation, np.flatnonzero(legal_actions()))
 
     def choose(self, task: Task) -> Iterable[int]:
-        env = _env_for(task, self.wrapper, self._trained_options(task) | self.env_options)
+        env = env_for(task, self.wrapper, self._trained_options(task) | self.env_options)
         if not self._can_read(env):
             raise self.error(
                 f"expects other observations: {self.model.observation_space}. Give the wrapper and sizes "
@@ -163,16 +185,31 @@ class ModelAgent(Agent):
         with torch.no_grad():
             tensors, _ = policy.obs_to_tensor(observation)
             if hasattr(policy, "q_net"):
-                scores = policy.q_net(tensors)
+                scores = getattr(policy.q_net, "ranking", policy.q_net)(tensors)
             elif hasattr(policy, "quantile_net"):
                 scores = policy.quantile_net(tensors).mean(dim=1)
             elif hasattr(policy, "get_distribution") and not hasattr(policy, "lstm_actor"):
-                scores = policy.get_distribution(tensors).distribution.logits
+                scores = self._logits(tensors, legal)
             else:
                 raise self.error(
                     "has no scores for its actions that we can read. Wrap it in a policy function."
                 )
-        return int(legal[scores[0].cpu().numpy()[legal].argmax()])
+        legal_scores = scores[0].cpu().numpy()[legal]
+        if not np.isfinite(legal_scores.max()):
+            raise self.error(DIVERGED)
+        return int(legal[legal_scores.argmax()])
+
+    def _logits(self, tensors: Any, legal: np.ndarray) -> Any:
+        policy, masks = self.model.policy, {}
+        if "action_masks" in inspect.signature(policy.get_distribution).parameters:
+            # Logits are normalised, and a huge illegal one would drown the legal ones' differences.
+            masks["action_masks"] = np.isin(np.arange(self.model.action_space.n), legal)
+        try:
+            return policy.get_distribution(tensors, **masks).distribution.logits
+        except ValueError as error:
+            if all(parameter.isfinite().all() for parameter in policy.parameters()):
+                raise
+            raise self.error(DIVERGED) from error
 
     def _trained_options(self, task: Task) -> dict[str, Any]:
         """The env's keywords, as far as the model's spaces show them."""
@@ -197,13 +234,6 @@ class ModelAgent(Agent):
 
 def _part_shapes(space: gym.Space) -> dict[str, Any]:
     return {key: part.shape for key, part in getattr(space, "spaces", {}).items()}
-
-
-def _env_for(task: Task, wrapper: Wrapper | None, options: dict[str, Any]) -> gym.Env:
-    # A policy never sees rewards, so one RR set is enough.
-    options = {"rr_sets": 1, "threads": task.threads} | options
-    env = InfluenceMaxEnv(task.graph, task.budget, task.model, **options)
-    return wrapper(env) if wrapper else env
 
 
 def _episode(agent: Agent, act: Policy, env: gym.Env, task: Task) -> Iterator[int]:

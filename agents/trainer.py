@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import importlib.util
 import os
-import shlex
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
-from hashlib import blake2b
 from pathlib import Path
 from time import perf_counter
 from typing import Any
@@ -16,25 +14,26 @@ from agents import registry
 from agents.dqn.devices import torch_threads
 from agents.learned.agent import UNTRAINED, LearnedAgent
 from agents.learned.custom import agent_class_for
-from agents.training import checkpoint
+from agents.training import checkpoint, record, storage
 from agents.training.loop import Outputs, TrainingResult, learn
 from agents.training.options import split_options
 from agents.training.recipe import Course
+from agents.training.sources import GraphSource
 from im_gym.checks import check_count, check_seed, check_threads
+from im_gym.diffusion import Model, find_model, model_name, resolve
 from im_gym.errors import InputError
-from im_gym.graph import Graph
-from im_gym.loading import load_graph
+from im_gym.problem import Problem
 
 
 def train(
     name: str,
     out: str | os.PathLike[str],
     *,
-    graphs: Sequence[Any] | None = None,
-    validation: Sequence[Any] | None = None,
+    graphs: Any = None,
+    validation: Any = None,
     steps: int | None = None,
     seed: int | None = 0,
-    model: str | None = None,
+    model: Model | None = None,
     budget: int | None = None,
     probabilities: str | float | None = None,
     options: Mapping[str, Any] | None = None,
@@ -44,48 +43,75 @@ def train(
     progress: bool = False,
     device: str = "auto",
     threads: int | None = 1,
+    node_features: Sequence[str] = (),
+    **reading: Any,
 ) -> TrainingResult:
     """Train the agent ``name``, and keep the weights that validate best in ``out``.
 
     Until the run ends, ``out`` has a checkpoint beside it, from which ``resume`` goes on.
     An argument left at None follows the agent's recipe.
 
-    :param graphs: Training graphs, each as for ``load_graph``; so are the ``validation`` graphs.
+    :param graphs: One graph or several as for ``load_graph``, or a generator such as ``ErdosRenyi()``.
+        So is ``validation``.
+    :param seed: None draws one, which the weights record; a resumed run keeps its own.
+    :param model: A name, a ``Diffusion``, or ``"module:attribute"``.
     :param budget: Of the training episodes. If given, also of the validation, which otherwise goes up to 50.
     :param options: Settings of the network or of ``DDQN``, by name.
     :param tensorboard: A folder for TensorBoard's logs.
+    :param node_features: The node attributes that an extractor of your own reads.
+    :param reading: Keywords of ``load_graph``, for ``graphs`` and ``validation``.
     """
-    began, out, seed = perf_counter(), Path(out), check_seed(seed)
+    began, out = perf_counter(), Path(out)
     agent_class = _agent_class(name)
     recipe = agent_class.recipe
     network, ddqn = split_options(agent_class.network_defaults(), recipe, options or {})
     unfinished = _checkpoint_path(out, resume, overwrite)
     if tensorboard is not None and importlib.util.find_spec("tensorboard") is None:
         raise InputError("Logging needs TensorBoard. Install im-gym with its extra 'tensorboard'.")
-    flags = {"graph": graphs, "validation": validation, "steps": steps, "seed": seed, "model": model}
-    command = _command(name, out, flags | {"budget": budget, "probabilities": probabilities}, options or {})
+    stored = storage.read(unfinished, "checkpoint") if resume and unfinished.exists() else None
+    seed = check_seed(stored.header.get("run", {}).get("seed") if stored and seed is None else seed)
+    node_features = [node_features] if isinstance(node_features, str) else list(node_features or ())
+    reading, threads = {"probabilities": probabilities, **reading}, check_threads(threads)
+    flags = {"graph": _as_flags(graphs), "validation": _as_flags(validation), "steps": steps, "seed": seed}
+    flags |= record.model_flags(model) | {"budget": budget, "node-feature": node_features}
+    command = record.command_line(
+        name, out, flags | {"threads": threads if threads > 1 else None}, reading, options or {}
+    )
     steps = check_count("steps", recipe.steps if steps is None else steps)
-    training_graphs = _loaded(recipe.graphs(seed) if graphs is None else graphs, probabilities)
-    validation_graphs = _loaded(recipe.validation() if validation is None else validation, probabilities)
-    run = {
+    diffusion = find_model(model) if type(model) is str else resolve("ic" if model is None else model)
+
+    supply = GraphSource(recipe, diffusion, seed, reading)
+    training_graphs, validation_graphs = supply.load(graphs, validation, bool(node_features))
+    agent = agent_class(weights=UNTRAINED, device=device)
+    agent.name = name
+    run = agent.set_up(network, node_features, training_graphs[0]) | {
         "agent": agent_class.kind,
         "network": network,
         "ddqn": ddqn,
         "steps": steps,
         "seed": seed,
-        "model": model,
+        "model": None if model is None else record.model_record(diffusion),
         "budget": budget,
-        "graphs": _digest([*training_graphs, *validation_graphs]),
+        "graphs": record.graphs_digest([*training_graphs, *validation_graphs], node_features),
         "command": command,
     }
-    stored = checkpoint.read_checkpoint(unfinished, run) if resume and unfinished.exists() else None
-    course = Course(training_graphs, budget, model, seed, check_threads(threads))
-    agent = agent_class(weights=UNTRAINED, device=device)
-    with torch_threads(course.threads):
+    agent.check(Problem.terms(training_graphs[0], diffusion))
+    if stored:
+        checkpoint.check_same_run(unfinished, stored, run)
+        agent.adopt(stored.header["run"], unfinished)
+    course = Course(training_graphs, budget, None if model is None else model_name(diffusion), seed, threads)
+    with torch_threads(threads):
         result = learn(
             agent, course, validation_graphs, run, Outputs(out, unfinished, tensorboard, progress), stored
         )
-    return replace(result, seconds=perf_counter() - began)
+    return replace(result, seconds=perf_counter() - began, probabilities=supply.probabilities)
+
+
+def _as_flags(source: Any) -> Any:
+    """A list of names gives a flag each; objects, which no command can name, share one."""
+    if isinstance(source, list | tuple):
+        return list(source) if all(isinstance(each, str | os.PathLike) for each in source) else tuple(source)
+    return source
 
 
 def _agent_class(name: str) -> type[LearnedAgent]:
@@ -94,8 +120,8 @@ def _agent_class(name: str) -> type[LearnedAgent]:
         return agent_class_for(found)
     if not (isinstance(found, type) and issubclass(found, LearnedAgent)):
         raise InputError(
-            f"The agent {name!r} has nothing to train. Train touplegdd, touplegdd-plus, s2v-dqn, piano, "
-            "gcomb, or a GraphExtractor of your own as module:Class."
+            f"The agent {name!r} has nothing to train. Train cascade-gnn, touplegdd, touplegdd-plus, "
+            "s2v-dqn, piano, gcomb, or a GraphExtractor of your own as module:Class."
         )
     return found
 
@@ -114,26 +140,3 @@ def _checkpoint_path(out: Path, resume: bool, overwrite: bool) -> Path:
     if out.exists() and not path.exists() and not overwrite:
         raise InputError(f"{out} exists, and is no unfinished run. Choose another file, or pass --overwrite.")
     return path
-
-
-def _loaded(sources: Sequence[Any], probabilities: str | float | None) -> list[Graph]:
-    if not isinstance(sources, list | tuple) or not sources:
-        raise InputError(f"Expected a list of at least one graph, not {sources!r}.")
-    return [load_graph(source, probabilities=probabilities) for source in sources]
-
-
-def _digest(graphs: list[Graph]) -> str:
-    return blake2b("".join(graph.fingerprint for graph in graphs).encode(), digest_size=16).hexdigest()
-
-
-def _command(name: str, out: Path, flags: dict[str, Any], options: Mapping[str, Any]) -> str:
-    """The command line that repeats this run. It leaves folders out, as weights get shared."""
-    words = ["im-gym", "train", name, "--out", out.name]
-    for flag, given in flags.items():
-        for value in given if isinstance(given, list | tuple) else [] if given is None else [given]:
-            origin = value.provenance.source if isinstance(value, Graph) else value
-            shown = origin if isinstance(origin, str | int | float | os.PathLike) else type(origin).__name__
-            words += [f"--{flag}", os.path.basename(str(shown))]
-    for option, value in options.items():
-        words += ["--option", f"{option}={str(value).lower() if isinstance(value, bool) else value}"]
-    return shlex.join(words)

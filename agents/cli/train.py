@@ -1,5 +1,6 @@
 """The command ``train``."""
 
+import inspect
 import sys
 from contextlib import redirect_stdout
 from typing import Any
@@ -8,32 +9,20 @@ import click
 
 import agents
 from agents.cli.destinations import check_destination
+from agents.cli.models import build_model, model_options, names_column
 from agents.cli.options import (
     GRAPH_HELP,
     count,
     given,
     json_option,
-    model_option,
     read_graph,
     reading_options,
     seed_option,
     settings_option,
 )
 from agents.cli.output import Report, stage
-from im_gym.graph import PROBABILITY_RULES
-
-TRAINING_KEYWORDS = (
-    "steps",
-    "budget",
-    "model",
-    "seed",
-    "options",
-    "resume",
-    "overwrite",
-    "tensorboard",
-    "device",
-    "threads",
-)
+from im_gym import Diffusion, load_graph
+from im_gym.diffusion.threshold import Threshold
 
 
 @click.command(epilog=GRAPH_HELP)
@@ -51,7 +40,14 @@ TRAINING_KEYWORDS = (
 )
 @count("--steps", help="Env steps. By default the agent's own number.")
 @count("-k", "--budget", help="Seeds per training episode.")
-@model_option(None)
+@click.option(
+    "--node-feature",
+    "node_features",
+    multiple=True,
+    metavar="NAME",
+    help="A node attribute that your own network reads. Repeatable.",
+)
+@model_options(None)
 @seed_option
 @settings_option
 @click.option("--resume", is_flag=True, help="Go on from the checkpoint of an interrupted run.")
@@ -62,21 +58,24 @@ TRAINING_KEYWORDS = (
 @json_option
 @reading_options
 def train(
-    agent: str, out: str, graphs: tuple[str, ...], validation: tuple[str, ...], as_json: bool, **reading: Any
+    agent: str, out: str, graphs: tuple[str, ...], validation: tuple[str, ...], as_json: bool, **keywords: Any
 ) -> None:
     """Train a learned agent, and keep its best weights.
 
     AGENT is a learned agent's name, or module:Class for a GraphExtractor of your own.
     """
-    keywords = given(**{name: reading.pop(name) for name in TRAINING_KEYWORDS})
-    check_destination("--out", out, graphs + validation)
-    loaded = {source: read_graph(source, reading) for source in dict.fromkeys(graphs + validation)}
-    probabilities = reading.pop("probabilities")
-    if not loaded and given(**reading):
-        raise click.UsageError("Options for reading a graph need --graph or --validation.")
-    # A rule also holds for the agent's own graphs; a column exists only in the files, which are read by now.
-    if not loaded or not isinstance(probabilities, str) or probabilities in PROBABILITY_RULES:
-        keywords["probabilities"] = probabilities
+    inputs = [
+        agent,
+        *graphs,
+        *validation,
+        keywords["model"],
+        keywords.get("nodes"),
+        *(keywords["options"] or {}).values(),
+    ]
+    for path in (out, f"{out}.checkpoint"):
+        check_destination("--out", path, inputs)
+    if (threshold := keywords.pop("threshold")) is not None:
+        keywords["model"] = _threshold_model(threshold, graphs, keywords)
     with stage("Loading torch"):
         run_training = agents.train
     try:
@@ -84,16 +83,16 @@ def train(
             result = run_training(
                 agent,
                 out,
-                graphs=[loaded[source] for source in graphs] or None,
-                validation=[loaded[source] for source in validation] or None,
+                graphs=graphs or None,
+                validation=validation or None,
                 progress=sys.stderr.isatty(),
-                **keywords,
+                **given(**keywords),
             )
     except KeyboardInterrupt as interrupt:
         interrupt.add_note("To go on, repeat the command with --resume, and without --overwrite.")
         raise
 
-    used = {source: graph.provenance.probabilities for source, graph in loaded.items()}
+    used = result.probabilities
     report = Report({"probabilities": used, "history": result.history})
     report.add("agent", agent, agent=agent)
     for source, rule in used.items():
@@ -101,6 +100,23 @@ def train(
     report.add(
         "steps", f"{result.steps:,} in {result.seconds:,.1f} s", steps=result.steps, seconds=result.seconds
     )
-    report.add("validation", f"{result.best_score:.1%} of RR greedy's spread", best_score=result.best_score)
+    report.add(
+        "updates",
+        f"{result.updates:,}, of which the kept weights had {result.best_updates:,}",
+        updates=result.updates,
+        best_updates=result.best_updates,
+    )
+    report.add("validation", f"{result.best_score:.1%} of greedy's spread", best_score=result.best_score)
     report.add("weights", result.path, weights=str(result.path))
     report.print(as_json)
+
+
+def _threshold_model(threshold: str, graphs: tuple[str, ...], keywords: dict[str, Any]) -> Diffusion:
+    """A column stays a name, so that each graph brings its own. The first tells counts from shares."""
+    model = keywords["model"] or "ic"
+    if not (graphs and names_column(threshold)):
+        return build_model(model, threshold)
+    reading = {name: keywords.get(name) for name in inspect.signature(load_graph).parameters}
+    first = build_model(model, threshold, read_graph(graphs[0], reading))
+    assert isinstance(first, Threshold)
+    return Threshold(fraction=threshold) if first.count is None else Threshold(count=threshold)

@@ -2,32 +2,30 @@
 
 from __future__ import annotations
 
-import io
-import json
-import os
-import zipfile
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
 from stable_baselines3 import DQN
-from stable_baselines3.common.callbacks import BaseCallback
-from stable_baselines3.common.type_aliases import GymEnv, MaybeCallback, Schedule
+from stable_baselines3.common.callbacks import BaseCallback, CallbackList, ConvertCallback
+from stable_baselines3.common.type_aliases import GymEnv, MaybeCallback, RolloutReturn, Schedule
+from stable_baselines3.common.utils import LinearSchedule
+from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 from torch.nn import functional
 
+from agents.dqn.archive import FORMAT_VERSION, check_spaces, open_archive, writing
 from agents.dqn.batch import GraphBatch
+from agents.dqn.errors import DivergedError
 from agents.dqn.policy import GraphQNetwork, GraphQPolicy
 from agents.dqn.progress import ProgressBar
 from agents.dqn.replay import GraphReplayBuffer, Transition
 from agents.dqn.state import State
-from im_gym.errors import InputError, MissingFileError
-from im_gym.files import atomic_path
-
-FORMAT_VERSION = 1
+from agents.observing import trained_features
+from im_gym.checks import check_count
+from im_gym.errors import InputError
 
 
 class DDQN(DQN):
@@ -88,11 +86,34 @@ class DDQN(DQN):
 
     def _setup_model(self) -> None:
         self.replay_buffer_class = self.replay_buffer_class or GraphReplayBuffer
-        given, n_steps = self.replay_buffer_kwargs, self.n_steps
+        others = dict(self.replay_buffer_kwargs)
+        n_steps, self.gamma = others.pop("n_steps", self.n_steps), others.pop("gamma", self.gamma)
         # Stable-Baselines3 warns about n_steps beside a buffer class that it does not know.
-        self.replay_buffer_kwargs, self.n_steps = {"n_steps": n_steps, "gamma": self.gamma} | given, 1
+        self.replay_buffer_kwargs, self.n_steps = others | {"n_steps": n_steps, "gamma": self.gamma}, 1
         super()._setup_model()
-        self.replay_buffer_kwargs, self.n_steps = given, n_steps
+        self.replay_buffer_kwargs, self.n_steps = others, n_steps
+        self._scheduled = self.learning_rate, self._exploration()
+
+    def set_random_seed(self, seed: int | None = None) -> None:
+        super().set_random_seed(
+            None if seed is None else seed % 2**32
+        )  # NumPy's global generator takes no more
+
+    def _exploration(self) -> tuple[float, float, float]:
+        return self.exploration_initial_eps, self.exploration_final_eps, self.exploration_fraction
+
+    def _follow_settings(self) -> None:
+        """Pass on what was assigned to the model since it was built."""
+        self.replay_buffer.gamma, self.replay_buffer.n_steps = (
+            self.gamma,
+            check_count("n_steps", self.n_steps),
+        )
+        learning_rate, exploration = self._scheduled
+        self._scheduled = self.learning_rate, self._exploration()
+        if learning_rate != self.learning_rate:
+            self._setup_lr_schedule()
+        if exploration != self._exploration():
+            self.exploration_schedule = LinearSchedule(*self._exploration())
 
     def _setup_learn(
         self,
@@ -102,7 +123,14 @@ class DDQN(DQN):
         tb_log_name: str = "run",
         progress_bar: bool = False,
     ) -> tuple[int, BaseCallback]:
+        if self._vec_normalize_env is not None and self._vec_normalize_env.norm_obs:
+            raise InputError(
+                "DDQN reads observations as graphs, which rescaling would spoil. "
+                "Use VecNormalize(env, norm_obs=False)."
+            )
+        self._convert_train_freq()
         if reset_num_timesteps or self._last_obs is None:
+            self.replay_buffer.n_envs = self.n_envs
             self.replay_buffer.drop_unfinished()
         return super()._setup_learn(total_timesteps, callback, reset_num_timesteps, tb_log_name, progress_bar)
 
@@ -115,10 +143,41 @@ class DDQN(DQN):
         reset_num_timesteps: bool = True,
         progress_bar: bool = False,
     ) -> Self:
+        given = callback if isinstance(callback, list | tuple) else [callback]
         # The stock bar needs tqdm, and would also draw into a pipe.
         with ProgressBar(progress_bar) as bar:
-            callbacks = [*(callback if isinstance(callback, list) else [self._init_callback(callback)]), bar]
-            return super().learn(total_timesteps, callbacks, log_interval, tb_log_name, reset_num_timesteps)
+            callbacks = CallbackList(
+                [*(each if isinstance(each, BaseCallback) else ConvertCallback(each) for each in given), bar]
+            )
+            try:
+                return super().learn(
+                    total_timesteps, callbacks, log_interval, tb_log_name, reset_num_timesteps
+                )
+            except DivergedError:
+                callbacks.on_training_end()  # so that KeepBest puts its best weights back
+                raise
+
+    def collect_rollouts(
+        self, env: VecEnv, callback: BaseCallback, *args: Any, **kwargs: Any
+    ) -> RolloutReturn:
+        self._follow_settings()
+        try:
+            rollout = super().collect_rollouts(env, callback, *args, **kwargs)
+        except BaseException:
+            self._last_obs = None  # the env may be a step ahead, so a later run has to reset it
+            raise
+        if not rollout.continue_training:
+            # The stock loop drops the step at which a callback stops it, though the env has made it.
+            step = [
+                callback.locals[name] for name in ("buffer_actions", "new_obs", "rewards", "dones", "infos")
+            ]
+            *_, dones, infos = step
+            self._update_info_buffer(infos, dones)
+            self._store_transition(self.replay_buffer, *step)
+            self._episode_num += int(dones.sum())
+            self._update_current_progress_remaining(self.num_timesteps, self._total_timesteps)
+            self._on_step()
+        return rollout
 
     def predict(
         self, observation: Any, state: Any = None, episode_start: Any = None, deterministic: bool = False
@@ -146,17 +205,20 @@ class DDQN(DQN):
     def train(self, gradient_steps: int, batch_size: int = 16) -> None:
         if not self.replay_buffer.size():
             return
+        self._follow_settings()
         self.policy.set_training_mode(True)
         self._update_learning_rate(self.policy.optimizer)
         parameters = self.policy.optimizer.param_groups[0]["params"]
         for _ in range(gradient_steps):
-            transitions = self.replay_buffer.sample(batch_size)
+            transitions = self.replay_buffer.sample(batch_size, self._vec_normalize_env)
             targets = self.targets(transitions)
             batch = self._batch([step.state for step in transitions])
             q_values = self.q_net.q_values(batch)
             actions = torch.tensor([step.action for step in transitions], device=self.device)
             loss = functional.mse_loss(q_values[batch.graphs.offsets[:-1] + actions], targets)
             loss = loss + self.policy.auxiliary_loss(batch, q_values)
+            if not loss.isfinite():
+                raise DivergedError
             self.policy.optimizer.zero_grad()
             loss.backward()
             torch.nn.utils.clip_grad_norm_(parameters, self.max_grad_norm, foreach=True)
@@ -191,31 +253,61 @@ class DDQN(DQN):
 
     def _excluded_save_params(self) -> list[str]:
         # The last observation holds the user's graph.
-        return [*super()._excluded_save_params(), "_last_obs", "_last_original_obs"]
+        return [*super()._excluded_save_params(), "_last_obs", "_last_original_obs", "_scheduled"]
 
     def save(
         self, path: Any, exclude: Iterable[str] | None = None, include: Iterable[str] | None = None
     ) -> None:
         """Write Stable-Baselines3's zip, atomically."""
-        if not isinstance(path, str | os.PathLike):
-            return super().save(path, exclude, include)
-        with atomic_path(path if Path(path).suffix else f"{path}.zip") as scratch, scratch.open("wb") as file:
+        self.node_features = trained_features(self)  # so that ModelAgent knows them without the env
+        with writing(path, ".zip") as file:
             super().save(file, exclude, include)
 
     @classmethod
-    def load(cls, path: Any, *args: Any, **kwargs: Any) -> Self:
-        """Load what ``save`` wrote. Like every Stable-Baselines3 zip it is unpickled: load only your own."""
-        if not isinstance(path, io.IOBase):
-            path = next((name for name in (f"{path}", f"{path}.zip") if os.path.isfile(name)), path)
+    def load(
+        cls,
+        path: Any,
+        env: GymEnv | None = None,
+        device: torch.device | str = "auto",
+        custom_objects: dict[str, Any] | None = None,
+        *args: Any,
+        **kwargs: Any,
+    ) -> Self:
+        """Load what ``save`` wrote. Like every Stable-Baselines3 zip it is unpickled: load only your own.
+
+        :param env: To train on in. Its graphs may have any size.
+        """
+        path, trained_on = open_archive(path, custom_objects)
+        if env is not None:
+            env = cls._wrap_env(env)
+            check_spaces(trained_on, env)
+            spaces = {"observation_space": env.observation_space, "action_space": env.action_space}
+            custom_objects = (custom_objects or {}) | spaces
+        return super().load(path, env, device, custom_objects, *args, **kwargs)
+
+    def set_env(self, env: GymEnv, force_reset: bool = True) -> None:
+        """Unlike the stock method this takes graphs of any size, and any number of envs."""
+        env = self._wrap_env(env, self.verbose)
+        check_spaces(self.observation_space, env)
+        force_reset |= (env.observation_space, env.num_envs) != (self.observation_space, self.n_envs)
+        self.n_envs = env.num_envs
+        for part in (self, self.policy, self.q_net, self.q_net_target):
+            part.observation_space, part.action_space = env.observation_space, env.action_space
+        super().set_env(env, force_reset)
+
+    def load_replay_buffer(self, path: Any, truncate_last_traj: bool = True) -> None:
+        """The buffer may come from graphs of other sizes, and from any number of envs."""
+        before = self.replay_buffer
         try:
-            with zipfile.ZipFile(path) as archive:
-                version = int(json.loads(archive.read("data"))["im_gym_format"])
-        except FileNotFoundError as error:
-            raise MissingFileError(f"There is no file {path}. Give the path that save was given.") from error
-        except (OSError, zipfile.BadZipFile, KeyError, TypeError, ValueError) as error:
-            raise InputError(
-                f"{path} is cut short, or was not written by DDQN.save. A weights file goes to agents.make."
-            ) from error
-        if version > FORMAT_VERSION:
-            raise InputError(f"{path} has the newer format {version}. Upgrade im-gym to load it.")
-        return super().load(path, *args, **kwargs)
+            super().load_replay_buffer(path, truncate_last_traj)
+            if not isinstance(self.replay_buffer, GraphReplayBuffer):
+                raise InputError(f"{path} holds another algorithm's replay buffer. Give one that DDQN saved.")
+        except BaseException:
+            self.replay_buffer = before
+            raise
+        self.replay_buffer.n_envs = self.n_envs
+        self.replay_buffer.drop_unfinished()
+
+    def save_replay_buffer(self, path: Any) -> None:
+        with writing(path, ".pkl") as file:
+            super().save_replay_buffer(file)

@@ -11,6 +11,8 @@ import torch
 from torch import Tensor
 from torch.nn import functional
 
+from agents.dqn.derivatives import twice_differentiable
+from agents.dqn.errors import DivergedError, MissingFeatureError
 from agents.dqn.segments import Segments
 from agents.dqn.state import State
 
@@ -31,7 +33,7 @@ class Arcs(Segments):
 
         It builds no row per arc, so it is much faster than ``sum(weights * gather(values))``.
         """
-        return functional.embedding_bag(
+        total = functional.embedding_bag(
             self.neighbours,
             values,
             self.offsets,
@@ -39,6 +41,25 @@ class Arcs(Segments):
             per_sample_weights=weights,
             include_last_offset=True,
         )
+        inputs = [values] if weights is None else [values, weights]
+        return twice_differentiable(total, self._plain_weighted_sum, *inputs)
+
+    def _plain_weighted_sum(self, values: Tensor, weights: Tensor | None = None) -> Tensor:
+        rows = self.gather(values)
+        return self._plain_sum(rows if weights is None else rows * weights[:, None])
+
+
+class _Features(dict[str, Tensor]):
+    """Without feedback, the seeds are the nodes that are known to be active."""
+
+    def __init__(self, features: dict[str, Tensor], seed_mask: Tensor) -> None:
+        super().__init__(features)
+        self._seed_mask = seed_mask
+
+    def __missing__(self, key: str) -> Tensor:
+        if key == "active_mask":
+            return self._seed_mask[:, None]
+        raise MissingFeatureError(key)
 
 
 class GraphBatch:
@@ -47,6 +68,7 @@ class GraphBatch:
     :ivar members: Each state's ``Graph``. ``members[i].derived`` keeps what is computed once per graph.
     :ivar graphs: The nodes grouped by graph; ``graphs.sum(x)`` pools, and ``graphs.repeat`` undoes that.
     :ivar seed_mask: Float, one per node.
+    :ivar active_mask: Float, one per node: those seen to be active. Without feedback, these are the seeds.
     :ivar action_mask: Boolean, one per node.
     :ivar remaining_budget: One per graph.
     :ivar features: Any further per-node key of the observation, as a (num_nodes, d) tensor.
@@ -66,10 +88,22 @@ class GraphBatch:
         self.remaining_budget = self._tensor(
             np.array([state.remaining_budget for state in states], np.float32)
         )
-        self.features = {
-            key: self._joined([state.features[key] for state in states], np.float32)
-            for key in states[0].features
-        }
+        # A replay buffer may mix states from envs with different keys.
+        keys = [key for key in states[0].features if all(key in state.features for state in states)]
+        self.features: dict[str, Tensor] = _Features(
+            {key: self._joined([state.features[key] for state in states], np.float32) for key in keys},
+            self.seed_mask,
+        )
+        self.active_mask = self.seed_mask
+        if any("active_mask" in state.features for state in states):
+            masks = [state.features.get("active_mask", state.seed_mask).ravel() for state in states]
+            self.active_mask = self._joined(masks, np.float32)
+            self.features["active_mask"] = self.active_mask[:, None]
+
+    @property
+    def node_features(self) -> Tensor:
+        """The env's ``node_features``, as a (num_nodes, F) tensor."""
+        return self.features["node_features"]
 
     @cached_property
     def outgoing(self) -> Arcs:
@@ -92,8 +126,13 @@ class GraphBatch:
 
     def best_actions(self, scores: Tensor) -> Tensor:
         """Each graph's legal node of highest score, numbered within that graph; 0 where none is legal."""
-        legal_scores = torch.where(self.action_mask, scores.nan_to_num(), -torch.inf)
-        return self.padded(legal_scores, fill=-torch.inf).argmax(1)
+        return self.padded(self.legal_scores(scores), fill=-torch.inf).argmax(1)
+
+    def legal_scores(self, scores: Tensor) -> Tensor:
+        """Finite for legal nodes and -inf for the rest. A network may rule a node out with -inf."""
+        if not (scores < torch.inf)[self.action_mask].all():
+            raise DivergedError
+        return torch.where(self.action_mask, scores.nan_to_num(), -torch.inf)
 
     def _arcs(self, rows: list[tuple[np.ndarray, np.ndarray, np.ndarray]]) -> Arcs:
         offsets, neighbours, probabilities = zip(*rows, strict=True)

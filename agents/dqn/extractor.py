@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
+from typing import ClassVar
 
 import numpy as np
 from gymnasium import spaces
@@ -11,6 +12,7 @@ from torch import Tensor
 
 from agents.dqn.batch import GraphBatch
 from agents.dqn.state import read_states
+from agents.observing import Wrapper
 from im_gym.errors import InputError
 from im_gym.graph import Graph
 
@@ -20,9 +22,13 @@ class GraphExtractor(BaseFeaturesExtractor, ABC):
 
     ``GraphQPolicy`` calls ``embed``, and so fits graphs of any size. Stock policies call ``forward``,
     which pads the vectors to the env's node count and flattens them.
+
+    :cvar wrapper: The wrapper class that adds the features which ``embed`` reads, for ``train`` and ``make``.
+        They find out by themselves that ``BeliefObservation`` is needed.
     """
 
     reads_arcs = True
+    wrapper: ClassVar[Wrapper | None] = None
 
     def __init__(self, observation_space: spaces.Dict, node_dim: int) -> None:
         parts = getattr(observation_space, "spaces", {})

@@ -42,6 +42,11 @@ class GraphQNetwork(BasePolicy):
         batch = GraphBatch(read_states(observations), self.device)
         return batch.padded(self.q_values(batch), observations["node_mask"].shape[1])
 
+    def ranking(self, observations: dict[str, Tensor]) -> Tensor:
+        """As ``forward`` up to a constant per row, and exact where that constant would drown the rest."""
+        batch = GraphBatch(read_states(observations), self.device)
+        return batch.padded(self.scores(batch), observations["node_mask"].shape[1])
+
     def _predict(self, observation: Any, deterministic: bool = True) -> Tensor:
         batch = GraphBatch(read_states(observation), self.device)
         return batch.best_actions(self.scores(batch))

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 
 from torch import Tensor
 
+from agents.dqn.derivatives import twice_differentiable
+
 try:
     import torch_scatter
 except (ImportError, OSError, RuntimeError):  # a build for another torch fails with either of the last two
@@ -27,16 +29,25 @@ class Segments:
         return values.index_select(0, self.owners)
 
     def sum(self, values: Tensor) -> Tensor:
-        if torch_scatter is not None:
-            return torch_scatter.segment_sum_csr(values, self.offsets)
+        if torch_scatter is None:
+            return self._plain_sum(values)
+        return twice_differentiable(
+            torch_scatter.segment_sum_csr(values, self.offsets), self._plain_sum, values
+        )
+
+    def _plain_sum(self, values: Tensor) -> Tensor:
         return values.new_zeros((len(self.offsets) - 1, *values.shape[1:])).index_add_(0, self.owners, values)
 
     def mean(self, values: Tensor) -> Tensor:
         return self.sum(values) / self.offsets.diff().clamp(min=1).view(-1, *[1] * (values.ndim - 1))
 
     def max(self, values: Tensor) -> Tensor:
-        if torch_scatter is not None:
-            return torch_scatter.segment_max_csr(values, self.offsets)[0]
+        if torch_scatter is None:
+            return self._plain_max(values)
+        largest = torch_scatter.segment_max_csr(values, self.offsets)[0]
+        return twice_differentiable(largest, self._plain_max, values)
+
+    def _plain_max(self, values: Tensor) -> Tensor:
         index = self.owners.view(-1, *[1] * (values.ndim - 1)).expand_as(values)
         empty = values.new_zeros((len(self.offsets) - 1, *values.shape[1:]))
         return empty.scatter_reduce_(0, index, values, "amax", include_self=False)

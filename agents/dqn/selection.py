@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 
-import numpy as np
 import torch
 
 from agents.classical.heuristics import top
@@ -18,12 +17,11 @@ SELECTIONS = ("one-time", "iterative")
 @torch.no_grad()
 def pick_seeds(network: GraphQNetwork, start: State, budget: int, selection: str) -> Iterator[int]:
     """One-time selection takes the best nodes of one pass; iterative selection makes a pass per seed."""
-    batch = GraphBatch([start], network.device)
+    batch, budget = GraphBatch([start], network.device), min(budget, int(start.action_mask.sum()))
     if selection == "one-time":
-        scores = np.nan_to_num(network.scores(batch).cpu().numpy())
-        yield from top(np.where(start.action_mask, scores, -np.inf), budget).tolist()
+        yield from top(batch.legal_scores(network.scores(batch)).cpu().numpy(), budget).tolist()
         return
     for _ in range(budget):
         yield (node := int(batch.best_actions(network.scores(batch))))
-        batch.seed_mask[node], batch.action_mask[node] = 1, False
+        batch.seed_mask[node], batch.active_mask[node], batch.action_mask[node] = 1, 1, False
         batch.remaining_budget -= 1

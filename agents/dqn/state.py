@@ -12,11 +12,13 @@ from weakref import WeakValueDictionary
 import numpy as np
 
 from im_gym.graph import Graph
+from im_gym.problem import Problem
 
 ARC_KEYS = {"edge_source": np.int32, "edge_target": np.int32, "edge_probability": np.float32}
 OWN_KEYS = {*ARC_KEYS, "node_mask", "seed_mask", "action_mask", "remaining_budget"}
 
 _graphs: WeakValueDictionary[bytes, Graph] = WeakValueDictionary()
+_constants: WeakValueDictionary[tuple[Any, ...], np.ndarray] = WeakValueDictionary()
 _recent: deque[Graph] = deque(maxlen=16)  # keeps the graphs of running episodes alive
 
 
@@ -33,6 +35,13 @@ class State:
     @classmethod
     def start(cls, graph: Graph, budget: int) -> State:
         return cls(graph, np.zeros(graph.num_nodes, bool), np.ones(graph.num_nodes, bool), budget)
+
+    @classmethod
+    def of(cls, problem: Problem) -> State:
+        """The given nodes are seeds, and only eligible nodes are legal."""
+        seeds = np.zeros(problem.graph.num_nodes, bool)
+        seeds[problem.given] = True
+        return cls(problem.graph, seeds, problem.eligible.copy(), problem.budget)
 
 
 def read_states(observations: Mapping[str, Any]) -> list[State]:
@@ -55,10 +64,18 @@ def read_states(observations: Mapping[str, Any]) -> list[State]:
                 arrays["seed_mask"][row, :size] != 0,
                 arrays["action_mask"][row, :size] != 0,
                 float(arrays["remaining_budget"][row, 0]),
-                {key: arrays[key][row, :size].astype(np.float32).reshape(size, -1) for key in extras},
+                {key: _feature(key, arrays[key][row, :size]) for key in extras},
             )
         )
     return states
+
+
+def _feature(key: str, values: np.ndarray) -> np.ndarray:
+    rows = np.array(values, np.float32, order="C").reshape(len(values), -1)
+    if key != "node_features":
+        return rows
+    # They can be wide, and are the same at every step, so a replay buffer holds them once.
+    return _constants.setdefault((rows.shape, blake2b(rows.data, digest_size=16).digest()), rows)
 
 
 def _shared_graph(size: int, arcs: list[np.ndarray]) -> Graph:

@@ -6,76 +6,72 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
+from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from torch import Tensor
 
+from agents.base import Task
 from agents.dqn.policy import GraphQNetwork
-from agents.dqn.selection import SELECTIONS, pick_seeds
-from agents.dqn.state import State
-from im_gym.checks import check_choice, check_count, stream_seed
+from agents.dqn.selection import SELECTIONS
+from agents.dqn.view import View
+from agents.dqn.yardstick import Yardstick
+from agents.graph_sets import load_graphs
+from agents.observing import Wrapper, trained_features, trained_wrapper
+from im_gym.checks import check_choice, check_count
+from im_gym.diffusion import Model, model_name
 from im_gym.errors import InputError
 from im_gym.graph import Graph
-from im_gym.loading import load_graph
-from im_gym.rr_pool import RRPool
+from im_gym.problem import Problem
+
+VALIDATION_DRAWS = 10
 
 Picker = Callable[[GraphQNetwork, Graph, int, str], Iterable[int]]
 """From a network, a graph, a budget and a diffusion model to node indices."""
 
 
-class _Yardstick:
-    """One validation graph, with greedy's coverage of a fixed pool at five budgets up to the full one."""
-
-    SETS, MEMORY_LIMIT = 400_000, 10**8
-
-    def __init__(self, graph: Graph, budget: int, model: str) -> None:
-        self.graph, self.budget = graph, min(budget, graph.num_nodes)
-        pool = RRPool(graph, model, stream_seed(0, "validation"), memory_limit=self.MEMORY_LIMIT)
-        pool.grow_within_limit(self.SETS)
-        self._coverage = pool.coverage()
-        self._greedy = self._covered(self._coverage.greedy(self.budget)[0])
-
-    def _covered(self, seeds: Iterable[int]) -> np.ndarray:
-        self._coverage.reset()
-        totals = np.cumsum([self._coverage.add(node) for node in seeds])
-        return totals[(np.arange(1, 6) * self.budget - 1) // 5]
-
-    def ratio(self, seeds: Iterable[int]) -> float:
-        return float(np.mean(self._covered(seeds) / self._greedy))
-
-
 class KeepBest(BaseCallback):
     """Scores the network every so many steps, and puts its best weights back when training ends.
 
-    The score is the spread as a share of RR greedy's, averaged over the graphs and over five budgets.
-    ``history`` holds pairs of step and score.
+    The score is the spread as a share of greedy's, averaged over the graphs and over five budgets.
+    ``history`` holds pairs of step and score, over all calls of one model's ``learn``.
 
-    :param graphs: Validation graphs, each as for ``load_graph``.
+    :param graphs: Validation graphs: one or several as for ``load_graph``, or a generator.
     :param selection: ``"one-time"``, ``"iterative"``, or a function that picks the seeds.
     :param after_validation: Called with this callback after each score, for example to save.
+    :param wrapper: Adds the features that the network reads. By default the training env's wrappers do.
+    :param node_features: The node attributes that the network reads; by default the training env's.
     """
 
     def __init__(
         self,
-        graphs: Sequence[Any],
+        graphs: Any,
         budget: int = 50,
-        model: str = "ic",
+        model: Model = "ic",
         every: int = 1000,
         selection: str | Picker = "one-time",
         after_validation: Callable[[KeepBest], None] | None = None,
+        *,
+        wrapper: Wrapper | None = None,
+        node_features: Sequence[str] = (),
     ) -> None:
         super().__init__()
-        if not isinstance(graphs, list | tuple) or not graphs:
-            raise InputError("Validation needs a list of graphs. Give at least one.")
-        self.every, self.diffusion = check_count("every", every), model
+        self.every, self.diffusion = check_count("every", every), model_name(model)
         self.selection = (
             selection if callable(selection) else check_choice("selection", selection, SELECTIONS)
         )
+        if callable(selection) and (wrapper or node_features):
+            raise InputError("A selection function makes its own features. Drop wrapper and node_features.")
         self.after_validation = after_validation
+        self._view = self._asked = View(wrapper, node_features)
+        budget = check_count("budget", budget)
         self._yardsticks = [
-            _Yardstick(load_graph(graph), check_count("budget", budget), model) for graph in graphs
+            Yardstick(Problem.of(graph, min(budget, graph.num_nodes), model))
+            for graph in load_graphs(graphs, VALIDATION_DRAWS, 0, "validation graphs")
         ]
         self.history: list[tuple[int, float]] = []
         self.best_weights: dict[str, Tensor] = {}
+        self.best_updates = 0
+        self._scored_at = 0
 
     @property
     def best_score(self) -> float:
@@ -83,18 +79,34 @@ class KeepBest(BaseCallback):
 
     def score(self, network: GraphQNetwork) -> float:
         network.set_training_mode(False)
-        return float(
-            np.mean([case.ratio(self._pick(network, case.graph, case.budget)) for case in self._yardsticks])
-        )
+        return float(np.mean([case.ratio(self._pick(network, case.problem)) for case in self._yardsticks]))
 
-    def _pick(self, network: GraphQNetwork, graph: Graph, budget: int) -> Iterable[int]:
+    def _pick(self, network: GraphQNetwork, problem: Problem) -> Iterable[int]:
         if callable(self.selection):
-            return self.selection(network, graph, budget, self.diffusion)
-        return pick_seeds(network, State.start(graph, budget), budget, self.selection)
+            return self.selection(network, problem.graph, problem.budget, self.diffusion)
+        return self._view.pick(network, Task.of(problem, 0, 1), self.selection)
 
     @property
     def _network(self) -> GraphQNetwork:
         return self.model.policy.q_net  # type: ignore[return-value]
+
+    def init_callback(self, model: BaseAlgorithm) -> None:
+        if not isinstance(getattr(model.policy, "q_net", None), GraphQNetwork):
+            raise InputError(
+                f"KeepBest scores DDQN's networks. For {type(model).__name__}, use EvalCallback."
+            )
+        if getattr(self, "model", model) is not model:
+            self.history, self.best_weights, self.best_updates = [], {}, 0
+        super().init_callback(model)
+        self._scored_at = min(self.history[-1][0] if self.history else 0, model.num_timesteps)
+        if not callable(self.selection):
+            self._view = View(
+                self._asked.wrapper or trained_wrapper(model),
+                self._asked.node_features or trained_features(model),
+            )
+            for case in self._yardsticks if self._view != View() else ():
+                # A missing feature should show before the training, not after it.
+                next(self._view.pick(self._network, Task.of(case.problem, 0, 1), "one-time"))
 
     def _validate(self) -> None:
         score = self.score(self._network)
@@ -102,21 +114,23 @@ class KeepBest(BaseCallback):
             self.best_weights = {
                 name: value.cpu().clone() for name, value in self._network.state_dict().items()
             }
-        self.history.append((self.model.num_timesteps, score))
+            self.best_updates = self.model._n_updates
+        self._scored_at = self.model.num_timesteps
+        self.history.append((self._scored_at, score))
         self.logger.record("validation/share_of_greedy", score)
         if self.after_validation:
             self.after_validation(self)
 
-    def _steps_unscored(self) -> int:
-        return self.model.num_timesteps - (self.history[-1][0] if self.history else 0)
-
     def _on_step(self) -> bool:
-        if self._steps_unscored() >= self.every:
+        if self.model.num_timesteps - self._scored_at >= self.every:
             self._validate()
         return True
 
     def _on_training_end(self) -> None:
-        if self._steps_unscored() or not self.history:
-            self._validate()
-        self.logger.dump(self.model.num_timesteps)
-        self._network.load_state_dict(self.best_weights)
+        try:
+            if self.model.num_timesteps > self._scored_at or not self.history:
+                self._validate()
+            self.logger.dump(self.model.num_timesteps)
+        finally:
+            if self.best_weights:
+                self._network.load_state_dict(self.best_weights)

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from hashlib import blake2b
 from pathlib import Path
 from typing import Any, ClassVar
@@ -12,13 +13,13 @@ from typing import Any, ClassVar
 import gymnasium as gym
 import torch
 
-from agents.base import Agent, Task
+from agents.base import BARRED_NODES, Agent, Task
 from agents.dqn.devices import check_device, torch_threads
 from agents.dqn.policy import GraphQNetwork, GraphQPolicy
 from agents.dqn.selection import SELECTIONS, pick_seeds
 from agents.dqn.state import State
 from agents.training import storage
-from agents.training.recipe import NUM_ENVS, Course, Recipe
+from agents.training.recipe import NUM_ENVS, Course, Recipe, as_seen_under
 from im_gym.checks import check_choice, stream_seed
 from im_gym.env import InfluenceMaxEnv
 from im_gym.errors import InputError
@@ -38,6 +39,7 @@ class LearnedAgent(Agent):
     :param selection: ``"one-time"`` takes the best nodes of one pass; ``"iterative"`` makes a pass per seed.
     """
 
+    honours = BARRED_NODES
     kind: ClassVar[str]
     policy_class: ClassVar[type[GraphQPolicy]]
     recipe: ClassVar[Recipe]
@@ -68,6 +70,17 @@ class LearnedAgent(Agent):
             for part, network in parts.items()
         }
 
+    def set_up(self, settings: dict[str, Any], node_features: Sequence[str], graph: Graph) -> dict[str, Any]:
+        """Get ready to train on graphs like ``graph``; return what else the weights file has to record."""
+        if node_features:
+            raise InputError(
+                f"{self.kind} reads no node features. Train a GraphExtractor of your own on them."
+            )
+        return {}
+
+    def adopt(self, origin: Mapping[str, Any], source: str | os.PathLike[str]) -> None:
+        """Take over what ``set_up`` recorded in the file ``source``, or refuse that file."""
+
     def training_envs(self, course: Course) -> list[gym.Env]:
         return [course.env(self.recipe.budget) for _ in range(NUM_ENVS)]
 
@@ -75,7 +88,7 @@ class LearnedAgent(Agent):
         """Fit whatever of ``self.network`` has to be ready before Q-learning starts."""
 
     def start(self, network: GraphQNetwork, task: Task) -> State:
-        return State.start(task.graph, task.budget)
+        return State.of(task.problem)
 
     def pick(self, network: GraphQNetwork, task: Task) -> Iterable[int]:
         return pick_seeds(network, self.start(network, task), task.budget, self.selection)
@@ -83,7 +96,7 @@ class LearnedAgent(Agent):
     def choose(self, task: Task) -> Iterable[int]:
         network = self.network or self._build(self.network_defaults(), stream_seed(task.seed, UNTRAINED))
         with torch_threads(task.threads):
-            yield from self.pick(network, task)
+            yield from self.pick(network, replace(task, graph=as_seen_under(task.diffusion, task.graph)))
 
     def fingerprint(self) -> str:
         digest = blake2b(repr(self.origin.get("network")).encode(), digest_size=16)
@@ -105,6 +118,7 @@ class LearnedAgent(Agent):
                 f"{path} holds weights of {self.origin.get('agent')!r}, not {self.kind!r}. Use that agent."
             )
         try:
+            self.adopt(self.origin, path)
             self.network = self._build(self.origin["network"], 0)
             self.network.load_state_dict(tensors)
         except (KeyError, TypeError, RuntimeError) as error:
@@ -116,8 +130,11 @@ class LearnedAgent(Agent):
                 f"The weights in {path} are not all finite. Train again with a lower learning_rate."
             )
 
+    def _sample_env(self) -> gym.Env:
+        return InfluenceMaxEnv(Graph(1, [], []))  # no weight depends on the spaces' sizes
+
     def _build(self, settings: dict[str, Any], seed: int) -> GraphQNetwork:
-        env = InfluenceMaxEnv(Graph(1, [], []))  # no weight depends on the spaces' sizes
+        env = self._sample_env()
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(seed)
             extractor_class: Any = self.policy_class.extractor_class

@@ -22,8 +22,9 @@ from agents.training import curriculum
 from agents.training.recipe import NUM_ENVS, Course, Recipe
 from agents.training.scorer import fit_scorer
 from im_gym.checks import check_count
+from im_gym.diffusion import resolve
 from im_gym.env import InfluenceMaxEnv
-from im_gym.graph import Graph
+from im_gym.problem import Problem
 
 
 class ScoredShortlist(Shortlist):
@@ -31,14 +32,17 @@ class ScoredShortlist(Shortlist):
 
     num_features = 2
 
-    def __init__(self, graph: Graph, budget: int, scorer: Scorer) -> None:
-        self.nodes = scorer.candidates(graph, budget)
+    def __init__(self, problem: Problem, scorer: Scorer) -> None:
+        graph, given = problem.graph, problem.given
+        self.nodes = np.concatenate([scorer.candidates(graph, problem.budget, problem.eligible), given])
         self.taken = np.zeros(len(self.nodes), bool)
         with torch.no_grad():
             self._scores = np.expm1(scorer(graph, self.nodes).cpu().numpy().clip(max=30), dtype=float)
         self._near, self._offsets = out_neighbours(graph, self.nodes)
         self._owners = np.repeat(np.arange(len(self.nodes)), np.diff(self._offsets))
         self._uncovered = np.ones(graph.num_nodes)
+        self.taken[len(self.nodes) - len(given) :] = True
+        self._uncovered[out_neighbours(graph, given)[0]] = 0
         self._describe()
 
     def add(self, place: int) -> None:
@@ -107,7 +111,9 @@ class GComb(LearnedAgent):
 
     def training_envs(self, course: Course) -> list[gym.Env]:
         def start(game: InfluenceMaxEnv) -> ScoredShortlist:
-            return ScoredShortlist(game.graph, game.budget, _scorer_of(self.network))
+            return ScoredShortlist(
+                Problem(game.graph, resolve(game.model), game.budget), _scorer_of(self.network)
+            )
 
         width = max(graph.num_nodes for graph in course.graphs)
         envs = [course.env(self.recipe.budget, observation="mask") for _ in range(NUM_ENVS)]
@@ -117,7 +123,7 @@ class GComb(LearnedAgent):
         fit_scorer(_scorer_of(self.network), course.graphs, course.model or "ic", course.seed, course.threads)
 
     def pick(self, network: GraphQNetwork, task: Task) -> Iterable[int]:
-        shortlist = ScoredShortlist(task.graph, task.budget, _scorer_of(network))
+        shortlist = ScoredShortlist(task.problem, _scorer_of(network))
         return shortlist.pick(network, task.budget, self.selection)
 
 

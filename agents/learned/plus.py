@@ -19,11 +19,11 @@ from agents.learned.agent import LearnedAgent
 from agents.shortlists.belief import PLACES, BeliefShortlist
 from agents.shortlists.env import ShortlistEnv
 from agents.training import curriculum
-from agents.training.recipe import Course, Recipe
+from agents.training.recipe import Course, Recipe, allows
 from im_gym.checks import check_count
+from im_gym.diffusion import LinearThreshold
 from im_gym.env import InfluenceMaxEnv
-from im_gym.errors import InputError
-from im_gym.graph import Graph
+from im_gym.problem import Problem
 
 CHOICE_SHARPNESS = 30.0  # a candidate 3 percent behind is chosen 1 / e times as often in the dense loss
 
@@ -77,6 +77,7 @@ class ToupleGDDPlus(LearnedAgent):
     """Draws no RR sets and runs no simulations when it selects."""
 
     kind = "touplegdd-plus"
+    needs = ("beliefs",)
     policy_class = PlusPolicy
     # Greedy on true gains is the goal, so later rewards count for nothing.
     recipe = Recipe(
@@ -95,24 +96,16 @@ class ToupleGDDPlus(LearnedAgent):
         """Several budgets, and one env under linear threshold on the graphs that allow it."""
         options: dict[str, Any] = {"observation": "mask", "rr_sets": 400_000, "memory_limit": 8 * 10**7}
         envs = [course.env(budget, **options) for budget in (12, 20, 30, 50)]
-        for_threshold = [graph for graph in course.graphs if _allows_threshold(graph)]
+        for_threshold = [graph for graph in course.graphs if allows(LinearThreshold(), graph)]
         if for_threshold and course.model is None:
             envs.append(replace(course, graphs=for_threshold).env(30, "lt", **options))
 
         def start(game: InfluenceMaxEnv) -> BeliefShortlist:
-            return BeliefShortlist(game.graph, game.model)
+            return BeliefShortlist(Problem.terms(game.graph, game.model))
 
         return [ShortlistEnv(env, start, sum(PLACES), BeliefShortlist.num_features) for env in envs]
 
     def pick(self, network: GraphQNetwork, task: Task) -> Iterable[int]:
         at_least = task.budget if self.selection == "one-time" else 0
-        shortlist = BeliefShortlist(task.graph, task.model, task.threads, at_least)
+        shortlist = BeliefShortlist(task.problem, task.threads, at_least)
         return shortlist.pick(network, task.budget, self.selection)
-
-
-def _allows_threshold(graph: Graph) -> bool:
-    try:
-        graph.check_model("lt")
-    except InputError:
-        return False
-    return True

@@ -22,7 +22,7 @@ PDW_SCALE = 0.1  # small inputs let a network that was trained with them work wi
 class ToupleGNNExtractor(GraphExtractor):
     """Gives each node [X, S, T], which is 1 + 2 * width numbers.
 
-    X starts as the seed mask. S and T start as PDW embeddings where the batch has them, else as 0.
+    X starts as the mask of active nodes. S and T start as PDW embeddings where the batch has them, else as 0.
 
     :param activation: ``"leaky-relu"``, on W S and W T as in the authors' code, or the paper's ``"sigmoid"``,
         which saturates at hubs.
@@ -53,7 +53,7 @@ class ToupleGNNExtractor(GraphExtractor):
         return graph.derived(("pdw", self.width), lambda: self.pdw_features(graph)) if self.pdw else {}
 
     def embed(self, batch: GraphBatch) -> Tensor:
-        state = batch.seed_mask
+        state = batch.active_mask
         if "pdw" in batch.features:
             source, target = batch.features["pdw"].chunk(2, dim=1)
         else:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from agents.dqn.batch import Arcs
+from agents.dqn.derivatives import twice_differentiable
 from envs_ext.attention import Update
 
 SLOPE = 0.2
@@ -19,7 +21,9 @@ def attend(arcs: Arcs, *inputs: Tensor) -> Tensor:
     """The same as ``attend_in_torch``."""
     if not inputs[0].is_cpu or inputs[0].dtype != torch.float32:
         return attend_in_torch(arcs, *inputs)
-    return _Kernel.apply(arcs, *inputs) if torch.is_grad_enabled() else _run_kernel(arcs, inputs)[0]
+    if not torch.is_grad_enabled():
+        return _run_kernel(arcs, inputs)[0]
+    return twice_differentiable(_Kernel.apply(arcs, *inputs), partial(attend_in_torch, arcs), *inputs)
 
 
 def attend_in_torch(

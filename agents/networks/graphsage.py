@@ -35,11 +35,12 @@ class Scorer(nn.Module):
         # For each of BUDGET_SHARES, how far down the ranking by out-probability greedy went, as a share of n.
         self.register_buffer("rank_shares", torch.tensor(BUDGET_SHARES, dtype=torch.float32))
 
-    def candidates(self, graph: Graph, budget: int) -> np.ndarray:
+    def candidates(self, graph: Graph, budget: int, eligible: np.ndarray) -> np.ndarray:
         worst_rank = graph.num_nodes * np.interp(
             budget / graph.num_nodes, BUDGET_SHARES, self.rank_shares.cpu()
         )
-        return top(out_weights(graph), min(graph.num_nodes, max(budget, int(1.1 * worst_rank) + 50)))
+        count = min(int(eligible.sum()), max(budget, int(1.1 * worst_rank) + 50))
+        return top(np.where(eligible, out_weights(graph), -1), count)
 
     def forward(self, graph: Graph, nodes: np.ndarray) -> Tensor:
         device = self.rank_shares.device

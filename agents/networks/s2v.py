@@ -34,7 +34,7 @@ class S2VExtractor(GraphExtractor):
         self.sender, self.message, self.own = (nn.Linear(width, width, bias=False) for _ in range(3))
 
     def embed(self, batch: GraphBatch) -> Tensor:
-        arcs, is_seed = getattr(batch, self.direction), batch.seed_mask
+        arcs, is_seed = getattr(batch, self.direction), batch.active_mask
         sender_is_seed = arcs.gather(is_seed)
         across = (sender_is_seed - arcs.repeat(is_seed)).abs()
         features = torch.stack([sender_is_seed, arcs.probabilities, across, torch.ones_like(across)], dim=1)
@@ -79,7 +79,7 @@ class PianoExtractor(GraphExtractor):
         arcs = getattr(batch, self.direction)
         # Probabilities are never negative, so their sum can move inside the relu.
         summed = self.probability(arcs.sum(arcs.probabilities)[:, None]).relu()
-        constant = self.seed(batch.seed_mask[:, None]) + self.arcs(summed)
+        constant = self.seed(batch.active_mask[:, None]) + self.arcs(summed)
         vectors = constant.relu()
         for _ in range(self.rounds - 1):
             gathered = arcs.weighted_sum(vectors, arcs.probabilities if self.weighted else None)

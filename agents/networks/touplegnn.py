@@ -64,7 +64,7 @@ class ToupleLayer(nn.Module):
             batch.incoming, as_head[2], as_tail[2], own_target, self.target_gate(source), state, mix[2]
         )
         return (
-            torch.maximum(exposure.squeeze(1).sigmoid(), batch.seed_mask),
+            torch.maximum(exposure.squeeze(1).sigmoid(), batch.active_mask),
             self._squash(reach),
             self._squash(pull),
         )
@@ -88,7 +88,7 @@ class ToupleHead(nn.Module):
     def forward(self, vectors: Tensor, batch: GraphBatch) -> tuple[Tensor, Tensor]:
         _, source, target = vectors.split([1, self.width, self.width], dim=1)
         own_weights, seed_weights, other_weights = self.output.weight[0].chunk(3)
-        is_seed = batch.seed_mask[:, None]
+        is_seed = batch.active_mask[:, None]
         unseeded = self.others(target * (1 - is_seed))
         seeds, others = self.seeds(batch.graphs.sum(source * is_seed)), batch.graphs.sum(unseeded)
         without_self = (1 - SLOPE) * relu_change(batch.graphs.repeat(others), -unseeded) - SLOPE * unseeded

@@ -12,10 +12,12 @@ from agents.shortlists.base import Shortlist
 from envs_ext.belief import Beliefs
 from envs_ext.parallel import run_each
 from im_gym.belief import start_beliefs, triangle_weights
+from im_gym.diffusion import live_arc_model
 from im_gym.graph import Graph
+from im_gym.problem import Problem
 
 # A run scales each arc by exp(-discount * redundancy). The network corrects the first run's gain.
-DISCOUNTS = {"ic": (2.0, 0.0, 5.0), "lt": (0.0, 1.0, 3.0)}
+CASCADE_DISCOUNTS, THRESHOLD_DISCOUNTS = (2.0, 0.0, 5.0), (0.0, 1.0, 3.0)
 PLACES = (12, 6, 6)  # that each run fills on the list
 HOPS_READ = [1, 2, 3, 5, 7]
 ARCS_WORTH_A_THREAD = 100_000
@@ -35,8 +37,10 @@ class BeliefShortlist(Shortlist):
 
     num_features = 3 * (3 + len(HOPS_READ)) + 3
 
-    def __init__(self, graph: Graph, model: str, threads: int = 1, at_least: int = 0) -> None:
-        self._degrees, self._threshold = np.diff(graph.out_offsets), model == "lt"
+    def __init__(self, problem: Problem, threads: int = 1, at_least: int = 0) -> None:
+        graph, model = problem.graph, live_arc_model(problem.diffusion, problem.graph, "belief propagation")
+        self._degrees, self._threshold = np.diff(graph.out_offsets), model.picks_one_arc
+        self._excluded = problem.excluded
         self._places = (max(PLACES[0], at_least), *PLACES[1:])
         self._threads = min(threads, len(PLACES)) if graph.num_edges > ARCS_WORTH_A_THREAD else 1
         wasted = redundancy(graph)
@@ -45,8 +49,11 @@ class BeliefShortlist(Shortlist):
         )
         self._runs = [
             start_beliefs(graph, model, probabilities=graph.probabilities * np.exp(-discount * wasted))
-            for discount in DISCOUNTS[model]
+            for discount in (THRESHOLD_DISCOUNTS if self._threshold else CASCADE_DISCOUNTS)
         ]
+        for run in self._runs:
+            for node in problem.given.tolist():
+                run.add(node)
         self._leaders = [
             self._best_of(run, count) for run, count in zip(self._runs, self._places, strict=True)
         ]
@@ -61,11 +68,14 @@ class BeliefShortlist(Shortlist):
         run_each([partial(advance, first) for first in range(self._threads)])
         self._describe()
 
-    @staticmethod
-    def _best_of(run: Beliefs, count: int) -> np.ndarray:
+    def _best_of(self, run: Beliefs, count: int) -> np.ndarray:
         run.best()
-        leaders = top(run.gains, min(count, len(run.gains)))
-        return leaders[run.gains[leaders] >= 0]
+        gains = run.gains
+        if len(self._excluded):
+            gains = gains.copy()
+            gains[self._excluded] = -1
+        leaders = top(gains, min(count, len(gains)))
+        return leaders[gains[leaders] >= 0]
 
     def _describe(self) -> None:
         self.nodes = nodes = np.unique(np.concatenate(self._leaders))

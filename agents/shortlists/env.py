@@ -61,7 +61,7 @@ class ShortlistEnv(gym.Wrapper):
 
     def _observe(self, observation: Observation) -> Observation:
         candidates = self._list
-        gains = self._game.marginal_gains(candidates.nodes)
+        gains = self._game.marginal_gains(candidates.nodes).clip(min=0)  # simulations can fall below
         self._shares = gains / (gains.max() or 1)
         parts = {
             "node_mask": np.ones(len(gains), np.int8),

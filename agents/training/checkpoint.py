@@ -25,20 +25,21 @@ def save_checkpoint(path: Path, run: dict[str, Any], learner: DDQN, validation: 
         f"{group}/{name}": value for group, members in groups.items() for name, value in members.items()
     }
     progress = {"step": learner.num_timesteps, "updates": learner._n_updates, "history": validation.history}
-    storage.write(path, "checkpoint", {"run": run, **progress}, tensors)
+    storage.write(
+        path, "checkpoint", {"run": run, "best_updates": validation.best_updates, **progress}, tensors
+    )
 
 
-def read_checkpoint(path: Path, run: dict[str, Any]) -> storage.Stored:
+def check_same_run(path: Path, stored: storage.Stored, run: dict[str, Any]) -> None:
     """Refuse the checkpoint of another run. Only the number of steps may differ."""
-    stored = storage.read(path, "checkpoint")
     before = stored.header.get("run", {})
-    changed = [key for key in run if key not in ("steps", "command") and before.get(key) != run[key]]
+    free = ("steps", "command", "extractor")  # the agent judges its extractor
+    changed = [key for key in run | before if key not in free and before.get(key) != run.get(key)]
     if changed:
         raise InputError(
             f"{path} belongs to a run with other settings ({', '.join(changed)}). Resume with the first "
             f"command, `{before.get('command')}`, or start afresh with overwrite."
         )
-    return stored
 
 
 def restore(stored: storage.Stored, learner: DDQN, validation: KeepBest) -> None:
@@ -54,6 +55,8 @@ def restore(stored: storage.Stored, learner: DDQN, validation: KeepBest) -> None
         optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})
         validation.history = [(int(step), float(score)) for step, score in stored.header["history"]]
         learner.num_timesteps, learner._n_updates = int(stored.header["step"]), int(stored.header["updates"])
+        # The first release did not count these, so the run's own count stands in.
+        validation.best_updates = int(stored.header.get("best_updates", learner._n_updates))
     except (KeyError, TypeError, ValueError, RuntimeError) as error:
         raise InputError("The checkpoint does not fit this network. Start afresh with overwrite.") from error
     learner.learning_starts += learner.num_timesteps

@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import os
+import warnings
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
 from time import perf_counter
@@ -19,8 +20,11 @@ from agents.base import Task
 from agents.dqn.algorithm import DDQN
 from agents.dqn.policy import GraphQNetwork, GraphQPolicy
 from agents.dqn.validation import KeepBest
+from agents.dqn.yardstick import is_slow
 from agents.training import checkpoint, storage
 from agents.training.recipe import Course, Recipe
+from im_gym.diffusion import resolve
+from im_gym.errors import ImGymWarning
 from im_gym.graph import Graph
 
 FEWEST_VALIDATIONS = 20
@@ -28,13 +32,20 @@ FEWEST_VALIDATIONS = 20
 
 @dataclass(frozen=True)
 class TrainingResult:
-    """``history`` holds pairs of step and validation score, the spread as a share of RR greedy's."""
+    """``history`` holds pairs of step and validation score, the spread as a share of greedy's.
+
+    ``updates`` counts the gradient steps of the run, and ``best_updates`` those behind the kept weights.
+    ``probabilities`` tells for each of the user's sources where its probabilities came from.
+    """
 
     path: Path
     steps: int
     best_score: float
     history: list[tuple[int, float]]
     seconds: float
+    updates: int = 0
+    best_updates: int = 0
+    probabilities: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -79,13 +90,12 @@ def learn(
     def save(scores: KeepBest) -> None:
         checkpoint.save_checkpoint(outputs.checkpoint, run, learner, scores)
         if scores.best_weights:
-            storage.write(
-                outputs.weights, "weights", run | {"validation_score": scores.best_score}, scores.best_weights
-            )
+            merits = {"validation_score": scores.best_score, "updates": scores.best_updates}
+            storage.write(outputs.weights, "weights", run | merits, scores.best_weights)
 
     scores = KeepBest(
         validation,
-        course.budget or 50,
+        course.budget or (10 if is_slow(resolve(course.model or "ic")) else 50),
         course.model or "ic",
         min(max(steps // FEWEST_VALIDATIONS, 1), agent.recipe.validate_every),
         lambda q_net, graph, size, diffusion: agent.pick(
@@ -109,6 +119,7 @@ def learn(
         agent.prepare(course)
         learner.q_net_target.load_state_dict(learner.q_net.state_dict())
     save(scores)
+    updates_before = learner._n_updates
     try:
         left = max(steps - learner.num_timesteps, 0)
         learner.learn(left, scores, reset_num_timesteps=not stored, progress_bar=outputs.progress)
@@ -119,6 +130,31 @@ def learn(
         if hasattr(learner, "_logger"):
             learner.logger.close()
     outputs.checkpoint.unlink()
+    _warn_if_untrained(learner, scores, updates_before, left)
+    seconds = perf_counter() - began
     return TrainingResult(
-        outputs.weights, learner.num_timesteps, scores.best_score, scores.history, perf_counter() - began
+        outputs.weights,
+        learner.num_timesteps,
+        scores.best_score,
+        scores.history,
+        seconds,
+        learner._n_updates,
+        scores.best_updates,
     )
+
+
+def _warn_if_untrained(learner: DDQN, scores: KeepBest, updates_before: int, steps: int) -> None:
+    if learner._n_updates == updates_before and (steps or not updates_before):
+        state = f"had {scores.best_updates:,} updates before" if scores.best_updates else "are untrained"
+        message = (
+            f"No update was made in these {steps:,} steps, so the weights {state}. Updates begin once the "
+            "replay buffer has filled. Train for more steps, or lower the option learning_starts."
+        )
+    elif not scores.best_updates:
+        message = (
+            f"The untrained network validated best, so the kept weights hold none of the "
+            f"{learner._n_updates:,} updates. Train for more steps, or change the option learning_rate."
+        )
+    else:
+        return
+    warnings.warn(message, ImGymWarning, stacklevel=4)

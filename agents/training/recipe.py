@@ -6,11 +6,16 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from agents.dqn.yardstick import SIMULATIONS, is_slow
 from agents.training import curriculum
+from im_gym.diffusion import Diffusion, resolve
 from im_gym.env import InfluenceMaxEnv
+from im_gym.errors import InputError
+from im_gym.generators import Subgraphs
 from im_gym.graph import Graph
 
 NUM_ENVS = 5  # acting for five envs at once costs little more than for one
+NODES_FOR_SLOW_MODELS = 100
 
 
 @dataclass(frozen=True)
@@ -30,7 +35,10 @@ class Recipe:
 
 @dataclass(frozen=True)
 class Course:
-    """What one run trains on. ``budget`` and ``model`` are None where the user left them to the agent."""
+    """What one run trains on. ``budget`` and ``model`` are None where the user left them to the agent.
+
+    ``model`` is a name that stands for its object, as in ``Task``.
+    """
 
     graphs: list[Graph]
     budget: int | None
@@ -43,4 +51,28 @@ class Course:
         if self.budget is None:
             budget = min(budget, max(graph.num_nodes for graph in self.graphs))
         budget = budget if self.budget is None else self.budget
-        return InfluenceMaxEnv(self.graphs, budget, self.model or model, threads=self.threads, **options)
+        if is_slow(resolve(model := self.model or model)):
+            options["rr_sets"] = SIMULATIONS
+        return InfluenceMaxEnv(self.graphs, budget, model, threads=self.threads, **options)
+
+
+def allows(diffusion: Diffusion, graph: Graph) -> bool:
+    try:
+        diffusion.check(graph)
+    except InputError:
+        return False
+    return True
+
+
+def fitted_to(diffusion: Diffusion, graph: Graph) -> Graph:
+    """A recipe's graph, cut down if the model has no kernel, and with probabilities that it allows."""
+    if is_slow(diffusion) and graph.num_nodes > NODES_FOR_SLOW_MODELS:
+        graph = Subgraphs(graph, NODES_FOR_SLOW_MODELS)(0).with_probabilities("in-degree")
+    return graph if allows(diffusion, graph) else graph.with_probabilities("in-degree")
+
+
+def as_seen_under(diffusion: Diffusion, graph: Graph) -> Graph:
+    """Probabilities that play no part in the model must not sway a network either."""
+    if diffusion.uses_probabilities or graph.provenance.probabilities == "in-degree":
+        return graph
+    return graph.with_probabilities("in-degree")

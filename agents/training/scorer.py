@@ -7,10 +7,12 @@ import torch
 from torch.nn import functional
 
 from agents.classical.heuristics import out_weights, top
+from agents.dqn.yardstick import greedy
 from agents.networks.graphsage import BUDGET_SHARES, Scorer
 from im_gym.checks import stream_seed
 from im_gym.graph import Graph
-from im_gym.rr_pool import RRPool
+from im_gym.objectives import make_objective
+from im_gym.problem import Problem
 
 PASSES, SETS_PER_NODE, EPOCHS = 30, 20, 100
 
@@ -25,7 +27,7 @@ def fit_scorer(scorer: Scorer, graphs: list[Graph], model: str, seed: int, threa
         budgets = np.arange(picks.shape[1] + 1) / graph.num_nodes
         curves.append(np.interp(BUDGET_SHARES, [*budgets, 1 + 1e-9], [0, *worst, 1]))
         nodes, places = np.unique(picks.ravel(), return_inverse=True)
-        labels = np.log1p(np.bincount(places, gains.ravel()) / PASSES)
+        labels = np.log1p(np.bincount(places, gains.ravel()).clip(min=0) / len(picks))
         examples.append((graph, nodes, scorer.rank_shares.new_tensor(labels)))
     scorer.rank_shares.copy_(torch.tensor(np.mean(curves, axis=0)))
     optimizer = torch.optim.Adam(scorer.parameters(), 1e-3, weight_decay=2e-5)
@@ -39,12 +41,12 @@ def fit_scorer(scorer: Scorer, graphs: list[Graph], model: str, seed: int, threa
 
 def _greedy_passes(graph: Graph, model: str, seed: int, threads: int) -> tuple[np.ndarray, np.ndarray]:
     """Each pass's picks, a tenth of the nodes, and their gains."""
+    problem = Problem.of(graph, -(-graph.num_nodes // 10), model)
     picks, gains = [], []
-    for number in range(PASSES):
-        pool = RRPool(graph, model, stream_seed(seed, str(number)), threads, memory_limit=10**8)
-        pool.grow_within_limit(SETS_PER_NODE * graph.num_nodes)
-        coverage = pool.coverage()
-        picks.append(coverage.greedy(-(-graph.num_nodes // 10))[0])
-        coverage.reset()
-        gains.append([coverage.add(node) * pool.nodes_per_set for node in picks[-1]])
+    for number in range(PASSES if problem.diffusion.is_random else 1):
+        stream = stream_seed(seed, str(number))
+        objective = make_objective(problem, SETS_PER_NODE * graph.num_nodes, 1, stream, threads, 10**8)
+        picks.append(greedy(objective, problem))
+        objective.reset()
+        gains.append([objective.add(node) for node in picks[-1]])
     return np.array(picks), np.array(gains)

@@ -12,6 +12,8 @@ from agents.training import scorer, storage
 from im_gym import InputError
 from im_gym.generators import Clustered
 
+pytestmark = pytest.mark.filterwarnings("ignore:No update", "ignore:The untrained network")
+
 GRAPHS = {"graphs": [Clustered(40)(0), Clustered(30)(1)], "validation": [Clustered(20)(2)], "budget": 3}
 
 

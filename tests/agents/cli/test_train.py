@@ -65,3 +65,16 @@ def test_reader_flags_apply_to_the_training_graphs(run):
 )
 def test_one_clear_message(run, line, message):
     assert message in run(line).error
+
+
+def test_the_record_holds_every_reading_flag(run):
+    Path("data").mkdir()
+    Path("data/é.txt").write_text("junk\nto|from, really\na|b\nc|a\nd|a\n", "cp1252")
+    flags = ["--undirected", "--columns", '"from, really",to', "--separator", "|", "--header"]
+    flags += ["--skip-lines", "1", "--encoding", "cp1252", "--format", "edgelist", "--limit", "nodes=9"]
+    assert run(SMALL.replace("people.csv", "data/é.txt"), *flags).status == 0
+    first = agents.make("touplegdd", weights="w.safetensors").origin
+    words = shlex.split(first["command"])
+    assert set(flags) <= set(words)
+    assert run("", *words[1:], "--overwrite").status == 0
+    assert agents.make("touplegdd", weights="w.safetensors").origin == first

@@ -1,0 +1,57 @@
+"""Selection for a network that reads more than the graph and the seeds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import gymnasium as gym
+import numpy as np
+
+from agents.base import Task
+from agents.dqn.policy import GraphQNetwork
+from agents.dqn.selection import pick_seeds
+from agents.dqn.state import State, read_states
+from agents.observing import Wrapper, env_for
+from im_gym.errors import InputError
+
+
+@dataclass(frozen=True)
+class View:
+    """What a network sees beside the graph and the seeds: a wrapper's keys, and node attributes."""
+
+    wrapper: Wrapper | None = None
+    node_features: Sequence[str] = ()
+
+    @property
+    def env_options(self) -> dict[str, Any]:
+        return {"node_features": list(self.node_features)} if self.node_features else {}
+
+    def wrap(self, env: gym.Env) -> gym.Env:
+        return self.wrapper(env) if self.wrapper else env
+
+    def pick(self, network: GraphQNetwork, task: Task, selection: str) -> Iterator[int]:
+        if not (self.wrapper or self.node_features):
+            yield from pick_seeds(network, State.of(task.problem), task.budget, selection)
+            return
+        env = env_for(task, self.wrapper, self.env_options)
+        observation, _ = env.reset(seed=task.seed)
+        self._check_width(network, observation)
+        at_once = task.budget if selection == "one-time" else 1
+        for left in range(task.budget, 0, -at_once):
+            (state,) = read_states({key: np.asarray(value)[None] for key, value in observation.items()})
+            nodes = list(pick_seeds(network, state, at_once, "one-time"))
+            yield from nodes
+            if left > at_once:
+                observation, *_ = env.step(nodes[0])
+
+    def _check_width(self, network: GraphQNetwork, observation: dict[str, np.ndarray]) -> None:
+        known = getattr(network.observation_space, "spaces", {}).get("node_features")
+        if known is not None and self.node_features:
+            wanted, found = known.shape[1], observation["node_features"].shape[1]
+            if wanted != found:
+                raise InputError(
+                    f"The network reads {wanted} numbers per node, but this graph's attributes "
+                    f"{', '.join(self.node_features)} hold {found}. Use a graph like those of its training."
+                )

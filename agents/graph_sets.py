@@ -1,0 +1,39 @@
+"""The graphs that an agent is trained, validated or evaluated on."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from itertools import islice
+from types import GeneratorType
+from typing import Any
+
+import numpy as np
+
+from im_gym.checks import stream_seed
+from im_gym.errors import InputError
+from im_gym.graph import Graph
+from im_gym.graph_supply import _listed
+from im_gym.loading import load_graph
+
+MOST_NODES = 100_000  # in all graphs that are drawn from a generator
+LONGEST_ITERATOR = 10_000
+
+
+def load_graphs(
+    source: Any, draws: int, seed: int, purpose: str, load: Callable[[Any], Graph] = load_graph
+) -> list[Graph]:
+    """One graph, several, or up to ``draws`` from a generator such as ``ErdosRenyi()``."""
+    if callable(source):
+        rng, graphs = np.random.default_rng(stream_seed(seed, purpose)), list[Graph]()
+        while len(graphs) < draws and sum(graph.num_nodes for graph in graphs) < MOST_NODES:
+            graphs.append(load(source(rng)))
+        return graphs
+    if isinstance(source, GeneratorType | map):
+        source = list(islice(source, LONGEST_ITERATOR + 1))
+        if len(source) > LONGEST_ITERATOR:
+            raise InputError(
+                f"The iterator of {purpose} goes on past {LONGEST_ITERATOR:,} items. Give a list."
+            )
+    if isinstance(source, list | tuple) and not source:
+        raise InputError(f"The list of {purpose} is empty. Give at least one graph.")
+    return [load(each) for each in _listed(source)]

@@ -1,0 +1,79 @@
+"""Where a run's graphs come from: the user, or the agent's recipe."""
+
+from __future__ import annotations
+
+import inspect
+import os
+from dataclasses import dataclass, field
+from typing import Any
+
+from agents.dqn.validation import VALIDATION_DRAWS
+from agents.graph_sets import load_graphs
+from agents.training.recipe import Recipe, allows, as_seen_under, fitted_to
+from im_gym.diffusion import Diffusion
+from im_gym.errors import InputError
+from im_gym.graph import PROBABILITY_RULES, Graph
+from im_gym.loading import load_graph
+from im_gym.progress import report
+
+TRAINING_DRAWS = 500
+
+
+@dataclass
+class GraphSource:
+    """
+    :param reading: Keywords of ``load_graph``, for the user's graphs.
+    """
+
+    recipe: Recipe
+    diffusion: Diffusion
+    seed: int
+    reading: dict[str, Any]
+    _files: dict[str, Graph] = field(default_factory=dict)
+
+    @property
+    def probabilities(self) -> dict[str, str]:
+        """For each file or data set that was read, where its probabilities came from."""
+        return {name: graph.provenance.probabilities for name, graph in self._files.items()}
+
+    def load(self, graphs: Any, validation: Any, need_attributes: bool) -> tuple[list[Graph], list[Graph]]:
+        """The training and the validation graphs."""
+        for keyword in self.reading.keys() - inspect.signature(load_graph).parameters.keys():
+            raise InputError(f"train has no keyword {keyword!r}. A setting of the network goes into options.")
+        if need_attributes and graphs is None:
+            raise InputError("Generated graphs have no node features. Give graphs (--graph) that do.")
+        rule = self.reading["probabilities"]
+        if graphs is None and validation is None:
+            if any(value is not None for key, value in self.reading.items() if key != "probabilities"):
+                raise InputError(
+                    "Options for reading a graph need graphs (--graph) or validation (--validation)."
+                )
+        elif isinstance(rule, str) and rule not in PROBABILITY_RULES:
+            rule = None  # a column exists only in the user's graphs
+
+        if graphs is None:
+            training = self._generated(self.recipe.graphs(self.seed), rule)
+        else:
+            training = self._read(graphs, TRAINING_DRAWS, "training graphs")
+        if validation is not None:
+            return training, self._read(validation, VALIDATION_DRAWS, "validation graphs")
+        generated = [] if need_attributes else self._generated(self.recipe.validation(), rule)
+        if generated and allows(self.diffusion, generated[0]):
+            return training, generated
+        return training, training[:VALIDATION_DRAWS]  # only these have what the network or the model reads
+
+    def _generated(self, graphs: list[Graph], rule: Any) -> list[Graph]:
+        fitted = [load_graph(fitted_to(self.diffusion, graph), probabilities=rule) for graph in graphs]
+        return [as_seen_under(self.diffusion, graph) for graph in fitted]
+
+    def _read(self, source: Any, draws: int, purpose: str) -> list[Graph]:
+        graphs = load_graphs(source, draws, self.seed, purpose, self._read_one)
+        return [as_seen_under(self.diffusion, graph) for graph in graphs]
+
+    def _read_one(self, source: Any) -> Graph:
+        if not isinstance(source, str | os.PathLike):
+            return load_graph(source, **self.reading)
+        if (name := os.fsdecode(source)) not in self._files:  # standard input can be read only once
+            report(f"Reading {name}")
+            self._files[name] = load_graph(source, **self.reading)
+        return self._files[name]
