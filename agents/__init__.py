@@ -5,7 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 from agents.adapters import FunctionAgent, ModelAgent, PolicyAgent
 from agents.base import Agent, AgentError, Selection, Task
+from agents.evaluation import Evaluation, evaluate
 from agents.registry import available, make, register
+from agents.suites import SUITES, suite
 
 if TYPE_CHECKING:
     from agents.dqn.algorithm import DDQN
@@ -30,8 +32,10 @@ _LAZY = {
 
 __all__ = [
     "DDQN",
+    "SUITES",
     "Agent",
     "AgentError",
+    "Evaluation",
     "FunctionAgent",
     "GraphBatch",
     "GraphExtractor",
@@ -44,8 +48,10 @@ __all__ = [
     "ToupleGDDPolicy",
     "ToupleGNNExtractor",
     "available",
+    "evaluate",
     "make",
     "register",
+    "suite",
     "train",
 ]
 

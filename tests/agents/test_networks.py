@@ -12,6 +12,7 @@ from agents.dqn.heads import PooledHead
 from agents.dqn.state import State
 from agents.learned.pdw import personalized_deepwalk
 from agents.learned.piano import PianoExtractor
+from agents.learned.plus import PlusPolicy
 from agents.learned.touplegdd import ToupleHead
 from agents.learned.touplegnn import ToupleLayer
 from agents.networks import s2v, touplegnn
@@ -185,3 +186,24 @@ def test_pdw_reaches_the_network_only_when_asked_for():
     )
     assert with_pdw.seeds != without.seeds
     assert "pdw_seconds" in with_pdw.details and not without.details
+
+
+def test_pdw_follows_the_direction_of_influence():
+    tails, heads = np.nonzero(np.random.default_rng(0).random((20, 20)) < 0.3)
+    heads += 20  # nodes from 20 on only listen
+    vectors = personalized_deepwalk(Graph(40, tails, heads), 8, seed=1)
+    logits = vectors[:, :1] * vectors[:, 1:9] @ vectors[:, 9:].T + vectors[:, 0]
+    assert logits[tails, heads].mean() > logits[heads, tails].mean() + 0.5
+
+
+def test_the_dense_loss_by_hand():
+    nobody = np.zeros(2, bool)
+    batch = GraphBatch([State(Graph(2, [], []), nobody, ~nobody, 1, {"shares": np.array([[1], [0.5]])})])
+
+    def loss(*q_values):
+        return PlusPolicy.auxiliary_loss(None, batch, torch.tensor(q_values)).item()
+
+    # Five times the mean squared error, plus the half share that a wrong choice loses, times its chance.
+    assert loss(0.75, 0.75) == pytest.approx(5 / 16 + 0.5 / 2)
+    assert loss(0.5, 1.0) == pytest.approx(5 / 4 + 0.5)
+    assert loss(1.0, 0.5) == pytest.approx(0, abs=1e-6)

@@ -1,0 +1,136 @@
+"""An agent's spread over a set of graphs, as a share of a reference's."""
+
+from __future__ import annotations
+
+import math
+import os
+import re
+from collections.abc import Hashable
+from dataclasses import dataclass
+from itertools import product
+from statistics import fmean, stdev
+from typing import Any
+
+from agents import registry
+from agents.base import Agent
+from agents.graph_sets import load_graphs
+from agents.suites import SUITES, suite
+from im_gym.checks import check_count, check_seed, stream_seed
+from im_gym.diffusion import Model
+from im_gym.errors import InputError
+from im_gym.loading import load_graph
+from im_gym.problem import CONDITIONS, Budget, Problem
+from im_gym.progress import report
+from im_gym.spread import estimate_spread
+
+DRAWS = 20
+CONFIDENCE = 0.95
+
+
+@dataclass(frozen=True)
+class GraphResult:
+    """``share`` is ``spread`` over the ``reference``'s spread. ``seconds`` is the agent's time to choose."""
+
+    graph: str
+    seeds: list[Hashable]
+    spread: float
+    stderr: float
+    reference: float
+    share: float
+    seconds: float
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    """The ``mean`` share with its 95 percent ``interval``, and the agent's ``seconds`` on all graphs."""
+
+    mean: float
+    interval: tuple[float, float]
+    seconds: float
+    results: list[GraphResult]
+
+    def __str__(self) -> str:
+        low, high = self.interval
+        return (
+            f"{self.mean:.1%} of the reference ({low:.1%} to {high:.1%}), "
+            f"worst {min(each.share for each in self.results):.1%}, "
+            f"in {self.seconds:.3g} s on {len(self.results)} graph{'s' * (len(self.results) > 1)}"
+        )
+
+
+def evaluate(
+    agent: Any,
+    graphs: Any,
+    budget: Budget,
+    model: Model = "ic",
+    *,
+    reference: Any = "auto",
+    probabilities: str | float | None = None,
+    runs: int = 10_000,
+    seed: int | None = 0,
+    threads: int | None = None,
+    **conditions: Any,
+) -> Evaluation:
+    """Score the seeds of ``agent`` and of ``reference`` on the same cascades, which neither has seen.
+
+    The interval is Student's over the graphs, and never narrower than the cascades' own error.
+
+    :param agent: A name as for ``make``, or anything that ``register`` takes. So is ``reference``.
+    :param graphs: The name of a suite, one graph or several as for ``load_graph``, or a generator.
+    :param budget: A number of seeds, or a share of each graph's nodes such as ``"5%"``.
+    :param conditions: The side conditions of ``Agent.solve``, for every graph.
+    """
+    seed, runs = check_seed(seed), check_count("runs", runs)
+    if unknown := conditions.keys() - set(CONDITIONS):
+        raise InputError(f"evaluate has no keyword {min(unknown)!r}. An agent's options go to agents.make.")
+    players = _agent(agent), _agent(reference)
+    is_suite = isinstance(graphs, str) and re.fullmatch(r"(small|medium|large)(-v\d+)?", graphs)
+    source = suite(graphs) if is_suite and (graphs in SUITES or not os.path.isfile(graphs)) else graphs
+    loaded = load_graphs(
+        source, DRAWS, seed, "evaluation graphs", lambda each: load_graph(each, probabilities=probabilities)
+    )
+    problems = [Problem.of(graph, budget, model, **conditions) for graph in loaded]
+    for player, problem in product(players, problems):
+        player.check(problem)
+
+    results, errors = [], []
+    for number, problem in enumerate(problems):
+        report(f"Evaluating on graph {number + 1} of {len(problems)}")
+        # Small enough for the seed of any library that a plug-in hands it to.
+        choosing, scoring = (
+            stream_seed(seed, f"choosing/{number}") % 2**31,
+            stream_seed(seed, f"scoring/{number}"),
+        )
+        chosen = [player.solve_problem(problem, choosing, threads) for player in players]
+        own, other = (
+            estimate_spread(problem.graph, each.seeds, model, runs, scoring, threads, **problem.conditions)
+            for each in chosen
+        )
+        name = problem.graph.provenance.source
+        if not other.mean:
+            raise InputError(f"The reference reaches nothing on {name}, so there is no share. Leave it out.")
+        share = own.mean / other.mean
+        results.append(
+            GraphResult(name, chosen[0].seeds, own.mean, own.stderr, other.mean, share, chosen[0].seconds)
+        )
+        same = set(chosen[0].seeds) == set(chosen[1].seeds)
+        errors.append(0 if same else math.hypot(own.stderr, share * other.stderr) / other.mean)
+    shares = [result.share for result in results]
+    mean, margin = fmean(shares), _margin(shares, errors)
+    return Evaluation(mean, (mean - margin, mean + margin), sum(each.seconds for each in results), results)
+
+
+def _agent(thing: Any) -> Agent:
+    return (
+        registry.make(thing)
+        if isinstance(thing, str)
+        else registry._build(thing, getattr(thing, "__name__", type(thing).__name__), {})
+    )
+
+
+def _margin(shares: list[float], errors: list[float]) -> float:
+    from scipy.special import ndtri, stdtrit
+
+    count, level = len(shares), (1 + CONFIDENCE) / 2
+    over_graphs = stdtrit(count - 1, level) * stdev(shares) / math.sqrt(count) if count > 1 else 0
+    return float(max(over_graphs, ndtri(level) * math.hypot(*errors) / count))

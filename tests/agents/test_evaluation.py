@@ -1,0 +1,94 @@
+import hashlib
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import agents
+from im_gym import Graph, InputError, estimate_spread
+from im_gym.generators import ErdosRenyi
+from tests.support import exact_spread, three_hubs, tiny_graph
+
+FINGERPRINTS = {
+    "small-v1": "7d8c712946aed268",
+    "medium-v1": "903bf6bc7d5829e8",
+    "large-v1": "9ded0d217e345388",
+}
+
+
+def first_nodes(graph, budget):
+    return graph.labels[:budget]
+
+
+@pytest.mark.parametrize("name", agents.SUITES)
+def test_a_suite_never_changes(name):
+    joined = "".join(graph.fingerprint for graph in agents.suite(name))
+    assert hashlib.sha256(joined.encode()).hexdigest()[:16] == FINGERPRINTS[name]
+
+
+def test_node_order_tells_nothing_in_a_suite():
+    graphs = agents.suite("medium-v1")
+    for graph in graphs:
+        assert abs(stats.spearmanr(range(graph.num_nodes), np.diff(graph.out_offsets)).statistic) < 0.15
+        assert np.abs(graph.sources - graph.targets).mean() > graph.num_nodes / 4
+
+
+def test_shares_and_their_interval_by_hand():
+    def star(size):
+        return Graph(10, [9] * size, range(size), 1.0)
+
+    found = agents.evaluate(first_nodes, [star(1), star(3), star(4)], 1, reference="degree", runs=10)
+    assert [(each.spread, each.reference, each.seeds) for each in found.results] == [
+        (1, 2, [0]),
+        (1, 4, [0]),
+        (1, 5, [0]),
+    ]
+    shares = [1 / 2, 1 / 4, 1 / 5]
+    assert found.mean == pytest.approx(np.mean(shares))
+    assert found.interval == pytest.approx(tuple(stats.ttest_1samp(shares, 0).confidence_interval()))
+    assert found.seconds == sum(each.seconds for each in found.results) > 0
+
+
+def test_the_interval_of_one_graph_holds_the_exact_share():
+    graph = tiny_graph(0)
+    truth = exact_spread(graph, [0], "ic") / exact_spread(graph, [1], "ic")
+    intervals = [
+        agents.evaluate(first_nodes, graph, 1, reference=lambda graph, k: [1], runs=200, seed=seed).interval
+        for seed in range(40)
+    ]
+    assert sum(low < truth < high < low + 0.5 for low, high in intervals) >= 36
+
+
+def test_an_agent_is_not_scored_on_its_own_samples():
+    seen = []
+
+    def peeker(graph, budget, seed):
+        seen.append(estimate_spread(graph, [0], runs=500, seed=seed).mean)
+        return [0]
+
+    assert agents.evaluate(peeker, "karate", 1, reference="degree", runs=500).results[0].spread != seen[0]
+
+
+@pytest.mark.parametrize(
+    "graphs, count", [("small-v1", 40), (ErdosRenyi(), 20), (["karate", "florentine"], 2)]
+)
+def test_every_form_of_graphs(graphs, count):
+    found = agents.evaluate("degree", graphs, "10%", "threshold", reference="degree")
+    assert (found.mean, found.interval, len(found.results)) == (1, (1, 1), count)
+
+
+def test_side_conditions_reach_the_agents_and_the_score():
+    found = agents.evaluate(
+        first_nodes, three_hubs(), 1, reference=first_nodes, exclude=[0], given=[2], runs=9
+    )
+    assert (found.results[0].seeds, found.results[0].spread) == ([1], 12)
+
+
+@pytest.mark.parametrize(
+    "changes, cause",
+    [({"budget": 20}, "exceeds"), ({"weights": "w"}, "no keyword"), ({"graphs": "small-v9"}, "small-v1")],
+)
+def test_mistakes_are_refused_before_any_agent_runs(changes, cause):
+    arguments = {"graphs": ["karate", "florentine"], "budget": 2, "reference": "degree"} | changes
+    with pytest.raises(InputError, match=cause):
+        agents.evaluate(lambda graph, budget: pytest.fail("it ran"), **arguments)
