@@ -13,49 +13,66 @@ from envs_ext.splitmix cimport below, draw, open_stream, uniform
 
 cdef enum:
     MOST_CHANGES = 64  # seeds that one move may take out, and put in
-    DRAW_WORK = 6
+    DRAW_WORK = 6  # a proposal takes about as long as following this many arcs
     SHORTLIST = 256
+    SHED_TRIALS = 8
 
-cdef double ROUNDING = 1e-9
+cdef double ROUNDING = 1e-12  # sums of values drift a little as seeds come and go
 
 
 @cython.final
 cdef class Annealer:
     cdef Landscape landscape
-    cdef const int64_t[::1] offsets, in_offsets
-    cdef const int32_t[::1] targets, in_sources
-    cdef const double[::1] costs
-    cdef double max_cost, cost, ceiling, base
-    cdef Py_ssize_t budget, size, num_nodes, num_changed, num_out, num_in
+    cdef const int64_t[::1] offsets, in_offsets, costs
+    cdef const int32_t[::1] targets, in_sources, lottery
+    cdef bint has_costs
+    # The limits, and the wider ones that hold for now.
+    cdef Py_ssize_t budget, loose_budget
+    cdef int64_t max_cost, loose_max_cost
+    cdef double floor, ceiling
     cdef uint64_t state
-    cdef uint8_t[::1] is_closed, is_best, is_changed
-    cdef int32_t[::1] seeds, places, changed, taken_out, put_in, shortlist
+    # The present set. A node is closed while it is a seed, or for good.
+    cdef int32_t[::1] seeds, places
+    cdef uint8_t[::1] is_closed
+    cdef Py_ssize_t size
+    cdef int64_t cost
+    # The best set, and the nodes in which the present one may differ from it.
+    cdef readonly double best_spread
+    cdef uint8_t[::1] is_best, is_changed
+    cdef int32_t[::1] changed
+    cdef Py_ssize_t num_changed
+    # The move under way.
+    cdef readonly int64_t moves
+    cdef int32_t[::1] taken_out, put_in
+    cdef Py_ssize_t num_out, num_in
     cdef int64_t[::1] tried_at
-    cdef float[::1] worth  # the gain or loss per cost that each node showed last
     cdef int64_t round
     cdef double found_gain
-    cdef readonly double best_spread
-    cdef readonly int64_t moves, accepted
+    # The gain or loss per cost that each node showed last, and some nodes whose gain was high.
+    cdef double[::1] worth
+    cdef int32_t[::1] shortlist
     cdef public double[::1] P
 
     def __init__(
-        self, Landscape landscape, arcs, allowed, costs, double max_cost, budget, double ceiling, start, seed
+        self, Landscape landscape, arcs, lottery, budget, costs, max_cost, double ceiling, start, seed
     ):
-        self.landscape = landscape
+        count = len(arcs[0]) - 1
+        self.landscape, self.lottery = landscape, lottery
         self.offsets, self.targets, self.in_offsets, self.in_sources = arcs
-        self.num_nodes = len(allowed)
-        self.costs = np.ones(self.num_nodes) if costs is None else costs
-        self.max_cost, self.budget, self.ceiling = max_cost, budget, ceiling
+        self.has_costs = costs is not None
+        self.costs = costs if self.has_costs else np.zeros(count, np.int64)
+        self.budget, self.max_cost = budget, max_cost
+        self.floor, self.ceiling, self.best_spread = landscape.spread, ceiling, -INFINITY
         self.state = open_stream(seed, 0)
-        self.is_closed = np.logical_not(allowed).view(np.uint8)
-        self.is_best, self.is_changed = np.zeros((2, self.num_nodes), np.uint8)
-        self.seeds, self.places, self.changed = np.zeros((3, self.num_nodes), np.int32)
+        closed = np.ones(count, np.uint8)
+        closed[lottery] = False
+        self.is_closed = closed
+        self.is_best, self.is_changed = np.zeros((2, count), np.uint8)
+        self.seeds, self.places, self.changed = np.zeros((3, count), np.int32)
         self.taken_out, self.put_in = np.zeros((2, MOST_CHANGES), np.int32)
-        self.shortlist = np.zeros(SHORTLIST, np.int32)
-        self.tried_at = np.zeros(self.num_nodes, np.int64)
-        self.worth = np.zeros(self.num_nodes, np.float32)
-        self.base, self.best_spread = landscape.spread, -INFINITY
-        self.P = np.array([1.0, 3, 0.5, 0.05, 0.2, 0.2, 0.2, 0.2, 0.1, 32, 4, 0, 0, 0])
+        self.shortlist = np.full(SHORTLIST, lottery[0], np.int32)
+        self.tried_at, self.worth = np.zeros(count, np.int64), np.zeros(count)
+        self.P = np.array([1.0, 3, 0.85, 0.05, 0.15, 0.15, 0.15, 0.22, 0.3, 48, 4, 0, 0, 0])
         for node in start:
             self.put(node)
         self.keep_if_best()
@@ -65,6 +82,9 @@ cdef class Annealer:
 
     cdef inline bint chance(self, double probability) noexcept nogil:
         return uniform(&self.state) < probability
+
+    cdef inline double per_cost(self, double gain, int32_t node) except? -1 nogil:
+        return gain / (self.costs[node] + 1.0)
 
     cdef int note_change(self, int32_t node) except -1 nogil:
         if not self.is_changed[node]:
@@ -76,6 +96,8 @@ cdef class Annealer:
     cdef int keep_if_best(self) except -1 nogil:
         cdef Py_ssize_t i
         cdef int32_t node
+        if self.size > self.budget or self.cost > self.max_cost:
+            return 0
         if self.landscape.spread * (1 - ROUNDING) > self.best_spread:
             self.best_spread = self.landscape.spread
             for i in range(self.num_changed):
@@ -93,25 +115,15 @@ cdef class Annealer:
         return self.note_change(node)
 
     cdef int take(self, int32_t node) except -1 nogil:
+        cdef double before = self.landscape.score()
         self.landscape.erase(node)
+        self.worth[node] = self.per_cost(before - self.landscape.score(), node)
         self.size -= 1
         self.seeds[self.places[node]] = self.seeds[self.size]
         self.places[self.seeds[self.size]] = self.places[node]
         self.cost -= self.costs[node]
         self.is_closed[node] = False
         return self.note_change(node)
-
-    cdef inline double per_cost(self, double gain, int32_t node) except? -1 nogil:
-        return gain / (self.costs[node] + 1e-30)
-
-    cdef int take_out(self, int32_t node) except -1 nogil:
-        cdef double before = self.landscape.score()
-        self.take(node)
-        self.worth[node] = <float>self.per_cost(before - self.landscape.score(), node)
-        self.tried_at[node] = self.round
-        self.taken_out[self.num_out] = node
-        self.num_out += 1
-        return 0
 
     cdef int32_t weak_seed(self) except -1 nogil:
         cdef int32_t other, node = self.seeds[self.pick(self.size)]
@@ -122,6 +134,19 @@ cdef class Annealer:
                 if self.worth[other] < self.worth[node]:
                     node = other
         return node
+
+    cdef int take_out(self) except -1 nogil:
+        cdef int32_t node = self.weak_seed()
+        self.tried_at[node] = self.round
+        self.taken_out[self.num_out] = node
+        self.num_out += 1
+        return self.take(node)
+
+    cdef int bring_in(self, int32_t node) except -1 nogil:
+        self.put_in[self.num_in] = node
+        self.num_in += 1
+        self.round += 1
+        return self.put(node)
 
     cdef inline int32_t step_on(self, int32_t node) except -1 nogil:
         cdef int64_t first = self.offsets[node], count = self.offsets[node + 1] - first
@@ -147,20 +172,17 @@ cdef class Annealer:
             node = self.step_on(self.seeds[self.pick(self.size)])
             return node if self.chance(0.5) else self.step_back(node)
         kind -= self.P[6]
-        if kind < self.P[7] and self.in_sources.shape[0]:
-            return self.in_sources[self.pick(self.in_sources.shape[0])]
-        kind -= self.P[7]
-        if kind < self.P[8]:
-            return <int32_t>self.pick(self.num_nodes)
+        if kind < self.P[7]:
+            return self.lottery[self.pick(self.lottery.shape[0])]
         return self.shortlist[self.pick(SHORTLIST)]
 
-    cdef int32_t find(self, double room, int64_t effort) except -2 nogil:
+    cdef int32_t find(self, int64_t room, int64_t effort) except -2 nogil:
         # The best of some proposals that cost at most ``room``, or -1.
         cdef int32_t node, rival, best = -1
         cdef int64_t until = self.landscape.work + effort
         cdef Py_ssize_t place, _, tried = 0
-        cdef double gain, merit, best_merit = -1
-        cdef bint by_cost = self.max_cost < INFINITY and self.chance(0.5)
+        cdef double gain, merit, best_merit = -INFINITY
+        cdef bint by_cost = self.has_costs and self.chance(0.5)
         for _ in range(<int>self.P[9]):
             node = self.propose()
             if self.is_closed[node] or self.landscape.is_useless(node):
@@ -169,12 +191,12 @@ cdef class Annealer:
                 continue
             self.tried_at[node] = self.round
             gain = self.landscape.probe(node)
-            self.worth[node] = <float>self.per_cost(gain, node)
+            self.worth[node] = self.per_cost(gain, node)
             place = self.pick(SHORTLIST)
             rival = self.shortlist[place]
             if self.is_closed[rival] or self.worth[rival] < self.worth[node]:
                 self.shortlist[place] = node
-            merit = self.per_cost(gain, node) if by_cost else gain
+            merit = self.worth[node] if by_cost else gain
             if merit > best_merit:
                 best, best_merit, self.found_gain = node, merit, gain
             tried += 1
@@ -184,14 +206,13 @@ cdef class Annealer:
 
     cdef int refill(self, double bar, int64_t effort) except -1 nogil:
         cdef int32_t node
-        while self.size < self.budget and self.num_in < MOST_CHANGES:
-            node = self.find(self.max_cost - self.cost, effort)
-            if node < 0 or (self.size + 1 == self.budget and self.landscape.score() + self.found_gain < bar):
+        while self.size < self.loose_budget and self.num_in < MOST_CHANGES:
+            node = self.find(self.loose_max_cost - self.cost, effort)
+            if node < 0:
                 break
-            self.put(node)
-            self.put_in[self.num_in] = node
-            self.num_in += 1
-            self.round += 1
+            if self.size + 1 == self.loose_budget and self.landscape.score() + self.found_gain < bar:
+                break
+            self.bring_in(node)
         return 0
 
     cdef int make_room(self) except -1 nogil:
@@ -199,49 +220,73 @@ cdef class Annealer:
         cdef int32_t node = self.find(self.max_cost, 0)
         if node < 0:
             return 0
-        while self.size and self.num_out < MOST_CHANGES and self.cost + self.costs[node] > self.max_cost:
-            self.take_out(self.weak_seed())
-        if self.cost + self.costs[node] <= self.max_cost:
-            self.put(node)
-            self.put_in[0], self.num_in = node, 1
-        return 0
+        while self.cost + self.costs[node] > self.loose_max_cost:
+            if self.num_out == MOST_CHANGES:
+                return 0
+            self.take_out()
+        return self.bring_in(node)
 
     cdef int move(self, double temperature) except -1 nogil:
         cdef double bar = self.landscape.score() + temperature * log(1 - uniform(&self.state))
-        cdef int64_t began = self.landscape.work
+        cdef int64_t effort = self.landscape.work
         cdef Py_ssize_t i
         self.round += 1
         self.num_out = self.num_in = 0
-        self.landscape.work += DRAW_WORK
         if self.size:
-            self.take_out(self.weak_seed())
+            self.take_out()
         if self.size and self.chance(self.P[3]):
-            self.take_out(self.weak_seed())
-        began = self.landscape.work - began
-        if self.max_cost < INFINITY and self.chance(0.3):
+            self.take_out()
+        # Trials are cheap beside a removal, so they get as much work as it took.
+        effort = self.landscape.work - effort
+        if self.has_costs and self.chance(self.P[8]):
             self.make_room()
-        self.refill(bar, <int64_t>(self.P[0] * began))
-        if self.landscape.score() >= bar:
-            self.accepted += 1
-            return self.keep_if_best()
-        for i in range(self.num_in):
-            self.take(self.put_in[i])
-        for i in range(self.num_out):
-            self.put(self.taken_out[i])
+        self.refill(bar, <int64_t>(self.P[0] * effort))
+        self.keep_if_best()
+        if self.landscape.score() < bar:
+            for i in range(self.num_in):
+                self.take(self.put_in[i])
+            for i in range(self.num_out):
+                self.put(self.taken_out[i])
         return 0
+
+    cdef int shed(self) except -1 nogil:
+        # Takes out the seed, of a few, that is missed least.
+        cdef int32_t node, weakest = -1
+        cdef int _
+        for _ in range(SHED_TRIALS):
+            node = self.weak_seed()
+            self.take(node)
+            self.keep_if_best()
+            if self.worth[node] <= 0:
+                return 0
+            self.put(node)
+            if weakest < 0 or self.worth[node] < self.worth[weakest]:
+                weakest = node
+        return self.take(weakest)
 
     @property
     def is_perfect(self):
-        return self.best_spread >= self.ceiling * (1 - ROUNDING)
+        return self.best_spread >= self.ceiling
 
-    def advance(self, int64_t moves, int64_t work, double heat):
+    def advance(self, int64_t moves, int64_t work, double heat, double leeway):
         cdef int64_t last_move = self.moves + moves, last_work = self.landscape.work + work
+        self.loose_budget = self.budget + <Py_ssize_t>(self.budget * leeway)
+        self.loose_max_cost = self.max_cost + <int64_t>(self.max_cost * leeway)
         with nogil:
             while self.moves < last_move and self.landscape.work < last_work:
-                if self.best_spread >= self.ceiling * (1 - ROUNDING):
+                if self.best_spread >= self.ceiling:
                     break
-                self.move(heat * (self.best_spread - self.base) / max(self.size, 1))
                 self.moves += 1
+                self.landscape.work += DRAW_WORK
+                if self.size > self.loose_budget or self.cost > self.loose_max_cost:
+                    self.shed()
+                elif self.landscape.spread >= self.ceiling:
+                    # More seeds than these are of no use.
+                    self.shed()
+                    self.loose_budget = max(self.size, self.budget)
+                    self.loose_max_cost = max(self.cost, self.max_cost)
+                else:
+                    self.move(heat * max(self.landscape.spread - self.floor, 0) / max(self.size, 1))
 
     def best_seeds(self):
         return np.flatnonzero(self.is_best).tolist()

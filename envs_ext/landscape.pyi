@@ -1,10 +1,33 @@
+from collections.abc import Callable
+
+import numpy as np
+
 class Landscape:
     """A seed set that ``Annealer`` can change.
 
-    ``work`` counts the steps taken so far, such as arcs followed. ``smoothing``, from 0 to 1, is the weight
-    that the annealer's score gives to partial progress, where the model has any.
+    ``work`` counts the steps taken so far, such as arcs followed. ``smoothing`` is the weight that the
+    annealer's score gives to partial progress, where the model has any.
     """
 
     spread: float
     work: int
     smoothing: float
+
+    def add(self, node: int) -> float:
+        """Make another node a seed, and return the gain."""
+
+    def remove(self, node: int) -> float:
+        """Take one of the seeds out, and return the loss."""
+
+    def gain(self, node: int) -> float:
+        """What ``add`` would return."""
+
+class Covering(Landscape):
+    """The spread is the number of RR sets that hold a seed. The arguments are those of ``Coverage``."""
+
+    def __init__(self, offsets: np.ndarray, sets: np.ndarray, num_ids: int) -> None: ...
+
+class Scored(Landscape):
+    """The spread is any function of the seeds. Each call of it counts as ``work_each``."""
+
+    def __init__(self, spread_of: Callable[[list[int]], float], work_each: int) -> None: ...

@@ -1,5 +1,8 @@
 """What annealing needs of a model: a seed set that can grow and shrink."""
-from libc.stdint cimport int32_t
+import numpy as np
+
+cimport cython
+from libc.stdint cimport int32_t, int64_t
 
 
 cdef class Landscape:
@@ -19,3 +22,79 @@ cdef class Landscape:
 
     cdef int is_useless(self, int32_t node) except -1 nogil:
         return False
+
+    def add(self, int32_t node):
+        cdef double before = self.spread
+        self.insert(node)
+        return self.spread - before
+
+    def remove(self, int32_t node):
+        cdef double before = self.spread
+        self.erase(node)
+        return before - self.spread
+
+    def gain(self, int32_t node):
+        return self.probe(node)
+
+
+@cython.final
+cdef class Covering(Landscape):
+    cdef const int64_t[::1] offsets
+    cdef const int32_t[::1] sets
+    cdef int32_t[::1] seeds_in
+
+    def __init__(self, offsets, sets, Py_ssize_t num_ids):
+        self.offsets, self.sets = offsets, sets
+        self.seeds_in = np.zeros(num_ids, np.int32)
+
+    cdef int64_t shift(self, int32_t node, int32_t step) except -1 nogil:
+        # Counts the sets that hold no other seed.
+        cdef int64_t i, alone = 0
+        cdef int32_t own = step < 0
+        for i in range(self.offsets[node], self.offsets[node + 1]):
+            alone += self.seeds_in[self.sets[i]] == own
+            self.seeds_in[self.sets[i]] += step
+        self.work += self.offsets[node + 1] - self.offsets[node]
+        return alone
+
+    cdef int insert(self, int32_t node) except -1 nogil:
+        self.spread += self.shift(node, 1)
+        return 0
+
+    cdef int erase(self, int32_t node) except -1 nogil:
+        self.spread -= self.shift(node, -1)
+        return 0
+
+    cdef double probe(self, int32_t node) except? -1 nogil:
+        return self.shift(node, 0)
+
+
+@cython.final
+cdef class Scored(Landscape):
+    cdef object spread_of
+    cdef set seeds
+    cdef int64_t work_each
+
+    def __init__(self, spread_of, int64_t work_each):
+        self.spread_of, self.work_each, self.seeds = spread_of, work_each, set()
+        self.spread = spread_of([])
+
+    cdef double measure(self, set seeds) except? -1:
+        self.work += self.work_each
+        return self.spread_of(sorted(seeds))
+
+    cdef int insert(self, int32_t node) except -1 nogil:
+        with gil:
+            self.seeds.add(node)
+            self.spread = self.measure(self.seeds)
+        return 0
+
+    cdef int erase(self, int32_t node) except -1 nogil:
+        with gil:
+            self.seeds.remove(node)
+            self.spread = self.measure(self.seeds)
+        return 0
+
+    cdef double probe(self, int32_t node) except? -1 nogil:
+        with gil:
+            return self.measure(self.seeds | {node}) - self.spread

@@ -33,8 +33,11 @@ class Contagion(Landscape):
     def gains(self) -> np.ndarray:
         """Every node's ``gain``. After ``add``, only those that it may have changed are measured again."""
 
-    def changed_gains(self) -> tuple[np.ndarray, np.ndarray]:
-        """The nodes whose gain may have changed since this or ``gains`` was last called, and their gains."""
+    def changed_gains(self, until: int = ...) -> tuple[np.ndarray, np.ndarray]:
+        """The nodes whose gain may have changed since this or ``gains`` was last called, and their gains.
+
+        :param until: Give up once ``work`` reaches this. Some of the gains are then out of date.
+        """
 
     def gains_and_pushes(self) -> tuple[np.ndarray, np.ndarray]:
         """Measure all gains afresh, and with them each node's push.
@@ -43,6 +46,7 @@ class Contagion(Landscape):
         that it supplies of what they miss.
         """
 
+    def is_active(self, node: int) -> bool: ...
     def active(self) -> np.ndarray:
         """Whether each node is active."""
 

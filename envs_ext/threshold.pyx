@@ -256,6 +256,9 @@ cdef class Contagion(Landscape):
         self.probe(<int32_t>node)
         return self.last_gain
 
+    def is_active(self, Py_ssize_t node):
+        return self.nodes[self.checked(node)].missing <= 0
+
     def active(self):
         return np.asarray(self.nodes)["missing"] <= 0
 
@@ -351,11 +354,13 @@ cdef class Contagion(Landscape):
                 PyErr_CheckSignals()
         return 0
 
-    cdef int measure_stale(self) except -1 nogil:
+    cdef int measure_stale(self, int64_t until) except -1 nogil:
         cdef Py_ssize_t i, j, size
         cdef int32_t node
         for i in range(self.num_stale):
             node = self.stale[i]
+            if self.work >= until:
+                return 0
             if self.nodes[node].missing <= 0:
                 self.known_gains[node], self.is_stale[node] = 0, False
             elif self.is_stale[node]:
@@ -369,11 +374,11 @@ cdef class Contagion(Landscape):
                 for j in range(size):
                     self.members[j] = self.queue[j]
                 for j in range(size):
-                    if self.is_stale[self.members[j]]:
+                    if self.is_stale[self.members[j]] and self.work < until:
                         self.measure(self.members[j], self.clock, node)
         return 0
 
-    def changed_gains(self):
+    def changed_gains(self, int64_t until=INT64_MAX):
         if not self.is_cached:
             self.known_gains, self.twin = np.zeros(self.num_nodes), np.zeros(self.num_nodes, np.int64)
             self.peak, self.members = np.zeros((2, self.num_nodes), np.int32)
@@ -382,7 +387,8 @@ cdef class Contagion(Landscape):
             self.stale, self.num_stale = np.arange(self.num_nodes, dtype=np.int32), self.num_nodes
             self.is_cached = True
         with nogil:
-            self.measure_stale()
+            self.measure_stale(until)
+        self.is_cached = self.work < until
         nodes = np.array(self.stale[:self.num_stale])
         self.num_stale = 0
         return nodes, np.asarray(self.known_gains)[nodes]

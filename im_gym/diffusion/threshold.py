@@ -37,6 +37,7 @@ class Threshold(Diffusion):
 
     name, title = "threshold", "threshold contagion"
     is_random = uses_probabilities = False
+    relays = True
 
     def __init__(self, fraction: Any = None, count: Any = None) -> None:
         if fraction is not None and count is not None:
