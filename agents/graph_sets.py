@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 
 from im_gym.checks import stream_seed
+from im_gym.envs import graph_sources
 from im_gym.errors import InputError
 from im_gym.graph import Graph
-from im_gym.graph_supply import _listed
 from im_gym.loading import load_graph
 
 MOST_NODES = 100_000  # in all graphs that are drawn from a generator
@@ -36,4 +36,4 @@ def load_graphs(
             )
     if isinstance(source, list | tuple) and not source:
         raise InputError(f"The list of {purpose} is empty. Give at least one graph.")
-    return [load(each) for each in _listed(source)]
+    return [load(each) for each in graph_sources(source)]

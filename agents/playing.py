@@ -2,34 +2,107 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Collection, Hashable
+from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
-from im_gym.env import InfluenceMaxEnv, Observation
+from im_gym.checks import check_seed, stream_seed
+from im_gym.envs import AdaptiveInfluenceMaxEnv, Observation, SeedingEnv
 from im_gym.errors import InputError
 from im_gym.problem import Problem
 
 Policy = Callable[[Observation], int]
+Planner = Callable[[Problem, int], list[Hashable]]
+"""From a problem and a random seed to the labels of seeds, best first."""
 
 
-def follow_plans(env: gym.Env, plan_for: Callable[[Problem], list[Hashable]]) -> Policy:
-    """Plan once per graph, and follow the plan."""
-    game = env.unwrapped
-    if not isinstance(game, InfluenceMaxEnv):
-        raise InputError(f"Agents play InfluenceMax-v0, not {game}. Make that env.")
-    planned_for, plan = None, []
+def follow_plans(
+    env: gym.Env, planner: Planner, seed: int | None = 0, nested: bool = False, honours: Collection[str] = ()
+) -> Policy:
+    """A policy that asks the env itself how things stand, and so plays behind any observation wrapper.
+
+    :param nested: As the agent's attribute; so is ``honours``.
+    """
+    game = getattr(env, "unwrapped", env)
+    if not isinstance(game, SeedingEnv):
+        raise InputError(
+            f"Agents play one InfluenceMax-v0 or AdaptiveInfluenceMax-v0, not {game}. Make such an env."
+        )
+    if planner.__code__.co_argcount == 1:  # until Agent.policy passes the seed
+        planner = (lambda plain: lambda problem, _: plain(problem))(planner)
+    if isinstance(game, AdaptiveInfluenceMaxEnv):
+        return _Replanning(game, planner, check_seed(seed), nested, "values" in honours)
+    planned_for, plan, own_seed = None, [], check_seed(seed)
 
     def act(observation: Observation) -> int:
         nonlocal planned_for, plan
-        if game.graph is not planned_for:
-            planned_for, budget = game.graph, min(game.budget, game.graph.num_nodes)
-            plan = game.graph.indices_of(plan_for(Problem.of(game.graph, budget, game.model))).tolist()
+        if (problem := game.problem) is not planned_for:
+            planned_for, plan = problem, problem.graph.indices_of(planner(problem, own_seed)).tolist()
         legal = game.action_masks()
         return next((node for node in plan if legal[node]), plan[-1])
 
     return act
+
+
+class _Replanning:
+    """Plans on what remains whenever a step has told something new. It sees no more than is observed."""
+
+    def __init__(
+        self, game: AdaptiveInfluenceMaxEnv, planner: Planner, seed: int, nested: bool, takes_values: bool
+    ) -> None:
+        self._game, self._planner, self._seed = game, planner, seed
+        self._nested, self._takes_values = nested, takes_values
+        self._plan: list[int] = []
+        self._foreseen: tuple[Problem, tuple[int, ...], tuple[int, ...]] | None = None
+
+    def __call__(self, observation: Observation) -> int:
+        game = self._game
+        legal = game.action_masks()
+        if not legal.any():
+            return 0
+        plan = [node for node in self._plan if legal[node]]
+        if not plan or game.problem.diffusion.is_random or self._foreseen != self._history():
+            plan = self._new_plan(legal)
+        self._plan, self._foreseen = plan, self._history(plan[0])
+        return plan[0]
+
+    def _history(self, *next_seed: int) -> tuple[Problem, tuple[int, ...], tuple[int, ...]]:
+        return self._game.problem, (*self._game.seeds, *next_seed), self._game.refused
+
+    def _new_plan(self, legal: np.ndarray) -> list[int]:
+        game = self._game
+        problem = self._without_sure_refusals(game.remaining_problem())
+        if not problem.budget:
+            return [int(legal.argmax())]
+        if problem.diffusion.is_random:
+            if self._takes_values and len(problem.given):
+                problem = _counting_only(problem, ~game.active)
+            if self._nested and problem.costs is None:
+                problem = replace(problem, budget=1)  # the rest would be planned again anyway
+        asked = len(game.seeds) + len(game.refused)
+        seed = stream_seed(self._seed, f"plan/{asked}") if asked else self._seed
+        return game.graph.indices_of(self._planner(problem, seed)).tolist()
+
+    def _without_sure_refusals(self, problem: Problem) -> Problem:
+        graph = self._game.graph
+        if not len(hopeless := np.flatnonzero(self._game.acceptance_chances == 0)):
+            return problem
+        labels = set(graph.labels_of(hopeless.tolist()))
+        barred = problem.eligible & np.array([label in labels for label in problem.graph.labels])
+        return replace(
+            problem,
+            budget=min(problem.budget, int(np.count_nonzero(problem.eligible & ~barred))),
+            excluded=np.union1d(problem.excluded, np.flatnonzero(barred)).astype(np.int32),
+        )
+
+
+def _counting_only(problem: Problem, inactive: np.ndarray) -> Problem:
+    """For a random model that cannot be told what was seen: at least, nobody is won twice."""
+    values = inactive * (1.0 if problem.values is None else problem.values)
+    return replace(problem, values=values) if values.any() else problem
 
 
 def play_episode(env: gym.Env, act: Policy, seed: int | None) -> dict[str, Any]:

@@ -3,17 +3,20 @@
 from __future__ import annotations
 
 import math
+import warnings
 from abc import ABC, abstractmethod
 from collections import deque
-from dataclasses import KW_ONLY, dataclass
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from im_gym.checks import check_count
-from im_gym.errors import InputError
+from im_gym.errors import ImGymWarning, InputError
 from im_gym.graph import Graph, Provenance
+from im_gym.loading import load_graph
 
 __all__ = ["Clustered", "ErdosRenyi", "HeavyTailed", "Subgraphs"]
 
@@ -57,12 +60,18 @@ class _RandomGraphs(ABC):
     def __call__(self, rng: np.random.Generator | int | None = None) -> Graph:
         rng = np.random.default_rng(rng)
         count = int(rng.integers(*self._node_range, endpoint=True))
-        tails, heads = (ends[: self._edge_limit(count)] for ends in self._edges(count, rng))
+        (tails, heads), limit = self._edges(count, rng), self._edge_limit(count)
+        if len(tails) > limit:
+            warnings.warn(self._cut_short(len(tails), limit, count), ImGymWarning, stacklevel=2)
+            tails, heads = tails[:limit], heads[:limit]
         if self.reciprocity:
             both = rng.random(len(tails)) < self.reciprocity
             tails, heads = np.concatenate([tails, heads[both]]), np.concatenate([heads, tails[both]])
         origin = Provenance(type(self).__name__, "generated", self.reciprocity < 1, "as generated")
         return Graph(count, tails, heads, self.probabilities, provenance=origin)
+
+    def _cut_short(self, drawn: int, limit: int, count: int) -> str:
+        return f"{type(self).__name__} drew {drawn:,} edges, and keeps the {limit:,} that max_edges allows."
 
     @abstractmethod
     def _edge_limit(self, count: int) -> int: ...
@@ -73,10 +82,16 @@ class _RandomGraphs(ABC):
 
 @dataclass(frozen=True)
 class ErdosRenyi(_RandomGraphs):
-    """By default the paper's training graphs, where an edge is one arc from the lower node to the higher."""
+    """By default the paper's training graphs, where an edge is one arc from the lower node to the higher.
+
+    :param shuffle: Number the nodes at random afterwards, or the first would always be the best seeds.
+        None shuffles in an env and in training, but not in a direct call, whose graphs checkpoints rely on.
+    """
 
     nodes: int | tuple[int, int] = (15, 50)
     edge_probability: float = 0.15
+    _: KW_ONLY
+    shuffle: bool | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -92,7 +107,18 @@ class ErdosRenyi(_RandomGraphs):
         pairs = count * (count - 1) // 2
         chosen = rng.choice(pairs, rng.binomial(pairs, self.edge_probability), replace=False)
         higher = ((1 + np.sqrt(1 + 8.0 * chosen)) / 2).astype(np.int64)
-        return chosen - higher * (higher - 1) // 2, higher
+        lower = chosen - higher * (higher - 1) // 2
+        if not self.shuffle:
+            return lower, higher
+        numbers = rng.permutation(count)
+        return numbers[lower], numbers[higher]
+
+
+def for_training(generator: Callable[[np.random.Generator], Any]) -> Callable[[np.random.Generator], Any]:
+    """The generator as an env uses it: with an order of nodes that gives nothing away."""
+    if isinstance(generator, ErdosRenyi) and generator.shuffle is None:
+        return replace(generator, shuffle=True)
+    return generator
 
 
 @dataclass(frozen=True)
@@ -135,6 +161,8 @@ class Clustered(_RandomGraphs):
 
     :param team_exponent: Of the team sizes; a lower one gives more large cliques.
     :param loyalty: The chance that a place in a team goes to a former partner of its leader.
+    :param max_edges_per_node: What ``max_edges`` allows for; by default ``largest_team``, up to 16. A graph
+        with more edges is cut short, with a warning.
     """
 
     largest_team: int = 20
@@ -142,15 +170,22 @@ class Clustered(_RandomGraphs):
     loyalty: float = 0.45
     _: KW_ONLY
     reciprocity: float = 1.0
+    max_edges_per_node: int | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         check_count("largest_team", self.largest_team, 2)
         _check_range("team_exponent", self.team_exponent, 0, 100)
         _check_range("loyalty", self.loyalty, 0, 0.9)
+        if self.max_edges_per_node is not None:
+            check_count("max_edges_per_node", self.max_edges_per_node)
 
     def _edge_limit(self, count: int) -> int:
-        return min(count * (count - 1) // 2, count * min(self.largest_team, 16))
+        return min(count * (count - 1) // 2, count * (self.max_edges_per_node or min(self.largest_team, 16)))
+
+    def _cut_short(self, drawn: int, limit: int, count: int) -> str:
+        remedy = f"To keep all, pass max_edges_per_node={2 * math.ceil(drawn / count)}."
+        return f"{super()._cut_short(drawn, limit, count)} {remedy}"
 
     def _edges(self, count: int, rng: np.random.Generator) -> Edges:
         sizes = np.arange(2, self.largest_team + 1)
@@ -182,13 +217,17 @@ class Clustered(_RandomGraphs):
 
 @dataclass(frozen=True)
 class Subgraphs:
-    """Breadth-first samples of a larger graph, which keep its labels and probabilities."""
+    """Breadth-first samples of a larger graph, which keep its labels, attributes and probabilities.
+
+    :param graph: Anything ``load_graph`` takes.
+    """
 
     graph: Graph
     nodes: int = 100
 
     def __post_init__(self) -> None:
         check_count("nodes", self.nodes)
+        object.__setattr__(self, "graph", load_graph(self.graph))
 
     @property
     def max_nodes(self) -> int:

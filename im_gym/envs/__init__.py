@@ -1,0 +1,20 @@
+"""The environments: seeds fixed in advance, or chosen with feedback."""
+
+import gymnasium
+
+from im_gym.envs.adaptive import AdaptiveInfluenceMaxEnv
+from im_gym.envs.base import SeedingEnv
+from im_gym.envs.fixed import InfluenceMaxEnv
+from im_gym.envs.observation import Observation
+from im_gym.envs.supply import graph_sources, is_generator
+
+__all__ = [
+    "AdaptiveInfluenceMaxEnv",
+    "InfluenceMaxEnv",
+    "Observation",
+    "SeedingEnv",
+    "graph_sources",
+    "is_generator",
+]
+
+gymnasium.register("AdaptiveInfluenceMax-v0", entry_point="im_gym.envs:AdaptiveInfluenceMaxEnv")

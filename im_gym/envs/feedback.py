@@ -1,0 +1,92 @@
+"""The hidden world of an adaptive episode, and the problem that is left once a part of it has been seen."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from envs_ext.worlds import Worlds
+from im_gym.diffusion import Diffusion, LiveArcDiffusion
+from im_gym.diffusion.simulations import Simulator
+from im_gym.errors import InputError
+from im_gym.graph import Graph
+from im_gym.problem import Problem
+
+TRIAL_WORLDS, TRIAL_SEEDS = 8, 4
+
+
+def has_live_arcs(diffusion: Diffusion) -> bool:
+    """False also for a subclass that simulates in its own way."""
+    return isinstance(diffusion, LiveArcDiffusion) and diffusion.has_rr_sets
+
+
+def grow_cascade(problem: Problem, world: int, seeds: Sequence[int], active: np.ndarray) -> np.ndarray:
+    """Whom ``seeds`` reach in this world, as new booleans. ``active`` is whom the first of them reached.
+
+    A world is a random stream. It decides each live arc by a hash, so that none gets a second try. Any other
+    model is run again from all seeds, on the same random numbers.
+    """
+    graph, diffusion = problem.graph, problem.diffusion
+    if has_live_arcs(diffusion):
+        assert isinstance(diffusion, LiveArcDiffusion)
+        counts, size, gains = (np.zeros(length, np.int64) for length in (graph.num_nodes, 1, len(seeds)))
+        worlds = Worlds(graph.out_offsets, graph.targets, *diffusion.intervals(graph))
+        worlds.cascades(world, 0, np.array(seeds, np.int32), size, gains, counts)
+        return counts > 0
+    reached = np.zeros(graph.num_nodes, bool)
+    reached[Simulator(diffusion, graph, None, world).active(seeds, 0)] = True
+    if (active & ~reached).any():
+        raise InputError(
+            f"{type(diffusion).__name__}.simulate, given one more seed and the same random numbers, left a "
+            "node inactive that was active before, so it has no hidden world to reveal step by step. Let it "
+            "draw all its random numbers before it looks at the seeds, such as one for each arc; or use "
+            "InfluenceMax-v0."
+        )
+    return reached
+
+
+def check_worlds(problem: Problem) -> None:
+    """Refuse early a model whose cascades do not grow with the seeds. A few trials expose most."""
+    graph, rng = problem.graph, np.random.default_rng(0)
+    if has_live_arcs(problem.diffusion):
+        return
+    hubs = np.argsort(-np.diff(graph.out_offsets), kind="stable")[: 2 * TRIAL_SEEDS]
+    for world in range(TRIAL_WORLDS if problem.diffusion.is_random else 1):
+        seeds, active = rng.permutation(hubs)[:TRIAL_SEEDS].tolist(), np.zeros(graph.num_nodes, bool)
+        for count in range(len(seeds)):
+            active = grow_cascade(problem, world, seeds[: count + 1], active)
+
+
+def without_active(problem: Problem, active: np.ndarray) -> Problem:
+    """The exact remainder under a live-arc model: the inactive nodes, with their arcs given what was seen."""
+    if not active.any():
+        return problem
+    graph, diffusion, kept = problem.graph, problem.diffusion, np.flatnonzero(~active)
+    assert isinstance(diffusion, LiveArcDiffusion)
+    rest = graph.subgraph(kept)
+    if diffusion.picks_one_arc:
+        rest = rest.with_probabilities(_raised_weights(graph, rest, active))
+    return Problem(
+        rest,
+        diffusion,
+        problem.budget,
+        None if problem.costs is None else problem.costs[kept],
+        problem.max_cost,
+        None if problem.values is None else problem.values[kept],
+        np.flatnonzero(np.isin(kept, problem.excluded)).astype(np.int32),
+    )
+
+
+def _raised_weights(graph: Graph, rest: Graph, active: np.ndarray) -> np.ndarray:
+    """Who withstood the weight w has a threshold uniform on (w, 1], so the other arcs grow by 1 / (1 - w)."""
+    withstood = np.bincount(graph.targets, graph.probabilities * active[graph.sources], graph.num_nodes)
+    left = np.bincount(rest.targets, rest.probabilities, rest.num_nodes)
+    room = np.maximum(1 - withstood[~active], left)  # rounded weights may sum to a little over 1
+    return rest.probabilities / np.where(room > 0, room, 1)[rest.targets]
+
+
+def with_something_to_win(problem: Problem) -> Problem:
+    """Once all that has a value is active, any seed is as good as another, and solvers may count nodes."""
+    return problem if problem.values is None or problem.values.any() else replace(problem, values=None)

@@ -1,0 +1,87 @@
+"""The Gymnasium environment ``InfluenceMax-v0``."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from im_gym.diffusion import Diffusion, Objective
+from im_gym.envs.base import SeedingEnv
+from im_gym.envs.dealer import Deal
+from im_gym.envs.observation import CHANGING_KEYS, Observation
+from im_gym.envs.rewards import Pools
+from im_gym.problem import Problem
+
+
+class InfluenceMaxEnv(SeedingEnv):
+    """Choose seeds one by one, so that a cascade from them reaches the most nodes.
+
+    ## Observation
+
+    A flat ``Dict``, padded to N nodes and E arcs. A padding arc runs from node 0 to node 0.
+
+    | key | dtype, shape | meaning |
+    | --- | --- | --- |
+    | ``edge_source``, ``edge_target`` | int32, (E,) | each arc's ends |
+    | ``edge_probability`` | float32, (E,) | its probability; 0 for padding |
+    | ``node_mask`` | int8, (N,) | 1 for the graph's nodes, which come first |
+    | ``seed_mask`` | int8, (N,) | 1 for the seeds so far, given ones included |
+    | ``action_mask`` | int8, (N,) | 1 for the nodes that can be chosen |
+    | ``remaining_budget`` | float32, (1,) | steps left |
+    | ``node_cost``, ``remaining_cost`` | float32, (N,) and (1,) | only with ``costs`` |
+    | ``node_value`` | float32, (N,) | only with ``values`` |
+    | ``node_features`` | float32, (N, F) | only with ``node_features`` |
+
+    ## Action, reward and end
+
+    The action is the index of the next seed. The reward is its marginal gain on fixed samples, so the return
+    equals ``info["spread"]``, less what given seeds reach alone. A masked node earns 0, spends a step and
+    sets ``info["invalid_action"]``. The episode terminates when the budget is spent or no node is left.
+
+    ## Randomness
+
+    ``reset(seed=s)`` fixes all that follows. A reset without a seed reuses a listed graph's samples.
+
+    ``SeedingEnv`` describes the arguments.
+    """
+
+    _objective: Objective
+    _pools: Pools[Objective]
+
+    def _prepare(self, diffusion: Diffusion) -> None:
+        if hasattr(self, "_pools"):
+            self._pools.forget()
+        else:
+            self._pools = Pools(self._sampling.objective, self._sampling.memory_limit)
+
+    def _before_deal(self, seeded: bool) -> None:
+        if seeded or self._pools.seed is None:
+            self._pools.reseed(int(self.np_random.integers(2**63)))
+
+    def _begin(self, deal: Deal) -> Observation:
+        vars(self).pop("_objective", None)  # so that two large pools are not held at once
+        self._objective = self._pools.pool_for(deal, self.np_random)
+        self._objective.reset()
+        self._spread = float(self._objective.spread)
+        return {key: part.copy() if key in CHANGING_KEYS else part for key, part in deal.observation.items()}
+
+    def _invite(self, node: int) -> float:
+        reward = float(self._objective.add(node))
+        self._spread = float(self._objective.spread)
+        self._state["seed_mask"][node] = 1
+        self._seeds += (node,)
+        return reward
+
+    def _gain(self, node: int) -> float:
+        return self._objective.gain(node)
+
+    def _gains(self) -> np.ndarray:
+        return self._objective.gains()
+
+    def _frame(self) -> np.ndarray:
+        return frame_of(self.problem, self._seeds, self._steps)
+
+
+def frame_of(problem: Problem, seeds: tuple[int, ...], steps: int) -> np.ndarray:
+    from im_gym.drawing import draw_frame
+
+    return draw_frame(problem.graph, seeds, problem.diffusion, steps, **problem.conditions)

@@ -1,0 +1,134 @@
+"""Where the env's graphs come from: one source, a list of them, or a generator."""
+
+from __future__ import annotations
+
+import inspect
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
+from typing import Any
+
+import numpy as np
+
+from im_gym.checks import check_count
+from im_gym.errors import InputError
+from im_gym.generators import ErdosRenyi, for_training
+from im_gym.graph import Graph
+from im_gym.loading import load_graph
+
+PROBES = 16
+LOAD_OPTIONS = tuple(inspect.signature(load_graph).parameters)[1:]
+
+
+def is_one_graph(source: Any) -> bool:
+    if isinstance(source, list | tuple):
+        first = source[0] if source else None
+        if isinstance(first, list):
+            return bool(first) and not isinstance(first[0], list | tuple)
+        return isinstance(first, tuple) or getattr(first, "ndim", None) == 1
+    return not callable(source) or hasattr(source, "__iter__")
+
+
+def is_generator(source: Any) -> bool:
+    """Whether this is a function from a NumPy generator to a graph."""
+    return callable(source) and not is_one_graph(source)
+
+
+def graph_sources(source: Any) -> list[Any]:
+    """The inputs for ``load_graph`` that one graph, or a list or torch data set of graphs, stands for."""
+    if isinstance(source, Iterator) and not hasattr(source, "read"):
+        first = list(islice(source, 1))
+        if not is_one_graph(first):
+            raise InputError(
+                "An iterator of graphs cannot be replayed from a seed, and a spent one holds no edges. "
+                "Give a list, or a function that takes a NumPy generator and returns a graph."
+            )
+        return [chain(first, source)]
+    if any(kind.__module__ == "torch.utils.data.dataset" for kind in type(source).__mro__):
+        sources = [source[place] for place in range(len(source))]
+    else:
+        sources = [source] if is_one_graph(source) or callable(source) else list(source)
+    if not sources:
+        raise InputError("The list of graphs is empty. Give at least one.")
+    return sources
+
+
+class GraphSupply:
+    """Draws each episode's graph, and knows the sizes that observations are padded to.
+
+    :ivar graphs: The listed graphs; none for a generator.
+    """
+
+    def __init__(
+        self, source: Any, load_options: dict[str, Any], max_nodes: int | None, max_edges: int | None
+    ) -> None:
+        source = ErdosRenyi() if source is None else source
+        self._load_options = load_options
+        self._generator: Callable[[np.random.Generator], Any] | None = None
+        self._example: Graph | None = None
+        self.graphs: list[Graph] = []
+        if not is_generator(source):
+            self.graphs = [load_graph(item, **load_options) for item in graph_sources(source)]
+            self._example, (nodes, edges) = self.graphs[0], _largest(self.graphs)
+        else:
+            self._generator = for_training(source)
+            if hasattr(source, "max_nodes") and hasattr(source, "max_edges"):
+                nodes, edges = source.max_nodes, source.max_edges * (1 + (load_options["directed"] is False))
+            elif max_nodes is None or max_edges is None:
+                nodes, edges = self._probe()
+            else:
+                nodes, edges = max_nodes, max_edges
+        self.max_nodes = nodes if max_nodes is None else check_count("max_nodes", max_nodes)
+        self.max_edges = edges if max_edges is None else check_count("max_edges", max_edges, 0)
+        for graph in self.graphs:
+            self._check_size(graph)
+
+    def example(self, needed: bool = True) -> Graph | None:
+        """A graph to try settings on. A user's function may count its calls, so it is spared if need be."""
+        if self._example is None and (needed or type(self._generator).__module__ == ErdosRenyi.__module__):
+            self._example = self._generate(np.random.default_rng(0))
+        return self._example
+
+    def draw(self, rng: np.random.Generator) -> tuple[Graph, int | None]:
+        """The next graph and its place in the list; a generated graph has none."""
+        if self._generator is not None:
+            return self._check_size(self._generate(rng)), None
+        place = int(rng.integers(len(self.graphs))) if len(self.graphs) > 1 else 0
+        return self.graphs[place], place
+
+    def take(self, source: Any) -> tuple[Graph, int | None]:
+        """As ``draw``, for a graph of the caller's."""
+        for place, graph in enumerate(self.graphs):
+            if graph is source:
+                return graph, place
+        if not is_one_graph(source):
+            raise InputError(
+                "The option 'graph' takes one graph. Give lists and generators to the env itself."
+            )
+        return self._check_size(load_graph(source, **self._load_options)), None
+
+    def _generate(self, rng: np.random.Generator) -> Graph:
+        assert self._generator is not None
+        return load_graph(self._generator(rng), **self._load_options)
+
+    def _probe(self) -> tuple[int, int]:
+        """Guess a plain function's sizes from a few draws, with room to spare where they vary."""
+        rng = np.random.default_rng(0)
+        graphs = [self._generate(rng) for _ in range(PROBES)]
+        self._example, (nodes, edges) = graphs[0], _largest(graphs)
+        if any(graph.num_nodes != nodes for graph in graphs):
+            nodes += nodes // 2
+        if any(graph.num_edges != edges for graph in graphs):
+            edges = min(2 * edges + 16, nodes * (nodes - 1))
+        return nodes, edges
+
+    def _check_size(self, graph: Graph) -> Graph:
+        if graph.num_nodes > self.max_nodes or graph.num_edges > self.max_edges:
+            raise InputError(
+                f"A graph has {graph.num_nodes} nodes and {graph.num_edges} arcs, but observations hold "
+                f"{self.max_nodes} and {self.max_edges}. Pass larger max_nodes and max_edges to the env."
+            )
+        return graph
+
+
+def _largest(graphs: list[Graph]) -> tuple[int, int]:
+    return max(graph.num_nodes for graph in graphs), max(graph.num_edges for graph in graphs)
