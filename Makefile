@@ -4,7 +4,7 @@ VENV ?= .venv
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
-BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard envs_ext/*.pyx envs_ext/*.pxd)
+BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard envs_ext/*.pyx envs_ext/*.pxd envs_ext/*.h)
 
 .PHONY: demo test lint dev peers clean
 

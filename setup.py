@@ -14,7 +14,7 @@ flags = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
 setup(
     ext_modules=cythonize(
         [
-            Extension(f"envs_ext.{source.stem}", [source.as_posix()], extra_compile_args=flags)
+            Extension(f"envs_ext.{source.stem}", [source.as_posix()], ["envs_ext"], extra_compile_args=flags)
             for source in sorted(Path("envs_ext").glob("*.pyx"))
         ],
         build_dir="build/checked" if checked else "build/cython",

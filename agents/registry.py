@@ -29,6 +29,8 @@ _BUILT_IN = {
     "opim-c": ("classical.sampling:OPIMC", "RR sets, stopping as soon as that guarantee is proved"),
     "ris-greedy": ("classical.sampling:RISGreedy", "greedy on a fixed number of RR sets"),
     "celf": ("classical.celf:CELF", "lazy greedy on fixed simulated worlds"),
+    "greedy": ("classical.greedy:Greedy", "the largest gain at each step, for any model"),
+    "anneal": ("classical.anneal:Anneal", "simulated annealing by swaps, for any model"),
     "degree": ("classical.heuristics:Degree", "largest out-degree"),
     "weighted-degree": ("classical.heuristics:WeightedDegree", "largest summed out-probability"),
     "degree-discount": ("classical.heuristics:DegreeDiscount", "degree, discounted near earlier seeds"),
@@ -64,6 +66,11 @@ def make(name: str, /, **options: Any) -> Agent:
     agent = _build(find(name), name, options)
     agent.name = name
     return agent
+
+
+def build(thing: Any) -> Agent:
+    """Build an agent from anything that ``register`` takes."""
+    return _build(thing, getattr(thing, "__name__", type(thing).__name__), {})
 
 
 def find(name: str) -> Any:

@@ -36,7 +36,7 @@ class Beliefs:
         """What an inactive node would newly reach at 0 to ``HOPS`` hops, one row per node."""
 
     def add(self, seed: int) -> None: ...
-    def best(self) -> int:
+    def best(self, eligible: np.ndarray | None = None) -> int:
         """The node of largest gain, freshly scored."""
 
     def rescore(self, nodes: np.ndarray) -> None:

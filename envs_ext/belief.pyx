@@ -144,13 +144,13 @@ cdef class Beliefs:
                 node = next_flag(self.must_send, node + 1)
         self.refresh()
 
-    def best(self):
+    def best(self, eligible=None):
         cdef Py_ssize_t node, last = -1
-        gains = self.gains
+        gains = self.gains if eligible is None else np.where(eligible, self.gains, -np.inf)
         # A node is rescored only when its inputs have moved by the tolerance, so check the leader once more.
         while (node := gains.argmax()) != last and not self.is_seed[node]:
             self.score(node)
-            last = node
+            gains[node], last = self.gain[node], node
         return node
 
     def rescore(self, const int64_t[::1] nodes):

@@ -20,6 +20,9 @@ class Coverage:
     covered: int
 
     def __init__(self, offsets: np.ndarray, sets: np.ndarray, num_ids: int) -> None: ...
+    def index(self) -> tuple[np.ndarray, np.ndarray, int]:
+        """The arguments that it was made from."""
+
     def reset(self) -> None:
         """Go back to the empty seed set."""
 

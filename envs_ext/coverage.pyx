@@ -109,9 +109,11 @@ cdef class Coverage:
         self.num_nodes = len(offsets) - 1
         self.open_sets = np.ones(max(num_ids, 1), np.uint8)
 
+    def index(self):
+        return np.asarray(self.offsets), np.asarray(self.sets), self.open_sets.shape[0]
+
     def __reduce__(self):
-        arguments = np.asarray(self.offsets), np.asarray(self.sets), self.open_sets.shape[0]
-        return Coverage, arguments, (np.asarray(self.open_sets), self.covered)
+        return Coverage, self.index(), (np.asarray(self.open_sets), self.covered)
 
     def __setstate__(self, state):
         self.open_sets, self.covered = np.array(state[0]), state[1]

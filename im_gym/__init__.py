@@ -4,7 +4,7 @@ import gymnasium
 
 from im_gym import generators, wrappers
 from im_gym.certificate import Certificate, certify
-from im_gym.diffusion import Diffusion
+from im_gym.diffusion import Diffusion, Threshold
 from im_gym.env import InfluenceMaxEnv
 from im_gym.errors import ImGymError, ImGymWarning, InputError, MemoryLimitError
 from im_gym.graph import Graph
@@ -23,6 +23,7 @@ __all__ = [
     "Limits",
     "MemoryLimitError",
     "SpreadEstimate",
+    "Threshold",
     "activation_chances",
     "certify",
     "estimate_spread",

@@ -12,21 +12,29 @@ from typing import Any
 
 import numpy as np
 
+from im_gym import progress
 from im_gym.checks import check_count, check_fraction, check_seed, stream_seed
+from im_gym.coverage_bound import most_coverage
+from im_gym.diffusion import Diffusion, Model
 from im_gym.errors import InputError
-from im_gym.loading import load_graph
+from im_gym.lazy_greedy import greedy_seeds
+from im_gym.objectives import CoverageObjective
+from im_gym.problem import Budget, Problem
 from im_gym.rr_pool import BYTES_PER_ENTRY, MEMORY_LIMIT, RRPool
 
-PILOT_SETS = 4096
-TARGET_COVERED = 100_000  # sampling error then costs the ratio about 2 percent
-TARGET_ENTRIES = 2**25
+PILOT_SETS, PILOT_WORK = 16_384, 2**22
+TARGET_COVERED = 400_000  # sampling error then costs the ratio about 1 percent
+MOST_SETS, MOST_ENTRIES, MOST_WORK = 2**24, 2**26, 2**27
+BYTES_PER_SET = 17
+SENTINEL_COUNTS = (0, 1, 2, 4, 8)
 
 
 @dataclass(frozen=True)
 class Certificate:
     """With probability ``confidence``, spread / optimum is at least ``ratio``.
 
-    The optimum is the best spread of as many seeds. ``rr_sets`` is the size of each of the two pools.
+    The optimum is the best spread within the same budget and conditions. ``rr_sets`` is the size of each of
+    the two pools.
     """
 
     ratio: float
@@ -49,50 +57,117 @@ def coverage_at_most(covered: float, log_odds: float) -> float:
     return (math.sqrt(covered + log_odds / 2) + math.sqrt(log_odds / 2)) ** 2
 
 
+def check_certifiable(diffusion: Diffusion) -> None:
+    if not diffusion.has_rr_sets:
+        raise InputError(
+            f"Seeds cannot be certified under the model {diffusion.name!r}: the proof rests on RR sets, "
+            "which need gains that diminish and arcs that are live by chance. Use the model 'ic' or 'lt', "
+            "or compare the seeds with those of auto."
+        )
+
+
 def certify(
     graph: Any,
     seeds: Iterable[Hashable],
-    model: str = "ic",
+    model: Model = "ic",
     *,
     confidence: float = 0.99,
     rr_sets: int | None = None,
     seed: int | None = 0,
     threads: int | None = None,
     memory_limit: int = MEMORY_LIMIT,
+    budget: Budget = None,
+    **conditions: Any,
 ) -> Certificate:
     """Bound spread / optimum from below for ``seeds`` (labels), however they were chosen.
 
-    The bound on the optimum has slack, so even optimal seeds usually certify below 1.
+    Both bounds have some slack, so even optimal seeds certify a little below 1.
 
     :param rr_sets: Sets per pool; more tighten the bound. By default a pilot sample decides.
+    :param budget: The most seeds that the optimum may have. By default as many as ``seeds``, or with
+        ``max_cost`` as many as fit.
+    :param conditions: ``costs``, ``max_cost``, ``values``, ``exclude`` and ``given``.
     """
-    graph = load_graph(graph)
-    nodes = np.unique(graph.indices_of(seeds))
+    terms = Problem.terms(graph, model, **conditions)
+    check_certifiable(terms.diffusion)
+    nodes = np.setdiff1d(terms.seed_nodes(seeds), terms.given)
     if not len(nodes):
-        raise InputError("There are no seeds to certify. Give at least one.")
+        raise InputError("There are no seeds to certify. Give at least one that is not given already.")
+    problem = terms.with_budget(len(nodes) if budget is None and terms.costs is None else budget)
+    if len(nodes) > problem.budget:
+        raise InputError(f"The {len(nodes)} seeds exceed the budget {problem.budget}. Raise it, or drop it.")
     log_odds = math.log(2 / (1 - check_fraction("confidence", confidence)))
-    seed = check_seed(seed)
+    pools = _Pools(problem, check_seed(seed), threads, memory_limit)
+    if rr_sets is None:
+        size, sentinels = pools.plan(nodes, log_odds)
+    else:
+        size, sentinels = check_count("rr_sets", rr_sets), []
 
-    def pool(purpose: str) -> RRPool:
-        return RRPool(graph, model, stream_seed(seed, f"certify/{purpose}"), threads, memory_limit)
-
-    def full_pool(purpose: str) -> RRPool:
-        sets = pool(purpose)
-        sets.grow_to(size, "Certify with fewer rr_sets, or raise memory_limit.")
-        return sets
-
-    size = _pool_size(pool("pilot"), nodes) if rr_sets is None else check_count("rr_sets", rr_sets)
-    nodes_per_set = graph.num_nodes / size
-    covered = full_pool("seeds").count_covered(nodes)
-    _, best_possible = full_pool("optimum").coverage().greedy(len(nodes), bound=True)
-    lower = max(coverage_at_least(covered, log_odds) * nodes_per_set, float(len(nodes)))
-    upper = min(coverage_at_most(best_possible, log_odds) * nodes_per_set, float(graph.num_nodes))
+    nodes_per_set = problem.total_value / size
+    progress.report("Bounding the spread of the seeds")
+    covered = pools.full("seeds", nodes, size).num_stopped
+    progress.report("Bounding the best possible spread")
+    best_possible = _most_covered(pools.full("optimum", sentinels, size), problem)
+    surely_active = np.concatenate([problem.given, nodes])
+    own_value = len(surely_active) if problem.values is None else problem.values[surely_active].sum()
+    lower = max(coverage_at_least(covered, log_odds) * nodes_per_set, float(own_value))
+    upper = min(coverage_at_most(best_possible, log_odds) * nodes_per_set, float(problem.total_value))
     return Certificate(min(lower / upper, 1.0), confidence, lower, upper, size)
 
 
-def _pool_size(pilot: RRPool, nodes: np.ndarray) -> int:
-    """The bounds need a size that does not depend on the sets they count, hence a pool of its own."""
-    pilot.grow_within_limit(PILOT_SETS)
-    covered_share = max(pilot.count_covered(nodes) / pilot.num_sets, len(nodes) / pilot.graph.num_nodes)
-    entries = min(TARGET_ENTRIES, pilot.memory_limit / BYTES_PER_ENTRY / 4)
-    return math.ceil(min(TARGET_COVERED / covered_share, entries * pilot.num_sets / pilot.num_entries))
+def _most_covered(pool: RRPool, problem: Problem) -> int:
+    """Stopped sets count as covered: the optimum gains, if anything, from sentinels that it gets for free."""
+    objective = CoverageObjective(pool)
+    return pool.num_stopped + most_coverage(objective.coverage, problem, greedy_seeds(objective, problem))
+
+
+@dataclass(frozen=True)
+class _Pools:
+    problem: Problem
+    seed: int
+    threads: int | None
+    memory_limit: int
+
+    def empty(self, purpose: str, stops: Iterable[int]) -> RRPool:
+        problem, stream = self.problem, stream_seed(self.seed, f"certify/{purpose}")
+        limits, stops = (self.threads, self.memory_limit), [*problem.given, *stops]
+        return RRPool(problem.graph, problem.diffusion, stream, *limits, values=problem.values, stops=stops)
+
+    def full(self, purpose: str, stops: Iterable[int], size: int) -> RRPool:
+        pool = self.empty(purpose, stops)
+        pool.grow_to(size, "Certify with fewer rr_sets, or raise memory_limit.")
+        return pool
+
+    def pilot(self, stops: Iterable[int]) -> RRPool:
+        pool = self.empty("pilot", stops)
+        pool.grow_by_work(PILOT_SETS, PILOT_WORK)
+        return pool
+
+    def plan(self, nodes: np.ndarray, log_odds: float) -> tuple[int, list[int]]:
+        """The pools' size and the sentinels, which must not depend on the sets that the bounds count.
+
+        Where sets are huge, few fit. Stopping them at a few strong nodes, the sentinels, buys many more,
+        at the price of those nodes' gains.
+        """
+        problem, own, plain = self.problem, self.pilot(nodes), self.pilot(())
+        covered_share = max(own.num_stopped, 1) / own.num_sets
+        wanted = min(math.ceil(TARGET_COVERED / covered_share), self._affordable(own))
+        if self._affordable(plain) >= wanted:
+            return wanted, []
+        objective = CoverageObjective(plain)
+        reach = min(problem.budget + SENTINEL_COUNTS[-1], problem.graph.num_nodes)
+        leaders = objective.coverage.greedy(reach)[0]
+        plans = []
+        for count in SENTINEL_COUNTS:
+            size = min(self._affordable(self.pilot(leaders[:count]) if count else plain), wanted)
+            error = 2 * math.sqrt(2 * log_odds / (size * covered_share))
+            plans.append((objective.score(leaders[: count + problem.budget]) * (1 + error), count, size))
+            if size == wanted:
+                break
+        _, count, size = min(plans)
+        return size, leaders[:count]
+
+    def _affordable(self, pilot: RRPool) -> int:
+        bytes_each = BYTES_PER_SET + BYTES_PER_ENTRY * pilot.num_entries / pilot.num_sets
+        by_effort = min(MOST_ENTRIES / max(pilot.num_entries, 1), MOST_WORK / pilot.work) * pilot.num_sets
+        return math.ceil(min(MOST_SETS, by_effort, self.memory_limit / 3 / bytes_each))

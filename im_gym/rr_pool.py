@@ -110,6 +110,15 @@ class RRPool:
         self.num_sets += min(wanted, (self._num_batches - first) * BATCH)
         return self.num_sets >= num_sets
 
+    def grow_by_work(self, num_sets: int, most_work: float) -> None:
+        """Grow in steps towards ``num_sets`` sets, as far as about ``most_work`` and the memory allow."""
+        size = min(max(self.num_sets, 2 * BATCH), num_sets)
+        while self.grow_within_limit(size) and size < num_sets:
+            affordable = int(size * most_work / self.work)
+            if affordable < 1.2 * size:
+                break
+            size = min(num_sets, min(16 * size, affordable + BATCH) // BATCH * BATCH)
+
     def _draw(self, count: int, room: int) -> list[_Chunk]:
         """Draw the next ``count`` sets, or a prefix of them that overfills ``room`` entries."""
         chunks: list[_Chunk] = []

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from im_gym.checks import check_count, check_seed, check_threads, stream_seed
-from im_gym.diffusion import Model, Tally
+from im_gym.diffusion import Model, Tally, resolve
 from im_gym.problem import Problem
 
 
@@ -35,14 +35,20 @@ def estimate_spread(
     runs: int = 10_000,
     seed: int | None = 0,
     threads: int | None = None,
+    *,
+    common_worlds: bool = False,
     **conditions: Any,
 ) -> SpreadEstimate:
     """Simulate cascades from ``seeds``, which are labels. The thread count does not change the result.
 
+    :param common_worlds: Give run r the same live arcs whatever the seeds, so that lists of seeds can be
+        compared closely. Small cascades then take a few times as long.
     :param conditions: ``values`` and ``given`` shape the spread. Seeds that break ``exclude``, or ``costs``
         and ``max_cost``, are refused.
     """
-    problem = Problem.terms(graph, model, **conditions)
+    problem = Problem.terms(
+        graph, resolve(model).in_common_worlds() if common_worlds else model, **conditions
+    )
     sizes, gains, _ = _tally(problem, seeds, runs, seed, threads, with_chances=False)
     if not problem.diffusion.is_random:
         mean, stderr = float(sizes[0]), 0.0

@@ -2,19 +2,23 @@
 
 from collections.abc import Iterable
 
-from agents.base import Agent, Task
+from agents.base import BARRED_NODES, Agent, Task
 from im_gym.belief import start_beliefs
 
 
 class BeliefGreedy(Agent):
-    """Deterministic, and free of samples. It has no guarantee, but ``certify`` gives one afterwards."""
+    """Deterministic, and free of samples. It can be badly wrong on long cascades and in cliques."""
 
     nested = True
     needs = ("beliefs",)
+    honours = BARRED_NODES
 
     def choose(self, task: Task) -> Iterable[int]:
-        beliefs = start_beliefs(task.graph, task.model)
-        yield (node := beliefs.best())
+        problem, beliefs = task.problem, start_beliefs(task.graph, task.model)
+        eligible = problem.eligible if len(problem.excluded) else None
+        for node in problem.given.tolist():
+            beliefs.add(node)
+        yield (node := beliefs.best(eligible))
         for _ in range(task.budget - 1):
             beliefs.add(node)
-            yield (node := beliefs.best())
+            yield (node := beliefs.best(eligible))

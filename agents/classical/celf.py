@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from agents.base import CONDITIONS, Agent, Task
-from agents.classical.lazy_greedy import greedy_seeds, lazy_greedy
 from im_gym.checks import check_count, stream_seed
+from im_gym.lazy_greedy import greedy_seeds, lazy_greedy
 from im_gym.objectives import simulated_objective
 from im_gym.rr_pool import MEMORY_LIMIT
 
@@ -12,14 +12,14 @@ from im_gym.rr_pool import MEMORY_LIMIT
 class CELF(Agent):
     """The worlds stay fixed. Where gains only fall, laziness gives exactly plain greedy's result on them.
 
-    :param worlds: Simulated cascades behind each figure; by default 1,000, or 200 of a user's model.
+    :param worlds: Simulated cascades behind each figure.
     """
 
     nested = True
     honours = CONDITIONS
 
-    def __init__(self, worlds: int | None = None, memory_limit: int = MEMORY_LIMIT) -> None:
-        self.worlds = None if worlds is None else check_count("worlds", worlds)
+    def __init__(self, worlds: int = 1000, memory_limit: int = MEMORY_LIMIT) -> None:
+        self.worlds = check_count("worlds", worlds)
         self.memory_limit = check_count("memory_limit, in bytes,", memory_limit)
 
     def choose(self, task: Task) -> Iterable[int]:

@@ -8,12 +8,12 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from agents.base import CONDITIONS, Agent, Task
-from agents.classical.lazy_greedy import greedy_seeds, price_lists
 from im_gym import progress
 from im_gym.checks import check_count, stream_seed
 from im_gym.diffusion import Objective
 from im_gym.diffusion.threshold import ThresholdObjective
 from im_gym.errors import InputError
+from im_gym.lazy_greedy import greedy_seeds, price_lists
 from im_gym.objectives import CoverageObjective, problem_pool, simulated_objective
 from im_gym.problem import Problem
 from im_gym.rr_pool import MEMORY_LIMIT

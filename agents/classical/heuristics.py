@@ -5,10 +5,12 @@ from numbers import Real
 
 import numpy as np
 
-from agents.base import Agent, Task
+from agents.base import BARRED_NODES, CONDITIONS, Agent, Task
 from im_gym.checks import stream_seed
 from im_gym.errors import InputError
 from im_gym.graph import Graph
+from im_gym.lazy_greedy import cost_shares
+from im_gym.problem import Problem
 
 
 def top(scores: np.ndarray, count: int) -> np.ndarray:
@@ -22,20 +24,55 @@ def out_weights(graph: Graph) -> np.ndarray:
     return np.bincount(graph.sources, graph.probabilities, graph.num_nodes).astype(float, copy=False)
 
 
+def top_eligible(scores: np.ndarray, problem: Problem) -> np.ndarray:
+    return top(np.where(problem.eligible, scores, -np.inf), problem.budget)
+
+
+def while_affordable(ranking: np.ndarray, problem: Problem) -> list[int]:
+    """Go down the ranking, and take each eligible node that the remaining money pays for."""
+    assert problem.costs is not None
+    seeds, money = list[int](), problem.cost_limit
+    ranking = ranking[problem.eligible[ranking]]
+    for node, cost in zip(ranking.tolist(), problem.costs[ranking].tolist(), strict=True):
+        if cost <= money and len(seeds) < problem.budget:
+            seeds.append(node)
+            money -= cost
+    return seeds
+
+
 class Degree(Agent):
+    honours = BARRED_NODES
+
     def choose(self, task: Task) -> Iterable[int]:
-        return top(np.diff(task.graph.out_offsets), task.budget)
+        return top_eligible(np.diff(task.graph.out_offsets), task.problem)
 
 
 class WeightedDegree(Agent):
+    """Ranks by the value that a node activates within one hop, its own included; with costs, per cost."""
+
+    honours = CONDITIONS
+
     def choose(self, task: Task) -> Iterable[int]:
-        return top(out_weights(task.graph), task.budget)
+        graph, problem = task.graph, task.problem
+        if problem.values is None and problem.costs is None:
+            return top_eligible(out_weights(graph), problem)
+        values = np.ones(graph.num_nodes) if problem.values is None else problem.values
+        reach = values + np.bincount(graph.sources, graph.probabilities * values[graph.targets], len(values))
+        if problem.costs is None:
+            return top_eligible(reach, problem)
+        return while_affordable(np.argsort(-reach / cost_shares(problem), kind="stable"), problem)
 
 
 class Random(Agent):
+    """Every node is as likely as another, whatever its value."""
+
+    honours = CONDITIONS
+
     def choose(self, task: Task) -> Iterable[int]:
-        rng = np.random.default_rng(stream_seed(task.seed, "random"))
-        return rng.choice(task.graph.num_nodes, task.budget, replace=False)
+        rng, problem = np.random.default_rng(stream_seed(task.seed, "random")), task.problem
+        if problem.costs is not None:
+            return while_affordable(rng.permutation(task.graph.num_nodes), problem)
+        return rng.choice(np.flatnonzero(problem.eligible), task.budget, replace=False)
 
 
 class DegreeDiscount(Agent):
@@ -43,6 +80,8 @@ class DegreeDiscount(Agent):
 
     :param probability: The one probability that the formula assumes; by default the graph's mean.
     """
+
+    honours = BARRED_NODES
 
     def __init__(self, probability: float | None = None) -> None:
         if probability is not None and not (isinstance(probability, Real) and 0 <= probability <= 1):
@@ -56,9 +95,13 @@ class DegreeDiscount(Agent):
         open_arcs = np.diff(graph.out_offsets).astype(float)
         seed_leaders = np.zeros(graph.num_nodes)
         scores = open_arcs.copy()
-        for _ in range(task.budget):
-            node = int(scores.argmax())
-            yield node
+        scores[task.problem.excluded] = -np.inf
+        given = task.problem.given.tolist()
+        for step in range(len(given) + task.budget):
+            if step < len(given):
+                node = given[step]
+            else:
+                yield (node := int(scores.argmax()))
             scores[node] = -np.inf
             followers = graph.targets[graph.out_offsets[node] : graph.out_offsets[node + 1]]
             leaders = graph.in_sources[graph.in_offsets[node] : graph.in_offsets[node + 1]]
@@ -72,6 +115,7 @@ class DegreeDiscount(Agent):
 class PageRank(Agent):
     """Each node passes its rank to those who influence it, in proportion to their probabilities."""
 
+    honours = BARRED_NODES
     DAMPING, TOLERANCE, MAX_ROUNDS = 0.85, 1e-3, 10_000
 
     def choose(self, task: Task) -> Iterable[int]:
@@ -86,4 +130,4 @@ class PageRank(Agent):
             )
             if np.abs(rank - previous).sum() <= self.TOLERANCE:
                 break
-        return top(rank, task.budget)
+        return top_eligible(rank, task.problem)

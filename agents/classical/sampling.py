@@ -4,10 +4,14 @@ import math
 import warnings
 from collections.abc import Iterable
 
-from agents.base import Agent, Task
-from im_gym.certificate import coverage_at_least, coverage_at_most
+from agents.base import CONDITIONS, Agent, Task
+from im_gym.certificate import certify, coverage_at_least, coverage_at_most
 from im_gym.checks import check_count, check_fraction, stream_seed
+from im_gym.coverage_bound import most_coverage
 from im_gym.errors import ImGymWarning
+from im_gym.lazy_greedy import greedy_seeds
+from im_gym.objectives import CoverageObjective, problem_pool
+from im_gym.problem import Problem
 from im_gym.rr_pool import MEMORY_LIMIT, RRPool
 
 GREEDY_RATIO = 1 - 1 / math.e
@@ -40,8 +44,14 @@ def opim_constants(nodes: int, budget: int, epsilon: float, delta: float) -> tup
     return first, largest, rounds, math.log(3 * rounds / delta)
 
 
+def _is_unweighted(problem: Problem) -> bool:
+    """The proofs behind the sample sizes assume that all seeds cost the same, and are worth a node each."""
+    return problem.costs is None and problem.values is None
+
+
 class _Guaranteed(Agent):
     needs = ("rr_sets",)
+    honours = CONDITIONS
 
     def __init__(self, epsilon: float, memory_limit: int) -> None:
         self.epsilon = check_fraction("epsilon", epsilon, GREEDY_RATIO)
@@ -49,10 +59,10 @@ class _Guaranteed(Agent):
 
     def _pool(self, task: Task, purpose: str, share: int = 1) -> RRPool:
         limit = max(self.memory_limit // share, 1)
-        return RRPool(task.graph, task.model, stream_seed(task.seed, purpose), task.threads, limit)
+        return problem_pool(task.problem, stream_seed(task.seed, purpose), task.threads, limit)
 
     def _grow(self, pool: RRPool, size: float) -> None:
-        remedy = f"Use a larger epsilon than {self.epsilon:g}, a higher memory_limit, or the agent 'belief'."
+        remedy = f"Use a larger epsilon than {self.epsilon:g}, a higher memory_limit, or the agent 'auto'."
         pool.grow_to(math.ceil(size), remedy)
 
     def _report(self, task: Task, samples: int, ratio: float, failure: float) -> None:
@@ -76,8 +86,27 @@ class IMM(_Guaranteed):
         optimum, searched = self._bound_optimum(task, search)
         pool = self._pool(task, "imm/final")
         self._grow(pool, final / optimum)
-        self._report(task, searched + pool.num_sets, GREEDY_RATIO - self.epsilon, nodes**-self.exponent)
-        return pool.coverage().greedy(task.budget)[0]
+        seeds = greedy_seeds(CoverageObjective(pool), task.problem)
+        samples, ratio, failure = searched + pool.num_sets, GREEDY_RATIO - self.epsilon, nodes**-self.exponent
+        del pool
+        if not _is_unweighted(task.problem):
+            failure = min(max(failure, 1e-15), 0.5)
+            ratio = self._certified(task, seeds, failure)
+        self._report(task, samples, ratio, failure)
+        return seeds
+
+    def _certified(self, task: Task, seeds: list[int], failure: float) -> float:
+        return certify(
+            task.graph,
+            task.graph.labels_of(seeds),
+            task.model,
+            confidence=1 - failure,
+            seed=stream_seed(task.seed, "imm/certificate"),
+            threads=task.threads,
+            memory_limit=self.memory_limit,
+            budget=task.budget,
+            **task.problem.conditions,
+        ).ratio
 
     def _bound_optimum(self, task: Task, search: float) -> tuple[float, int]:
         """Halve a guess until greedy confirms it; return the lower bound and the sets spent."""
@@ -85,10 +114,10 @@ class IMM(_Guaranteed):
         guess = task.graph.num_nodes / 2
         while guess >= 2:
             self._grow(pool, search / guess)
-            coverage = pool.coverage()
-            coverage.greedy(task.budget)
-            spread = coverage.covered * pool.nodes_per_set
-            del coverage  # or two indexes would count against the memory limit
+            objective = CoverageObjective(pool)
+            greedy_seeds(objective, task.problem)
+            spread = objective.spread * task.graph.num_nodes / task.problem.total_value
+            del objective  # or two indexes would count against the memory limit
             if spread >= margin * guess:
                 return spread / margin, pool.num_sets
             guess /= 2
@@ -116,19 +145,30 @@ class OPIMC(_Guaranteed):
         for size in [first * 2**doublings for doublings in range(rounds - 1)] + [largest]:
             self._grow(choosing, size)
             self._grow(checking, size)
-            coverage = choosing.coverage()
-            seeds, _ = coverage.greedy(task.budget)
-            lower = coverage_at_least(checking.count_covered(seeds), log_odds)
-            # The bound is dear, and never below greedy's own coverage, which rules the early rounds out.
-            ratio = lower / min(coverage_at_most(coverage.covered, log_odds), choosing.num_sets)
-            if ratio >= target:
-                _, best_possible = coverage.greedy(task.budget, bound=True)
-                ratio = lower / min(coverage_at_most(best_possible, log_odds), choosing.num_sets)
-            del coverage
+            seeds, ratio = self._round(task.problem, choosing, checking, log_odds, size == largest)
             if ratio >= target:
                 break
-        self._report(task, 2 * choosing.num_sets, max(ratio, target), delta)
+        ratio = max(ratio, target) if _is_unweighted(task.problem) else ratio
+        self._report(task, 2 * choosing.num_sets, ratio, delta)
         return seeds
+
+    def _round(
+        self, problem: Problem, choosing: RRPool, checking: RRPool, log_odds: float, is_last: bool
+    ) -> tuple[list[int], float]:
+        """Greedy's seeds, and the share of the optimum that they are proved to reach."""
+        objective = CoverageObjective(choosing)
+        seeds, coverage = greedy_seeds(objective, problem), objective.coverage
+        lower = coverage_at_least(checking.count_covered(seeds), log_odds)
+
+        def ratio(covered: int) -> float:
+            return lower / min(coverage_at_most(choosing.num_stopped + covered, log_odds), choosing.num_sets)
+
+        # The bound is dear, and never below greedy's own coverage, which rules the early rounds out.
+        if ratio(coverage.covered) < GREEDY_RATIO - self.epsilon and not is_last:
+            return seeds, 0.0
+        if problem.costs is None:
+            return seeds, ratio(coverage.greedy(problem.budget, True, problem.eligible)[1])
+        return seeds, ratio(most_coverage(coverage, problem, seeds))
 
 
 class RISGreedy(Agent):
@@ -138,6 +178,7 @@ class RISGreedy(Agent):
     """
 
     needs = ("rr_sets",)
+    honours = CONDITIONS
     DEFAULT_SETS = 1_000_000
 
     def __init__(self, rr_sets: int | None = None, memory_limit: int = MEMORY_LIMIT) -> None:
@@ -145,7 +186,7 @@ class RISGreedy(Agent):
         self.memory_limit = check_count("memory_limit, in bytes,", memory_limit)
 
     def choose(self, task: Task) -> Iterable[int]:
-        pool = RRPool(task.graph, task.model, stream_seed(task.seed, "ris"), task.threads, self.memory_limit)
+        pool = problem_pool(task.problem, stream_seed(task.seed, "ris"), task.threads, self.memory_limit)
         if self.rr_sets is not None:
             pool.grow_to(
                 self.rr_sets, "Use fewer rr_sets, a higher memory_limit, or imm with a larger epsilon."
@@ -154,9 +195,11 @@ class RISGreedy(Agent):
             warnings.warn(
                 f"Only {pool.num_sets:,} of {self.DEFAULT_SETS:,} RR sets fit in "
                 f"{self.memory_limit / 1e6:,.6g} MB, so the seeds may be worse. Raise memory_limit, or use "
-                "the agent 'belief'.",
+                "the agent 'auto'.",
                 ImGymWarning,
                 stacklevel=2,
             )
-        task.details.update(samples=pool.num_sets, guarantee="1 - 1/e of the optimum on its own sample only")
-        return pool.coverage().greedy(task.budget)[0]
+        task.details["samples"] = pool.num_sets
+        if task.problem.costs is None:
+            task.details["guarantee"] = "1 - 1/e of the optimum on its own sample only"
+        return greedy_seeds(CoverageObjective(pool), task.problem)

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from agents.classical.lazy_greedy import greedy_seeds
 from im_gym.checks import stream_seed
 from im_gym.diffusion import Diffusion, Objective
+from im_gym.lazy_greedy import greedy_seeds
 from im_gym.objectives import make_objective
 from im_gym.problem import Problem
 

@@ -6,6 +6,7 @@ from im_gym.diffusion.linear_threshold import LinearThreshold
 from im_gym.diffusion.live_arcs import LiveArcDiffusion, live_arc_model
 from im_gym.diffusion.names import MODELS, Model, find_model, model_name, resolve
 from im_gym.diffusion.objective import Objective
+from im_gym.diffusion.threshold import Threshold
 
 __all__ = [
     "MODELS",
@@ -16,6 +17,7 @@ __all__ = [
     "Model",
     "Objective",
     "Tally",
+    "Threshold",
     "find_model",
     "live_arc_model",
     "model_name",

@@ -16,7 +16,15 @@ __all__ = ["Diffusion", "Tally"]
 
 SIMULATIONS = 200
 # What a model with kernels overrides, and what no longer holds once a subclass simulates in its own way.
-_SHORTCUTS = ("tally", "objective", "has_rr_sets", "has_beliefs", "has_diminishing_gains", "is_random")
+_SHORTCUTS = (
+    "tally",
+    "objective",
+    "has_rr_sets",
+    "has_beliefs",
+    "has_diminishing_gains",
+    "is_random",
+    "relays",
+)
 
 
 class Diffusion(ABC):
@@ -26,6 +34,7 @@ class Diffusion(ABC):
     :ivar title: The same in words.
     :ivar is_random: False if one run tells the spread exactly.
     :ivar uses_probabilities: False if the arcs' probabilities play no part.
+    :ivar relays: True if every active node spreads as a seed does, so that seeding one adds nothing.
     """
 
     name: str
@@ -35,6 +44,7 @@ class Diffusion(ABC):
     has_rr_sets = False
     has_beliefs = False
     has_diminishing_gains = False
+    relays = False
 
     def __init_subclass__(cls, **keywords: Any) -> None:
         super().__init_subclass__(**keywords)
@@ -56,6 +66,10 @@ class Diffusion(ABC):
 
     def check(self, graph: Graph) -> None:  # noqa: B027
         """Raise ``InputError`` if the model cannot run on this graph."""
+
+    def in_common_worlds(self) -> Diffusion:
+        """The same model, such that run r meets the same random events whatever the seeds."""
+        return self
 
     def tally(
         self,

@@ -1,19 +1,26 @@
-"""Runs the cascades of a live-arc model in the kernels, on all threads."""
+"""Runs the cascades of a live-arc model on all threads: one by one where they are small, else 512 at once."""
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from envs_ext.parallel import Worker, run_pieces
 from envs_ext.traversal import BATCH
+from envs_ext.wide_worlds import WIDTH, WideWorlds
+from im_gym.checks import stream_seed
 from im_gym.diffusion.simulations import Tally
 from im_gym.diffusion.whole_values import whole_values
 from im_gym.graph import Graph
 
 if TYPE_CHECKING:
     from im_gym.diffusion.live_arcs import LiveArcDiffusion
+
+BYTES_PER_NODE, BYTES_PER_ARC = 147, WIDTH // 8  # of one block of worlds
+ARC_MEMORY = 5 * 10**8  # for all threads' blocks; past it, arcs are drawn again rather than kept
+BLOCK_COST = 180  # about the nanoseconds that a block spends per arc that a pilot's cascades reach
 
 
 class Intervals(NamedTuple):
@@ -43,16 +50,45 @@ def run_cascades(
     sizes = np.zeros(runs, np.int64)
     all_gains, all_counts = [], []
 
+    wide = diffusion.always_wide or is_wide_faster(diffusion, graph, seeds, runs, stream)
+    width = WIDTH if wide else BATCH
+    keeps_arcs = threads * BYTES_PER_ARC * graph.num_edges <= ARC_MEMORY
+
     def make_worker() -> Worker:
-        simulator = diffusion.simulator(graph)
         gains = np.zeros(len(seeds), np.int64)
         counts = np.zeros(graph.num_nodes, np.int64) if with_chances else None
         all_gains.append(gains)
         all_counts.append(counts)
-        return lambda start, stop: simulator.cascades(
-            stream, start, seeds, sizes[start * BATCH : stop * BATCH], gains, counts, weights
+        if wide:
+            tables = graph.out_offsets, graph.targets, *diffusion.intervals(graph), weights
+            simulate = WideWorlds(*tables, keeps_arcs).cascades
+        else:
+            simulate = partial(diffusion.simulator(graph).cascades, weights=weights)
+        return lambda start, stop: simulate(
+            stream, start, seeds, sizes[start * width : stop * width], gains, counts
         )
 
-    run_pieces(-(-runs // BATCH), make_worker, threads, safe_first_piece(graph))
+    run_pieces(-(-runs // width), make_worker, threads, safe_first_piece(graph))
     chances = np.sum(all_counts, axis=0) / runs if with_chances else None  # type: ignore[arg-type]
     return Tally(sizes * unit, np.sum(all_gains, axis=0) * unit / runs, chances)
+
+
+def is_wide_faster(
+    diffusion: LiveArcDiffusion, graph: Graph, seeds: np.ndarray, runs: int, stream: int
+) -> bool:
+    """Judged from a few cascades of their own, so that neither the clock nor the threads have a say."""
+    if runs <= BATCH:
+        return False
+    costs = graph.derived(("costs", diffusion.picks_one_arc), lambda: diffusion.simulation_costs(graph))
+    simulator, pilot_stream = diffusion.simulator(graph), stream_seed(stream, "pilot")
+    cost_per_arc = BLOCK_COST * (1 + diffusion.picks_one_arc / 2) * -(-runs // WIDTH)
+    # Huge cascades show at once, and a longer pilot would cost more than the blocks do.
+    for pilot_runs in (1, 4, BATCH):
+        counts, sizes = np.zeros(graph.num_nodes, np.int64), np.zeros(pilot_runs, np.int64)
+        simulator.cascades(pilot_stream, 0, seeds, sizes, np.zeros(len(seeds), np.int64), counts)
+        reached = np.flatnonzero(counts)
+        one_by_one = float((counts[reached] * costs[reached]).sum()) * runs / pilot_runs
+        if one_by_one > cost_per_arc * (graph.num_nodes + graph.num_edges):
+            return True
+    arcs = int((graph.out_offsets[reached + 1] - graph.out_offsets[reached]).sum())
+    return one_by_one > cost_per_arc * (len(reached) + arcs)

@@ -23,3 +23,7 @@ class IndependentCascade(LiveArcDiffusion):
     def simulator(self, graph: Graph) -> Traversal:
         rows = graph.out_offsets, graph.targets, graph.probabilities
         return Traversal(graph.derived("out-arcs", lambda: LiveArcs(*rows, False)))
+
+    def simulation_costs(self, graph: Graph) -> np.ndarray:
+        rates = np.where(graph.probabilities < 1, -np.log1p(-graph.probabilities.clip(max=1 - 1e-9)), 1)
+        return 6 * (1 + np.bincount(graph.sources, rates, graph.num_nodes))

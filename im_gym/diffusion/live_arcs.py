@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import copy
 from abc import abstractmethod
 
 import numpy as np
@@ -13,7 +14,7 @@ from im_gym.diffusion.base import Diffusion, Tally
 from im_gym.diffusion.cascades import Intervals, run_cascades
 from im_gym.diffusion.names import Model, resolve
 from im_gym.diffusion.objective import Objective
-from im_gym.diffusion.worlds import NarrowWorlds
+from im_gym.diffusion.worlds import WorldsObjective
 from im_gym.errors import InputError
 from im_gym.graph import Graph
 
@@ -26,8 +27,9 @@ class LiveArcDiffusion(Diffusion):
     :ivar picks_one_arc: Whether at most one of a node's in-arcs is live, and not each on its own.
     """
 
-    has_rr_sets = has_beliefs = has_diminishing_gains = True
+    has_rr_sets = has_beliefs = has_diminishing_gains = relays = True
     picks_one_arc: bool
+    always_wide = False
 
     @abstractmethod
     def _intervals(self, graph: Graph) -> Intervals: ...
@@ -44,6 +46,10 @@ class LiveArcDiffusion(Diffusion):
         """One thread's kernel for cascades that are run one by one."""
         return Worlds(graph.out_offsets, graph.targets, *self.intervals(graph))
 
+    def simulation_costs(self, graph: Graph) -> np.ndarray:
+        """About the nanoseconds that ``simulator`` spends on each node that turns active."""
+        return 6 + 2.0 * np.diff(graph.out_offsets)
+
     def simulate(self, graph: Graph, seeds: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         self.check(graph)
         nodes = np.asarray(seeds, np.int64).ravel()
@@ -52,6 +58,11 @@ class LiveArcDiffusion(Diffusion):
         tally = run_cascades(self, graph, None, nodes.astype(np.int32), 1, int(rng.integers(2**63)), 1, True)
         assert tally.chances is not None
         return np.flatnonzero(tally.chances)
+
+    def in_common_worlds(self) -> Diffusion:
+        twin = copy.copy(self)
+        twin.always_wide = True
+        return twin
 
     def tally(
         self,
@@ -74,7 +85,7 @@ class LiveArcDiffusion(Diffusion):
         threads: int,
         memory_limit: int,
     ) -> Objective:
-        return NarrowWorlds(
+        return WorldsObjective(
             graph, self.intervals(graph), values, samples or WORLDS, stream, threads, memory_limit
         )
 

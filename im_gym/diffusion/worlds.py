@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+from functools import partial
+from threading import Event
+
 import numpy as np
 
-from envs_ext.parallel import Worker, run_pieces
-from envs_ext.worlds import Worlds
-from im_gym.diffusion.cascades import Intervals
+from envs_ext.parallel import run_each
+from envs_ext.wide_worlds import WIDTH, WideWorlds
+from im_gym.diffusion.cascades import BYTES_PER_ARC, BYTES_PER_NODE, Intervals
 from im_gym.diffusion.objective import Objective
 from im_gym.diffusion.whole_values import whole_values
 from im_gym.errors import MemoryLimitError
 from im_gym.graph import Graph
 
+PIECE_WORK = 2**20  # between two chances to hear Ctrl-C
 
-class NarrowWorlds(Objective):
-    """Floods one world after another, and keeps a byte per world and node."""
+
+class WorldsObjective(Objective):
+    """The mean over ``samples`` worlds, in blocks that threads share."""
 
     def __init__(
         self,
@@ -26,56 +31,55 @@ class NarrowWorlds(Objective):
         threads: int,
         memory_limit: int,
     ) -> None:
-        self.num_nodes, self.samples, self.size_in_bytes = graph.num_nodes, samples, samples * graph.num_nodes
-        if self.size_in_bytes > memory_limit:
+        count = -(-samples // WIDTH)
+        needed = count * (BYTES_PER_NODE * graph.num_nodes + graph.num_edges)
+        if needed > memory_limit:
             raise MemoryLimitError(
                 f"{samples:,} worlds of this graph do not fit in {memory_limit / 1e6:,.6g} MB. "
                 "Use fewer worlds, a higher memory_limit, or imm with a larger epsilon."
             )
-        self._tables = graph.out_offsets, graph.targets, *intervals
-        self._stream, self._threads, self._worlds = stream, threads, Worlds(*self._tables)
-        self._weights, unit = whole_values(values, samples)
-        self._unit = unit / samples
-        self.clear()
+        for_arcs = count * BYTES_PER_ARC * graph.num_edges
+        keeps_arcs = needed + for_arcs <= memory_limit
+        self.num_nodes, self.samples = graph.num_nodes, samples
+        self.size_in_bytes = needed + for_arcs * keeps_arcs
+        weights, unit = whole_values(values, samples)
+        self._unit, self._total, self._threads = unit / samples, 0, min(threads, count)
+        tables = graph.out_offsets, graph.targets, *intervals, weights
+        self._blocks = [WideWorlds(*tables, keeps_arcs) for _ in range(count)]
+        for number, block in enumerate(self._blocks):
+            block.open(stream, number, samples - number * WIDTH)
 
     @property
     def spread(self) -> float:
         return self._total * self._unit
 
+    @property
+    def work(self) -> int:
+        """The nodes and arcs visited so far: a measure of effort that no clock disturbs."""
+        return sum(block.work for block in self._blocks)
+
     def clear(self) -> None:
-        self._active, self._total = np.zeros((self.samples, self.num_nodes), np.uint8), 0
+        self._total = 0
+        for block in self._blocks:
+            block.clear()
 
     def add(self, node: int) -> float:
-        gain = self._flood(node, keep=True)
+        gain = sum(block.add(node) for block in self._blocks)
         self._total += gain
         return gain * self._unit
 
     def gain(self, node: int) -> float:
-        return self._flood(node, keep=False) * self._unit
+        return sum(block.gain(node) for block in self._blocks) * self._unit
 
     def gains(self) -> np.ndarray:
-        if self._total:
-            return super().gains()
-        totals = np.zeros(self.num_nodes, np.int64)
+        nodes = np.arange(self.num_nodes, dtype=np.int32)
+        totals = np.zeros((self._threads, len(nodes)), np.int64)
 
-        def make_worker() -> Worker:
-            worlds, nobody = Worlds(*self._tables), np.zeros((1, self.num_nodes), np.uint8)
+        def score(thread: int, cancelled: Event) -> None:
+            for block in self._blocks[thread :: self._threads]:
+                done = 0
+                while done < len(nodes) and not cancelled.is_set():
+                    done += block.add_gains(nodes[done:], totals[thread, done:], PIECE_WORK)
 
-            def score(start: int, stop: int) -> None:
-                nodes = np.arange(start, stop, dtype=np.int32)
-                totals[start:stop] = worlds.gains(
-                    self._stream, nodes, nobody, self.samples, False, self._weights
-                )
-
-            return score
-
-        run_pieces(self.num_nodes, make_worker, self._threads)
-        return totals * self._unit
-
-    def _flood(self, node: int, keep: bool) -> int:
-        if not 0 <= node < self.num_nodes:
-            raise IndexError(f"node {node} is not among the {self.num_nodes} nodes")
-        nodes = np.array([node], np.int32)
-        return int(
-            self._worlds.gains(self._stream, nodes, self._active, self.samples, keep, self._weights)[0]
-        )
+        run_each([partial(score, thread) for thread in range(self._threads)])
+        return totals.sum(axis=0) * self._unit

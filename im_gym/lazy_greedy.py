@@ -80,8 +80,13 @@ def greedy_seeds(objective: Objective, problem: Problem, bounds: np.ndarray | No
     return best
 
 
+def cost_shares(problem: Problem) -> np.ndarray:
+    """Each node's cost as a share of the limit. Free nodes get a tiny one, and so rank first, by gain."""
+    assert problem.costs is not None
+    return problem.costs / (problem.max_cost or 1) + 1e-12
+
+
 def price_lists(problem: Problem) -> list[np.ndarray | None]:
     """What a seed uses up: its cost, a place among the seeds (None), or some of both."""
-    assert problem.costs is not None and problem.max_cost is not None
-    shares = problem.costs / (problem.max_cost or 1) + 1e-12  # free nodes come first, by gain
+    shares = cost_shares(problem)
     return [shares, shares + 0.25 / problem.budget, shares + 1.5 / problem.budget, None]
