@@ -27,6 +27,12 @@ class Splitter:
     def numbers(self, starts: np.ndarray, column: int) -> np.ndarray:
         """A column as float64, with NaN for any cell that is not a plain unsigned number."""
 
+    def row_numbers(self, starts: np.ndarray, counts: np.ndarray, first: int) -> np.ndarray:
+        """``counts[i]`` cells of each row from column ``first`` on, row after row.
+
+        They are read as by ``numbers``, except that an empty or absent cell is 0.
+        """
+
     def texts(self, starts: np.ndarray, column: int) -> tuple[np.ndarray, list[str]]:
         """Each cell's int32 position among the column's distinct texts, and those texts."""
 

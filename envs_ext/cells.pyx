@@ -205,6 +205,26 @@ cdef class Splitter:
                 values[row] = to_double(self.text + cell.begin, cell.end - cell.begin)
         return result
 
+    def row_numbers(self, const int64_t[::1] starts, const int32_t[::1] counts, Py_ssize_t first):
+        cdef Py_ssize_t row, column, at = 0
+        cdef Cell cell
+        if counts.shape[0] != starts.shape[0] or np.min(counts, initial=0) < 0:
+            raise ValueError("each row needs a count that is not negative")
+        result = np.zeros(np.sum(counts, dtype=np.int64))
+        cdef double[::1] values = result
+        for row in range(starts.shape[0]):
+            self.find(starts[row], first, &cell)
+            for column in range(counts[row]):
+                if cell.end > cell.begin:
+                    values[at + column] = NAN
+                    if is_digit(self.text[cell.begin]):
+                        values[at + column] = to_double(self.text + cell.begin, cell.end - cell.begin)
+                if cell.last:
+                    break
+                self.scan(cell.following, first + column + 1, &cell)
+            at += counts[row]
+        return result
+
     def texts(self, const int64_t[::1] starts, Py_ssize_t column):
         cdef Py_ssize_t row
         cdef Cell cell

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import os
 import sys
-from dataclasses import dataclass
+import time
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +14,11 @@ from im_gym.errors import InputError, MissingFileError
 from im_gym.files import atomic_path
 from im_gym.graph import Graph
 from im_gym.readers.building import read_graph
-from im_gym.readers.options import Options, check_switch
+from im_gym.readers.options import Meaning, Options
 
 _TIMEOUT_SECONDS = 30
+_PAUSES = (0.5, 1.0, 2.0)  # seconds before each further try
+_PASSING_STATUSES = {408, 425, 429, 500, 502, 503, 504}
 
 
 @dataclass(frozen=True)
@@ -82,7 +85,12 @@ BUILT_IN = {
 
 def is_at_hand(name: str) -> bool:
     """Whether the graph loads without a download."""
-    return name in BUILT_IN or (name in DATASETS and _find(DATASETS[name]) is not None)
+    return name in BUILT_IN or file_of(name) is not None
+
+
+def file_of(name: str) -> Path | None:
+    """The file that a data set is read from, if it has one and it is at hand."""
+    return _find(DATASETS[name]) if name in DATASETS else None
 
 
 def load_dataset(
@@ -92,12 +100,18 @@ def load_dataset(
 
     ``probabilities`` and ``directed`` are as for ``load_graph``; by default the direction is the data set's.
     """
-    check_switch("directed", directed)
-    if check_choice("The data set", name, [*BUILT_IN, *DATASETS]) in BUILT_IN:
+    return read_dataset(name, Meaning(directed, probabilities), Options(), download)
+
+
+def read_dataset(name: str, meaning: Meaning, options: Options, download: bool = True) -> Graph:
+    check_choice("The data set", name, [*BUILT_IN, *DATASETS])
+    options.refuse_unused(f"the data set {name}")
+    if name in BUILT_IN:
         import networkx as nx
 
-        return read_graph(getattr(nx, BUILT_IN[name])(), name, directed, probabilities, Options())
+        return read_graph(getattr(nx, BUILT_IN[name])(), name, meaning, options)
     dataset = DATASETS[name]
+    options.limits.check("nodes", int(dataset.nodes * (1 - dataset.tolerance)), name)
     path = _find(dataset)
     if path is None and not (download and dataset.address):
         raise MissingFileError(f"The data set {name} is not at hand. {how_to_get(dataset)}")
@@ -106,11 +120,12 @@ def load_dataset(
         graph = _read_checked(name, dataset, path)
     except InputError as error:
         raise InputError(f"{error} Remove or replace {path}.") from error
-    if directed in (None, dataset.directed) and probabilities is None:
+    is_plain = meaning.probabilities is None and meaning.strength is None and not meaning.reverse
+    if is_plain and meaning.directed in (None, dataset.directed) and options == Options():
         return graph
-    if directed is None:
-        return _read(name, dataset, path, probabilities)
-    return read_graph(path, name, directed, probabilities, Options())
+    return read_graph(
+        path, name, _as_defined(dataset, meaning) if meaning.directed is None else meaning, options
+    )
 
 
 def _cache() -> Path:
@@ -141,13 +156,13 @@ def how_to_get(dataset: Dataset) -> str:
     )
 
 
-def _read(name: str, dataset: Dataset, path: Path, probabilities: Any) -> Graph:
-    return read_graph(path, name, dataset.directed, probabilities, Options(), "the data set is defined so")
+def _as_defined(dataset: Dataset, meaning: Meaning) -> Meaning:
+    return replace(meaning, directed=dataset.directed, why="the data set is defined so")
 
 
 def _read_checked(name: str, dataset: Dataset, path: Path) -> Graph:
     """Copies of a data set differ in line ends and comments, so counts are checked and not a hash."""
-    graph = _read(name, dataset, path, None)
+    graph = read_graph(path, name, _as_defined(dataset, Meaning()), Options())
     for found, expected in ((graph.num_nodes, dataset.nodes), (graph.num_edges, dataset.arcs)):
         if abs(found - expected) > dataset.tolerance * expected:
             raise InputError(
@@ -171,13 +186,22 @@ def _download(name: str, dataset: Dataset) -> Path:
 
 
 def _transfer(address: str, path: Path) -> None:
+    """A busy server, or a connection that fails, gets a few more tries. Any other answer is final."""
     import pooch
 
-    try:
-        pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, chunk_size=2**16)(address, str(path), None)
-    except OSError as error:
-        response = getattr(error, "response", None)
-        if response is not None:
-            raise InputError(f"the server answered {response.status_code}.") from error
-        cause = error.strerror or f"the connection failed or broke off ({type(error).__name__})"
-        raise InputError(f"{cause}.") from error
+    for pause in (*_PAUSES, None):
+        try:
+            pooch.HTTPDownloader(timeout=_TIMEOUT_SECONDS, chunk_size=2**16)(address, str(path), None)
+            return
+        except OSError as error:
+            response = getattr(error, "response", None)
+            if response is not None:
+                cause = f"the server answered {response.status_code}"
+                may_pass = response.status_code in _PASSING_STATUSES
+            else:
+                cause = error.strerror or f"the connection failed or broke off ({type(error).__name__})"
+                may_pass = error.strerror is None  # a full disk has one
+            if pause is None or not may_pass:
+                raise InputError(f"{cause}.") from error
+        print(f"Trying again in {pause:g} s, as {cause}.", file=sys.stderr)
+        time.sleep(pause)

@@ -225,10 +225,15 @@ class Graph:
 
     def with_node_data(self, node_data: NodeData) -> Graph:
         """The same arcs, shared and not copied, with other names and node attributes."""
-        if node_data is self.node_data:
-            return self
+        return self if node_data is self.node_data else self._with(node_data=node_data)
+
+    def with_provenance(self, provenance: Provenance) -> Graph:
+        """The same graph with another account of where it came from."""
+        return self._with(provenance=provenance)
+
+    def _with(self, **members: Any) -> Graph:
         graph = object.__new__(Graph)
-        graph.__setstate__({**self.__getstate__(), "node_data": node_data})
+        graph.__setstate__({**self.__getstate__(), **members})
         return graph
 
     def subgraph(self, indices: ArrayLike) -> Graph:

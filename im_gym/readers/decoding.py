@@ -19,7 +19,6 @@ _MARKS = {
 _BINARY = {
     rb"\x80[\2-\5]": "a Python pickle, which is never opened because it can run code",
     rb"\x93NUMPY": "a NumPy file; pass the array that numpy.load returns",
-    rb"\xd0\xcf\x11\xe0": "an Excel workbook",
     rb"PAR1\x15": "a Parquet file",
     rb"%PDF-": "a PDF document",
     rb"MATLAB \d.\d MAT": "a MATLAB file",
@@ -35,7 +34,7 @@ def decode(data: bytes, options: Options, report: Report) -> bytes:
     """Lines that are to be ignored become empty, so that line numbers stay those of the user's file."""
     for magic, kind in _BINARY.items():
         if re.match(magic, data):
-            raise InputError(f"it is {kind}. Files must be text, such as a CSV of the edges.")
+            raise InputError(f"it is {kind}. Files must be text, such as a CSV of the edges, or workbooks.")
     encoding = options.encoding if options.encoding is not None else _marked_encoding(data)
     if encoding is not None:
         data = _recode(data, encoding)

@@ -17,7 +17,7 @@ from im_gym.readers.records import Report, shown
 
 Numbered = tuple[Sequence[Hashable] | np.ndarray, np.ndarray, np.ndarray]  # labels, tails, heads
 
-_NAME_KEY = r"(node|vertex|v|full|display|shared|screen|user)?[ _]?(label|name)"
+_NAME_KEY = r"(node|vertex|v|full|display|shared|screen|user)?[ _]?(label|name)|title"
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 _SAVED_AS_FLOAT = re.compile(r"-?((0|[1-9][0-9]{0,14})\.0{1,20}|[0-9]\.[0-9]{1,20}[eE]\+(0[0-9]|1[0-4]))")
 
@@ -82,13 +82,26 @@ def name_nodes(ids: Sequence[str], names: Sequence[str | None], report: Report) 
     return labels if len(set(labels)) == len(labels) else texts
 
 
-def find_names(attributes: Mapping[str, Any]) -> list[str | None] | None:
-    """The values of the node attribute that holds names. One with few values is rather a class."""
-    best, most = None, 0
+def find_names(
+    attributes: Mapping[str, Any], ids: Sequence[Hashable] | np.ndarray
+) -> list[str | None] | None:
+    """The values of the node attribute that holds names.
+
+    A value that repeats the node's id is no name, and an attribute with few values is rather a class.
+    """
+    best, most = None, (0, 0)
     for key in sorted(attributes, key=lambda key: key.casefold() != "label"):
         if re.fullmatch(_NAME_KEY, key.strip(), re.IGNORECASE):
-            names = [name.strip() or None if isinstance(name, str) else None for name in attributes[key]]
-            distinct, named = len(set(names) - {None}), len(names) - names.count(None)
-            if distinct > most and (named < 10 or 4 * distinct > named):
-                best, most = names, distinct
+            names = [
+                cell.strip() or None if isinstance(cell, str) and cell != str(node) else None
+                for cell, node in zip(attributes[key], ids, strict=True)
+            ]
+            distinct, named = set(filter(None, names)), len(names) - names.count(None)
+            worth = sum(not name.isdigit() for name in distinct), len(distinct)
+            if worth > most and (named < 10 or 4 * len(distinct) > named):
+                best, most = names, worth
     return best
+
+
+def names_or_labels(names: Sequence[str | None], labels: Sequence[Hashable]) -> list[Hashable]:
+    return [name if name and name != str(label) else label for name, label in zip(names, labels, strict=True)]

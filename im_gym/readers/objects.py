@@ -2,40 +2,65 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from im_gym.errors import InputError
-from im_gym.node_data import as_column
-from im_gym.readers.columns import apply_types, chosen_ends, guess_ends, type_column, unique_names
+from im_gym.readers.dense import array_as_matrix, frame_as_matrix
 from im_gym.readers.labels import Numbered, number_integers, number_objects
-from im_gym.readers.options import Options
+from im_gym.readers.options import Limits, Options
 from im_gym.readers.records import Attribute, Records, Report, attributes_of, columns_of, shown
+from im_gym.readers.tables.columns import chosen_ends, guess_ends, unique_names
+from im_gym.readers.tables.directions import apply_directions
+from im_gym.readers.tensors import read_edge_index, read_geometric, read_sparse_tensor, to_array
 
 _EXACT_IN_FLOAT = 2**53
 
 
 def read_object(source: Any, options: Options, report: Report) -> Records:
-    if hasattr(source, "iloc") and hasattr(source, "columns"):
-        return _read_frame(source, options, report)
-    if hasattr(source, "is_directed") and hasattr(source, "adj"):
-        return _read_networkx(source)
-    if hasattr(source, "tocoo"):
-        return _read_sparse(source, options)
     if hasattr(source, "edge_types") and hasattr(source, "to_homogeneous"):
         raise InputError("it has several types of nodes or edges. Pass data.to_homogeneous().")
-    if getattr(source, "edge_index", None) is not None or hasattr(source, "node_attrs"):
-        return _read_geometric(source)
+    is_frame = hasattr(source, "iloc") and hasattr(source, "columns")
+    read = None if is_frame else _reader_of(source)
+    if read is not None:
+        options.refuse_unused(f"a {type(source).__name__}")
+        return read(source)
+    if isinstance(source, Mapping | bytes | bytearray) or not (
+        isinstance(source, Iterable) or hasattr(source, "__array__")
+    ):
+        raise InputError(
+            "this is no graph. Give a path, a data set name, a networkx graph, an adjacency matrix, "
+            "a pandas table of edges, an edge index, or an array or list of edges."
+        )
+    options.refuse_unused("a table in memory", ("columns", "format"))
+    if options.format not in (None, "edgelist", "matrix") or (options.format == "matrix" and options.columns):
+        raise InputError("a table in memory takes the format 'edgelist', or 'matrix' without columns.")
+    if is_frame:
+        return frame_as_matrix(source, options, report) or _read_frame(source, options, report)
     if hasattr(source, "__array__"):
         return _read_array(source, options, report)
-    if isinstance(source, Iterable) and not isinstance(source, Mapping | bytes | bytearray):
-        return _read_edges(list(source), options, report)
-    raise InputError(
-        "this is no graph. Give a path, a data set name, a networkx graph, a SciPy sparse matrix, "
-        "a pandas table of edges, an edge index, or an array or list of edges."
-    )
+    return _read_edges(list(source), options, report)
+
+
+def read_rows_of_objects(rows: list[Any], limits: Limits, report: Report) -> Records:
+    """Lists that are edges, the two rows of an edge index, or the rows of a matrix."""
+    return _read_edges(rows, Options(limits=limits), report)
+
+
+def _reader_of(source: Any) -> Callable[[Any], Records] | None:
+    """How to read an object that knows its own edges."""
+    if hasattr(source, "node_attrs") or getattr(source, "edge_index", None) is not None:
+        return read_geometric
+    if hasattr(source, "is_directed") and hasattr(source, "adj"):
+        return _read_networkx
+    if hasattr(source, "tocoo"):
+        return _read_sparse
+    if hasattr(source, "sparse_sizes") or "sparse" in str(getattr(source, "layout", "")):
+        return read_sparse_tensor
+    return None
 
 
 def _read_networkx(graph: Any) -> Records:
@@ -57,10 +82,9 @@ def _read_networkx(graph: Any) -> Records:
     )
 
 
-def _read_sparse(matrix: Any, options: Options) -> Records:
+def _read_sparse(matrix: Any) -> Records:
     if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
         raise InputError(f"an adjacency matrix must be square, not of shape {matrix.shape}.")
-    options.limits.check("nodes", matrix.shape[0])
     entries = matrix.tocoo()
     if matrix.format == "bsr":  # its blocks are padded with zeros that nobody stored
         entries = entries.copy()
@@ -77,73 +101,17 @@ def _read_sparse(matrix: Any, options: Options) -> Records:
     )
 
 
-def _read_geometric(data: Any) -> Records:
-    """PyTorch Geometric's ``Data``, whose arcs are in ``edge_index``, ``adj_t`` or ``adj``, if it has any."""
-    weights = {name: getattr(data, name, None) for name in ("edge_weight", "edge_attr")}
-    if getattr(data, "edge_index", None) is not None:
-        index, count = _to_array(data.edge_index), getattr(data, "num_nodes", None)
-    elif getattr(data, "adj_t", None) is not None:
-        index, weights["edge_weight"], count = _entries(data.adj_t)
-        index = index[::-1]
-    elif getattr(data, "adj", None) is not None:
-        index, weights["edge_weight"], count = _entries(data.adj)
-    else:
-        index, count = np.zeros((2, 0), int), data.num_nodes
-    records = _read_edge_index(index, count)
-    for name, values in weights.items():
-        if values is not None and _to_array(values).size == len(records.tails):
-            records.attributes[name] = Attribute.of(_to_array(values).ravel())
-            records.weight = records.weight or name
-    for name, values in data.to_dict().items() if hasattr(data, "to_dict") else vars(data).items():
-        shape = (len(values),) if isinstance(values, list | tuple) else getattr(values, "shape", ())
-        if tuple(shape[:1]) == (len(records.labels),) and not name.startswith(("edge_", "adj", "ptr")):
-            records.node_attributes[name] = values
-    if (features := records.node_attributes.get("x")) is not None:
-        records.node_attributes["x"] = as_column(features).reshape(len(records.labels), -1)
-    return records
-
-
-def _entries(matrix: Any) -> tuple[np.ndarray, Any, int]:
-    """The positions and values of the entries of a torch matrix, or of torch_sparse's; and its size."""
-    if hasattr(matrix, "sparse_sizes"):
-        shape, (rows, columns, values) = matrix.sparse_sizes(), matrix.coo()
-        index = np.stack([_to_array(rows), _to_array(columns)])
-    else:
-        shape, entries = tuple(matrix.shape), matrix.to_sparse_coo().coalesce()
-        index, values = _to_array(entries.indices()), entries.values()
-    if len(shape) != 2 or shape[0] != shape[1]:
-        raise InputError(f"an adjacency matrix must be square, not of shape {shape}.")
-    return index, values, shape[0]
-
-
-def _read_edge_index(index: np.ndarray, count: int | None) -> Records:
-    if (
-        index.ndim != 2
-        or len(index) != 2
-        or (index.size and (index.dtype.kind not in "iu" or index.min() < 0))
-    ):
-        raise InputError("an edge index must be two rows of node indices, which are whole numbers from 0.")
-    needed = int(index.max()) + 1 if index.size else 0
-    if count is not None and count < needed:
-        raise InputError(f"the edge index names node {needed - 1}, but num_nodes is {count}.")
-    nodes = needed if count is None else int(count)
-    reason = "each column of an edge index is one arc"
-    return Records("edge index", range(nodes), index[0], index[1], False, reason, is_graph_object=True)
-
-
-def _to_array(values: Any) -> np.ndarray:
-    try:
-        return np.asarray(values.detach().cpu() if hasattr(values, "detach") else values)
-    except (TypeError, ValueError, RuntimeError) as error:
-        raise InputError(f"it cannot be turned into a NumPy array: {error}") from error
-
-
 def _read_array(source: Any, options: Options, report: Report) -> Records:
-    array = _to_array(source)
+    array = to_array(source)
     if array.ndim == 1 and (array.dtype.names or array.dtype == object or not array.size):
         return _read_edges(array.tolist(), options, report)
+    is_index = (
+        hasattr(source, "detach") and len(array.shape) == 2 and len(array) == 2 and array.dtype.kind in "iu"
+    )
+    if (options.format or not is_index) and (records := array_as_matrix(array, options, report)):
+        return records
     height, width = array.shape if array.ndim == 2 else (0, 0)
-    if height == 2 and options.columns is None:
+    if height == 2 and options.columns is None and options.format is None:
         is_tensor, is_whole = hasattr(source, "detach"), array.dtype.kind in "iu"
         if is_whole and width == 3 and not is_tensor:
             report.warn(
@@ -151,17 +119,14 @@ def _read_array(source: Any, options: Options, report: Report) -> Records:
                 "For two weighted edges, pass columns=(1, 2)."
             )
         if is_whole and (is_tensor or width != 2):
-            return _read_edge_index(array, None)
+            return read_edge_index(array, None)
         if width > 3:
             array, height, width = array.T, width, 2
-    if width < 2 or (width > 3 and options.columns is None):
+    if width < 2 or (width > 3 and options.columns is None and options.format is None):
         raise InputError(
-            "an array of edges has 2 or 3 columns, and an edge index 2 rows, but the shape is "
-            f"{array.shape}. "
-            "Pass an adjacency matrix as scipy.sparse.csr_array(matrix), or pick two columns with columns=."
+            "an array of edges has 2 or 3 columns, an edge index has 2 rows, and an adjacency matrix is "
+            f"square, but the shape is {array.shape}. Pick two columns with columns=."
         )
-    if height == width == 3 and array.dtype.kind in "biuf" and options.columns is None and array.max() <= 1:
-        report.warn("Read the 3 x 3 array as three edges. Pass an adjacency matrix as a SciPy sparse array.")
     return _read_columns("array", list(array.T), [], options, report)
 
 
@@ -169,11 +134,23 @@ def _read_edges(edges: list[Any], options: Options, report: Report) -> Records:
     """Pairs, or triples that end in a weight or a dict of attributes."""
     rows = [edge.tolist() if hasattr(edge, "tolist") else edge for edge in edges]
     is_table = all(isinstance(row, Sequence) and not isinstance(row, str | bytes) for row in rows)
-    if is_table and len(rows) == 2 and len(rows[0]) == len(rows[1]) > 3 and options.columns is None:
+    is_square = is_table and all(len(row) == len(rows) for row in rows)
+    if is_square and all(isinstance(cell, Real) for row in rows for cell in row):
+        if records := array_as_matrix(np.array(rows), options, report):
+            return records
+    elif options.format == "matrix":
+        raise InputError("an adjacency matrix must be a square of numbers.")
+    if (
+        is_table
+        and not options.format
+        and len(rows) == 2
+        and len(rows[0]) == len(rows[1]) > 3
+        and options.columns is None
+    ):
         rows = list(zip(*rows, strict=True))
     for position, row in enumerate(rows):
         is_row = isinstance(row, Sequence) and not isinstance(row, str | bytes) and len(row) == len(rows[0])
-        if not is_row or len(row) < 2 or (len(row) > 3 and options.columns is None):
+        if not is_row or len(row) < 2 or (len(row) > 3 and options.columns is None and not options.format):
             raise InputError(
                 f"item {position + 1} is {shown(row)}, but edges must all be (source, target) "
                 "or all be (source, target, weight)."
@@ -210,9 +187,13 @@ def _read_columns(
     records.attributes = {names[position]: Attribute.of(columns[position]) for position in others}
     if not header:
         records.weight = next((names[position] for position in others if position > max(ends)), None)
-    elif (position := type_column(header)) in others:
-        types, codes = number_objects([str(kind) for kind in columns[position]])
-        apply_types(records, codes, types, report)
+    else:
+
+        def texts(position: int) -> tuple[np.ndarray, list[str]]:
+            kinds, codes = number_objects([str(kind) for kind in columns[position]])
+            return codes, kinds
+
+        apply_directions(records, header, texts, report)
     return records
 
 

@@ -5,11 +5,14 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from numbers import Integral
+from typing import Any
 
-from im_gym.checks import check_choice, check_count
+from im_gym.checks import check_count
 from im_gym.errors import InputError
+from im_gym.readers.records import listed, shown
 
-FORMATS = ("edgelist", "mtx", "graphml", "gexf", "gml", "pajek")
+_FREE_NODES = 2**20
+_NODE_BYTES = 32  # what a Graph spends on a node without arcs
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 
 # How messages name an option, for Python and for the command line at once.
@@ -20,7 +23,14 @@ HEADER = "header=True (--header)"
 NO_HEADER = "header=False (--no-header)"
 PROBABILITIES = "probabilities= (--probabilities)"
 SEPARATOR = "separator= (--separator)"
+SHEET = "sheet= (--sheet)"
 SKIP_LINES = "skip_lines= (--skip-lines)"
+STRENGTH = "strength= (--strength)"
+UNDIRECTED = "directed=False (--undirected)"
+
+
+class LimitError(InputError):
+    """The input is past one of the ``Limits``."""
 
 
 @dataclass(frozen=True)
@@ -29,10 +39,11 @@ class Limits:
 
     :param nodes: Nodes, whether declared or found.
     :param arcs: Edge records, before reverse arcs are added.
-    :param line_length: Bytes in one line of an edge list, Matrix Market or Pajek file.
-    :param nesting: Depth of XML elements and of GML lists.
+    :param line_length: Bytes in one line of a file that consists of rows.
+    :param nesting: Depth of XML elements, and of brackets in GML, JSON and DOT.
     :param unpacked_bytes: Size of the input once unpacked.
-    :param expansion: Unpacked size over packed size, once 32 MiB are unpacked.
+    :param expansion: Unpacked size over packed size, once 32 MiB are unpacked. Declared nodes and the
+        cells of a sheet count as unpacked.
     """
 
     nodes: int = 50_000_000
@@ -49,9 +60,19 @@ class Limits:
     def check(self, name: str, value: int, subject: str = "it") -> None:
         """Refuse a ``value`` above the limit of this name."""
         if value > getattr(self, name):
-            raise InputError(
+            raise LimitError(
                 f"{subject} is past the limit on {name}: {value:,} is more than {getattr(self, name):,}. "
                 f"If the input is sound, raise the limit with limits=Limits({name}=N) (--limit {name}=N)."
+            )
+
+    def check_declared(self, nodes: int, size: int, subject: str) -> None:
+        """Refuse a number of nodes that is too large, or out of all proportion to the ``size`` in bytes."""
+        self.check("nodes", nodes, subject)
+        if nodes > _FREE_NODES:
+            self.check(
+                "expansion",
+                nodes * _NODE_BYTES // size,
+                f"{subject} declares {nodes:,} nodes in a file of {size:,} bytes, which",
             )
 
 
@@ -66,10 +87,11 @@ class Options:
     skip_lines: int = 0
     encoding: str | None = None
     limits: Limits = Limits()
+    sheet: str | int | None = None
 
     def __post_init__(self) -> None:
-        if self.format is not None:
-            check_choice("format", self.format, FORMATS)
+        if isinstance(self.sheet, bool) or not isinstance(self.sheet, str | Integral | None):
+            raise InputError(f"{SHEET} takes a name or a position from 1, not {self.sheet!r}.")
         if self.columns is not None:
             self.columns = _checked_columns(self.columns)
         if self.separator is not None:
@@ -78,6 +100,48 @@ class Options:
         check_count("skip_lines", self.skip_lines, 0)
         if not isinstance(self.limits, Limits):
             raise InputError(f"limits must be an im_gym.Limits, not {self.limits!r}.")
+
+    def given(self, *names: str) -> list[str]:
+        """Those of these options, or of all but the limits, that the user has set."""
+        names = names or tuple(field.name for field in fields(self) if field.name != "limits")
+        return [name for name in names if getattr(self, name) != getattr(Options, name)]
+
+    def refuse_unused(self, what: str, used: tuple[str, ...] = ()) -> None:
+        for name in self.given():
+            if name not in used:
+                hint = " To turn the arcs round, use reverse=True (--reverse)." if name == "columns" else ""
+                flag = name.replace("_", "-")
+                raise InputError(f"{name}= (--{flag}) does not apply to {what}. Leave it out.{hint}")
+
+
+@dataclass(frozen=True)
+class Meaning:
+    """The keywords of ``load_graph`` that say what the records stand for. ``why`` explains ``directed``."""
+
+    directed: bool | None = None
+    probabilities: Any = None
+    strength: str | int | None = None
+    reverse: bool = False
+    why: str = "as requested"
+
+    def __post_init__(self) -> None:
+        check_switch("directed", self.directed)
+        check_switch("reverse", self.reverse)
+        if isinstance(self.strength, bool) or not isinstance(self.strength, str | Integral | None):
+            raise InputError(f"{STRENGTH} takes the name of a column or attribute, not {self.strength!r}.")
+
+
+def choose_sheet(names: Sequence[str], wanted: str | int) -> int:
+    """The position of the sheet that the user asked for."""
+    folded, text = [name.strip().casefold() for name in names], str(wanted).strip().casefold()
+    if isinstance(wanted, str) and text in folded:
+        return folded.index(text)
+    if text in map(str, range(1, len(names) + 1)):
+        return int(text) - 1
+    raise InputError(
+        f"it has no sheet {shown(wanted)}. Give {SHEET} a position from 1 to {len(names)}, "
+        f"or a name among {listed(names)}."
+    )
 
 
 def check_switch(name: str, value: object) -> None:

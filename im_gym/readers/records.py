@@ -6,13 +6,24 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from numbers import Number
 from typing import Any
 
 import numpy as np
 
 _NUMBER = re.compile(r"([+-]?(?:\d++[.,]?\d*+|[.,]\d++))(?:[eE]([+-]?\d{1,4}))?\s*+(%?)", re.ASCII)
+_DECORATION = re.compile(r"[$€£¥₹]|\b(USD|EUR|GBP|CHF)\b|(?<=\d)['\u2019\s](?=\d{3}\b)|^\s+|\s+(?=\D*$)")
+_DECIMAL_COMMA = re.compile(r"\s*-?([\d.]*,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+|\d+(\.\d{3}){2,})")
+_GROUPED = {
+    ",": re.compile(r"\s*-?[1-9]\d{0,2}(?:(,)\d{3})+(\.\d*)?"),
+    ".": re.compile(r"\s*-?[1-9]\d{0,2}(?:(\.)\d{3})+(,\d*)?"),
+}
+_TIES = {
+    **dict.fromkeys(["", "-", "--", "\u2013", "\u2014", ".", "na", "n/a", "nan", "null", "none"], 0.0),
+    **dict.fromkeys(["false", "no", "falsch"], 0.0),
+    **dict.fromkeys(["true", "yes", "wahr", "x"], 1.0),
+}
 
 
 @dataclass
@@ -28,6 +39,10 @@ class Report:
     def warn(self, message: str) -> None:
         self.note(message)
         self.warnings.append(message)
+
+    def extend(self, other: Report) -> None:
+        self.notes += other.notes
+        self.warnings += other.warnings
 
 
 @dataclass(frozen=True)
@@ -47,6 +62,20 @@ class Attribute:
             return cls(lambda count: values[:count].astype(np.float64), values.item)
         return cls(lambda count: to_numbers(values[:count]), values.__getitem__)
 
+    def only(self, kept: np.ndarray, total: int) -> Attribute:
+        return Attribute(
+            lambda count: self.numbers(total)[kept[:count]], lambda row: self.cell(int(kept[row]))
+        )
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A table as text: its name in messages, its rows without empty cells at the end, and their numbers."""
+
+    name: str
+    rows: list[list[str]]
+    numbers: list[int]
+
 
 @dataclass
 class Records:
@@ -57,6 +86,8 @@ class Records:
     :param weight: The attribute that is the weight by its position, whatever its name.
     :param is_table: The attributes are columns, so an unknown name may still be meant as the weight.
     :param is_graph_object: Weights that are no probabilities are usual here, and need no warning.
+    :param is_symmetric: The records hold the reverse of every arc already.
+    :param node_table: A table of nodes that came in the same file, to be joined with the graph.
     :param names: What the input calls each node besides its label; None for a node without a name.
     :param node_attributes: For each attribute, one value per node.
     """
@@ -74,6 +105,25 @@ class Records:
     is_graph_object: bool = False
     names: Sequence[str | None] | None = None
     node_attributes: dict[str, Any] = field(default_factory=dict)
+    is_symmetric: bool = False
+    node_table: Grid | None = None
+
+    @property
+    def count(self) -> int:
+        """The number of nodes. ``len`` refuses a range as large as a damaged input may declare."""
+        return self.labels.stop - self.labels.start if isinstance(self.labels, range) else len(self.labels)
+
+    def only(self, kept: np.ndarray) -> Records:
+        """The records at these positions, on all the nodes."""
+        place, total = self.place, len(self.tails)
+        return replace(
+            self,
+            tails=self.tails[kept],
+            heads=self.heads[kept],
+            undirected=self.undirected[kept] if isinstance(self.undirected, np.ndarray) else self.undirected,
+            attributes={name: values.only(kept, total) for name, values in self.attributes.items()},
+            place=lambda record: place(int(kept[record])),
+        )
 
 
 def to_number(value: Any) -> float:
@@ -94,6 +144,24 @@ def to_numbers(values: Sequence[Any] | np.ndarray) -> np.ndarray:
     return np.fromiter(map(to_number, values), np.float64, len(values))
 
 
+def to_amounts(texts: Sequence[str]) -> np.ndarray:
+    """Read a column of counts or prices, which may have a currency and marks between thousands.
+
+    The column decides what ``1,200`` and ``1.200`` mean; if it cannot, they are read as in English.
+    """
+    bare = [_DECORATION.sub("", text) for text in texts]
+    has_decimal_comma = any(_DECIMAL_COMMA.fullmatch(text) for text in bare)
+    grouped = _GROUPED["." if has_decimal_comma else ","]
+    return to_numbers(
+        [text.replace(match[1], "") if (match := grouped.fullmatch(text)) else text for text in bare]
+    )
+
+
+def to_tie(text: str) -> float:
+    """Read a cell that says whether, or how strongly, two nodes are tied. What is absent is 0."""
+    return _TIES.get(text.strip().casefold(), to_number(text))
+
+
 def is_number(text: str) -> bool:
     return not math.isnan(to_number(text))
 
@@ -101,6 +169,17 @@ def is_number(text: str) -> bool:
 def are_fractions(values: np.ndarray) -> bool:
     """Whether all values lie in [0, 1], and some strictly inside."""
     return bool(((values >= 0) & (values <= 1)).all() and (values % 1).any())
+
+
+def is_mirrored(tails: np.ndarray, heads: np.ndarray, values: np.ndarray | None = None) -> bool:
+    """Whether there are arcs, and each has a reverse of the same value."""
+    there, back = tails.astype(np.int64) << 32 | heads, heads.astype(np.int64) << 32 | tails
+    if tails.sum() != heads.sum() or np.array_equal(there, back):
+        return False
+    order, other = there.argsort(kind="stable"), back.argsort(kind="stable")
+    return np.array_equal(there[order], back[other]) and (
+        values is None or np.array_equal(values[order], values[other])
+    )
 
 
 def attributes_of(

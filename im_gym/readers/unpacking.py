@@ -14,7 +14,7 @@ import zipfile
 import zlib
 from collections.abc import Callable
 from pathlib import PurePosixPath
-from typing import IO, Any
+from typing import IO, Any, Protocol
 
 from im_gym.errors import InputError
 from im_gym.readers.options import Limits
@@ -25,7 +25,7 @@ FREE_EXPANSION = 2**25  # small files may compress as well as they like
 KEPT_UNMEASURED = 2**28  # anything larger is measured first, so that a refusal costs little memory
 _CHUNK = 2**13  # zipfile unpacks all of this much LZMA at once
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, OverflowError)
-_ARCHIVE_DAMAGE = (*_DAMAGE, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
+ARCHIVE_DAMAGE = (*_DAMAGE, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
 _COMPRESSIONS: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
     "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
@@ -38,30 +38,60 @@ _NO_GRAPH = re.compile(
 )
 
 
-def read_stream(stream: IO[Any], limits: Limits) -> bytes:
+class Watch(Protocol):
+    """Is shown the bytes so far whenever there are ``next_size`` of them, and may refuse them."""
+
+    next_size: int
+
+    def look(self, beginning: bytes) -> None: ...
+
+
+def read_bytes(source: Any, limits: Limits, watch: Watch | None = None) -> bytes:
+    """The content of a path or a stream."""
+    if not isinstance(source, str | os.PathLike):
+        return _read_stream(source, limits, watch)
+    with open(source, "rb") as stream:
+        size = os.fstat(stream.fileno()).st_size
+        limits.check("unpacked_bytes", size)
+        if not (size and stream.seekable()):
+            return _read_stream(stream, limits, watch)
+        while watch and 2 * watch.next_size < size:
+            watch.look(stream.read(watch.next_size))
+            stream.seek(0)
+        return stream.read()
+
+
+def _read_stream(stream: IO[Any], limits: Limits, watch: Watch | None) -> bytes:
     """Read to the end, once: a pipe cannot be measured first."""
     content = io.BytesIO()
     while chunk := stream.read(2**20):
         content.write(chunk.encode(errors="surrogateescape") if isinstance(chunk, str) else chunk)
         limits.check("unpacked_bytes", content.tell())
+        if watch and content.tell() >= watch.next_size:
+            watch.look(content.getvalue())
     return content.getvalue()
 
 
-def read_path(path: str, limits: Limits) -> bytes:
-    with open(path, "rb") as stream:
-        size = os.fstat(stream.fileno()).st_size
-        limits.check("unpacked_bytes", size)
-        return stream.read() if size and stream.seekable() else read_stream(stream, limits)
+def is_office_document(data: bytes) -> bool:
+    """Whether this is a zip whose members belong together, as those of a workbook do."""
+    if not data.startswith(b"PK\3\4"):
+        return False
+    try:
+        return not {"[Content_Types].xml", "mimetype"}.isdisjoint(
+            zipfile.ZipFile(io.BytesIO(data)).namelist()
+        )
+    except ARCHIVE_DAMAGE:
+        return False
 
 
-def unpack(data: bytes, limits: Limits, report: Report) -> bytes:
+def unpack(data: bytes, limits: Limits, report: Report, watch: Watch | None = None) -> bytes:
     """Remove every layer of compression and archiving, each known by its first bytes."""
     for _ in range(MAX_LAYERS + 1):
         try:
-            inner = _remove_layer(data, limits, report)
+            inner = _remove_layer(data, limits, report, watch)
         except InputError:
             raise
-        except _ARCHIVE_DAMAGE as error:
+        except ARCHIVE_DAMAGE as error:
             raise InputError(
                 f"it cannot be unpacked: {shown(str(error))}. If it is damaged or cut short, fetch it again; "
                 "otherwise unpack it yourself."
@@ -72,28 +102,26 @@ def unpack(data: bytes, limits: Limits, report: Report) -> bytes:
     raise InputError(f"it is packed more than {MAX_LAYERS} times over. Unpack it first.")
 
 
-def _remove_layer(data: bytes, limits: Limits, report: Report) -> bytes | None:
+def _remove_layer(data: bytes, limits: Limits, report: Report, watch: Watch | None) -> bytes | None:
     packed = io.BytesIO(data)
     for name, (magic, opener) in _COMPRESSIONS.items():
         if re.match(magic, data):
             report.note(f"Unpacked from {name}.")
-            return _expand(opener(packed), packed, limits)
-    if data.startswith((b"PK\3\4", b"PK\5\6")):
-        return _expand(_open_zip(packed, limits, report), packed, limits)
+            return _expand(opener(packed), packed, limits, watch)
+    if data.startswith((b"PK\3\4", b"PK\5\6")) and not is_office_document(data):
+        return _expand(_open_zip(packed, limits, report), packed, limits, watch)
     if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
         with tarfile.open(fileobj=packed, mode="r:") as archive:
             members = {member.name: member for member in archive if member.isfile()}
             member = members[_only_graph(list(members), report)]
             limits.check("unpacked_bytes", member.size)
-            return _expand(archive.extractfile(member), packed, limits)
+            return _expand(archive.extractfile(member), packed, limits, watch)
     return None
 
 
 def _open_zip(packed: IO[bytes], limits: Limits, report: Report) -> IO[bytes]:
     archive = zipfile.ZipFile(packed)
     names = [name for name in archive.namelist() if not name.endswith("/")]
-    if {"[Content_Types].xml", "mimetype"} & set(names):
-        raise InputError("it is a workbook or another office document. Save the sheet of edges as CSV.")
     member = copy.copy(archive.getinfo(_only_graph(names, report)))
     limits.check("unpacked_bytes", member.file_size)
     if member.compress_type == zipfile.ZIP_BZIP2:
@@ -114,7 +142,7 @@ def _only_graph(names: list[str], report: Report) -> str:
     return graphs[0]
 
 
-def _expand(stream: Any, packed: IO[bytes], limits: Limits) -> bytes:
+def _expand(stream: Any, packed: IO[bytes], limits: Limits, watch: Watch | None) -> bytes:
     content, size = io.BytesIO(), 0
     with stream:
         while chunk := stream.read(_CHUNK):
@@ -126,8 +154,26 @@ def _expand(stream: Any, packed: IO[bytes], limits: Limits) -> bytes:
                 )
             if size <= KEPT_UNMEASURED:
                 content.write(chunk)
+                if watch and size >= watch.next_size:
+                    watch.look(content.getvalue())
         if size <= KEPT_UNMEASURED:
             return content.getvalue()
         content.close()
         stream.seek(0)
         return stream.read(size)
+
+
+def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, packed: int, limits: Limits) -> bytes:
+    """A member of a zip of ``packed`` bytes, at its true size, whatever size it declares."""
+    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+        raise InputError(f"its part {shown(member.filename)} is packed in an unusual way. Save it again.")
+    unbounded = copy.copy(member)
+    unbounded.file_size = 2**62
+    content = io.BytesIO()
+    with archive.open(unbounded) as stream:
+        while chunk := stream.read(2**20):
+            content.write(chunk)
+            limits.check("unpacked_bytes", content.tell())
+            if content.tell() > FREE_EXPANSION:
+                limits.check("expansion", content.tell() // packed, "its unpacked size over its packed size")
+    return content.getvalue()

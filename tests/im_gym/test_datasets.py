@@ -5,11 +5,12 @@ import threading
 import zipfile
 from dataclasses import replace
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from types import SimpleNamespace
 
 import pooch
 import pytest
 
-from im_gym import InputError, datasets, load_graph
+from im_gym import InputError, Limits, datasets, load_graph
 
 MATRIX = b"%%MatrixMarket matrix coordinate pattern symmetric\n4 4 2\n2 1\n3 2\n"
 PACKED = gzip.compress(MATRIX)
@@ -27,6 +28,9 @@ class Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         self.server.requests.append(self.path)
         bodies = {"/tiny.zip": zipped(), "/tiny.gz": PACKED, "/cut.gz": PACKED, "/other.gz": b"1 2\n"}
+        if self.path == "/busy.gz" or (self.path == "/late.gz" and len(self.server.requests) < 3):
+            return self.send_error(503)
+        bodies["/late.gz"] = PACKED
         if self.path not in bodies:
             return self.send_error(404)
         self.send_response(200)
@@ -42,6 +46,13 @@ class Handler(BaseHTTPRequestHandler):
 def cache(tmp_path, monkeypatch):
     monkeypatch.setattr(pooch, "os_cache", lambda project: tmp_path / "cache")
     return tmp_path / "cache"
+
+
+@pytest.fixture(autouse=True)
+def pauses(monkeypatch):
+    pauses = []
+    monkeypatch.setattr(datasets, "time", SimpleNamespace(sleep=pauses.append))
+    return pauses
 
 
 @pytest.fixture
@@ -154,3 +165,36 @@ def test_an_unknown_name():
     assert not datasets.is_at_hand("dolphin")
     with pytest.raises(InputError, match="'dolphins'"):
         datasets.load_dataset("dolphin")
+
+
+def test_a_busy_server_is_asked_again_after_growing_pauses(offer, server, pauses):
+    offer("late.gz")
+    assert load_graph("tiny").num_edges == 2
+    assert len(server.requests) == 3 and 0 < pauses[0] < pauses[1]
+
+
+@pytest.mark.parametrize(("file", "status", "tries"), [("busy.gz", "503", 4), ("no.gz", "404", 1)])
+def test_only_a_passing_fault_is_tried_again(offer, server, file, status, tries):
+    offer(file)
+    with pytest.raises(InputError, match=status):
+        load_graph("tiny")
+    assert len(server.requests) == tries
+
+
+def test_without_an_address_the_error_says_where_the_graph_is_published(cache, monkeypatch):
+    monkeypatch.delenv("IM_GYM_DATA", raising=False)
+    with pytest.raises(FileNotFoundError, match=r"published with DeepIM.*jazz\.mtx") as caught:
+        load_graph("jazz")
+    assert str(cache) in str(caught.value)
+
+
+def test_settings_are_applied_or_refused(offer):
+    offer("tiny.gz")
+    assert load_graph("tiny", reverse=True).sources.tolist() == [0, 1]
+    for name in ("tiny", "karate"):
+        with pytest.raises(InputError, match="limit on nodes"):
+            load_graph(name, limits=Limits(nodes=3))
+        with pytest.raises(InputError, match="limit on arcs"):
+            load_graph(name, limits=Limits(arcs=1))
+        with pytest.raises(InputError, match=r"columns=.*does not apply.*reverse=True"):
+            load_graph(name, columns=[2, 1])

@@ -1,3 +1,4 @@
+import io
 import warnings
 
 import pytest
@@ -34,3 +35,21 @@ def arcs():
         return dict(zip(ends, graph.probabilities.tolist(), strict=True))
 
     return arcs
+
+
+@pytest.fixture
+def workbook():
+    """The bytes of a workbook whose sheets have these names and rows."""
+    openpyxl = pytest.importorskip("openpyxl")
+
+    def workbook(**sheets):
+        book, content = openpyxl.Workbook(), io.BytesIO()
+        book.remove(book.active)
+        for name, rows in sheets.items():
+            sheet = book.create_sheet(name)
+            for row in rows:
+                sheet.append(list(row))
+        book.save(content)
+        return content.getvalue()
+
+    return workbook

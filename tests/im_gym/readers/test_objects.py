@@ -100,7 +100,7 @@ def test_data_frames(arcs):
         ([(1, 2), (1, 2, 0.5)], "item 2"),
         ([(1, [2])], "for a node"),
         (np.array([[1, np.nan]]), "for a node"),
-        (np.eye(5), "adjacency matrix"),
+        (np.eye(5, 6), "adjacency matrix"),
         (np.arange(4), "shape"),
         (np.array([[0, 1, 2, 3], [1, 2, 3, 10**12]]), "limit on nodes"),
         (scipy.sparse.eye_array(2, 3), "square"),

@@ -7,23 +7,31 @@ import re
 import numpy as np
 
 from im_gym.errors import InputError
-from im_gym.readers.options import FORMAT, Options
+from im_gym.readers.formats.base import Document, Format
+from im_gym.readers.options import FORMAT as FORMAT_OPTION
+from im_gym.readers.options import Options
 from im_gym.readers.records import Records, Report
-from im_gym.readers.rows import Dialect, Rows, read_rows
+from im_gym.readers.tables.rows import Dialect, Rows, check_line_lengths, read_rows
 
-BANNER = re.compile(rb"^[ \t]*+%++[ \t]*+MatrixMarket[ \t]++matrix\b(.*)", re.IGNORECASE | re.MULTILINE)
+_BANNER = re.compile(rb"^[ \t]*+%++[ \t]*+MatrixMarket[ \t]++matrix\b(.*)", re.IGNORECASE | re.MULTILINE)
 _SIZE_IN_COMMENT = re.compile(rb"^%[ \t]*+(\d++)[ \t]++(\1)[ \t]++(\d++)\s*+\Z", re.MULTILINE)
 _SYMMETRIES = {"symmetric", "skew-symmetric", "hermitian"}
 _WORDS = {"coordinate", "array", "real", "double", "integer", "complex", "pattern", "general", *_SYMMETRIES}
-_AS_EDGE_LIST = f"To read the lines as plain edges, set {FORMAT} to 'edgelist'."
+_AS_EDGE_LIST = f"To read the lines as plain edges, set {FORMAT_OPTION} to 'edgelist'."
 
 
-def read_matrix_market(data: bytes, options: Options, report: Report) -> Records:
+def _recognises(document: Document) -> object:
+    return _BANNER.search(document.data, 0, document.start)
+
+
+def _read(document: Document, report: Report) -> Records:
+    data, options = document.data, document.options
+    check_line_lengths(data, options.limits)
     rows = read_rows(data, Dialect(options.separator or " "), options.limits.arcs)
     if not len(rows):
         raise InputError("it ends before the line that gives the size of the matrix. Fetch it again.")
     top = data[: rows.starts[0]]
-    banner = BANNER.search(top)
+    banner = _BANNER.search(top)
     words = banner[1].decode().lower().split() if banner else []
     if unknown := set(words) - _WORDS - {"asymmetric", "unsymmetric"}:
         report.warn(f"Ignored the unknown word {min(unknown)[:30]!r} in the Matrix Market banner.")
@@ -45,6 +53,7 @@ def read_matrix_market(data: bytes, options: Options, report: Report) -> Records
     if dense:
         body, tails, heads = _dense_entries(body, nodes, symmetry, options)
     else:
+        options.limits.check_declared(nodes, len(data), rows.quoted(0))
         _check_count(body, int(size[2]), options, report)
         tails, heads = body.node_numbers(0, 1, nodes), body.node_numbers(1, 1, nodes)
     records = Records("mtx", range(1, nodes + 1), tails, heads, symmetry is not None, place=body.place)
@@ -86,3 +95,6 @@ def _dense_entries(
     heads, tails = np.triu_indices(nodes, skew) if symmetry else np.divmod(np.arange(expected), nodes)
     present = values != 0
     return body[present], tails[present], heads[present]
+
+
+FORMAT = Format("mtx", _recognises, _read, ("separator",))

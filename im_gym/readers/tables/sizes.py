@@ -10,7 +10,7 @@ import numpy as np
 from im_gym.readers.labels import Numbered
 from im_gym.readers.options import HEADER, NO_HEADER, Options
 from im_gym.readers.records import Report
-from im_gym.readers.rows import Rows
+from im_gym.readers.tables.rows import Rows
 
 FEW_ROWS = 5
 CONVINCING_ROWS = 20  # with this many, no edge matches both counts by chance
@@ -85,7 +85,9 @@ def add_declared_nodes(rows: Rows, numbered: Numbered, options: Options, report:
     nodes, edges = declared_size(rows) or (0, None)
     if not nodes:
         return numbered
-    options.limits.check("nodes", nodes, f"{rows.quoted(0)}, taken for a header without {NO_HEADER},")
+    options.limits.check_declared(
+        nodes, len(rows.data), f"{rows.quoted(0)}, taken for a header without {NO_HEADER},"
+    )
     if edges not in (None, len(tails)):
         report.warn(f"The header declares {edges:,} edges, but {len(tails):,} follow. Is the file complete?")
     if not len(labels):

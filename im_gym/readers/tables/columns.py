@@ -6,11 +6,9 @@ import re
 import unicodedata
 from collections.abc import Sequence
 
-import numpy as np
-
 from im_gym.errors import InputError
 from im_gym.readers.options import COLUMNS
-from im_gym.readers.records import Records, Report, listed, shown
+from im_gym.readers.records import Report, listed, shown
 
 
 def _ranked(*groups: str) -> dict[str, int]:
@@ -21,12 +19,12 @@ def _ranked(*groups: str) -> dict[str, int]:
 WEAK = 2
 _SOURCES = _ranked(
     "source src quelle origen origem fuente sorgente bron источник 源 起点 始点",
-    "from sender origin von influencer",
+    "from sender origin von influencer caller",
     "u i start parent ego",
 )
 _TARGETS = _ranked(
     "target tgt trg dst dest destination ziel cible destino destinazione doel цель 目标 终点 終点",
-    "to receiver recipient sink nach influenced",
+    "to receiver recipient sink nach influenced callee",
     "v j end child alter",
 )
 PROBABILITY_NAMES = _ranked(
@@ -34,13 +32,27 @@ PROBABILITY_NAMES = _ranked(
     "weight weights w wt gewicht poids peso вес 权重",
     "value influence strength",
 )
+TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt"}
 _ROW_NUMBERS = re.compile(r"(edge|row)?(id|index|no|nr|key)?|unnamed\d+|column1")
-_NEVER_NODES = re.compile(r"(edge)?(type|time|timestamp|ts|date|datetime|year|count|rating|sign)")
+_TIMES = re.compile(
+    r"(contact|event|start|end|unix)?(time|timestamp|timestep|ts|date|datetime|year|month|week|day|hour|second|step|wave|period)s?"
+    r"|(created|sent|updated)(at|on)?|when|zeit|datum"
+)
+_NEVER_NODES = re.compile(
+    r"(edge|interaction|relation)?type|count|rating|sign|direct(ion|ed)|interaction|relation(ship)?|predicate"
+)
+# Influence runs against these relations: from the one who is followed to the one who follows.
+_AUDIENCE = re.compile(
+    r"follower|subscriber|fan|retweeter|citing(paper)?|citer|trust[eo]r|mentee|advisee|followedby|citedby"
+)
+_FOLLOWED = re.compile(
+    r"follow(ee|ed|ing|s)|leader|subscribedto|retweeted|cite[ds](paper)?|trust(ee|ed|s)|mentor|advis[eo]r"
+)
+_NUMBERED = re.compile(r"(node|vertex)1 \1[2]")
 _FILLERS = re.compile(r"node|vertex|user|name|label|account|^id|id$")
 _QUALIFIED = re.compile(r"(source|target|src|dst)[ _.-]", re.IGNORECASE)
 _MOST_MATCHES = 10
-_PAIRED = re.compile(r"(.{2,})(?:0 \1(?:1)|1 \1(?:2)|a \1b)|head tail|tail head|follower follow(?:ee|ed|ing)")
-_IS_UNDIRECTED = {"directed": False, "undirected": True, "mutual": True}
+_PAIRED = re.compile(r"(.{2,})(?:0 \1(?:1)|1 \1(?:2)|a \1b)|head tail|tail head")
 
 
 def plain(name: str) -> str:
@@ -59,13 +71,54 @@ def named_ends(names: Sequence[str]) -> tuple[int, int, int] | None:
         for target in targets[:_MOST_MATCHES]
         if source[2] != target[2]
     ]
+    if pairs and min(pairs)[0] < WEAK:
+        best = min(pairs)
+        return best[0], best[3], best[4]
+    words = [plain(name) for name in names]
+    for position in range(len(names) - 1):
+        if (
+            _NUMBERED.fullmatch(f"{words[position]} {words[position + 1]}")
+            and "node3" not in words
+            and "vertex3" not in words
+        ):
+            return WEAK - 1, position, position + 1
+    roles = [_role(name) for name in names[:_MOST_MATCHES]]
+    if 1 in roles and -1 in roles:
+        return WEAK - 1, roles.index(1), roles.index(-1)
     if pairs:
         best = min(pairs)
         return best[0], best[3], best[4]
-    for position in range(len(names) - 1):
-        if _PAIRED.fullmatch(f"{plain(names[position])} {plain(names[position + 1])}"):
-            return WEAK, position, position + 1
+    for gap in (1, 2):  # a kind of relation may stand between the two
+        for position in range(len(names) - gap):
+            if _PAIRED.fullmatch(f"{words[position]} {words[position + gap]}"):
+                return WEAK, position, position + gap
     return None
+
+
+def _role(name: str) -> int:
+    """1 for the one who is followed, -1 for the one who follows, and else 0."""
+    word = _FILLERS.sub("", plain(name)).removesuffix("screen")
+    return bool(_FOLLOWED.fullmatch(word)) - bool(_AUDIENCE.fullmatch(word))
+
+
+def is_role(name: str) -> bool:
+    return _role(name) != 0
+
+
+def _lead(source: str, target: str) -> int:
+    """Above 0 if the names say that the source is followed, and below 0 if they say that it follows."""
+    lead = _role(source.removesuffix("s")) or _role(source), _role(target) or _role(target.removesuffix("s"))
+    if lead == (1, 1):  # beside "followed", "following" is the one who follows
+        return ("following" in plain(target)) - ("following" in plain(source))
+    return lead[0] - lead[1]
+
+
+def reversal(names: Sequence[str], ends: tuple[int, ...]) -> str | None:
+    """The sentence to say where the names of the ends made influence run against a relation."""
+    if max(ends) >= len(names) or _lead(names[ends[0]], names[ends[1]]) <= 0:
+        return None
+    source, target = (shown(names[end]) for end in ends)
+    return f"Influence runs from {source} to {target}: the followed one influences the follower."
 
 
 def _matches(names: Sequence[str], ranks: dict[str, int]) -> list[tuple[int, bool, int]]:
@@ -82,6 +135,10 @@ def _matches(names: Sequence[str], ranks: dict[str, int]) -> list[tuple[int, boo
 
 def weight_rank(name: str) -> int | None:
     return PROBABILITY_NAMES.get(re.sub("^(edge|arc|activation|influence|propagation)(?=.)", "", plain(name)))
+
+
+def is_about_time(name: str) -> bool:
+    return _TIMES.fullmatch(plain(name)) is not None
 
 
 def numbers_rows(name: str) -> bool:
@@ -128,13 +185,28 @@ def chosen_ends(columns: Sequence[str | int], names: Sequence[str]) -> tuple[int
 
 def guess_ends(names: Sequence[str], report: Report) -> tuple[int, int]:
     """The positions of source and target under a header."""
+    source, target = _find_ends(names, report)
+    if _lead(names[source], names[target]) < 0:
+        source, target = target, source
+    if sentence := reversal(names, (source, target)):
+        (report.warn if source > target else report.note)(
+            f"{sentence} For the other way, use reverse=True (--reverse)."
+        )
+    return source, target
+
+
+def _find_ends(names: Sequence[str], report: Report) -> tuple[int, int]:
     named = named_ends(names)
     if named is not None and (named[0] == 0 or named[1] + named[2] <= 1):
         return named[1:]
     usable = [at for at, name in enumerate(names) if weight_rank(name) is None]
     if len(usable) < 2:  # "v, w" are nodes
         usable = [at for at, name in enumerate(names) if at in usable or len(name) == 1]
-    likely = [at for at in usable if not _NEVER_NODES.fullmatch(plain(names[at]))]
+    likely = [
+        at for at in usable if not (_NEVER_NODES.fullmatch(plain(names[at])) or is_about_time(names[at]))
+    ]
+    if len(likely) > 2 and plain(names[0]) == "t":  # anywhere else it is the target
+        likely = [at for at in likely if at]
     if sum(not numbers_rows(names[at]) for at in likely) >= 2:
         likely = [at for at in likely if not numbers_rows(names[at])]
     if named is not None and set(named[1:]) == set(likely[:2]):
@@ -163,24 +235,3 @@ def _warn_of_guess(names: Sequence[str], source: int, target: int, report: Repor
         f"The names leave open which columns hold the nodes; arcs were read from {shown(names[source])} "
         f"to {shown(names[target])}. To choose, use {COLUMNS}."
     )
-
-
-def type_column(names: Sequence[str]) -> int | None:
-    """The position of the column in which Gephi says whether an edge is directed."""
-    return find_name(names, "Type")
-
-
-def apply_types(records: Records, codes: np.ndarray, types: Sequence[str], report: Report) -> None:
-    """Take directions from a Type column, unless it is about something else."""
-    kinds = [plain(kind) for kind in types]
-    if not _IS_UNDIRECTED.keys() & kinds:
-        return
-    records.undirected = np.array([_IS_UNDIRECTED.get(kind, False) for kind in kinds])[codes]
-    records.direction_reason = "the Type column says so"
-    unknown = np.array([kind not in _IS_UNDIRECTED for kind in kinds])[codes]
-    if unknown.any():
-        record = int(unknown.argmax())
-        report.warn(
-            f"The Type at {records.place(record)} is {shown(types[codes[record]])}, neither Directed nor "
-            "Undirected, and such edges count as directed. Correct it, or use directed=False (--undirected)."
-        )

@@ -4,37 +4,64 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
-from im_gym.readers.columns import WEAK, find_name, named_ends, plain, weight_rank
-from im_gym.readers.dialects import SAMPLE_ROWS, SEPARATORS, find_quote, find_separator
 from im_gym.readers.options import HEADER, NO_HEADER, SKIP_LINES, Options
 from im_gym.readers.records import Report, is_number
-from im_gym.readers.rows import Dialect, Rows, peek_rows, read_rows
-from im_gym.readers.sizes import CONVINCING_ROWS
+from im_gym.readers.tables.columns import WEAK, find_name, is_role, named_ends, plain, weight_rank
+from im_gym.readers.tables.dialects import SAMPLE_ROWS, SEPARATORS, find_quote, find_separator
+from im_gym.readers.tables.rows import Dialect, Rows, check_line_lengths, peek_rows, read_rows
+from im_gym.readers.tables.sizes import CONVINCING_ROWS
 
 TOP_ROWS = 30
 TOP_COLUMNS = 1000
-_EXCEL_SEPARATOR = re.compile(rb'\s*+"?sep=([\t -!#-~])"?[,;\t]*+\n', re.IGNORECASE)
+EXCEL_SEPARATOR = re.compile(rb'\s*+"?sep=([\t -!#-~])"?[,;\t]*+\n', re.IGNORECASE)
 ARROWS = {"->": False, "-->": False, "=>": False, "\u2192": False, "--": True, "<->": True}  # undirected?
 _TIGHT_COMMENT = re.compile(rb"^[#%](?=[^\s#%])", re.MULTILINE)
+_HEADING = re.compile(
+    r"(^|[ _])(id|name|node|vertex|user|person|topic|actor|character|member|account|employee|author|gene|type"
+    r"|label|notes?|comments?|description)$",
+    re.IGNORECASE,
+)
 _NO_VALUE = {"", "na", "nan", "null", "none", "inf"}
 
 
 @dataclass
 class Table:
-    """The rows below any title and any header. ``names`` is empty where there is no header."""
+    """The rows below any title and any header. ``names`` is empty where there is no header.
+
+    ``report`` holds what was decided on the way, which matters only if the rows turn out to be edges.
+    ``times`` counts the columns at the left that were found to hold a time.
+    """
 
     rows: Rows
     dialect: Dialect
     names: list[str] = field(default_factory=list)
+    report: Report = field(default_factory=Report)
+    times: int = 0
+
+    @cached_property
+    def all_rows(self) -> Rows:
+        """The rows with those of the title and the header."""
+        data = self.rows.data
+        hint = EXCEL_SEPARATOR.match(data)
+        top = peek_rows(data, self.dialect, hint.end() if hint else 0, TOP_ROWS + 2)
+        top = top[top.starts < self.rows.starts[0]] if len(self.rows) else top
+        return top.followed_by(self.rows) if len(top) else self.rows
 
 
-def find_table(data: bytes, options: Options, report: Report) -> Table:
+def find_table(data: bytes, options: Options) -> Table:
+    check_line_lengths(data, options.limits)
+    report = Report()
+    return replace(_find_table(data, options, report), report=report)
+
+
+def _find_table(data: bytes, options: Options, report: Report) -> Table:
     start, separator, quote = 0, options.separator, find_quote(data)
-    if hint := _EXCEL_SEPARATOR.match(data):
+    if hint := EXCEL_SEPARATOR.match(data):
         start, separator = hint.end(), separator or hint[1].decode()
     found = None if options.header is False else _find_named_header(data, start, separator, quote, options)
     if found is not None:
@@ -84,9 +111,24 @@ def _find_named_header(
             is_sentence = (
                 mark == " " and row + 1 < len(top) and len(names) > max(2, top.filled[row + 1 :].max())
             )
-            if rank < WEAK and not is_sentence:
+            if (
+                rank < WEAK
+                and not is_sentence
+                and (rank < 0 or not _is_in_cell(top, row, (separator or SEPARATORS)[:order], quote))
+            ):
                 found.append((rank, top.starts[row], order, top[: row + 1], mark))
     return min(found)[3:] if found else None
+
+
+def _is_in_cell(top: Rows, row: int, marks: str, quote: str) -> bool:
+    """Whether a row's "from" and "to" are words of one cell, in a table that a likelier mark separates."""
+    if set((named_ends(top.cells(row)) or (0,))[1:]) == {0, 1}:
+        return False
+    for mark in marks:
+        rows = peek_rows(top.data, Dialect(mark, quote), int(top.starts[row]), TOP_ROWS)
+        if len(rows) and rows.filled[0] >= 2 and (rows.filled >= 2).mean() >= 0.5:
+            return True
+    return False
 
 
 def _accept_named_header(header: Rows, above: Rows, table: Table, options: Options, report: Report) -> bool:
@@ -96,6 +138,8 @@ def _accept_named_header(header: Rows, above: Rows, table: Table, options: Optio
     ends = named_ends(table.names)
     if ends and not options.header and not _is_wanted(table.names, options) and len(table.rows):
         recurs = _recurs(table.names, table.rows, ends[1:]) and not _differs_in_kind(table.names, table.rows)
+        if min(ends[1:]) >= 2 and _starts_with_nodes(header, above, table.rows):
+            return False
         if like_edges and (recurs or _recurs(above.cells(-1), table.rows, ends[1:])):
             return False
         if recurs:
@@ -106,6 +150,13 @@ def _accept_named_header(header: Rows, above: Rows, table: Table, options: Optio
     if len(above):
         _report_titles(above, like_edges and not is_number(table.rows.cell(0, 0)), report)
     return True
+
+
+def _starts_with_nodes(header: Rows, above: Rows, body: Rows) -> bool:
+    """Whether the first two cells of a supposed header are nodes of other rows, so that the rest is text."""
+    cells = header.cells(0)[:2]
+    others = {cell for row in range(len(above)) for cell in above.cells(row)[:2] if above.filled[row] > 2}
+    return all(cells) and (not others.isdisjoint(cells) or _recurs(cells, body, (0, 1)))
 
 
 def _report_titles(titles: Rows, could_be_edges: bool, report: Report) -> None:
@@ -191,10 +242,29 @@ def _is_header(rows: Rows, options: Options, report: Report) -> bool:
     is_series = any(plain(text)[:-1] == plain(names[0])[:-1] for text in body[:SAMPLE_ROWS].texts(0)[1])
     if guess and not is_series:
         return True
+    if not is_series and _reads_like_headings(names, body):
+        if not any(map(is_role, names[:2])):
+            report.warn(f"Took {rows.quoted(0)} for a header. If it is an edge, use {NO_HEADER}.")
+        return True
     report.warn(
         f"Read {rows.quoted(0)} as an edge, but its nodes occur nowhere else, so it may be a header. "
         f"Settle it with {HEADER} or {NO_HEADER}."
     )
+    return False
+
+
+def _reads_like_headings(names: list[str], body: Rows) -> bool:
+    """Whether words above words, which are no nodes elsewhere, are such as columns are called."""
+    if any(map(is_role, names[:2])) or sum(bool(_HEADING.search(name)) for name in names) >= min(
+        2, len(names) // 2
+    ):
+        return True
+    sample = body[:SAMPLE_ROWS]
+    for column, name in enumerate(names[2:TOP_ROWS], 2):
+        cells = sample.texts(column)[1]
+        is_class = len(sample) >= max(CONVINCING_ROWS, 5 * len(cells)) and name not in cells and cells != [""]
+        if name and (is_class or np.median([len(cell) for cell in cells]) > 20 + 3 * len(name)):
+            return True
     return False
 
 

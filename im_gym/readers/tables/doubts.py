@@ -7,47 +7,18 @@ import unicodedata
 import numpy as np
 
 from im_gym.errors import InputError
-from im_gym.readers.columns import named_ends
-from im_gym.readers.dialects import SAMPLE_ROWS, shares_nodes
-from im_gym.readers.headers import Table
 from im_gym.readers.labels import Numbered, is_grouped
-from im_gym.readers.options import COLUMNS, SEPARATOR
-from im_gym.readers.records import Report, are_fractions, is_number, shown
-from im_gym.readers.rows import Rows
+from im_gym.readers.options import COLUMNS, FORMAT, SEPARATOR, Options
+from im_gym.readers.records import Report, are_fractions, shown
+from im_gym.readers.tables.columns import named_ends
+from im_gym.readers.tables.dialects import SAMPLE_ROWS, shares_nodes
+from im_gym.readers.tables.headers import Table
+from im_gym.readers.tables.rows import Rows
 
 _STRAY = ".,;:()[]{}'\"\u200b\u200e\u200f\ufeff"
-_WIDEST_EDGE_LIST = 8  # a square of numbers that is wider than this is a matrix, whatever it holds
 
 
-def refuse_matrix(table: Table) -> None:
-    rows, count = table.rows, len(table.rows)
-    if count < 2 or not count <= rows.widths.max() <= count + 2:
-        return
-    names = table.names or rows.cells(0)
-    first_column = (rows if table.names else rows[1:]).texts(0)[1]
-    is_labelled = len(first_column) > 1 if table.names else count > 3 and not is_number(names[0])
-    if not named_ends(names) and (
-        (is_labelled and names[-len(first_column) :] == first_column) or _is_square(rows)
-    ):
-        raise InputError(
-            "it looks like an adjacency matrix, not a list of edges. Save one edge in each row, or pass the "
-            f"matrix as a SciPy sparse array. If its rows are edges, pick source and target with {COLUMNS}."
-        )
-
-
-def _is_square(rows: Rows) -> bool:
-    """Whether the rows end in a square of numbers that no list of edges would have."""
-    width = int(rows.filled[-1])
-    corner = rows[-_WIDEST_EDGE_LIST - 1 :]
-    values = np.array([corner.numbers(column) for column in range(max(width - len(corner), 0), width)])
-    if len(rows) < 3 or width < len(rows) or np.isnan(values).any():
-        return False
-    if len(rows) > _WIDEST_EDGE_LIST:
-        return True
-    return width == len(rows) and (not values.diagonal().any() or bool((abs(values) <= 1).all()))
-
-
-def check_columns(table: Table, ends: tuple[int, int], report: Report) -> None:
+def check_columns(table: Table, ends: tuple[int, int], options: Options, report: Report) -> None:
     """Question the choice of source and target where neither a name nor the user made it."""
     if named_ends(table.names):
         return
@@ -77,10 +48,23 @@ def check_columns(table: Table, ends: tuple[int, int], report: Report) -> None:
             f"{sample.quoted(0)}. "
             f"If a name holds the separator, quote it; to choose other columns, use {COLUMNS}."
         )
+    elif not options.format and _is_square(table.all_rows):
+        report.warn(
+            "Read each row as one edge, though the numbers form a square. "
+            f"Settle it with {FORMAT}: 'edgelist' or 'matrix'."
+        )
     elif _counts_rows(sample, 0) and not _counts_rows(sample, 1) and sample.integers(2) is not None:
         report.warn(
             f"Column 1 was read as the source, but it may just number the rows. If so, use {COLUMNS}."
         )
+
+
+def _is_square(rows: Rows) -> bool:
+    """Whether the rows are a square of small counts, which a matrix of flows could be."""
+    if not 3 < len(rows) == rows.filled[0] == rows.filled[-1] <= 100:
+        return False
+    values = rows.block(0, len(rows))
+    return bool(((values % 1 == 0) & (values < 10**6)).all())
 
 
 def _counts_rows(rows: Rows, column: int) -> bool:

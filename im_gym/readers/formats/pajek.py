@@ -4,17 +4,18 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from im_gym.errors import InputError
+from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.labels import name_nodes
-from im_gym.readers.options import Options
 from im_gym.readers.records import Attribute, Records, Report, line_at, shown, to_numbers
-from im_gym.readers.rows import Dialect, Rows, read_rows
+from im_gym.readers.tables.rows import Dialect, Rows, check_line_lengths, read_rows
 
 _SECTION = re.compile(rb"^[ \t]*+\*[ \t]*+([A-Za-z]++)(.*)\n", re.MULTILINE)
+_VERTICES = re.compile(rb"^[ \t]*+\*[ \t]*+vertices\b", re.IGNORECASE | re.MULTILINE)
 _NOT_EDGES = {"partition", "vector", "permutation", "cluster", "hierarchy"}
 
 
@@ -28,9 +29,12 @@ class _Section:
     offsets: np.ndarray
 
 
-def read_pajek(data: bytes, options: Options, report: Report) -> Records:
+def _read(document: Document, report: Report) -> Records:
+    data, options = document.data, document.options
+    check_line_lengths(data, options.limits)
     marks = list(_SECTION.finditer(data))
     labels: Sequence[Hashable] | None = None
+    names: list[str | None] | None = None
     first, first_mode, total, skipping = 1, 0, 0, False
     sections, undirected = [], []
     for mark, stop in zip(marks, [mark.start() for mark in marks[1:]] + [len(data)], strict=False):
@@ -43,9 +47,9 @@ def read_pajek(data: bytes, options: Options, report: Report) -> Records:
         if kind == "vertices" and labels is None:
             counts = [int(count) for count in re.findall(rb"\d{1,100}", mark[2].partition(b"%")[0])]
             counts = counts or [len(rows)]
-            options.limits.check("nodes", max(counts[0], len(rows)), line_at(data, mark.start()))
+            options.limits.check_declared(max(counts[0], len(rows)), len(data), line_at(data, mark.start()))
             first_mode = counts[1] if len(counts) > 1 else 0
-            first, labels = _read_vertices(rows, counts[0], report)
+            first, labels, names = _read_vertices(rows, counts[0], report)
             continue
         if labels is None or kind not in ("arcs", "edges", "arcslist", "edgeslist", "matrix"):
             raise InputError(
@@ -63,8 +67,8 @@ def read_pajek(data: bytes, options: Options, report: Report) -> Records:
         raise InputError("it has no line *Vertices, with which a Pajek network starts.")
     if not sections:
         report.warn("No section of arcs or edges follows the vertices. Is the file complete?")
-        return Records("pajek", labels, np.zeros(0, int), np.zeros(0, int))
-    return _join(data, labels, sections, undirected)
+        return Records("pajek", labels, np.zeros(0, int), np.zeros(0, int), names=names)
+    return replace(_join(data, labels, sections, undirected), names=names)
 
 
 def _join(
@@ -84,8 +88,10 @@ def _join(
     )
 
 
-def _read_vertices(rows: Rows, count: int, report: Report) -> tuple[int, Sequence[Hashable]]:
-    """The first vertex number, which some programs make 0, and the labels."""
+def _read_vertices(
+    rows: Rows, count: int, report: Report
+) -> tuple[int, Sequence[Hashable], list[str | None] | None]:
+    """The first vertex number, which some programs make 0, the labels and the names."""
     first = 0 if len(rows) and rows.cell(0, 0) == "0" else 1
     nodes = rows.node_numbers(0, first, count)
     is_new = np.zeros(len(rows), bool)
@@ -93,11 +99,11 @@ def _read_vertices(rows: Rows, count: int, report: Report) -> tuple[int, Sequenc
     rows.require(is_new, "declares a vertex for the second time. Correct the line.")
     codes, texts = rows.texts(1)
     if not any(texts):
-        return first, range(first, first + count)
+        return first, range(first, first + count), None
     names: list[str | None] = [None] * count
     for node, code in zip(nodes.tolist(), codes.tolist(), strict=True):
         names[node] = texts[code]
-    return first, name_nodes([str(first + node) for node in range(count)], names, report)
+    return first, name_nodes([str(first + node) for node in range(count)], names, report), names
 
 
 def _read_pairs(rows: Rows, first: int, count: int) -> _Section:
@@ -132,3 +138,6 @@ def _read_matrix(rows: Rows, count: int, first_mode: int) -> _Section:
     return _Section(
         present // width, present % width + first_mode, values[present], rows.starts[owners[present]]
     )
+
+
+FORMAT = Format("pajek", lambda document: _VERTICES.search(document.head), _read)

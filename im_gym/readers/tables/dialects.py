@@ -7,7 +7,7 @@ from collections.abc import Callable
 
 from im_gym.readers.options import SEPARATOR
 from im_gym.readers.records import Report, is_number
-from im_gym.readers.rows import Dialect, Rows, peek_rows
+from im_gym.readers.tables.rows import Dialect, Rows, peek_rows
 
 SEPARATORS = "\t;,| "  # of two that both fit, the earlier is less likely to be part of a cell
 SAMPLE_ROWS = 200

@@ -42,6 +42,15 @@ class Rows:
     def __getitem__(self, rows: slice | np.ndarray) -> Rows:
         return replace(self, starts=self.starts[rows], widths=self.widths[rows], filled=self.filled[rows])
 
+    def followed_by(self, other: Rows) -> Rows:
+        return Rows(
+            self.data,
+            self.splitter,
+            np.append(self.starts, other.starts),
+            np.append(self.widths, other.widths),
+            np.append(self.filled, other.filled),
+        )
+
     def cells(self, row: int) -> list[str]:
         """A row's cells, without the empty ones at its end."""
         return self.splitter.row(self.starts[row])[0][: self.filled[row]]
@@ -91,6 +100,15 @@ class Rows:
             codes, texts = self[unusual].texts(column)
             values[unusual] = to_numbers(texts)[codes]
         return values
+
+    def block(self, first: int, width: int) -> np.ndarray:
+        """``width`` columns from ``first`` on, with 0 for an empty cell and NaN for all but plain numbers."""
+        counts = np.full(len(self), width, np.int32)
+        return self.splitter.row_numbers(self.starts, counts, first).reshape(-1, width)
+
+    def every_number(self) -> np.ndarray:
+        """All cells, row after row, read as by ``block``."""
+        return self.splitter.row_numbers(self.starts, self.filled, 0)
 
     def attribute(self, column: int) -> Attribute:
         return Attribute(lambda count: self[:count].numbers(column), lambda row: self.cell(row, column))

@@ -1,36 +1,46 @@
-"""Edge lists, CSV and TSV: one edge in each row."""
+"""Reads a table that has one edge in each row."""
 
 from __future__ import annotations
 
 import re
-from typing import Any
+from dataclasses import replace
 
 import numpy as np
 
 from im_gym.errors import InputError
-from im_gym.readers import doubts, sizes
-from im_gym.readers.columns import apply_types, chosen_ends, guess_ends, plain, type_column, unique_names
-from im_gym.readers.headers import ARROWS, Table, find_table
 from im_gym.readers.labels import Numbered, number_integers, number_objects, to_labels
-from im_gym.readers.options import COLUMNS, SEPARATOR, SKIP_LINES, Options
+from im_gym.readers.options import COLUMNS, SEPARATOR, SKIP_LINES, UNDIRECTED, Options
 from im_gym.readers.records import Records, Report, are_fractions, attributes_of, is_number, listed, shown
-from im_gym.readers.rows import Rows
+from im_gym.readers.tables import doubts, sizes
+from im_gym.readers.tables.columns import (
+    TOTALS,
+    chosen_ends,
+    guess_ends,
+    is_about_time,
+    named_ends,
+    plain,
+    reversal,
+    unique_names,
+)
+from im_gym.readers.tables.dicts import parse_dict
+from im_gym.readers.tables.directions import apply_directions
+from im_gym.readers.tables.ends import SAMPLE_ROWS, has_relations, leading_times
+from im_gym.readers.tables.headers import ARROWS, Table
+from im_gym.readers.tables.rows import Rows
 
 _KONECT = re.compile(rb"^[ \t]*+%[ \t]*+(sym|asym|bip)\b", re.MULTILINE)
 _SNAP = re.compile(
     rb"^[ \t]*+[#%][ \t]*+(un)?directed(?: (?:graph|network)\b| *$)", re.MULTILINE | re.IGNORECASE
 )
-_DICT_TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*+'?|"(?:[^"\\]|\\.)*+"?|[\[\](){},:]|[^'"\[\](){},:]++""")
-_NUMPY_SCALAR = re.compile(r"(?:np|numpy)\.\w+\(([^()]*)\)")
 _UNIT = re.compile(r"|:?[-=]++:?|[(\[](id|name|text|-)?[)\]]", re.IGNORECASE)
-_TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt"}
 
 
-def read_edge_list(data: bytes, options: Options, report: Report) -> Records:
-    table = find_table(data, options, report)
+def read_edges(table: Table, options: Options, report: Report) -> Records:
+    report.extend(table.report)
+    table = replace(table)
     if not len(table.rows):
         raise InputError("it holds no edges. Check that it was saved or fetched in full.")
-    all_rows, top = table.rows, data[: table.rows.starts[0]]
+    all_rows, top = table.rows, table.rows.data[: table.rows.starts[0]]
     has_size = not table.names and sizes.is_size_line(all_rows, options, report)
     table.rows = all_rows[int(has_size) :]
     options.limits.check("arcs", len(table.rows))
@@ -44,7 +54,9 @@ def read_edge_list(data: bytes, options: Options, report: Report) -> Records:
         numbered = sizes.add_declared_nodes(all_rows, numbered, options, report)
     records = Records("edgelist", *numbered, place=rows.place, is_table=True)
     if options.columns is None and len(rows):
-        doubts.check_columns(table, ends, report)
+        doubts.check_columns(table, ends, options, report)
+        if reversal(table.names, ends):
+            records.direction_reason = "the followed one influences the follower"
     _add_attributes(records, table, names, ends, report)
     _follow_declaration(records, top, report)
     if table.names:
@@ -69,14 +81,27 @@ def _align_header(table: Table) -> None:
 def _find_ends(table: Table, names: list[str], options: Options, report: Report) -> tuple[int, int]:
     if options.columns is not None:
         return chosen_ends(options.columns, names)
-    doubts.refuse_matrix(table)
+    is_settled = named_ends(table.names) or any(map(is_about_time, table.names[:1]))
+    if not is_settled and (times := leading_times(table.rows)):
+        report.warn(
+            f"Took {shown(names[0])} for a time, as in {table.rows.quoted(0)}, and the two columns after the "
+            f"time for the nodes. To choose, use {COLUMNS}; if contacts go both ways, use {UNDIRECTED}."
+        )
+        table.times = times
+        return times, times + 1
     if table.names:
         return guess_ends(table.names, report)
-    sample = table.rows[:1000]
+    sample = table.rows[:SAMPLE_ROWS]
     if len(sample) and sample.filled.min() > 2:
         if sample.texts(0)[1] == [""] and sample.texts(2)[1] != [""] and not are_fractions(sample.numbers(2)):
             return 1, 2
         if set(sample.texts(1)[1]) <= ARROWS.keys():
+            return 0, 2
+        if has_relations(sample):
+            report.warn(
+                f"Took column 2 for the kind of relation, as in {sample.quoted(0)}, and columns 1 and 3 for "
+                f"the nodes. To choose, use {COLUMNS}."
+            )
             return 0, 2
     return 0, 1
 
@@ -86,7 +111,7 @@ def _without_filler(table: Table, ends: tuple[int, int], report: Report) -> Rows
     rows = table.rows
     if len(rows) < 2:
         return rows
-    if plain(rows.cell(-1, 0)) in _TOTALS and not all(rows.cell(-1, end) for end in ends):
+    if plain(rows.cell(-1, 0)) in TOTALS and not all(rows.cell(-1, end) for end in ends):
         report.warn(f"Skipped {rows.quoted(-1)}, which holds totals and no edge.")
         rows = rows[:-1]
     if max(ends) >= len(table.names):
@@ -154,13 +179,13 @@ def _add_attributes(
     records: Records, table: Table, names: list[str], ends: tuple[int, int], report: Report
 ) -> None:
     rows = table.rows
-    others = [column for column in range(len(names)) if column not in ends]
+    others = [column for column in range(table.times, len(names)) if column not in ends]
     if not others or not len(rows):
         return
     last = int(rows.filled[0]) - 1
     if not table.names and last in others and re.match(r"""\{['"}]""", rows.cell(0, last)):
         codes, texts = rows.texts(last)
-        dicts = [_parse_dict(text) for text in texts]
+        dicts = [parse_dict(text) for text in texts]
         rows.require(
             np.array([values is not None for values in dicts])[codes], "has a broken attribute dict."
         )
@@ -173,36 +198,14 @@ def _add_attributes(
     following = [column for column in others if column > max(ends)]
     if following and following[0] >= len(table.names):
         records.weight = names[following[0]]
-    if (column := type_column(table.names)) in others:
-        apply_types(records, *rows.texts(column), report)
-    elif ends == (0, 2) and rows.cell(0, 1) in ARROWS:
+    apply_directions(records, table.names, rows.texts, report)
+    if ends == (0, 2) and rows.cell(0, 1) in ARROWS:
         codes, arrows = rows.texts(1)
         rows.require(
             np.array([arrow in ARROWS for arrow in arrows])[codes], "has no arrow. Correct the line."
         )
         records.undirected = np.array([ARROWS[arrow] for arrow in arrows])[codes]
         records.direction_reason = "the arrows say so"
-
-
-def _parse_dict(text: str) -> dict[str, Any] | None:
-    """Split the dict that networkx prints into keys and value texts. Nothing is evaluated."""
-    if not (text.startswith("{") and text.endswith("}")):
-        return None
-    values, depth, key, pieces = {}, 0, None, []
-    for token in [*_DICT_TOKEN.findall(text[1:-1]), ","]:
-        depth += (token in "[({") - (token in "])}")
-        if depth or token not in ",:":
-            pieces.append(token)
-            continue
-        piece, pieces = "".join(pieces).strip(), []
-        if token == ":":
-            key = piece.strip("'\"")
-        elif key is not None:
-            scalar = _NUMPY_SCALAR.fullmatch(piece)
-            values[key], key = (scalar[1] if scalar else piece).strip("'\""), None
-        elif piece:
-            return None
-    return None if pieces else values
 
 
 def _follow_declaration(records: Records, top: bytes, report: Report) -> None:

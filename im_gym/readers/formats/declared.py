@@ -1,4 +1,4 @@
-"""Collects the nodes and edges that GraphML, GEXF and GML declare one by one."""
+"""Collects the nodes and edges that formats such as GraphML, GML and JSON declare one by one."""
 
 from __future__ import annotations
 
@@ -8,28 +8,38 @@ from typing import Any
 import numpy as np
 
 from im_gym.errors import InputError
-from im_gym.readers.labels import name_nodes
+from im_gym.readers.labels import find_names, name_nodes
 from im_gym.readers.options import Limits
-from im_gym.readers.records import Records, Report, attributes_of, shown
+from im_gym.readers.records import Records, Report, attributes_of, columns_of, shown, to_number
+
+_TRUTH = {"true": 1.0, "false": 0.0}
 
 
 class Declarations:
-    """``place`` turns the position that comes with each declaration into words."""
+    """``place`` turns the position that comes with each declaration into words.
+
+    ``names`` holds what a node is to be labelled instead of its id. ``node_values`` holds its attributes.
+    """
 
     def __init__(self, limits: Limits, place: Callable[[int], str]) -> None:
         self.names: dict[str, str | None] = {}
         self.defaults: dict[str, Any] = {}
+        self.node_values: dict[str, dict[str, Any]] = {}
+        self.node_defaults: dict[str, Any] = {}
         self._limits, self._place = limits, place
         self._ends: list[str] = []
         self._undirected: list[bool | None] = []
         self._values: list[dict[str, Any]] = []
         self._positions: list[int] = []
 
-    def add_node(self, node: str | None, name: str | None, position: int) -> None:
+    def add_node(
+        self, node: str | None, name: str | None, position: int, values: dict[str, Any] | None = None
+    ) -> None:
         if node is None or node in self.names:
             fault = "without an id" if node is None else f"with the id {shown(node)} for the second time"
             raise InputError(f"{self._place(position)} declares a node {fault}. Give each its own id.")
         self.names[node] = name
+        self.node_values[node] = {} if values is None else values
         self._limits.check("nodes", len(self.names))
 
     def add_edge(
@@ -52,6 +62,10 @@ class Declarations:
                 f"Added {len(missing)} node(s) that only edges name, such as {shown(missing[0])} at {place}."
             )
         self.names.update(dict.fromkeys(missing))
+        self._limits.check("nodes", len(self.names))
+        columns = columns_of(
+            [{**self.node_defaults, **self.node_values.get(node, {})} for node in self.names]
+        )
         index = {node: position for position, node in enumerate(self.names)}
         ends = np.array([index[end] for end in self._ends], np.int32)
         each = np.array([undirected if own is None else own for own in self._undirected], bool)
@@ -64,4 +78,18 @@ class Declarations:
             reason if (each == undirected).all() else "the edges declare their own direction",
             attributes_of(self._values, self.defaults),
             lambda record: self._place(self._positions[record]),
+            names=find_names(columns, list(self.names)),
+            node_attributes={name: _typed(cells) for name, cells in columns.items()},
         )
+
+
+def _typed(cells: list[Any]) -> list[Any]:
+    """Numbers for the texts that spell one, in a column where most do."""
+    texts = {cell for cell in cells if isinstance(cell, str)}
+    if not any(text[:1].isdigit() or text[1:2].isdigit() or text.lower() in _TRUTH for text in texts):
+        return cells
+    numbers = {text: _TRUTH.get(text.lower(), to_number(text)) if text else None for text in texts}
+    numbers = {text: number for text, number in numbers.items() if number == number}
+    if 2 * len(numbers) < len(texts):
+        return cells
+    return [numbers.get(cell, cell) if isinstance(cell, str) else cell for cell in cells]

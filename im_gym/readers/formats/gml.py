@@ -7,10 +7,14 @@ import re
 from collections.abc import Iterator
 
 from im_gym.errors import InputError
-from im_gym.readers.declared import Declarations
-from im_gym.readers.options import Limits, Options
+from im_gym.readers.formats.base import Document, Format
+from im_gym.readers.formats.declared import Declarations
+from im_gym.readers.options import Limits
 from im_gym.readers.records import Records, Report, line_at, shown
 
+_START = re.compile(
+    rb'(?:[A-Za-z]\w*+\s++(?:"[^"]*+"|[\w.]++)\s++|#.*+\s++){0,20}?graph\s*+\[', re.IGNORECASE
+)
 _GAP = rb"(?:\s++|#[^\n]*+)*+"
 _STRING = rb'"(?:[^"\\]++|\\"(?![ \t]*+(?:[\n\]]|\w++[ \t]++[-\d"\[]))|\\)*+"'
 _ITEM = re.compile(_GAP + rb'(?:(\])|([^\s\[\]"]++)' + _GAP + rb"(\[|" + _STRING + rb'|[^\s\[\]"]++)|(\Z)|)')
@@ -18,14 +22,14 @@ _ENTITY = re.compile(r"&(#\d{1,7}|#[xX][0-9a-fA-F]{1,6}|\w{1,30});")
 _IS_DIRECTED = {"1": True, "true": True, "0": False, "false": False}
 
 
-def read_gml(data: bytes, options: Options, report: Report) -> Records:
+def _read(document: Document, report: Report) -> Records:
+    data, options = document.data, document.options
     found = Declarations(options.limits, lambda offset: line_at(data, offset))
     graph = None
     for path, values, offset in _lists(data, options.limits):
         if path == ("graph", "node"):
-            found.add_node(
-                values.get("id", values.get("label")), values.get("label", values.get("name")), offset
-            )
+            node, name = values.get("id", values.get("label")), values.get("label", values.get("name"))
+            found.add_node(node, name, offset, {key: value for key, value in values.items() if key != "id"})
         elif path == ("graph", "edge"):
             own = _IS_DIRECTED.get(values.get("directed", "").lower())
             others = {key: value for key, value in values.items() if key not in ("id", "source", "target")}
@@ -74,3 +78,6 @@ def _text(value: bytes) -> str:
     if not text.startswith('"'):
         return text
     return _ENTITY.sub(lambda entity: html.unescape(entity[0]), text[1:-1].replace('\\"', '"'))
+
+
+FORMAT = Format("gml", lambda document: _START.match(document.head), _read)

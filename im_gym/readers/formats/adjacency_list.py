@@ -1,0 +1,195 @@
+"""Adjacency lists: a node and then its neighbours on each line, as ``a b c`` or as ``a: b, c``."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+
+from im_gym.readers.formats.base import Document, Format
+from im_gym.readers.options import COLUMNS, UNDIRECTED
+from im_gym.readers.options import FORMAT as FORMAT_OPTION
+from im_gym.readers.records import Records, Report, is_mirrored, is_number, to_number
+from im_gym.readers.tables.columns import plain
+from im_gym.readers.tables.headers import TOP_ROWS
+from im_gym.readers.tables.lists import read_lists
+from im_gym.readers.tables.rows import Rows
+
+_NAME = re.compile(r"\.adj$|adj(acency)?[ _.-]?list")
+_NETWORKX = re.compile(rb"^# GMT \w{3} \w{3} ", re.MULTILINE)
+_COLON = re.compile(r"""[^\t:,;{]{1,200}+(?<!\d):(?!//).*|\d++:(\s.*|\d++(?:[ ,]++\d++)*+)?""")
+_HEADING = re.compile(r"(neighbou?r|friend|adjacent|contact|successor|nomination|choice|alter)s?\d*|targets")
+_SAMPLE_ROWS = 200
+_FEW_ROWS = 5
+
+
+def _recognises(document: Document) -> bool:
+    table, is_named = document.table, _is_named(document)
+    sample = table.rows[:_SAMPLE_ROWS]
+    # In most lists of edges a source soon comes again.
+    if not len(sample) or (not is_named and 1.1 * len(sample.texts(0)[1]) < len(sample)):
+        return False
+    rows, has_header = _rows(document)
+    if len(rows) < 2 or (table.names and not has_header and rows.starts[0] >= table.rows.starts[0]):
+        return False  # a table with other names above its columns
+    lead, lists = _lead(rows), list(_lists(rows, _SAMPLE_ROWS))
+    extras = [cell for cells in lists for cell in cells[2:]]
+    if any(cell.startswith("{") or _is_fraction(cell) for cell in extras):
+        return False
+    widths = Counter(map(len, lists))
+    if widths.keys() == {2} and lead is None:
+        return False  # both readings agree
+    if has_header or document.name.endswith(".adjlist") or (is_named and len(widths) > 1):
+        return True
+    owners = {cells[0] for cells in _lists(rows)} if lead else set(rows.texts(0)[1])
+    if len(owners) < len(rows):
+        return False
+    if lead is None:
+        return _list_neighbours(lists, owners)
+    known = [cell in owners or (cell + cells[0]).isdigit() for cells in lists for cell in cells[1:]]
+    return 3 * sum(known) >= len(known) > 0
+
+
+def _list_neighbours(lists: list[list[str]], owners: set[str]) -> bool:
+    """Whether what follows the second cell is more nodes, and not weights, remarks or a slip."""
+    widths = Counter(map(len, lists))
+    neighbours = [cell for cells in lists for cell in cells[1:]]
+    extras = [cell for cells in lists for cell in cells[2:]]
+    is_closed = 10 * sum(cell in owners for cell in neighbours) >= 9 * len(neighbours) > 0
+    are_numbers = all(cell.isdigit() for cells in lists for cell in cells[:2])
+    if 10 * sum(len(set(cells[1:])) < len(cells) - 1 for cells in lists) > len(lists):
+        return False
+    if len(widths) == 1:
+        return is_closed and _is_regular(lists, are_numbers)
+    is_size_line = are_numbers and (len(lists[0]) < 3 or lists[0][0] == lists[0][1])
+    if is_size_line and len(set(map(len, lists[1:]))) == 1 and len(lists[1]) > 1:
+        return False  # edges below a line "n m"
+    if is_closed:
+        return True
+    if len(widths) == 2 and min(widths.values()) < max(2, len(lists) // 10):
+        return False
+    if are_numbers and not all(map(str.isdigit, extras)):
+        return False
+    nodes = owners.union(cells[1] for cells in lists if len(cells) > 1)
+    is_varied = len(widths) > 2 and are_numbers
+    return is_varied or 3 * sum(cell in nodes for cell in extras) >= len(extras) > 0
+
+
+def _is_named(document: Document) -> bool:
+    return bool(_NAME.search(document.name) or _NETWORKX.search(document.data, 0, document.start))
+
+
+def _is_fraction(cell: str) -> bool:
+    return to_number(cell) % 1 > 0
+
+
+def _is_regular(lists: list[list[str]], are_numbers: bool) -> bool:
+    """Whether lines of one length name neighbours. With numbers, the third could as well be a weight."""
+    if any(len(set(cells)) < len(cells) for cells in lists):
+        return False
+    if not are_numbers:
+        return True
+    arcs = {(cells[0], cell) for cells in lists for cell in cells[1:]}
+    is_symmetric = all((head, tail) in arcs for tail, head in arcs)
+    is_varied = len({cells[-1] for cells in lists}) > len(lists) // 3
+    return (len(lists) > 3 and is_symmetric) or (len(lists) >= _FEW_ROWS and len(lists[0]) > 3 and is_varied)
+
+
+def _rows(document: Document) -> tuple[Rows, bool]:
+    """The lines of nodes, and whether a header above them speaks of neighbours."""
+    table, header = document.table, document.options.header
+    rows = table.all_rows
+    if header is not None:
+        return rows[int(header) :], False
+    top = len(rows) - len(table.rows)
+    lists = list(_lists(rows, top + 10 * _SAMPLE_ROWS))
+    for at, (_, *names) in enumerate(lists[: top + 1]):
+        if names and all(_HEADING.fullmatch(plain(name)) for name in names):
+            return rows[at + 1 :], len(names) > 1 or plain(names[0]).endswith("s")
+    # What passed for a title or a header above edges is a line like any other if its nodes recur.
+    nodes = {cell for cells in lists[top:] for cell in cells}
+    is_numeric = all(map(is_number, nodes))
+    for at in reversed(range(top)):
+        is_lone = len(lists[at]) == 1 and " " not in lists[at][0] and top == at + 1
+        if all(map(is_number, lists[at])) if is_numeric else is_lone or not nodes.isdisjoint(lists[at]):
+            top = at
+            nodes.update(lists[at])
+    first = lists[top] if top < len(lists) else []
+    if 0 < len(first) <= 2 and first[0] == str(len(rows) - top - 1):
+        counts = {str(int(rows.filled[top + 1 :].sum() - len(rows) + top + 1) // each) for each in (1, 2)}
+        top += (
+            len(first) == 2 and first[1] in counts and len(rows) > _FEW_ROWS and rows.filled.max() > 3
+        ) or (len(first) == 1 and first[0] in rows[top + 1 :].texts(0)[1])
+    return rows[top:], False
+
+
+def _lead(rows: Rows) -> str | None:
+    """The colon or tab that sets the first node off from a list with a separator of its own."""
+    lines = [rows.text(row) for row in range(min(len(rows), TOP_ROWS))]
+    with_colon = [line.partition(":")[2] for line in lines if _COLON.fullmatch(line)]
+    # Ids such as user:7 have a colon in every cell.
+    if 2 * len(with_colon) > len(lines) and not any(":" in rest for rest in with_colon):
+        is_spaced = all(rest[:1] in ("", " ", "\t") for rest in with_colon)
+        return (
+            ":"
+            if is_spaced
+            or (all(line[0].isdigit() for line in lines) and rows.filled.min() < rows.filled.max())
+            else None
+        )
+    if not any("\t" in line for line in lines) or any(line.count("\t") > 1 for line in lines):
+        return None
+    owners, _, rests = zip(*(line.partition("\t") for line in lines), strict=True)
+    mark = _mark("".join(rests))
+    lists = [_pieces(rest, mark) for rest in rests]
+    pieces = [piece for pieces in lists if len(pieces) > 1 for piece in pieces]
+    is_varied = len(set(map(len, lists))) > 1
+    known = sum(piece in owners or (is_varied and piece.isdigit()) for piece in pieces)
+    return "\t" if 2 * known > len(pieces) and (is_varied or mark) else None
+
+
+def _mark(text: str) -> str | None:
+    return next((mark for mark in ",;" if mark in text), None)
+
+
+def _pieces(text: str, mark: str | None) -> list[str]:
+    return [piece for part in text.strip("[]{}() \t").split(mark) if (piece := part.strip().strip("\"'"))]
+
+
+def _lists(rows: Rows, count: int | None = None) -> Iterator[list[str]]:
+    lead, top = _lead(rows), "".join(map(rows.text, range(min(len(rows), TOP_ROWS))))
+    mark = _mark(top)
+    for row in range(len(rows[:count])):
+        if lead is None:
+            yield list(filter(None, rows.cells(row))) or [""]
+        else:
+            owner, _, rest = rows.text(row).partition(lead)
+            yield [owner.strip(), *_pieces(rest, mark)]
+
+
+def _read(document: Document, report: Report) -> Records:
+    rows, options = _rows(document)[0], document.options
+    every = document.table.all_rows
+    if 0 < len(rows) < len(every):
+        report.note(
+            f"Skipped {len(every) - len(rows)} line(s) of title or header, starting with {every.quoted(0)}."
+        )
+    records = read_lists("adjlist", rows, _lists(rows), options.limits)
+    records.is_symmetric = is_mirrored(records.tails, records.heads)
+    is_sure = options.format == FORMAT.name or _is_named(document) or records.is_symmetric
+    if records.is_symmetric:
+        records.direction_reason = "each node is listed by all its neighbours"
+    elif _NETWORKX.search(document.data, 0, document.start):
+        report.warn(
+            f"networkx lists an undirected edge only once. If the graph is undirected, use {UNDIRECTED}."
+        )
+    message = "Read each line as a node and all its neighbours."
+    if is_sure or (records.count == len(rows) and rows.filled.min() < rows.filled.max()):
+        report.note(message)
+    else:
+        report.warn(
+            f"{message} Confirm that with {FORMAT_OPTION} 'adjlist'; if a line is one edge, use {COLUMNS}."
+        )
+    return records
+
+
+FORMAT = Format("adjlist", _recognises, _read, ("separator", "header"), by_shape=True)

@@ -1,0 +1,233 @@
+"""UCINET's DL: matrices, edge lists and node lists, of one mode or two."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from im_gym.errors import InputError
+from im_gym.readers.formats.base import Document, Format
+from im_gym.readers.labels import to_labels
+from im_gym.readers.options import SHEET, UNDIRECTED, Limits, choose_sheet
+from im_gym.readers.records import Attribute, Records, Report, is_mirrored, listed, shown, to_tie
+
+_START = re.compile(rb"dl\b[\s,]*+(n[rcm]?\s*+=?\s*+\d|format\b|title\b)", re.IGNORECASE)
+_DATA = re.compile(r"\bdata\s*+:|^[ \t]*+data[ \t]*+$", re.IGNORECASE | re.MULTILINE)
+_LABELS = re.compile(r"\b(?:(row|col|column|level|matrix)\s++)?labels?\s*+(:|embedded\s*+:?)", re.IGNORECASE)
+_SETTING = re.compile(
+    r"\b(n[rcm]?)\s*+=\s*+(\d{1,18})|\b(format)\s*+=\s*+(\w++)|\b(diagonal)\s*+=?\s*+(present|absent)",
+    re.IGNORECASE,
+)
+_LOOSE_SETTING = re.compile(r"\b(n[rcm]?|format)[ \t]++(?!=)(?=\w)", re.IGNORECASE)
+_WORD = re.compile(r""""([^"\n]*+)"|'([^'\n]*+)'(?![^\s,])|([^\s,]++)""")
+_ALIASES = {"fm": "fullmatrix", "uh": "upperhalf", "lh": "lowerhalf", "el": "edgelist", "nl": "nodelist"}
+_KINDS = tuple(_ALIASES.values())
+
+Entries = tuple[np.ndarray, np.ndarray, np.ndarray]  # rows, columns, values
+
+
+@dataclass
+class _Side:
+    """The nodes of the rows, or of the columns."""
+
+    size: int
+    names: list[str]
+    is_embedded: bool
+    _positions: dict[str, int] = field(init=False)
+
+    def __post_init__(self) -> None:
+        if len(self.names) > self.size:
+            raise InputError(
+                f"it has {len(self.names):,} labels for {self.size:,} nodes. Quote labels with spaces."
+            )
+        self._positions = {name.casefold(): node for node, name in enumerate(self.names)}
+
+    def find(self, word: str) -> int:
+        if not self.is_embedded and word.isdecimal() and len(word) < 19 and 1 <= int(word) <= self.size:
+            return int(word) - 1
+        node = self._positions.get(word.casefold())  # UCINET ignores letter case
+        if node is None:
+            if len(self.names) == self.size or (word.isdecimal() and not self.is_embedded):
+                raise InputError(
+                    f"its data name {shown(word)}, which is not among the {self.size:,} nodes declared."
+                )
+            node = self._positions[word.casefold()] = len(self.names)
+            self.names.append(word)
+        return node
+
+    def texts(self, prefix: str = "") -> list[str]:
+        return self.names + [f"{prefix}{node + 1}" for node in range(len(self.names), self.size)]
+
+
+def _words(text: str) -> list[str]:
+    if '"' not in text and "'" not in text:
+        return text.replace(",", " ").split()
+    return ["".join(groups) for groups in _WORD.findall(text)]
+
+
+def _header(text: str) -> tuple[dict[str, str], dict[str, list[str]], set[str]]:
+    """The settings, the lists of labels by their side, and the sides whose labels are in the data."""
+    marks = list(_LABELS.finditer(text))
+    starts = [mark.start() for mark in marks] + [len(text)]
+    settings = _LOOSE_SETTING.sub(r"\1=", text[: starts[0]]) + "\n" + text[starts[0] :]
+    found = [[group.lower() for group in groups if group] for groups in _SETTING.findall(settings)]
+    labels: dict[str, list[str]] = {}
+    embedded: set[str] = set()
+    for mark, stop in zip(marks, starts[1:], strict=True):
+        side = (mark[1] or "").lower()[:3].replace("mat", "lev")
+        if mark[2] == ":":
+            block = _SETTING.sub("", text[mark.end() : stop])
+            labels[side] = _words(block)
+            labels[f"{side} lines"] = [
+                name.strip(" \t\"'") for name in re.split(r"[\n,]", block) if name.strip()
+            ]
+        else:
+            embedded |= {side} if side else {"row", "col"}
+    return dict(found), labels, embedded
+
+
+def _read(document: Document, report: Report) -> Records:
+    options, text = document.options, document.data[document.start :].decode()
+    mark = _DATA.search(text)
+    if mark is None:
+        raise InputError("it has no line 'data:', which a DL file needs.")
+    settings, labels, embedded = _header(text[: mark.start()])
+    height, width = (int(settings.get(key, settings.get("n", 0))) for key in ("nr", "nc"))
+    word = settings.get("format", "fullmatrix")
+    kind = _ALIASES.get(word.rstrip("12"), word.rstrip("12"))
+    if not height or not width or kind not in _KINDS:
+        raise InputError(f"it must declare n, or nr and nc, and a format among {', '.join(_KINDS)}.")
+    options.limits.check_declared(max(height, width), len(document.data), "its header")
+
+    def side(key: str, size: int) -> _Side:
+        own = key if key in labels else ""
+        names = labels.get(own, [])
+        lines = labels.get(f"{own} lines", [])  # labels with spaces often lack their quotes
+        return _Side(size, list(lines if len(names) > size >= len(lines) else names), key in embedded)
+
+    rows, columns = side("row", height), side("col", width)
+    is_alike = not (rows.names and columns.names) or sorted(rows.names) == sorted(columns.names)
+    is_two_mode = height != width or word.endswith("2") or not is_alike
+    if not is_two_mode and kind in ("edgelist", "nodelist"):
+        rows = columns = _Side(height, rows.names or columns.names, bool(embedded))
+    count, body = int(settings.get("nm", 1)), text[mark.end() :]
+    options.limits.check_declared(count * 100, len(document.data), "its number of matrices")
+    level = _level(count, labels, options.sheet, report)
+    if kind in ("edgelist", "nodelist"):
+        parts = re.split(r"^\s*+!.*", body, flags=re.MULTILINE) if count > 1 else [body]
+        tails, heads, values = _from_lists(
+            "".join(parts[level : level + 1]), kind, rows, columns, options.limits
+        )
+    else:
+        has_diagonal = settings.get("diagonal") != "absent"
+        tails, heads, values = _from_matrix(_words(body), kind, has_diagonal, rows, columns, level, count)
+    if is_two_mode or (rows.names and columns.names and sorted(rows.names) != sorted(columns.names)):
+        texts, heads = rows.texts("R") + columns.texts("C"), heads + height
+        report.warn(
+            f"It has two modes, and arcs run only from rows to columns. For both ways, use {UNDIRECTED}."
+        )
+    else:
+        texts = (rows if rows.names else columns).texts() if rows.names or columns.names else []
+        if rows.names and columns.names and rows.names != columns.names:
+            heads = np.array([rows.find(name) for name in columns.texts()])[heads]
+    nodes, names = _labels(texts, height, report)
+    is_half, is_symmetric = kind.endswith("half"), is_mirrored(tails, heads, values)
+    reason = "the matrix is symmetric" if is_half or is_symmetric else "a row influences its columns"
+    return Records(
+        "dl",
+        nodes,
+        tails,
+        heads,
+        is_half,
+        reason,
+        {"weight": Attribute.of(values)},
+        lambda record: f"the tie from {shown(nodes[tails[record]])} to {shown(nodes[heads[record]])}",
+        names=names,
+        is_symmetric=is_symmetric and not is_half,
+    )
+
+
+def _labels(texts: list[str], size: int, report: Report) -> tuple[Sequence[Hashable], list[str] | None]:
+    """The labels; and the names, where they cannot serve as labels."""
+    labels = to_labels(texts)
+    if texts and len(set(labels)) == len(labels):
+        return labels, None
+    if texts:
+        report.warn("Several nodes have the same label, so all nodes go by their numbers.")
+    return range(1, (len(texts) or size) + 1), texts or None
+
+
+def _level(count: int, labels: dict[str, list[str]], wanted: str | int | None, report: Report) -> int:
+    """Which of the file's matrices to read."""
+    given = labels.get("lev", []) if len(labels.get("lev", [])) == count else labels.get("lev lines", [])
+    names = given if len(given) == count else [str(level + 1) for level in range(count)]
+    if wanted is not None:
+        return choose_sheet(names, wanted)
+    if count > 1:
+        report.warn(f"Read only the first of its {count} matrices ({listed(names)}). To choose, use {SHEET}.")
+    return 0
+
+
+def _numbers(words: list[str]) -> np.ndarray:
+    numbers = {word: to_tie(word) for word in dict.fromkeys(words)}
+    for word, number in numbers.items():
+        if number != number:
+            raise InputError(f"its data hold {shown(word)} where a number should be. Correct it.")
+    values = np.fromiter(map(numbers.__getitem__, words), np.float64, len(words))
+    return np.where(values >= 1e37, 0, values)  # UCINET's code for a missing value
+
+
+def _from_lists(body: str, kind: str, rows: _Side, columns: _Side, limits: Limits) -> Entries:
+    tails: list[int] = []
+    heads: list[int] = []
+    weights: list[str] = []
+    for words in filter(None, map(_words, body.split("\n"))):
+        owner, others = rows.find(words[0]), words[1:] if kind == "nodelist" else words[1:2]
+        if kind == "edgelist" and len(words) > 3:
+            raise InputError(f"its line {shown(' '.join(words))} is no edge. Quote labels with spaces.")
+        tails += [owner] * len(others)
+        heads += map(columns.find, others)
+        weights += ["1"] * len(others) if kind == "nodelist" or len(words) < 3 else words[2:]
+        limits.check("arcs", len(tails))
+    values = _numbers(weights)
+    kept = values != 0
+    return np.array(tails, np.int32)[kept], np.array(heads, np.int32)[kept], values[kept]
+
+
+def _from_matrix(
+    words: list[str], kind: str, has_diagonal: bool, rows: _Side, columns: _Side, level: int, count: int
+) -> Entries:
+    """Rows may be wrapped over lines, so only the count of the words says where they end."""
+    height, width = rows.size, columns.size
+    cells = height * width if kind == "fullmatrix" else height * (height + 1) // 2
+    cells -= 0 if has_diagonal else min(height, width)
+    top = width * columns.is_embedded
+    size = cells + height * rows.is_embedded
+    tops = count if len(words) == count * (top + size) else 1  # the labels may stand above every matrix
+    if len(words) != tops * top + count * size or (kind != "fullmatrix" and height != width):
+        raise InputError(
+            f"its header calls for {top + count * size:,} values and labels, but {len(words):,} follow. "
+            "Correct it or fetch it again."
+        )
+    if top:
+        columns.names = words[:top]
+    start = level * size + (level + 1 if tops > 1 else 1) * top
+    present = np.ones((height, width), bool)
+    present = {"upperhalf": np.triu, "lowerhalf": np.tril}.get(kind, np.asarray)(present)  # type: ignore[operator]
+    if not has_diagonal:
+        np.fill_diagonal(present, False)
+    entries, names = [], []
+    for length in present.sum(axis=1).tolist():
+        names += words[start : start + rows.is_embedded]
+        start += rows.is_embedded + length
+        entries += words[start - length : start]
+    rows.names = names or rows.names
+    values = _numbers(entries)
+    tails, heads = np.divmod(np.flatnonzero(present)[values != 0], width)
+    return tails, heads, values[values != 0]
+
+
+FORMAT = Format("dl", lambda document: _START.match(document.head), _read, ("sheet",))

@@ -1,0 +1,211 @@
+"""Graphviz DOT. It is parsed here, since pydot is too slow for more than a picture and has no limits."""
+
+from __future__ import annotations
+
+import html
+import re
+from collections.abc import Iterator
+from itertools import pairwise
+from typing import NoReturn
+
+from im_gym.errors import InputError
+from im_gym.readers.formats.base import Document, Format
+from im_gym.readers.formats.declared import Declarations
+from im_gym.readers.options import UNDIRECTED, Limits
+from im_gym.readers.records import Records, Report, line_at, shown
+
+_GAP = rb"(?:\s++|//[^\n]*+|#[^\n]*+|/\*(?s:.*?)\*/)*+"
+_QUOTED = rb'"(?:[^"\\]++|\\(?s:.))*+"'
+_WORD = rb"-?(?:\.\d++|\d++\.\d*+)(?:[eE][+-]?\d++)?|-?[\w\x80-\xff]++"
+_START = re.compile(
+    _GAP
+    + rb"(?:strict\s++)?(?:di)?graph\b"
+    + _GAP
+    + rb"(?:"
+    + _QUOTED
+    + rb"|[\w\x80-\xff.-]++)?"
+    + _GAP
+    + rb"\{(?!')",
+    re.IGNORECASE,
+)
+_TOKEN = re.compile(_GAP + rb"(?:(->|--|[{}\[\];,=:+])|(" + _QUOTED + rb")|(" + _WORD + rb")|(<)|(\Z)|)")
+_ANGLES = re.compile(rb"[<>]")
+_KEYWORDS = {"strict", "graph", "digraph", "subgraph", "node", "edge"}
+_FREE_ARCS = 2**18
+_ARC_BYTES = 100
+
+Token = tuple[str, str, int]  # its kind ("id", "end", a keyword or a mark), its text and its offset
+Defaults = dict[str, dict[str, str]]
+
+
+def _tokens(data: bytes) -> Iterator[Token]:
+    at = 0
+    while match := _TOKEN.match(data, at):
+        mark, quoted, word, angle, end = match.groups()
+        at = match.end()
+        if mark:
+            yield mark.decode(), mark.decode(), at - 1
+        elif quoted:
+            yield "id", quoted[1:-1].replace(b"\\\n", b"").replace(b'\\"', b'"').decode(), match.start(2)
+        elif word:
+            text = word.decode()
+            yield text.lower() if text.lower() in _KEYWORDS else "id", text, at - 1
+        elif angle:
+            depth, start = 1, at
+            while depth and (bracket := _ANGLES.search(data, at)):
+                depth, at = depth + (1 if bracket[0] == b"<" else -1), bracket.end()
+            if depth:
+                raise InputError(f"{line_at(data, start)} opens a < that is not closed. Correct the line.")
+            yield (
+                "id",
+                html.unescape(" ".join(re.sub(r"<[^>]*+>", " ", data[start : at - 1].decode()).split())),
+                start,
+            )
+        else:
+            yield (
+                "end" if end is not None else "?",
+                data[at : at + 20].decode(errors="ignore"),
+                min(at, len(data) - 1),
+            )
+
+
+class _Parser:
+    def __init__(self, data: bytes, limits: Limits) -> None:
+        self.found = Declarations(limits, lambda offset: line_at(data, offset))
+        self.redirected = 0
+        self._data, self._limits, self._tokens = data, limits, _tokens(data)
+        self._kind, self._text, self._offset = next(self._tokens)
+        self._subgraphs: dict[str, dict[str, None]] = {}
+        self._arcs = 0
+
+    def parse(self) -> bool:
+        """Read the file, and return whether the graph is undirected."""
+        self._accept("strict")
+        undirected = self._accept("graph")
+        if not undirected:
+            self._take("digraph")
+        while self._kind == "id":
+            self._take("id")
+        self._block({"node": {}, "edge": {}}, 1)
+        self._accept(";")
+        if self._kind in ("strict", "graph", "digraph"):
+            raise InputError(
+                f"{line_at(self._data, self._offset)} starts a second graph. Save each in its own file."
+            )
+        if self._kind != "end":
+            self._refuse("the end of the file")
+        return undirected
+
+    def _accept(self, kind: str) -> bool:
+        if self._kind != kind:
+            return False
+        self._kind, self._text, self._offset = next(self._tokens)
+        return True
+
+    def _take(self, kind: str) -> str:
+        text = self._text
+        if not self._accept(kind):
+            self._refuse("a name" if kind == "id" else shown(kind))
+        while kind == "id" and self._accept("+"):
+            text += self._text
+            if not self._accept("id"):
+                self._refuse("a name")
+        return text
+
+    def _refuse(self, expected: str) -> NoReturn:
+        if self._kind == "end":
+            raise InputError("it ends before its last }, so the file is probably cut short. Fetch it again.")
+        raise InputError(
+            f"{line_at(self._data, self._offset)} is not DOT: it has {shown(self._text.strip())} where "
+            f"{expected} should be. Correct the line."
+        )
+
+    def _block(self, outer: Defaults, depth: int) -> dict[str, None]:
+        """Read the statements in braces, and return their nodes."""
+        self._limits.check("nesting", depth)
+        self._take("{")
+        defaults, members = {kind: dict(values) for kind, values in outer.items()}, dict[str, None]()
+        while not self._accept("}"):
+            kind = self._kind
+            if kind in ("graph", "node", "edge"):
+                self._take(kind)
+                defaults.setdefault(kind, {}).update(self._attributes())
+            elif not (self._accept(";") or self._accept(",")):
+                self._statement(defaults, depth, members)
+        return members
+
+    def _statement(self, defaults: Defaults, depth: int, members: dict[str, None]) -> None:
+        offset, is_node = self._offset, self._kind == "id"
+        groups = [self._group(defaults, depth)]
+        while self._accept("->") or self._accept("--"):
+            groups.append(self._group(defaults, depth))
+        values = self._attributes()
+        for group in groups:
+            members.update(dict.fromkeys(group))
+        if len(groups) == 1 and is_node:
+            for node in groups[0]:
+                self.found.node_values[node].update(values)
+        values = {**defaults["edge"], **values}
+        for tails, heads in pairwise(groups):
+            self._count(len(tails) * len(heads), values)
+            for tail in tails:
+                for head in heads:
+                    self.found.add_edge({"source": tail, "target": head}, None, values, offset)
+
+    def _count(self, arcs: int, values: dict[str, str]) -> None:
+        """A few bytes can join two large subgraphs, which is refused before it is done."""
+        self._arcs += arcs
+        self.redirected += arcs * (values.get("dir") in ("both", "none", "back"))
+        self._limits.check("arcs", self._arcs)
+        if self._arcs > _FREE_ARCS:
+            self._limits.check("expansion", self._arcs * _ARC_BYTES // len(self._data))
+
+    def _group(self, defaults: Defaults, depth: int) -> list[str]:
+        """One end of an edge: a subgraph or some nodes. A setting such as rankdir=LR gives none."""
+        if self._kind != "id":
+            name = self._take("id") if self._accept("subgraph") and self._kind == "id" else None
+            members = {} if name is None else self._subgraphs.setdefault(name, {})
+            if name is None or self._kind == "{":
+                members.update(self._block(defaults, depth + 1))
+            return list(members)
+        nodes: list[str] = []
+        while True:
+            offset, node = self._offset, self._take("id")
+            if self._accept("="):
+                self._take("id")
+                return nodes
+            while self._accept(":"):  # a port
+                self._take("id")
+            if node not in self.found.names:
+                self.found.add_node(node, None, offset, dict(defaults["node"]))
+            nodes.append(node)
+            if not (self._accept(",") and self._kind == "id"):
+                return nodes
+
+    def _attributes(self) -> dict[str, str]:
+        values = {}
+        while self._accept("["):
+            while not self._accept("]"):
+                if not (self._accept(",") or self._accept(";")):
+                    key = self._take("id")
+                    values[key] = self._take("id") if self._accept("=") else "true"
+        return values
+
+
+def _read(document: Document, report: Report) -> Records:
+    parser = _Parser(document.data, document.options.limits)
+    undirected = parser.parse()
+    for node, values in parser.found.node_values.items():
+        if "label" in values:
+            values["label"] = " ".join(re.sub(r"\\[nlr]", " ", values["label"]).replace("\\N", node).split())
+    if parser.redirected and not undirected:
+        report.warn(
+            f"{parser.redirected:,} edge(s) set dir, which only changes how they are drawn: each is one arc "
+            f"along its ->. For both ways, use {UNDIRECTED}."
+        )
+    return parser.found.records(
+        "dot", undirected, f"it is a {'' if undirected else 'di'}graph in DOT", report
+    )
+
+
+FORMAT = Format("dot", lambda document: _START.match(document.head), _read)

@@ -1,0 +1,163 @@
+"""Adjacency matrices in CSV or plain text, with names or bare. A row influences its columns."""
+
+from __future__ import annotations
+
+import re
+from collections import Counter
+from dataclasses import replace
+
+import numpy as np
+
+from im_gym.errors import InputError
+from im_gym.readers.formats.base import Document, Format
+from im_gym.readers.labels import to_labels
+from im_gym.readers.options import COLUMNS, UNDIRECTED
+from im_gym.readers.options import FORMAT as FORMAT_OPTION
+from im_gym.readers.records import Attribute, Records, Report, is_mirrored, is_number, listed, shown, to_tie
+from im_gym.readers.tables.columns import TOTALS, plain
+from im_gym.readers.tables.matrices import (
+    WIDEST_EDGE_LIST,
+    Layout,
+    corner_values,
+    could_be_edges,
+    find_layout,
+)
+
+_NAME = re.compile(r"matrix|\.mat$")
+_BLOCK = 2**20  # cells that are held at once
+
+
+def _recognises(document: Document) -> bool:
+    layout = find_layout(document.table, _NAME.search(document.name) is not None)
+    # Who says whether the first row is a header has said so of an edge list, unless the matrix agrees.
+    header = document.options.header
+    return layout is not None and header in (None, len(layout.body) < len(document.table.all_rows))
+
+
+def _read(document: Document, report: Report) -> Records:
+    table, limits = document.table, document.options.limits
+    layout = find_layout(table, False) or find_layout(table, True)
+    if layout is None:
+        raise InputError(
+            "it is no adjacency matrix, which is a square of numbers, or has names above and beside them. "
+            f"Correct it, or leave out {FORMAT_OPTION}."
+        )
+    above = table.all_rows[table.all_rows.starts < layout.body.starts[0]]
+    has_header = len(above) > 0 and above.filled[-1] >= len(layout.column_names)
+    if titles := len(above) - int(has_header):
+        report.note(f"Skipped {titles} line(s) of title, starting with {above.quoted(0)}.")
+    is_sure = document.options.format == FORMAT.name or _NAME.search(document.name)
+    is_small = len(layout.body) <= WIDEST_EDGE_LIST and (not layout.first or is_number(layout.row_names[0]))
+    if is_small and not is_sure and could_be_edges(corner_values(layout.body, 0)):
+        report.warn(
+            "Read as an adjacency matrix, though the rows could be edges too. "
+            f"Settle it with {FORMAT_OPTION}: 'matrix' or 'edgelist'."
+        )
+    body = layout.body
+    body.require(
+        body.filled <= layout.first + len(layout.column_names),
+        f"has more than the {len(layout.column_names)} entries of the other rows. Correct the line.",
+    )
+    if not layout.first:
+        body.require(
+            body.widths >= len(body), f"lacks some of the {len(body)} entries of a row. Correct the line."
+        )
+    layout = _without_totals(layout, report)
+    limits.check("nodes", len({*layout.row_names, *layout.column_names}))
+    rows, columns, values, used = _entries(layout, document, report)
+    for side in (layout.row_names, [layout.column_names[at] for at in used]):
+        name, count = Counter(side).most_common(1)[0] if side else ("", 1)
+        if count > 1 or (side and "" in side):
+            fault = f"the name {shown(name)} {count} times" if count > 1 else "a row without a name"
+            raise InputError(f"the matrix has {fault} on one side. Give each node its own name.")
+    names = list(dict.fromkeys([*layout.row_names, *(layout.column_names[at] for at in used)]))
+    position = {name: node for node, name in enumerate(names)}
+    heads = np.array([position.get(name, 0) for name in layout.column_names], np.int32)[columns]
+    _report_shape(layout, len(used), len(names), rows, heads, report)
+    labels = to_labels(names)
+    is_symmetric = is_mirrored(rows, heads, values)
+    return Records(
+        "matrix",
+        labels if len(set(labels)) == len(labels) else names,
+        rows,
+        heads,
+        direction_reason="the matrix is symmetric" if is_symmetric else "a row influences its columns",
+        attributes={"weight": Attribute.of(values)},
+        place=lambda entry: f"{body.place(rows[entry])}, column {layout.first + columns[entry] + 1}",
+        is_symmetric=is_symmetric,
+    )
+
+
+def _without_totals(layout: Layout, report: Report) -> Layout:
+    """Pivot tables end in a row and a column of sums."""
+    last = plain(layout.row_names[-1]), plain(layout.column_names[-1])
+    sums = TOTALS | ({"all"} if last[0] == last[1] else set())
+    if last[0] in sums:
+        report.warn(f"Skipped {layout.body.quoted(-1)}, which holds totals.")
+        layout = replace(layout, body=layout.body[:-1], row_names=layout.row_names[:-1])
+    if last[1] in sums:
+        report.warn(f"Skipped the column {shown(layout.column_names[-1])}, which holds totals.")
+        layout = replace(layout, column_names=layout.column_names[:-1])
+    return layout
+
+
+def _entries(
+    layout: Layout, document: Document, report: Report
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[int]]:
+    """The row, column and value of each entry that is not 0; and the columns that are nodes."""
+    body, first, width = layout.body, layout.first, len(layout.column_names)
+    known = set(layout.row_names)
+    is_text = np.array([not name for name in layout.column_names])
+    may_be_text = np.array([name not in known for name in layout.column_names])
+    parts, total, step = [], 0, _BLOCK // width + 1
+    numbers: dict[str, float] = {}
+    for start in range(0, len(body), step):
+        block = body[start : start + step].block(first, width)
+        for row in np.flatnonzero(np.isnan(block).any(axis=1)).tolist():
+            cells, unusual = body.cells(start + row)[first:], np.flatnonzero(np.isnan(block[row])).tolist()
+            numbers.update({text: to_tie(text) for text in {cells[at] for at in unusual} - numbers.keys()})
+            block[row, unusual] = [numbers[cells[at]] for at in unusual]
+            if len(numbers) > _BLOCK:
+                numbers.clear()
+        faults = np.isnan(block)
+        is_text |= faults.any(axis=0) & may_be_text
+        for row, column in np.argwhere(faults & ~is_text)[:1].tolist():
+            cell = shown(body.cell(start + row, first + column))
+            body.refuse(
+                start + row, f"has {cell} in column {first + column + 1}, which is no number. Correct it."
+            )
+        rows, columns = np.nonzero(block)
+        parts.append(((rows + start).astype(np.int32), columns.astype(np.int32), block[rows, columns]))
+        total += len(rows)
+        document.options.limits.check("arcs", total)
+    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    kept = ~is_text[columns]
+    if ignored := [
+        name or f"column {first + at + 1}"
+        for at, name in enumerate(layout.column_names)
+        if is_text[at] and at in columns
+    ]:
+        report.warn(f"Ignored {listed(ignored)}, which are no columns of the matrix.")
+    return rows[kept], columns[kept], values[kept], np.flatnonzero(~is_text).tolist()
+
+
+def _report_shape(
+    layout: Layout, width: int, nodes: int, tails: np.ndarray, heads: np.ndarray, report: Report
+) -> None:
+    height, body = len(layout.row_names), layout.body
+    report.note(f"Read an adjacency matrix of {height:,} rows and {width:,} columns.")
+    if nodes == height + width:
+        report.warn(
+            "The rows and the columns of the matrix name different nodes, so arcs run only from the first to "
+            f"the second. For both ways, use {UNDIRECTED}; if the rows are edges, use {COLUMNS}."
+        )
+    elif not nodes == height == width:
+        lone = sorted(set(layout.row_names) ^ set(layout.column_names))
+        report.warn(f"Only one side of the matrix has {listed(lone)}. If that is a slip, spell both alike.")
+    elif height > 2 and ((tails >= heads).all() or (tails <= heads).all()):
+        cells = sum(map(bool, body.cells(0)[layout.first :] + body.cells(-1)[layout.first :]))
+        if cells < 1.5 * width and "0" in body.cells(0) + body.cells(-1):
+            report.warn(f"Half of the matrix is blank. If it mirrors the other half, use {UNDIRECTED}.")
+
+
+FORMAT = Format("matrix", _recognises, _read, ("separator", "header"), by_shape=True)

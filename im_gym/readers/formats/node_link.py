@@ -1,0 +1,265 @@
+"""JSON: node-link as networkx, d3, vis.js and graphology write it, Cytoscape's elements, and plain lists."""
+
+from __future__ import annotations
+
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from im_gym.errors import InputError
+from im_gym.readers.formats.base import Document, Format
+from im_gym.readers.formats.declared import Declarations
+from im_gym.readers.objects import read_rows_of_objects
+from im_gym.readers.options import Limits
+from im_gym.readers.records import Records, Report, listed, shown
+from im_gym.readers.tables.columns import named_ends, reversal
+
+_START = re.compile(rb'\{\s*+["}]|\[\s*+[\[{]')
+_STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"')
+_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
+_GAP = re.compile(r"[\s,;]*+")
+_NODES = ("nodes", "vertices")
+_EDGES = ("links", "edges", "connections", "relationships", "arcs")
+_WRAPPERS = ("elements", "graph", "graphs", "data", "network")
+_IDS = ("id", "key", "_id", "name", "label", "index")
+
+Item = dict[str, Any]
+
+
+def _read(document: Document, report: Report) -> Records:
+    limits = document.options.limits
+    nodes, edges, settings = _parts(_parse(document.data[document.start :], limits))
+    if edges and not nodes and all(isinstance(edge, list) for edge in edges):
+        records = read_rows_of_objects(edges, document.options.limits, report)
+        records.format = "json"
+        if settings.get("directed") is False:
+            records.undirected, records.direction_reason = True, "the file says that it is not directed"
+        return records
+    limits.check("nodes", len(nodes))
+    limits.check("arcs", len(edges))
+    is_indexed = not any(isinstance(node, dict) and "data" in node for node in nodes[:1])
+    nodes = [_flat(node) if isinstance(node, dict) else {"id": node} for node in nodes]
+    edges = [_edge(edge, number) for number, edge in enumerate(edges, 1)]
+    keys = _end_keys(edges, report)
+    ends = [[edge.pop(key, None) for key in keys] for edge in edges]
+    ids, ends_as_ids = _resolve(nodes, [end for pair in ends for end in pair], is_indexed, report)
+    found = Declarations(limits, lambda at: f"item {abs(at)} of the {'nodes' if at < 0 else 'edges'}")
+    for number, (node, values) in enumerate(zip(ids, nodes, strict=True), 1):
+        has_id = any(key in values for key in ("id", "key", "_id"))
+        name = None if has_id else _text(values.get("name", values.get("label")))
+        found.add_node(node, name, -number, {key: value for key, value in values.items() if key != "id"})
+    for at, edge in enumerate(edges):
+        pair = zip(("source", "target"), ends_as_ids[2 * at : 2 * at + 2], strict=True)
+        found.add_edge({key: end for key, end in pair if end is not None}, _is_undirected(edge), edge, at + 1)
+    undirected = _is_undirected(settings)
+    said = f"the file says that it is {'not ' if undirected else ''}directed"
+    return found.records(
+        "json", bool(undirected), Records.direction_reason if undirected is None else said, report
+    )
+
+
+def _parse(data: bytes, limits: Limits) -> Any:
+    """One value, or a list of those that stand one on each line."""
+    brackets = np.frombuffer(_STRING.sub(b"", data).translate(None, _NOT_BRACKETS), np.uint8)
+    opens = (brackets == ord("[")) | (brackets == ord("{"))
+    limits.check("nesting", int(np.cumsum(2 * opens.astype(np.int32) - 1, dtype=np.int32).max(initial=0)))
+    text, decoder, values, at = data.decode(), json.JSONDecoder(strict=False), [], 0
+    try:
+        while (gap := _GAP.match(text, at)) and gap.end() < len(text):
+            value, at = decoder.raw_decode(text, gap.end())
+            values.append(value)
+    except json.JSONDecodeError as error:
+        raise InputError(
+            f"line {error.lineno} is not valid JSON: {error.msg}. Correct the file or fetch it again."
+        ) from error
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"it is JSON that cannot be read: {shown(str(error))}.") from error
+    return values[0] if len(values) == 1 else values
+
+
+def _parts(content: Any) -> tuple[list[Any], list[Any], Item]:
+    """The nodes, the edges, and what is said of the whole graph."""
+    settings: Item = {}
+    while True:
+        if isinstance(content, list):
+            items = [item for item in content if isinstance(item, dict)]
+            if not any(
+                isinstance(item.get(key), list) for item in items for key in _NODES + _EDGES[:2]
+            ) or any("id" in item and "nodes" not in item for item in items):
+                return (*_sort_elements(content), settings)
+            if len(content) > 1:
+                raise InputError(f"it holds {len(content)} graphs. Save each in its own file.")
+            content = content[0]
+        if not isinstance(content, dict):
+            raise InputError("it is JSON without a graph. Give it a list of nodes and a list of links.")
+        own = {key.lower(): value for key, value in content.items()}
+        settings.update(own["options"] if isinstance(own.get("options"), dict) else {}, **own)
+        nodes, edges = (_member(own, keys) for keys in (_NODES, _EDGES))
+        if edges is None and nodes is not None and isinstance(own.get("adjacency"), list):
+            edges = list(_from_adjacency(nodes, own["adjacency"]))
+        if edges is not None or nodes is not None:
+            if edges is None and any(
+                isinstance(value, list) and value and key not in _NODES for key, value in own.items()
+            ):
+                break
+            return nodes or [], edges or [], settings
+        inner = next(
+            (own[key] for key in _WRAPPERS if own.get(key) and isinstance(own[key], dict | list)), None
+        )
+        if inner is not None:
+            content = inner
+        elif content and (edges := _from_neighbours(content)):
+            return (
+                list({str(node): node for node in [*content, *(edge["target"] for edge in edges)]}),
+                edges,
+                {},
+            )
+        else:
+            break
+    raise InputError(
+        f"it is JSON with the keys {listed(list(content))}, and no list of edges. Call that 'links'."
+    )
+
+
+def _member(content: Item, keys: tuple[str, ...]) -> list[Any] | None:
+    """A list of items, which may also be written as a mapping from their ids."""
+    for value in map(content.get, keys):
+        if isinstance(value, dict) and all(isinstance(item, dict) for item in value.values()):
+            return [{**item, "id": key} for key, item in value.items()]
+        if isinstance(value, list):
+            return value
+    return None
+
+
+def _sort_elements(items: list[Any]) -> tuple[list[Any], list[Any]]:
+    """Cytoscape may keep nodes and edges in one list."""
+    is_node = [
+        isinstance(item, dict) and isinstance(item.get("data"), dict) and "source" not in item["data"]
+        for item in items
+    ]
+    return (
+        [item for item, node in zip(items, is_node, strict=True) if node],
+        [item for item, node in zip(items, is_node, strict=True) if not node],
+    )
+
+
+def _from_adjacency(nodes: list[Any], adjacency: list[Any]) -> Iterator[Item]:
+    """As ``networkx.adjacency_data`` has it."""
+    for node, neighbours in zip(nodes, adjacency, strict=False):
+        for edge in neighbours if isinstance(neighbours, list) else [neighbours]:
+            values = dict(edge) if isinstance(edge, dict) else {"id": edge}
+            yield {"source": node, "target": values.pop("id", None), **values}
+
+
+def _from_neighbours(content: Item) -> list[Item] | None:
+    """A mapping from each node to its neighbours, or to their weights or attributes."""
+    edges = []
+    for node, neighbours in content.items():
+        if isinstance(neighbours, dict):
+            if not all(isinstance(values, dict | int | float) for values in neighbours.values()):
+                return None
+            for other, values in neighbours.items():
+                edges.append(
+                    {
+                        **(values if isinstance(values, dict) else {"weight": values}),
+                        "source": node,
+                        "target": other,
+                    }
+                )
+        elif isinstance(neighbours, list) and all(isinstance(other, str | int) for other in neighbours):
+            edges += [{"source": node, "target": other} for other in neighbours]
+        else:
+            return None
+    return edges if any(str(edge["target"]) in content for edge in edges) else None
+
+
+def _flat(item: Item) -> Item:
+    """An item's values, with those that it keeps in a dict of their own."""
+    values = dict(item)
+    for key in ("attributes", "metadata", "properties", "data"):
+        if isinstance(values.get(key), dict):
+            inner = values.pop(key)
+            values = {**values, **inner} if key == "data" else {**inner, **values}
+    return values
+
+
+def _edge(item: Any, number: int) -> Item:
+    if isinstance(item, list) and 2 <= len(item) <= 3:
+        rest = (
+            item[2]
+            if item[2:] and isinstance(item[2], dict)
+            else dict(zip(["weight"], item[2:], strict=False))
+        )
+        return {**rest, "source": item[0], "target": item[1]}
+    if not isinstance(item, dict):
+        raise InputError(
+            f"item {number} of the edges is {shown(item)}, and has no source and target. Correct it."
+        )
+    return _flat(item)
+
+
+def _end_keys(edges: list[Item], report: Report) -> list[str]:
+    keys = list(edges[0]) if edges else ["source", "target"]
+    if "source" in keys or "target" in keys:
+        return ["source", "target"]
+    ends = named_ends(keys)
+    if ends is None:
+        raise InputError(f"its edges have the keys {listed(keys)}. Call two of them 'source' and 'target'.")
+    report.note(
+        reversal(keys, ends[1:]) or f"Arcs run from {shown(keys[ends[1]])} to {shown(keys[ends[2]])}."
+    )
+    return [keys[at] for at in ends[1:]]
+
+
+def _text(value: Any) -> str | None:
+    """An id as text. d3 replaces an end with the whole node, and networkx writes a tuple as a list."""
+    if isinstance(value, dict):
+        value = next((value[key] for key in _IDS if key in value), None)
+    return None if value is None else str(tuple(value) if isinstance(value, list) else value)
+
+
+def _resolve(
+    nodes: list[Item], ends: list[Any], is_indexed: bool, report: Report
+) -> tuple[list[str | None], list[str | None]]:
+    """The id of each node and of each end. An end gives a node's id, its name, or its position."""
+    texts = list(map(_text, ends))
+    wanted = set(texts) - {None}
+    columns = {
+        key: [_text(node.get(key)) for node in nodes] for key in _IDS if any(key in node for node in nodes)
+    }
+    own = next((columns[key] for key in _IDS[:3] if key in columns), None)
+    positions: list[str | None] = [str(at) for at in range(len(nodes))]
+    may_count = is_indexed and all(type(end) is int for end in ends) and wanted <= set(positions)
+    is_text = own is not None and not any(type(node.get("id", node.get("key"))) is int for node in nodes)
+    choices = [column for key, column in columns.items() if own is column or not may_count] + [
+        positions
+    ] * may_count
+    used = max(choices or [positions], key=lambda column: len(wanted.intersection(column)))
+    if may_count and is_text and used is own and own != positions and ends:
+        report.warn(
+            "The links could give ids or positions, and were read as ids. For positions, remove the ids."
+        )
+    ids = own or (used if len(set(used) - {None}) == len(used) else positions)
+    if len(set(used)) < len(used) and used is not own:
+        twin = next(text for at, text in enumerate(used) if text in used[:at])
+        if twin in wanted:
+            raise InputError(
+                f"an edge names {shown(twin)}, but several nodes are called so. Give each an id."
+            )
+    meaning = dict(zip(used, ids, strict=True))
+    return ids, [text if text is None else meaning.get(text, text) for text in texts]
+
+
+def _is_undirected(values: Item) -> bool | None:
+    if isinstance(values.get("directed"), bool | int):
+        return not values["directed"]
+    if isinstance(values.get("undirected"), bool):
+        return values["undirected"]
+    word = values.get("direction", values.get("type"))
+    return {"directed": False, "undirected": True, "mutual": True}.get(str(word).lower())
+
+
+FORMAT = Format("json", lambda document: _START.match(document.head), _read)

@@ -1,0 +1,66 @@
+"""Cytoscape's SIF: a node, a kind of interaction, and the nodes that it acts on."""
+
+from __future__ import annotations
+
+from im_gym.readers.formats.base import Document, Format
+from im_gym.readers.records import Records, Report, is_number, listed
+from im_gym.readers.tables.columns import named_ends
+from im_gym.readers.tables.ends import SAMPLE_ROWS, has_relations
+from im_gym.readers.tables.lists import read_lists
+from im_gym.readers.tables.rows import Dialect, Rows, check_line_lengths, peek_rows, read_rows
+
+
+def _dialect(document: Document) -> Dialect:
+    """Names may hold spaces only in a file with tabs."""
+    return Dialect(document.options.separator or ("\t" if b"\t" in document.head else " "))
+
+
+def _has_header(rows: Rows, document: Document) -> bool:
+    if document.options.header is not None or not len(rows):
+        return bool(document.options.header)
+    return (named_ends(rows.cells(0)[:3]) or (0, 0, 0))[1:] == (0, 2) and not rows[1:].equals(
+        1, rows.cell(0, 1)
+    ).any()
+
+
+def _recognises(document: Document) -> bool:
+    is_named = document.name.endswith(".sif")
+    if not is_named and document.table.rows.filled[:SAMPLE_ROWS].max(initial=3) < 3:
+        return False
+    sample = peek_rows(document.data, _dialect(document), 0, SAMPLE_ROWS)
+    edges = sample[sample.filled > 1]
+    if not len(edges) or (edges.filled == 2).any():
+        return False
+    if is_named:
+        return (
+            not named_ends(sample.cells(0))
+            or sample.filled.min() < sample.filled.max()
+            or sample.filled[0] == 3
+        )
+    # Rows of one greater width end in attributes, and a header makes a table of them.
+    has_attributes = edges.filled.min() == edges.filled.max() > 3 and (
+        2 * len({*edges.texts(0)[1], *edges.texts(2)[1]} & set(edges.texts(3)[1])) < len(edges.texts(3)[1])
+        or is_number(edges.cell(0, 3))
+    )
+    is_table = has_attributes or _has_header(sample, document)
+    return not is_table and document.table.dialect.separator in " \t" and has_relations(edges)
+
+
+def _read(document: Document, report: Report) -> Records:
+    limits = document.options.limits
+    check_line_lengths(document.data, limits)
+    rows = read_rows(document.data, _dialect(document), limits.arcs)
+    if _has_header(rows, document):
+        report.note(f"Took {rows.quoted(0)} for a header.")
+        rows = rows[1:]
+    rows.require(rows.filled != 2, "has an interaction but no target. Correct or remove the line.")
+    rows.require(~rows.equals(0, ""), "has no node in column 1. Correct or remove the line.")
+    lists = ([cells[0], *filter(None, cells[2:])] for cells in map(rows.cells, range(len(rows))))
+    kinds = [kind for kind in rows.texts(1)[1] if kind]
+    report.note(
+        f"Column 2 holds kinds of interaction ({listed(kinds)}), and each gives arcs from left to right."
+    )
+    return read_lists("sif", rows, lists, limits)
+
+
+FORMAT = Format("sif", _recognises, _read, ("separator", "header"), by_shape=True)

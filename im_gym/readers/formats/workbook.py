@@ -1,0 +1,158 @@
+"""Workbooks (.xlsx, .xls, .ods). The sheet with the edges is read as its text would be in a CSV."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from im_gym.errors import InputError
+from im_gym.readers.formats import adjacency_list, edge_list, matrix
+from im_gym.readers.formats.base import Document, Format
+from im_gym.readers.options import SHEET, LimitError, choose_sheet
+from im_gym.readers.records import Records, Report, is_number, listed, shown
+from im_gym.readers.tables.columns import WEAK, named_ends, plain
+from im_gym.readers.tables.headers import TOP_ROWS
+from im_gym.readers.tables.sheets import Sheet, is_workbook, open_sheets
+
+NODE_SHEETS = re.compile(
+    r"(node|vertex|vertice|element|actor|attribute|knoten)s?(list|table|attributes|data)?"
+)
+_EDGE_SHEETS = re.compile(r"edge|connection|link|relation|kanten|matrix|adjacency|^(ties|arcs)$")
+_SHAPES = (matrix.FORMAT, adjacency_list.FORMAT, edge_list.FORMAT)
+_SAMPLE_ROWS = 200
+_LINE = re.compile(r"\bline (?=\d)")
+
+
+def _read(document: Document, report: Report) -> Records:
+    options = document.options
+    if options.encoding is not None:
+        report.warn("The option for encoding was ignored, as a workbook declares its own.")
+    sheets = open_sheets(document.data, options.limits)
+    if options.sheet is None:
+        sheet = _edge_sheet(sheets, report)
+    else:
+        sheet = sheets[choose_sheet([sheet.name for sheet in sheets], options.sheet)]
+    own = Report()
+    try:
+        records = _read_sheet(sheet, document, own)
+    except InputError as error:
+        kind = LimitError if isinstance(error, LimitError) else InputError
+        others = f" To read another sheet, use {SHEET}." if len(sheets) > 1 and options.sheet is None else ""
+        raise kind(f"sheet {shown(sheet.name)}: {_in_rows(str(error))}{others}") from error
+    report.extend(Report(list(map(_in_rows, own.notes)), list(map(_in_rows, own.warnings))))
+    place: Callable[[int], str] = records.place
+    records.format = "workbook"
+    records.place = lambda record: f"{_in_rows(place(record))} of sheet {shown(sheet.name)}"
+    unread = [other for other in sheets if other is not sheet and other.is_visible]
+    if nodes := next((other for other in unread if NODE_SHEETS.fullmatch(plain(other.name))), None):
+        records.node_table = nodes.grid(f"sheet {shown(nodes.name)}")
+    unread = [other for other in unread if other is not nodes]
+    rest = f", and not {listed([other.name for other in unread])}" if unread else ""
+    report.note(f"Read the edges from the sheet {shown(sheet.name)}{rest}.")
+    _follow_nodexl(records, sheets, report)
+    return records
+
+
+def _in_rows(message: str) -> str:
+    return _LINE.sub("row ", message)
+
+
+def _edge_sheet(sheets: list[Sheet], report: Report) -> Sheet:
+    scored = [(score, sheet) for sheet in sheets if (score := _score(sheet)) is not None]
+    if not scored:
+        raise InputError("none of its sheets holds any cells. Check that it was saved in full.")
+    score, best = max(scored, key=lambda pair: pair[0])
+    # A name or a header decides between sheets, but another sheet with such signs is a rival.
+    rivals = [
+        sheet.name
+        for other, sheet in scored
+        if sheet is not best and (other == score or (other[:2] == score[:2] and other[2] >= 2))
+    ]
+    if rivals:
+        report.warn(
+            f"Read the sheet {shown(best.name)}, but {listed(rivals)} could hold edges too. "
+            f"To choose, use {SHEET}."
+        )
+    return best
+
+
+def _score(sheet: Sheet) -> tuple[bool, bool, int] | None:
+    """How much a sheet looks like one of edges. None for an empty one."""
+    rows = sheet.grid("", _SAMPLE_ROWS).rows
+    if not rows:
+        return None
+    is_table = len(rows) > 1 and max(map(len, rows)) > 1
+    headers = [
+        ends[0]
+        for row in rows[:TOP_ROWS]
+        if (ends := named_ends(row[:1000])) and all(row[at] for at in ends[1:])
+    ]
+    firsts, seconds = ({row[at] for row in rows if len(row) > at} - {""} for at in (0, 1))
+    is_matrix = any(
+        len(row) > 2
+        and 2 * len(firsts.intersection(row[1:])) >= min(len(row), len(rows))
+        and not is_number(row[1])
+        for row in rows[:TOP_ROWS]
+    )
+    signs = (
+        2 * bool(_EDGE_SHEETS.search(plain(sheet.name)))
+        - 2 * bool(NODE_SHEETS.fullmatch(plain(sheet.name)))
+        + (3 if is_matrix or min(headers, default=WEAK) < WEAK else bool(headers))
+        + (is_table and not firsts.isdisjoint(seconds))
+    )
+    return is_table, sheet.is_visible or signs > 2, signs
+
+
+def _read_sheet(sheet: Sheet, document: Document, report: Report) -> Records:
+    options, rows, (above, left) = document.options, sheet.rows(), sheet.corner
+    if rows and len(rows[0]) == 1:  # the lines of a text file, pasted into one column
+        lines = [row[0] for row in rows]
+    elif options.separator is not None:
+        raise InputError("its cells are in columns already. Leave out the separator.")
+    else:
+        indent = "\t" * (left if options.columns is not None else 0)
+        lines = [indent + "\t".join(map(_quoted, row)) for row in rows]
+        options = replace(options, separator="\t")
+    lines = [""] * above + lines
+    lines[: options.skip_lines] = [""] * min(options.skip_lines, len(lines))
+    text = Document("\n".join([*lines, ""]).encode(errors="replace") + b"\n", sheet.name.lower(), options)
+    shapes = [shape for shape in _SHAPES if options.columns is None or "columns" in shape.takes]
+    if options.format not in (None, FORMAT.name):
+        shapes = [shape for shape in _SHAPES if shape.name == options.format]
+        if not shapes:
+            raise InputError(f"a sheet cannot be read as {options.format}. Leave out the format.")
+    return next((shape for shape in shapes[:-1] if shape.recognises(text)), shapes[-1]).read(text, report)
+
+
+def _quoted(cell: str) -> str:
+    """A cell is never a comment, a quotation or a dict."""
+    return '"' + cell.replace('"', '""') + '"' if cell[:1] in ("#", "%", '"', "'", "{") else cell
+
+
+def _follow_nodexl(records: Records, sheets: list[Sheet], report: Report) -> None:
+    """NodeXL keeps the direction among its settings, and lets a row be switched off."""
+    for sheet in sheets:
+        for row in sheet.rows(TOP_ROWS) if sheet.name == "Misc" else ():
+            if "Graph Directedness" in row[:-1]:
+                value = row[row.index("Graph Directedness") + 1]
+                records.undirected = value == "Undirected"
+                records.direction_reason = f"NodeXL's settings say {shown(value)}"
+    if visibility := records.attributes.get("Visibility"):
+        proper = np.flatnonzero(records.tails != records.heads).tolist()
+        if skipped := [record for record in proper if visibility.cell(record) == "Skip"]:
+            report.warn(
+                f"{len(skipped):,} edge(s) with the Visibility Skip, as in {records.place(skipped[0])}, were "
+                "read like the others. To leave them out, delete their rows."
+            )
+
+
+FORMAT = Format(
+    "workbook",
+    lambda document: is_workbook(document.data),
+    _read,
+    ("columns", "separator", "header", "sheet"),
+    is_binary=True,
+)

@@ -1,0 +1,88 @@
+"""Reads a table that is about nodes, from text, a workbook or a data frame."""
+
+from __future__ import annotations
+
+from contextlib import suppress
+from typing import Any
+
+from im_gym.errors import InputError
+from im_gym.graph import Graph
+from im_gym.readers.decoding import decode
+from im_gym.readers.formats.workbook import NODE_SHEETS
+from im_gym.readers.node_table import NodeFinder
+from im_gym.readers.options import Options
+from im_gym.readers.records import Grid, Report, listed, shown
+from im_gym.readers.tables.columns import WEAK, named_ends, plain
+from im_gym.readers.tables.dialects import SAMPLE_ROWS, SEPARATORS, find_quote, find_separator
+from im_gym.readers.tables.headers import EXCEL_SEPARATOR, TOP_ROWS
+from im_gym.readers.tables.rows import Dialect, check_line_lengths, peek_rows, read_rows
+from im_gym.readers.tables.sheets import Sheet, cell_text, grid_of, is_workbook, open_sheets
+from im_gym.readers.unpacking import read_bytes, unpack
+
+
+def read_grid(source: Any, name: str, graph: Graph, options: Options, report: Report) -> Grid:
+    """The graph's ``options`` lend their limits, and their encoding to a text that is not UTF-8."""
+    if hasattr(source, "itertuples"):
+        return _frame_grid(source, name)
+    data = unpack(read_bytes(source, options.limits), options.limits, report)
+    if is_workbook(data):
+        sheet = _node_sheet(open_sheets(data, options.limits), NodeFinder(graph), report)
+        return sheet.grid(f"{name}, sheet {shown(sheet.name)}")
+    own = Report()
+    text = decode(data, Options(), own)
+    if own.warnings and options.encoding is not None:
+        with suppress(InputError):
+            text, own = decode(data, Options(encoding=options.encoding), Report()), Report()
+    report.extend(own)
+    check_line_lengths(text, options.limits)
+    return text_grid(text, name, NodeFinder(graph), options.limits.nodes)
+
+
+def text_grid(data: bytes, name: str, finder: NodeFinder, most: int) -> Grid:
+    """Of the separators that fit, the one that shows the most nodes is right."""
+    hint, quote = EXCEL_SEPARATOR.match(data), find_quote(data)
+    start = hint.end() if hint else 0
+
+    def worth(mark: str) -> int:
+        sample = peek_rows(data, Dialect(mark, quote, True), start, SAMPLE_ROWS)
+        return sum(map(finder.knows, sample[sample.filled > 1].texts(0)[1]))
+
+    likeliest = hint[1].decode() if hint else find_separator(data, start, quote, None, Report())
+    separator = max(likeliest + (SEPARATORS[:-1] if not hint else ""), key=worth)
+    rows = read_rows(data, Dialect(separator, quote, True), most, start)
+    cells, numbers, number, counted = [], [], 1, 0
+    for row, offset in enumerate(rows.starts.tolist()):
+        number, counted = number + data.count(b"\n", counted, offset), offset
+        own = rows.cells(row)
+        is_comment = data.startswith(b"#", offset) and len(own) < 2 and not finder.knows(own[0])
+        if not is_comment:
+            cells.append(own)
+            numbers.append(number)
+    return Grid(name, cells, numbers)
+
+
+def _frame_grid(frame: Any, name: str) -> Grid:
+    if type(frame.index).__name__ != "RangeIndex" or frame.index.name is not None:
+        frame = frame.reset_index(names=frame.index.name or "", allow_duplicates=True)
+    cells = frame.astype(object).where(frame.notna(), "").itertuples(index=False)
+    header = [f"column {at}" if isinstance(key, int) else str(key) for at, key in enumerate(frame.columns, 1)]
+    return grid_of(name, [header, *([cell_text(cell) for cell in row] for row in cells)], 0)
+
+
+def _node_sheet(sheets: list[Sheet], finder: NodeFinder, report: Report) -> Sheet:
+    def worth(sheet: Sheet) -> tuple[bool, bool, bool]:
+        rows = sheet.grid("", SAMPLE_ROWS).rows
+        has_edges = any((named_ends(row[:1000]) or [WEAK])[0] < WEAK for row in rows[:TOP_ROWS])
+        has_nodes = any(finder.knows(cell) for row in rows for cell in row[:2])
+        return has_nodes, not has_edges, NODE_SHEETS.fullmatch(plain(sheet.name)) is not None
+
+    if not sheets:
+        raise InputError("it has no sheet of cells.")
+    worths = [worth(sheet) for sheet in sheets]
+    best, *rivals = (sheet for sheet, own in zip(sheets, worths, strict=True) if own == max(worths))
+    if rivals and max(worths)[0]:
+        report.warn(
+            f"Read the sheet {shown(best.name)}, and not {listed([sheet.name for sheet in rivals])}. "
+            "To read another, call it Nodes."
+        )
+    return best

@@ -1,0 +1,238 @@
+"""Joins a table of nodes with a graph: its columns become node attributes."""
+
+from __future__ import annotations
+
+import difflib
+import re
+from collections.abc import Hashable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from im_gym.errors import InputError
+from im_gym.graph import Graph
+from im_gym.lookup import NodeIndex, nearest
+from im_gym.node_data import NodeData, Rows, as_column
+from im_gym.readers.labels import find_names, names_or_labels, to_labels
+from im_gym.readers.options import Limits
+from im_gym.readers.records import Grid, Report, is_number, listed, shown, to_amounts, to_tie
+from im_gym.readers.tables.columns import TOTALS, plain, unique_names
+from im_gym.readers.tables.headers import TOP_ROWS
+
+_SAMPLE_ROWS = 2000
+_MOST_KEYS = 10
+_FEW = 3
+_MOST_SUSPECTS = 20
+_GAPS = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a"}
+
+
+class NodeFinder:
+    """Finds the node that a cell names, however a spreadsheet has spelled it."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.index = NodeIndex(graph.labels, graph.node_data.names)
+
+    def find(self, cell: str) -> int | None:
+        node = self.index.find(cell)
+        if node is None and cell.startswith("'"):  # as we write text that could be run as a formula
+            node = self.index.find(cell[1:])
+        return self.index.find(to_labels([cell])[0]) if node is None and cell[:1].isdigit() else node
+
+    def knows(self, cell: str) -> bool:
+        try:
+            return self.find(cell) is not None
+        except InputError:  # a name that several nodes bear
+            return True
+
+
+def join_nodes(graph: Graph, grid: Grid, limits: Limits, report: Report, is_own: bool = False) -> Graph:
+    """A table that ``is_own`` came unasked with the edges, so its faults are no reason to refuse them."""
+    finder, said = NodeFinder(graph), Report()
+    key = _key_column(grid, finder)
+    if key is None and is_own:
+        said.note(f"Ignored {grid.name}, which names none of the nodes.")
+        return _with_notes(graph, said, report)
+    if key is None:
+        found = f" It begins with {listed([row[0] for row in grid.rows[:3]])}." if grid.rows else ""
+        raise InputError(
+            f"it names none of the graph's nodes.{found} Put labels such as {listed(graph.labels[:3])} "
+            "in its first column."
+        )
+    header, first = _header(grid, key, finder, said)
+    row_of, extra = _match_rows(grid, header, first, key, finder, said, is_own)
+    if extra:
+        if not is_own:
+            _refuse_slips(graph, grid, extra, row_of, finder)
+        limits.check("nodes", graph.num_nodes + len(extra))
+        row_of.update(enumerate(extra.values(), graph.num_nodes))
+        graph = _with_more_nodes(graph, list(extra))
+        (said.note if is_own else said.warn)(
+            f"{len(extra):,} node(s) of the table of nodes have no edge, and were added without one: "
+            f"{listed(list(extra))}."
+        )
+    rows = [grid.rows[row_of[node]] if node in row_of else [] for node in range(graph.num_nodes)]
+    names = unique_names(header, max(map(len, rows)))
+    texts = {name: [_cell(row, at) for row in rows] for at, name in enumerate(names) if at != key}
+    texts = {name: cells for name, cells in texts.items() if any(cells) or not is_own}
+    numbers = np.array([grid.numbers[row_of[node]] if node in row_of else 0 for node in range(len(rows))])
+    known, found_names = graph.node_data, find_names(texts, graph.labels)
+    node_data = NodeData(
+        tuple(names_or_labels(found_names, graph.names)) if found_names else known.names,
+        {**known.attributes, **{name: _typed(cells) for name, cells in texts.items()}},
+        {**known.rows, **dict.fromkeys(texts, Rows(grid.name, numbers))},
+    )
+    said.note(
+        f"{grid.name} has rows for {len(row_of):,} of {graph.num_nodes:,} nodes, named in {shown(names[key])}"
+        + (f", with {listed(list(texts))}." if texts else ".")
+    )
+    return _with_notes(graph.with_node_data(node_data), said, report)
+
+
+def _cell(row: list[str], column: int) -> str:
+    return row[column] if column < len(row) else ""
+
+
+def _with_notes(graph: Graph, said: Report, report: Report) -> Graph:
+    report.extend(said)
+    return graph.with_provenance(replace(graph.provenance, notes=(*graph.provenance.notes, *said.notes)))
+
+
+def _key_column(grid: Grid, finder: NodeFinder) -> int | None:
+    """The first column, unless it only numbers the rows or another names far more nodes."""
+    sample = grid.rows[:_SAMPLE_ROWS]
+    columns = [{_cell(row, column) for row in sample} - {""} for column in range(_MOST_KEYS)]
+    found = [sum(map(finder.knows, cells)) for cells in columns]
+    if not any(found):
+        return None
+    is_index = not sample[0][0] and max(found[1:]) >= found[0]
+    # Costs may happen to be labels too, where those are numbers.
+    is_first = found[0] and (
+        2 * found[0] >= max(found)
+        or all(map(is_number, list(columns[found.index(max(found))] - set(sample[0]))[:9]))
+    )
+    return 0 if is_first and not is_index else found.index(max(found[1:]), 1)
+
+
+def _header(grid: Grid, key: int, finder: NodeFinder, report: Report) -> tuple[list[str], int]:
+    """The names of the columns, if there are any, and the position of the first row below them."""
+    first = next(at for at, row in enumerate(grid.rows) if finder.knows(_cell(row, key)))
+    rows = grid.rows[: min(first, TOP_ROWS)]
+    words = [sum(bool(cell) and not is_number(cell) for cell in row) for row in rows]
+    if not any(words):
+        return [], 0
+    fullest = max(range(len(rows)), key=lambda at: (len(rows[at]) - rows[at].count(""), words[at]))
+    has_numbers = any(map(is_number, grid.rows[first]))
+    at = max(
+        at
+        for at in range(fullest, len(rows))
+        if at == fullest
+        or (
+            has_numbers
+            and words[at]
+            >= words[fullest]
+            > sum(bool(cell) and not is_number(cell) for cell in grid.rows[first])
+        )
+    )
+    if at:
+        report.note(f"Skipped {at} row(s) of title in {grid.name}.")
+    header = rows[at]
+    # R writes no name above its row names.
+    return [""] * (
+        not key and all(len(row) == len(header) + 1 for row in grid.rows[at + 1 :])
+    ) + header, at + 1
+
+
+def _match_rows(
+    grid: Grid, header: list[str], first: int, key: int, finder: NodeFinder, report: Report, is_own: bool
+) -> tuple[dict[int, int], dict[str, int]]:
+    """The row of each node of the graph, and that of each other label."""
+    known: dict[int, int] = {}
+    extra: dict[str, int] = {}
+    for at in range(first, len(grid.rows)):
+        row, place = grid.rows[at], f"row {grid.numbers[at]}"
+        label = _cell(row, key)
+        try:
+            node = finder.find(label)
+            if node is None and (row == header or (at == len(grid.rows) - 1 and plain(row[0]) in TOTALS)):
+                report.warn(f"Skipped {place} of the table of nodes, which holds totals or the header again.")
+                continue
+            if not label:
+                raise InputError("It names no node. Correct or remove it.")
+            if header and len(row) > len(header) and not is_own:
+                raise InputError(
+                    "It has more cells than the header. Quote any cell that holds the separator."
+                )
+            earlier = extra.setdefault(label, at) if node is None else known.setdefault(node, at)
+            if earlier != at:
+                raise InputError(
+                    f"{shown(label)} is repeated from row {grid.numbers[earlier]}. Keep one row."
+                )
+        except InputError as error:
+            if not is_own:
+                raise InputError(f"{place}: {error}") from None
+            if len(report.warnings) < _FEW:
+                report.warn(f"Skipped {place} of {grid.name}: {error}")
+    return known, extra
+
+
+def _refuse_slips(
+    graph: Graph, grid: Grid, extra: dict[str, int], row_of: dict[int, int], finder: NodeFinder
+) -> None:
+    """Tell a misspelled label from a node without edges.
+
+    It is near a node that has no row; or the table has few strangers, and it is very near any node.
+    """
+    spellings = {str(text): node for texts in (graph.names, graph.labels) for node, text in enumerate(texts)}
+    rowless = [text for text, node in spellings.items() if node not in row_of]
+    is_few = len(extra) <= _FEW
+    for label, at in list(extra.items())[:_MOST_SUSPECTS]:
+        near = [text for text in nearest(label, rowless) if is_few or _is_slip(label, text)]
+        if is_few:
+            near += [text for text in nearest(label, list(spellings)) if _is_slip(label, text)]
+        if near or (is_few and 0 < graph.num_nodes - len(row_of) <= len(extra)):
+            raise InputError(
+                f"row {grid.numbers[at]}: the graph has no node {shown(label)}. The nearest matches are "
+                f"{listed(list(dict.fromkeys(near or rowless)))}. Correct the label, or remove the row."
+            )
+
+
+def _is_slip(label: str, other: str) -> bool:
+    """User7 and User77 are two people."""
+    is_series = re.sub(r"\d", "", label) == re.sub(r"\d", "", other)
+    return not is_series and difflib.SequenceMatcher(None, label.casefold(), other.casefold()).ratio() >= 0.8
+
+
+def _with_more_nodes(graph: Graph, texts: list[str]) -> Graph:
+    labels: list[Hashable] = to_labels(texts) if isinstance(graph.labels[0], int) else list(texts)
+    labels = labels if len(set(labels)) == len(labels) else list(texts)
+    count, known = graph.num_nodes + len(labels), graph.node_data
+
+    def padded(values: np.ndarray, filler: Any) -> np.ndarray:
+        return np.concatenate([values, np.full((len(labels), *values.shape[1:]), filler, values.dtype)])
+
+    node_data = NodeData(
+        known.names and (*known.names, *labels),
+        {name: padded(values, None) for name, values in known.attributes.items()},
+        {name: Rows(rows.table, padded(rows.numbers, 0)) for name, rows in known.rows.items()},
+    )
+    arcs = graph.sources, graph.targets, graph.probabilities
+    larger = Graph(count, *arcs, labels=[*graph.labels, *labels], provenance=graph.provenance)
+    return larger.with_node_data(node_data)
+
+
+def _typed(cells: list[str]) -> np.ndarray:
+    """Numbers where a column has mostly such, or only yes and no. Other text stays, for errors to quote."""
+    texts = [text for text in set(cells) if text.casefold() not in _GAPS]
+    numbers = to_amounts(texts)
+    if np.isnan(numbers).all() and all(text.isalpha() for text in texts):
+        numbers = np.array([to_tie(text) for text in texts])
+        if np.isnan(numbers).any():
+            numbers[:] = np.nan
+    if 2 * np.isnan(numbers).sum() > len(texts):
+        return as_column([cell or None for cell in cells])
+    values = {
+        text: text if np.isnan(number) else number
+        for text, number in zip(texts, numbers.tolist(), strict=True)
+    }
+    return as_column([values.get(cell) for cell in cells])

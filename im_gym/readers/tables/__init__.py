@@ -1,0 +1,1 @@
+"""What makes rows of cells into a graph: dialects, headers, columns and matrices."""
