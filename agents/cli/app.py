@@ -3,25 +3,24 @@
 import io
 import os
 import sys
-import sysconfig
-import traceback
 import warnings
 from collections.abc import Sequence
-from pathlib import Path
 
 import click
 
 import im_gym
+from agents.cli.compare import compare
 from agents.cli.describe import info, list_agents
 from agents.cli.output import say, show_warning
 from agents.cli.solve import solve, spread
 from agents.cli.train import train
+from agents.cli.wording import explain
 
 FAILED, INTERRUPTED, CLOSED_PIPE = 1, 130, 141  # the last two as a shell reports SIGINT and SIGPIPE
 
 
 @click.group(
-    commands=[solve, spread, train, info, list_agents],
+    commands=[solve, spread, compare, train, info, list_agents],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(im_gym.__version__, message="%(prog)s %(version)s")
@@ -58,8 +57,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
             _drop_unwritten_output()
         if isinstance(error, BrokenPipeError):
             return CLOSED_PIPE
-        message = _explain(error)
-        if message is None or sys.flags.dev_mode:
+        message = explain(error)
+        if message is None:
             raise
         say(f"Error: {message}")
         return FAILED
@@ -72,27 +71,3 @@ def _drop_unwritten_output() -> None:
         sys.stdout.flush()
     except OSError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-
-
-def _explain(error: Exception) -> str | None:
-    """One line for what is not our fault. None for what is: that deserves its traceback."""
-    if isinstance(error, im_gym.ImGymError):
-        return str(error)
-    if isinstance(error, MemoryError):
-        return "Out of memory. Ask for fewer runs or samples, or use a larger machine."
-    users_frames = [frame for frame in traceback.extract_tb(error.__traceback__) if _is_users(frame.filename)]
-    if users_frames:
-        place = users_frames[-1]
-        return (
-            f"{place.filename}, line {place.lineno}: {type(error).__name__}: {error}. "
-            "For the traceback, run python -X dev -m agents in place of im-gym."
-        )
-    return str(error) if isinstance(error, OSError) else None
-
-
-def _is_users(filename: str) -> bool:
-    root = Path(im_gym.__file__).parents[1]
-    known = [Path(sysconfig.get_path("stdlib")), *(root / name for name in ("agents", "im_gym", "envs_ext"))]
-    path = Path(filename)
-    installed = {"site-packages", "dist-packages"} & set(path.parts)
-    return os.path.isabs(filename) and not installed and not any(map(path.is_relative_to, known))

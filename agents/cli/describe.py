@@ -28,14 +28,20 @@ def info(source: str, as_json: bool, **reading: Any) -> None:
         report.add("", f"from {low:.3g} to {high:.3g}, mean {mean:.3g}", probability_range=summary)
     report.add("format", origin.format, format=origin.format)
     labels = list(graph.labels[:SAMPLE_LABELS])
-    report.add("labels", list_text(labels) + ", ..." * (graph.num_nodes > SAMPLE_LABELS), first_labels=labels)
+    more = ", ..." * (graph.num_nodes > SAMPLE_LABELS)
+    report.add("labels", list_text(labels) + more, first_labels=labels)
+    names = list(graph.names[:SAMPLE_LABELS])
+    report.fields.update(first_names=names, node_attributes=list(graph.node_attributes))
+    if graph.names != graph.labels:
+        report.add("names", list_text(names) + more)
+    if graph.node_attributes:
+        report.add("node columns", list_text(graph.node_attributes))
     isolated = int(np.count_nonzero(np.diff(graph.out_offsets + graph.in_offsets) == 0))
     report.add("isolated", f"{isolated:,} nodes", isolated_nodes=isolated)
     loops, merged = origin.self_loops_dropped, origin.arcs_merged
     report.add("dropped", f"{loops:,} self-loops", self_loops_dropped=loops)
     report.add("merged", f"{merged:,} repeated arcs", arcs_merged=merged)
-    for note in origin.notes:
-        report.add("note", note)
+    report.add_notes(origin.notes, even_warnings=True)
     report.print(as_json)
 
 

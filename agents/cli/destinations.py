@@ -1,19 +1,50 @@
 """The files that a command writes, checked before the work that fills them."""
 
-import csv
-import io
 import os
 import sys
 import tempfile
-from collections.abc import Hashable, Iterable, Iterator, Sequence
-from itertools import accumulate
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
-from agents.cli.output import FORMAT_VERSION
+from agents.cli.tables import check_table_name
 from im_gym import InputError, datasets
-from im_gym.datasets import DATASETS
-from im_gym.escaping import spreadsheet_text
-from im_gym.files import write_atomically
+
+SHIPPED_WEIGHTS = Path(__file__).parents[1] / "weights"
+
+
+@dataclass(frozen=True)
+class Destinations:
+    """The values of ``--out``, ``--chances`` and ``--plot``, and the ``inputs`` that none may replace."""
+
+    inputs: Sequence[object]
+    out: str | None = None
+    chances: str | None = None
+    plot: str | None = None
+
+    def check(self) -> None:
+        paths = {"--out": self.out, "--chances": self.chances, "--plot": self.plot}
+        for flag, path in paths.items():
+            if path is None:
+                continue
+            check_destination(flag, path, [*self.inputs, *(paths[other] for other in paths if other != flag)])
+            if flag == "--plot":
+                from im_gym.drawing import check_picture_name
+
+                check_picture_name(path)
+            else:
+                check_table_name(flag, path)
+
+
+def agent_files(agent: str, options: dict[str, Any]) -> list[object]:
+    """What an agent may read: its module, its weights, and any file that an option names."""
+    texts = [
+        value
+        for value in options.values()
+        if isinstance(value, str) and os.path.exists(os.path.expanduser(value))
+    ]
+    return [agent if ":" in agent else None, *texts, *SHIPPED_WEIGHTS.glob("*.safetensors")]
 
 
 def check_destination(flag: str, path: str, other_files: Iterable[object]) -> None:
@@ -48,7 +79,7 @@ def _uses_of(target: Path, other_files: Iterable[object]) -> Iterator[str]:
 
 def _files_behind(name: str) -> list[str]:
     files = [name, os.path.expanduser(name)]
-    if name in DATASETS and (found := datasets._find(DATASETS[name])):
+    if found := datasets.file_of(name):
         files.append(str(found))
     module = name.rpartition(":")[0]
     if module:
@@ -68,20 +99,3 @@ def _is_standard_input(target: Path) -> bool:
         return os.path.samestat(os.fstat(sys.stdin.fileno()), target.stat())
     except (AttributeError, OSError, ValueError):  # closed, or replaced by something that is no file
         return False
-
-
-def write_seeds(path: str, seeds: Sequence[Hashable], gains: Sequence[float] | None) -> None:
-    """One row per seed: what it adds to those before it, and the spread so far."""
-    figures = [("", "")] * len(seeds)
-    if gains is not None:
-        figures = [
-            (f"{gain:.10g}", f"{total:.10g}") for gain, total in zip(gains, accumulate(gains), strict=True)
-        ]
-    table = io.StringIO()
-    writer = csv.writer(table)
-    writer.writerow(["rank", "seed", "marginal_gain", "spread", "format_version"])
-    for rank, (seed, row) in enumerate(zip(seeds, figures, strict=True), 1):
-        writer.writerow([rank, spreadsheet_text(seed), *row, FORMAT_VERSION])
-    text = table.getvalue()
-    # Without a byte-order mark, Excel misreads all but ASCII.
-    write_atomically(path, text.encode("ascii" if text.isascii() else "utf-8-sig", "backslashreplace"))

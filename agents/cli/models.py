@@ -10,6 +10,7 @@ import numpy as np
 from agents.cli.options import Decorator, together
 from im_gym import Diffusion, Graph, InputError
 from im_gym.diffusion import MODELS, find_model
+from im_gym.diffusion.threshold import Threshold
 
 _NUMBER = re.compile(r"([+-]?(?:\d{1,18}/\d{1,18}|(?:\d{1,18}[.,]?\d{0,30}|[.,]\d{1,30})(?:e-?\d)?))\s*(%?)")
 _FORMS = "Give a count such as 2, a share such as 0.3, 30% or 1/3, or a column of the nodes."
@@ -39,8 +40,6 @@ def build_model(model: str, threshold: str | None = None, graph: Graph | None = 
     diffusion = find_model(model)
     if threshold is None:
         return diffusion
-    from im_gym.diffusion.threshold import Threshold
-
     if ":" in model:
         raise InputError(f"--threshold cannot change your own model {model}. Set it in the model's code.")
     if not isinstance(diffusion, Threshold):

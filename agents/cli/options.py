@@ -5,16 +5,18 @@ import csv
 import dataclasses
 import io
 import json
+import os
 import re
+import sys
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import click
 
 from agents.cli.output import stage
-from im_gym import Graph, Limits, load_graph
-from im_gym.checks import MODELS
+from im_gym import Graph, InputError, Limits, load_graph
 from im_gym.loading import FORMATS
+from im_gym.problem import count_seeds
 
 Decorator = Callable[[Any], Any]
 LIMIT_NAMES = [field.name for field in dataclasses.fields(Limits)]
@@ -28,6 +30,30 @@ def together(*options: Decorator) -> Decorator:
         return command
 
     return decorate
+
+
+def section(title: str, *options: Decorator) -> Decorator:
+    """Options that the help of a ``SectionedCommand`` lists under one heading."""
+
+    def decorate(command: Any) -> Any:
+        earlier = len(getattr(command, "__click_params__", ()))
+        command = together(*options)(command)
+        for option in command.__click_params__[earlier:]:
+            option.section = title
+        return command
+
+    return decorate
+
+
+class SectionedCommand(click.Command):
+    def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
+        sections: dict[str, list[tuple[str, str]]] = {}
+        for option in self.get_params(ctx):
+            if isinstance(option, click.Option) and (record := option.get_help_record(ctx)):
+                sections.setdefault(getattr(option, "section", "Options"), []).append(record)
+        for title, records in sections.items():
+            with formatter.section(title):
+                formatter.write_dl(records)
 
 
 def count(*names: str, help: str, minimum: int = 1, maximum: float = 10**15, **details: Any) -> Decorator:
@@ -51,10 +77,9 @@ def parsed(*names: str, parse: Callable[[Any], Any], **details: Any) -> Decorato
     )
 
 
-def model_option(default: str | None) -> Decorator:
-    kind = click.Choice(MODELS, case_sensitive=False)
-    summary = "Independent cascade or linear threshold."
-    return click.option("--model", type=kind, default=default, show_default=True, help=summary)
+def destination(flag: str, help: str) -> Decorator:
+    """An option that names a file to write. A shell leaves the ~ in ``--out=~/plan.csv`` as it is."""
+    return parsed(flag, parse=os.path.expanduser, metavar="FILE", help=help)
 
 
 def parse_list(text: str) -> list[str]:
@@ -70,7 +95,7 @@ def parse_list(text: str) -> list[str]:
     return items
 
 
-def _parse_settings(settings: Sequence[str]) -> dict[str, Any]:
+def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
     values = {}
     for setting in settings:
         name, equals, text = setting.partition("=")
@@ -93,15 +118,29 @@ def parse_value(text: str) -> Any:
 
 
 def _parse_limits(settings: Sequence[str]) -> Limits:
-    limits = _parse_settings(settings)
+    limits = parse_settings(settings)
     for name in limits:
         if name not in LIMIT_NAMES:
             raise click.BadParameter(f"there is no limit {name!r}. Use one of {', '.join(LIMIT_NAMES)}.")
     return Limits(**limits)
 
 
+def _name_or_position(text: str) -> str | int:
+    return int(text) if text.isdecimal() else text
+
+
 def _parse_columns(text: str) -> list[str | int]:
-    return [int(name) if name.isdecimal() else name for name in parse_list(text)]
+    return [_name_or_position(name) for name in parse_list(text)]
+
+
+def _parse_budget(text: str) -> int | str:
+    budget = text if text.strip().endswith("%") else parse_value(text.strip().lstrip("0") or "0")
+    try:
+        count_seeds(budget, sys.maxsize)
+    except InputError:
+        message = f"give a whole number of at least 1, or a share of the nodes such as 5%, not {text!r}."
+        raise click.BadParameter(message) from None
+    return budget
 
 
 def _parse_probabilities(text: str) -> str | float:
@@ -112,16 +151,25 @@ def _parse_probabilities(text: str) -> str | float:
 
 
 seed_option = count("--seed", minimum=0, maximum=2**64, default=0, help="The random seed.")
+budget_option = parsed(
+    "-k",
+    "--budget",
+    parse=_parse_budget,
+    metavar="K",
+    help="How many seeds to choose: a number, or a share of the nodes such as 5%. Optional with --max-cost.",
+)
 json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
 settings_option = parsed(
     "--option",
     "options",
-    parse=_parse_settings,
+    parse=parse_settings,
     multiple=True,
     metavar="NAME=VALUE",
     help="Any option of the agent. Repeatable.",
 )
-reading_options = together(
+reading_options = section(
+    "Reading the graph (most files need none of these)",
+    click.option("--nodes", metavar="FILE", help="A table of nodes, with labels in its first column."),
     parsed(
         "--probabilities",
         parse=_parse_probabilities,
@@ -129,12 +177,23 @@ reading_options = together(
         help="in-degree, trivalency, one number, or the name of a column or edge attribute. "
         "By default the input's weights if they are probabilities, else in-degree.",
     ),
+    parsed(
+        "--strength",
+        parse=_name_or_position,
+        metavar="COLUMN",
+        help="Counts, such as of messages. An arc's probability is its share of what enters its target; with "
+        "--probabilities P it is 1 - (1 - P)^strength.",
+    ),
+    click.option("--reverse", is_flag=True, default=None, help="Turn every arc round."),
     click.option(
         "--directed/--undirected",
         default=None,
         help="Read each record as one arc, or add the reverse arcs. By default as the input declares.",
     ),
     click.option("--format", metavar="NAME", help=f"{', '.join(FORMATS)}. By default the content decides."),
+    parsed(
+        "--sheet", parse=_name_or_position, metavar="NAME", help="A workbook's sheet, or its position from 1."
+    ),
     parsed(
         "--columns", parse=_parse_columns, metavar="SOURCE,TARGET", help="By name, or by position from 1."
     ),

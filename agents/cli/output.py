@@ -3,42 +3,71 @@
 import json
 import sys
 from collections.abc import Hashable, Iterable, Iterator
-from contextlib import AbstractContextManager, contextmanager, nullcontext, redirect_stdout
+from contextlib import contextmanager, nullcontext, redirect_stdout
 from dataclasses import dataclass, field
 from typing import Any
 
-from im_gym import Graph
+import click
+
+from agents.cli.wording import with_flags
+from im_gym import Diffusion, Graph
+from im_gym.assumptions import probabilities_text
 from im_gym.escaping import terminal_text
+from im_gym.progress import listening
 
 FORMAT_VERSION = 1
 
 
 @dataclass
 class Report:
-    """One result, both as JSON fields and as lines for people."""
+    """One result, both as JSON fields and as lines for people, which a ``table`` may follow."""
 
     fields: dict[str, Any] = field(default_factory=dict)
     lines: list[tuple[str, str]] = field(default_factory=list)
+    table: list[dict[str, str]] = field(default_factory=list)
 
     def add(self, title: str, text: object, /, **fields: Any) -> None:
         self.lines.append((terminal_text(title), terminal_text(text)))
         self.fields.update(fields)
 
+    def add_notes(self, notes: Iterable[str], even_warnings: bool = False) -> None:
+        """What the reader did. By default without what the user has just seen as a warning."""
+        for note in notes:
+            if even_warnings or not any(note in warning for warning in _warnings_shown()):
+                self.add("note", with_flags(note))
+
     def print(self, as_json: bool) -> None:
         if as_json:
-            text = json.dumps({"format_version": FORMAT_VERSION} | self.fields, default=_plain)
+            text = json_text(self.fields)
         else:
             width = max(len(title) for title, _ in self.lines)
-            text = "\n".join(f"{title:{width}}  {text}" for title, text in self.lines)
+            text = "\n".join(
+                [*(f"{title:{width}}  {text}" for title, text in self.lines), *self._table_lines()]
+            )
         print(text, flush=True)  # a closed pipe must show here, and not at exit
+
+    def _table_lines(self) -> list[str]:
+        """The first and last columns hold text, and those between them numbers."""
+        if not self.table:
+            return []
+        rows = [list(self.table[0]), *([terminal_text(cell) for cell in row.values()] for row in self.table)]
+        first, *widths, _ = (max(map(len, column)) for column in zip(*rows, strict=True))
+        return [
+            "",
+            *("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths), row[-1]]) for row in rows),
+        ]
+
+
+def json_text(fields: dict[str, Any]) -> str:
+    return json.dumps({"format_version": FORMAT_VERSION} | fields, default=_plain)
 
 
 def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
-def graph_report(source: str, graph: Graph) -> Report:
-    """The start of a report on ``graph``: what anyone must know to trust the figures below it."""
+def graph_report(source: str, graph: Graph, diffusion: Diffusion | None = None) -> Report:
+    """The start of every report on ``graph``."""
     report, origin = Report(), graph.provenance
     report.add(
         "graph",
@@ -49,11 +78,14 @@ def graph_report(source: str, graph: Graph) -> Report:
     )
     report.add(
         "direction",
-        f"{'directed' if origin.directed else 'undirected'}: {origin.direction_reason}",
+        f"{'directed' if origin.directed else 'undirected'}: {with_flags(origin.direction_reason)}",
         directed=origin.directed,
         direction_reason=origin.direction_reason,
     )
-    report.add("probabilities", origin.probabilities, probabilities=origin.probabilities, notes=origin.notes)
+    text, are_used = probabilities_text(graph, diffusion), diffusion is None or diffusion.uses_probabilities
+    report.add(
+        "probabilities", text, probabilities=origin.probabilities if are_used else text, notes=origin.notes
+    )
     return report
 
 
@@ -72,7 +104,13 @@ def say(message: str) -> None:
 
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     """Stands in for ``warnings.showwarning``, whose file names and source lines mean nothing to a user."""
-    say(f"Warning: {message}")
+    _warnings_shown().append(str(message))
+    say(f"Warning: {with_flags(str(message))}")
+
+
+def _warnings_shown() -> list[str]:
+    context = click.get_current_context(silent=True)
+    return [] if context is None else context.meta.setdefault(f"{__name__}.warnings", [])
 
 
 @contextmanager
@@ -82,11 +120,17 @@ def stage(description: str) -> Iterator[None]:
         yield
 
 
-def _spinner(description: str) -> AbstractContextManager[Any]:
+@contextmanager
+def _spinner(description: str) -> Iterator[None]:
     from rich.console import Console
     from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
 
-    columns = SpinnerColumn("line"), TextColumn("{task.description}", markup=False), TimeElapsedColumn()
+    columns = SpinnerColumn("line"), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
     progress = Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4)
-    progress.add_task(terminal_text(description), total=None)
-    return progress
+    task = progress.add_task(terminal_text(description), total=None)
+
+    def show(activity: str) -> None:
+        progress.update(task, description=terminal_text(f"{description}: {activity}"))
+
+    with progress, listening(show):
+        yield

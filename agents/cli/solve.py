@@ -1,87 +1,87 @@
 """The commands ``solve`` and ``spread``."""
 
-import math
 import warnings
-from collections.abc import Hashable
-from dataclasses import asdict, dataclass, fields
-from typing import Any, Self
+from dataclasses import dataclass, replace
+from typing import Any
 
 import click
 
-from agents.cli.destinations import check_destination, write_seeds
+from agents.cli.destinations import Destinations, agent_files
 from agents.cli.options import (
     GRAPH_HELP,
-    count,
+    SectionedCommand,
+    budget_option,
+    destination,
     given,
     json_option,
-    model_option,
-    parse_list,
-    parsed,
-    read_graph,
-    reading_options,
-    seed_option,
+    section,
     settings_option,
-    together,
 )
-from agents.cli.output import Report, graph_report, list_text, stage
+from agents.cli.output import Report, list_text, stage
+from agents.cli.question import Question, find_nodes, node_list_options, own_seeds, question_options
+from agents.cli.scoring import Scoring, report_spread, scoring_options
+from agents.cli.tables import chances_table, check_table_name, seeds_table, write_table
 from agents.registry import make
-from im_gym import Graph, ImGymWarning, SpreadEstimate, certify, estimate_spread
+from im_gym import ImGymWarning, SpreadEstimate
+from im_gym.certificate import check_certifiable
+from im_gym.problem import Budget, Problem, count_seeds
 
 DEFAULT_AGENT = "belief"
-MODEL_NAMES = {"ic": "independent cascade", "lt": "linear threshold"}
+SEEDS_FILE_HELP = "The same from a file: one a line, or what --out wrote."
 
-
-evaluation_options = together(
-    model_option("ic"),
-    count("--runs", minimum=0, default=10_000, help="Fresh cascades that score the seeds; 0 skips them."),
-    seed_option,
-    count("--threads", help="By default all cores."),
-    click.option("--certify", is_flag=True, help="Prove a lower bound on spread / best possible spread."),
-    click.option("--out", metavar="FILE", help="Write the seeds and their marginal gains as CSV."),
-    click.option("--plot", metavar="FILE", help="Draw the seeds and their reach, as .png, .svg or .pdf."),
+evaluation_options = section(
+    "Scores and files",
+    scoring_options(fewest_runs=0),
+    click.option("--certify", is_flag=True, help="Prove what share of the best possible spread is reached."),
+    destination("--out", "Write the seeds and their marginal gains, as .csv, .xlsx or .json."),
+    destination("--chances", "Write each node's chance of activation, likewise."),
+    destination("--plot", "Draw the seeds and their reach, as .png, .svg or .pdf."),
     json_option,
 )
 
 
 @dataclass(frozen=True)
 class Evaluation:
-    """How seeds are scored, and where the scores go: the values of ``evaluation_options``."""
+    """What happens to seeds once they are known: the values of ``evaluation_options``."""
 
-    model: str
-    runs: int
-    seed: int
-    threads: int | None
+    question: Question
+    scoring: Scoring
     certify: bool
-    out: str | None
-    plot: str | None
+    files: Destinations
     as_json: bool
 
     @classmethod
-    def take_from(cls, values: dict[str, Any]) -> Self:
-        return cls(*(values.pop(field.name) for field in fields(cls)))
+    def of(cls, values: dict[str, Any], more_inputs: list[Any]) -> "Evaluation":
+        """Refuse now whatever would fail after the work."""
+        scoring, certify, as_json = Scoring.take_from(values), values.pop("certify"), values.pop("as_json")
+        paths = {name: values.pop(name) for name in ("out", "chances", "plot")}
+        question = Question.of(values, more_inputs)
+        if paths["chances"] is not None and not scoring.runs:
+            raise click.UsageError("--chances needs cascades to count in. Leave out --runs 0.")
+        files = Destinations([*question.inputs, *more_inputs], **paths)
+        files.check()
+        if certify:
+            check_certifiable(question.diffusion)
+        return cls(question, scoring, certify, files, as_json)
 
-    def check_destinations(self, *inputs: object) -> None:
-        if self.out is not None:
-            check_destination("--out", self.out, [*inputs, self.plot])
-        if self.plot is not None:
-            from im_gym.drawing import check_picture_name
+    def load(self) -> Problem:
+        problem = self.question.load()
+        if self.files.chances is not None:
+            check_table_name("--chances", self.files.chances, problem.graph.num_nodes)
+        return problem
 
-            check_picture_name(self.plot)
-            check_destination("--plot", self.plot, inputs)
-
-    def finish(self, report: Report, graph: Graph, seeds: list[Hashable]) -> None:
+    def finish(self, report: Report, problem: Problem, seeds: list[int]) -> None:
         """Score the seeds, write the files and print the report."""
-        report.add("model", MODEL_NAMES[self.model], model=self.model, seed=self.seed)
-        report.add("seeds", list_text(seeds), seeds=seeds)
-        report.fields.update(spread=None, stderr=None, runs=self.runs, gains=None)
+        labels, names = problem.graph.labels_of(seeds), problem.graph.names_of(seeds)
+        report.add("seeds", list_text(names), seed=self.scoring.seed, seeds=labels, names=names)
+        if names != labels:
+            report.add("labels", list_text(labels))
+        if problem.costs is not None:
+            cost = problem.cost_of(seeds)
+            report.add("cost", f"{cost:,.10g} for {len(seeds):,} seed{'s' * (len(seeds) > 1)}", cost=cost)
+        report.fields.update(spread=None, stderr=None, runs=self.scoring.runs, gains=None)
         try:
-            estimate = self._estimate(report, graph, seeds) if self.runs else None
-            if self.out is not None:
-                write_seeds(self.out, seeds, estimate.gains if estimate else None)
-            if self.certify:
-                self._certify(report, graph, seeds)
-            if self.plot is not None:
-                self._draw(self.plot, graph, seeds)
+            self._score(report, problem, seeds)
         except BaseException:
             # The seeds may have taken long, and are good whatever stopped the rest.
             report.fields["incomplete"] = True
@@ -89,32 +89,53 @@ class Evaluation:
         finally:
             report.print(self.as_json)
 
-    def _estimate(self, report: Report, graph: Graph, seeds: list[Hashable]) -> SpreadEstimate:
-        with stage(f"Simulating {self.runs:,} cascades"):
-            estimate = estimate_spread(graph, seeds, self.model, self.runs, self.seed, self.threads)
-        stderr = estimate.stderr if math.isfinite(estimate.stderr) else None
-        accuracy = "from one run" if stderr is None else f"standard error {stderr:,.2f}, {self.runs:,} runs"
-        text = f"{estimate.mean:,.2f} nodes, {estimate.mean / graph.num_nodes:.1%} of the graph ({accuracy})"
-        report.add("spread", text, spread=estimate.mean, stderr=stderr, gains=estimate.gains)
-        return estimate
+    def _score(self, report: Report, problem: Problem, seeds: list[int]) -> None:
+        files, estimate, chances = self.files, None, None
+        if self.scoring.runs:
+            estimate = self.scoring.estimate(problem, seeds)
+            report_spread(report, problem, estimate)
+        files.check()  # by now a plug-in has loaded all its modules, and a data set is downloaded
+        self._write_seeds(report, problem, seeds, estimate)
+        if self.certify:
+            self.scoring.certify(report, problem, seeds)
+            self._write_seeds(report, problem, seeds, estimate)
+        if files.chances is not None:
+            chances = self.scoring.chances(problem, seeds)
+            write_table(files.chances, chances_table(problem, seeds, chances), report, in_report=False)
+        if files.plot is not None:
+            from im_gym.drawing import FRAME_RUNS, save_reach
 
-    def _certify(self, report: Report, graph: Graph, seeds: list[Hashable]) -> None:
-        with stage("Certifying"):
-            proof = certify(graph, seeds, self.model, seed=self.seed, threads=self.threads)
-        share = math.floor(proof.ratio * 1000) / 1000  # a lower bound is never rounded up
-        text = f"at least {share:.1%} of the best possible spread, with {proof.confidence:.0%} confidence"
-        report.add("certified", text, certified_ratio=proof.ratio, certificate=asdict(proof))
+            scoring = replace(self.scoring, runs=self.scoring.runs or FRAME_RUNS)
+            estimate = estimate or scoring.estimate(problem, seeds)
+            chances = scoring.chances(problem, seeds) if chances is None else chances
+            with stage("Drawing"):
+                save_reach(files.plot, problem, seeds, estimate, chances)
 
-    def _draw(self, path: str, graph: Graph, seeds: list[Hashable]) -> None:
-        from im_gym.drawing import FRAME_RUNS, save_picture
+    def _write_seeds(
+        self, report: Report, problem: Problem, seeds: list[int], estimate: SpreadEstimate | None
+    ) -> None:
+        if self.files.out is not None:
+            write_table(self.files.out, seeds_table(problem, seeds, estimate), report)
 
-        with stage("Drawing"):
-            save_picture(path, graph, seeds, self.model, self.runs or FRAME_RUNS, self.seed, self.threads)
+
+def check_limited(budget: Budget, max_cost: float | None) -> None:
+    if budget is None and max_cost is None:
+        raise click.UsageError("How many seeds? Give -k (--budget), or --cost and --max-cost.")
 
 
-@click.command(epilog=GRAPH_HELP)
+def seeds_asked_for(budget: Budget, problem: Problem) -> int | None:
+    return None if budget is None else count_seeds(budget, problem.graph.num_nodes)
+
+
+def warn_of_too_few(agent: str, chosen: int, problem: Problem) -> None:
+    if chosen < problem.budget and problem.costs is None:
+        message = f"Agent {agent!r} chose only {chosen} of {problem.budget} seeds."
+        warnings.warn(message, ImGymWarning, stacklevel=1)
+
+
+@click.command(cls=SectionedCommand, epilog=GRAPH_HELP)
 @click.argument("source", metavar="GRAPH")
-@count("-k", "--budget", required=True, help="How many seeds to choose.")
+@budget_option
 @click.option(
     "--agent",
     default=DEFAULT_AGENT,
@@ -131,52 +152,41 @@ class Evaluation:
 @click.option("--epsilon", type=float, metavar="X", help="The error that imm and opim-c allow themselves.")
 @settings_option
 @evaluation_options
-@reading_options
-def solve(source: str, budget: int, agent: str, options: dict[str, Any] | None, **values: Any) -> None:
+@question_options
+def solve(budget: Budget, agent: str, options: dict[str, Any] | None, **values: Any) -> None:
     """Choose seeds for a graph, and score them on fresh cascades."""
-    evaluation = Evaluation.take_from(values)
+    check_limited(budget, values["max_cost"])
     options = (options or {}) | given(
         **{name: values.pop(name) for name in ("weights", "selection", "epsilon")}
     )
-    evaluation.check_destinations(source, options.get("weights"))
+    evaluation = Evaluation.of(values, agent_files(agent, options))
     with stage(f"Loading {agent}"):
         solver = make(agent, **options)
-    graph = read_graph(source, values)
-    with stage(f"Choosing {budget:,} seeds with {agent}"):
-        chosen = solver.solve(graph, budget, evaluation.model, evaluation.seed, evaluation.threads)
-    if len(chosen.seeds) < budget:
-        message = f"Agent {agent!r} chose only {len(chosen.seeds)} of {budget} seeds."
-        warnings.warn(message, ImGymWarning, stacklevel=1)
+    problem = evaluation.load().with_budget(budget)
+    with stage(f"Choosing seeds with {agent}"):
+        chosen = solver.solve_problem(problem, evaluation.scoring.seed, evaluation.scoring.threads)
+    warn_of_too_few(agent, len(chosen.seeds), problem)
 
-    report = graph_report(source, graph)
+    report, details = evaluation.question.report(problem), chosen.details
     report.add("agent", f"{agent}, {chosen.seconds:.4f} s", agent=agent, seconds=chosen.seconds)
-    report.fields.update(budget=budget, options=options, details=chosen.details)
-    if "samples" in chosen.details:
-        report.add("samples", f"{chosen.details['samples']:,}")
-    if "guarantee" in chosen.details:
-        report.add("guarantee", chosen.details["guarantee"])
-    evaluation.finish(report, graph, chosen.seeds)
+    report.fields.update(budget=seeds_asked_for(budget, problem), options=options, details=details)
+    for title in ("method", "samples", "guarantee"):
+        if title in details:
+            report.add(title, f"{details[title]:,}" if isinstance(details[title], int) else details[title])
+    evaluation.finish(report, problem, problem.graph.indices_of(chosen.seeds).tolist())
 
 
-@click.command(epilog=GRAPH_HELP)
+@click.command(cls=SectionedCommand, epilog=GRAPH_HELP)
 @click.argument("source", metavar="GRAPH")
-@parsed(
-    "--seeds",
-    "names",
-    parse=lambda texts: parse_list("\n".join(texts)),
-    multiple=True,
-    required=True,
-    metavar="A,B,C",
-    help='Node labels. Quote one that holds a comma: A,"B, Jr".',
-)
+@node_list_options("--seeds", 'Labels or names. Quote one that holds a comma: A,"B, Jr".', SEEDS_FILE_HELP)
 @evaluation_options
-@reading_options
-def spread(source: str, names: list[str], **values: Any) -> None:
+@question_options
+def spread(seeds: list[list[str]] | None, seeds_file: tuple[str, ...], **values: Any) -> None:
     """Score seeds of your own."""
-    evaluation = Evaluation.take_from(values)
-    evaluation.check_destinations(source)
-    graph = read_graph(source, values)
-    nodes = dict.fromkeys(graph.indices_of(names).tolist())
-    if len(nodes) < len(names):
-        warnings.warn("--seeds repeats a node, which counts once.", ImGymWarning, stacklevel=1)
-    evaluation.finish(graph_report(source, graph), graph, graph.labels_of(nodes))
+    if not seeds and not seeds_file:
+        raise click.UsageError("Which seeds? Give --seeds A,B,C or --seeds-file FILE.")
+    evaluation = Evaluation.of(values, list(seeds_file))
+    problem = evaluation.load()
+    labels = find_nodes(problem.graph, "--seeds", seeds, seeds_file)
+    nodes = own_seeds(problem, labels, "--seeds" if seeds else "--seeds-file")
+    evaluation.finish(evaluation.question.report(problem), problem, nodes)

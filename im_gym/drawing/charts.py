@@ -94,7 +94,7 @@ def _frame(axes: Axes, priced: Problem | None, steps: int, across: str, upwards:
     axes.set(ylabel=upwards, ylim=(0, 1.08 * highest if highest > 0 else 1))
     if priced is not None and priced.max_cost is not None:
         axes.set(xlabel="cost of the first seeds", xlim=(0, priced.max_cost or 1))
-        axes.xaxis.set_major_locator(MaxNLocator(5))
+        axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     else:
         axes.set(xlabel=across, xlim=(0, max(steps, 1)))
         axes.xaxis.set_major_locator(MaxNLocator(6, integer=True, steps=[1, 2, 5, 10]))

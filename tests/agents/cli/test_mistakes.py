@@ -2,11 +2,14 @@
 
 import json
 import os
+import sys
 from pathlib import Path
 
 import pytest
 
-from agents.cli import solve
+from agents.cli import scoring, solve
+from agents.cli.wording import with_flags
+from im_gym.datasets import DATASETS
 
 PLUG_IN = """
 def fails(graph, budget):
@@ -25,7 +28,7 @@ def repeats(graph, budget):
         ("solve people.csv -k 0", "--budget"),
         ("solve people.csv -k two", "whole number"),
         ("solve people.csv -k 8", "exceeds the graph's 7 nodes"),
-        ("solve people.csv -k 1 --model sir", "'ic', 'lt'"),
+        ("solve people.csv -k 1 --model sir", "ic, lt, threshold"),
         ("solve people.csv -k 1 --model lt --probabilities 0.9", "sum to at most 1"),
         ("solve people.csv -k 1 --probabilities 1.5", "[0, 1]"),
         ("solve people.csv -k 1 --probabilities nan", "[0, 1]"),
@@ -43,6 +46,39 @@ def repeats(graph, budget):
         ('spread people.csv --seeds "Bo', "--seeds"),
         ("spread people.csv --seeds Ada,Zed", "no node 'Zed'"),
         ("spread people.csv --seeds Ada --runs 100000000000000000000", "--runs"),
+        ("spread people.csv --seeds people.csv", "write --seeds-file people.csv"),
+        ("spread people.csv --seeds-file absent.txt", "absent.txt"),
+        ("spread - --seeds-file -", "Only one input"),
+        ("spread people.csv --seeds Ada --exclude Ada", "'Ada' is excluded"),
+        ("spread people.csv --seeds Ada --given Ada", "no seed but given ones"),
+        ("spread people.csv --seeds Ada --runs 0 --chances c.csv", "--runs 0"),
+        ("solve people.csv -k 0%", "share of the nodes"),
+        ("solve people.csv -k 0.05", "5%"),
+        (
+            "solve people.csv -k 1 --exclude Adda",
+            "--exclude: The graph has no node 'Adda'. The nearest matches",
+        ),
+        ("solve people.csv -k 1 --given Bo --exclude Bo", "both given and excluded"),
+        ("solve people.csv -k 1 --cost price", "--cost needs --max-cost"),
+        ("solve people.csv --max-cost 5", "--max-cost needs --cost"),
+        ("solve people.csv --cost price --max-cost 1,000", "plain number"),
+        ("solve people.csv --cost price --max-cost 5", "give a table of nodes with --nodes."),
+        ("solve people.csv --nodes nodes.csv --cost prize --max-cost 5", "Use one of 'price'"),
+        ("solve people.csv --nodes nodes.csv --cost price --max-cost 0.5", "more than --max-cost 0.5"),
+        ("solve people.csv --nodes nodes.csv -k 1 --value worth --agent pagerank", "cannot take values"),
+        ("solve people.csv -k 1 --threshold 2", "Add --model threshold"),
+        ("solve people.csv -k 1 --model threshold --threshold 1.5", "neither a count"),
+        ("solve people.csv -k 1 --model threshold --threshold 0", "neither a count"),
+        ("solve people.csv -k 1 --model threshold --threshold 120%", "neither a count"),
+        ("solve people.csv -k 1 --model threshold --threshold 1/0", "neither a count"),
+        ("solve people.csv -k 1 --model threshold --threshold half", "no number"),
+        ("solve nowhere.csv -k 1 --model threshold --certify", "gains that diminish"),
+        ("solve people.csv -k 1 --model threshold --agent imm", "needs RR sets"),
+        ("solve people.csv -k 1 --model mine:fails", "cannot be built"),
+        ("compare people.csv", "--budget"),
+        ("compare people.csv degree -k 1", "use --agent"),
+        ("compare people.csv -k 1 --option epsilon=0.3", "AGENT.NAME=VALUE"),
+        ("compare people.csv -k 1 --agent degree,imm --model threshold", "needs RR sets"),
         ("info people.csv --limit nodes=3", "limit"),
         ("info people.csv --limit size=3", "unpacked_bytes"),
         ("info people.csv --limit nodes=many", "whole number"),
@@ -67,6 +103,8 @@ def test_one_clear_message(run, line, message):
         ("--out ./people.csv", "would overwrite people.csv"),
         ("--out link.csv", "would overwrite people.csv"),
         ("--out a.png --plot a.png", "would overwrite a.png"),
+        ("--out a.csv --chances ./a.csv", "would overwrite ./a.csv"),
+        ("--chances people.csv", "would overwrite people.csv"),
         ("--plot picture.docx", ".png"),
         ("--plot people.csv/a.png", "Not a directory"),
     ],
@@ -75,14 +113,68 @@ def test_a_bad_destination_is_caught_before_the_work(run, monkeypatch, flags, me
     monkeypatch.setattr(solve, "make", pytest.fail)
     os.symlink("people.csv", "link.csv")
     assert message in run(f"solve people.csv -k 1 {flags}").error
-    assert sorted(os.listdir()) == ["link.csv", "people.csv"]
+    assert sorted(os.listdir()) == ["link.csv", "nodes.csv", "people.csv"]
+
+
+@pytest.mark.parametrize("flag", ["--out", "--chances"])
+@pytest.mark.parametrize(
+    ("line", "victim"),
+    [
+        ("solve - -k 1", "people.csv"),
+        ("solve ~/people.csv -k 1", "people.csv"),
+        ("solve people.csv -k 1", "~/people.csv"),
+        ("solve people.csv -k 1", "hard-link.csv"),
+        ("solve jazz -k 1", DATASETS["jazz"].file),
+        ("solve people.csv -k 1 --nodes ~/nodes.csv", "nodes.csv"),
+        ("solve people.csv -k 1 --exclude-file list.txt", "list.txt"),
+        ("solve karate -k 1 --given-file -", "people.csv"),
+        ("spread people.csv --seeds-file list.txt", "list.txt"),
+        ("solve people.csv -k 1 --agent mine:pick", "mine.py"),
+        ("solve people.csv -k 1 --agent mine.py:pick", "mine.py"),
+        ("solve people.csv -k 1 --agent mine:pick", "mine_too.py"),
+        ("solve people.csv -k 1 --agent mine:pick --option table=list.txt", "list.txt"),
+        ("solve people.csv -k 1 --agent piano --weights list.txt", "list.txt"),
+        ("solve people.csv -k 1 --model mine:Model", "mine.py"),
+    ],
+)
+def test_no_input_is_overwritten(run, monkeypatch, tmp_path, line, victim, flag):
+    for variable in ("HOME", "IM_GYM_DATA"):
+        monkeypatch.setenv(variable, str(tmp_path))
+    Path("mine.py").write_text("def pick(graph, budget, table=''):\n    import mine_too\n    return ['Bo']\n")
+    for name in ("mine_too.py", "list.txt", DATASETS["jazz"].file):
+        Path(name).write_text("# precious")
+    os.link("people.csv", "hard-link.csv")
+    before = Path(victim).expanduser().read_bytes()
+    with open("people.csv") as redirected:
+        monkeypatch.setattr(sys, "stdin", redirected)
+        status, _, err = run(f"{line} {flag} {victim}")
+    sys.modules.pop("mine_too", None)
+    assert (status, f"{flag} would overwrite" in err) == (1, True)
+    assert Path(victim).expanduser().read_bytes() == before
+
+
+@pytest.mark.parametrize(
+    ("message", "shown"),
+    [
+        ("Use header=True (--header) or columns= (--columns).", "Use --header or --columns."),
+        ("Raise it with limits=Limits(nodes=N) (--limit nodes=N).", "Raise it with --limit nodes=N."),
+        (
+            "The graph's 'a max_cost b' is more than max_cost 5.",
+            "The graph's 'a max_cost b' is more than --max-cost 5.",
+        ),
+        ("There is no file max_cost.csv.", "There is no file max_cost.csv."),
+        ("Use a higher memory_limit.", "Use a higher memory_limit (--option memory_limit=N)."),
+    ],
+)
+def test_keywords_become_flags(message, shown):
+    assert with_flags(message) == shown
 
 
 def test_seeds_outlive_a_later_step(run, monkeypatch):
-    def interrupt(*_):
+    def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(solve, "estimate_spread", interrupt)
+    monkeypatch.setattr(scoring, "estimate_spread", interrupt)
     status, out, err = run("solve people.csv -k 1 --json")
     assert (status, err) == (130, "Interrupted.\n")
     assert json.loads(out).items() >= {"seeds": ["Ada"], "spread": None, "incomplete": True}.items()

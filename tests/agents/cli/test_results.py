@@ -76,7 +76,29 @@ def test_the_seed_fixes_the_result_whatever_the_threads(run):
     )
     assert one == two
     assert one["seeds"] == agents.make("random").select("karate", 3, seed=5) != other["seeds"]
-    assert one["spread"] == im_gym.estimate_spread("karate", one["seeds"], seed=5).mean
+
+
+PEEKER = """
+import im_gym
+seen = {}
+def pick(graph, budget, seed=0):
+    seen["spread"] = im_gym.estimate_spread(graph, [0], runs=100, seed=seed).mean
+    seen["chances"] = im_gym.activation_chances(graph, [0], runs=100, seed=seed).sum()
+    seen["ratio"] = im_gym.certify(graph, [0], seed=seed).ratio
+    return [0]
+"""
+
+
+def test_an_agent_that_hands_on_its_seed_does_not_see_the_samples_that_judge_it(run):
+    Path("mine.py").write_text(PEEKER)
+    flags = "karate -k 1 --agent mine:pick --runs 100 --json"
+    solved = run(f"solve {flags} --certify --chances chances.csv").json
+    (compared,) = run(f"compare {flags}").json["results"]
+    seen = sys.modules["mine"].seen
+    assert seen["spread"] not in (solved["spread"], compared["spread"])
+    assert seen["ratio"] != solved["certified_ratio"]
+    total = sum(float(row["chance"]) for row in rows("chances.csv"))
+    assert total == pytest.approx(solved["spread"]) != seen["chances"]
 
 
 def test_few_runs_still_give_strict_json(run):
@@ -113,9 +135,9 @@ def test_too_few_seeds_are_reported(run):
 def test_out_holds_the_marginal_gains(run):
     assert run(f"spread {CERTAIN} --out new/seeds.csv --seeds", 'Bo,Ada,"Eve, Jr"').status == 0
     assert [list(row.values()) for row in rows("new/seeds.csv")] == [
-        ["1", "Bo", "3", "3", "1"],
-        ["2", "Ada", "2", "5", "1"],
-        ["3", "Eve, Jr", "2", "7", "1"],
+        ["1", "Bo", "3", "3", "1", "Bo"],
+        ["2", "Ada", "2", "5", "1", "Ada"],
+        ["3", "Eve, Jr", "2", "7", "1", "Eve, Jr"],
     ]
 
 
