@@ -5,7 +5,8 @@ from __future__ import annotations
 import contextlib
 import functools
 import inspect
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
+from dataclasses import replace
 from hashlib import blake2b
 from itertools import islice
 from pathlib import Path
@@ -15,11 +16,23 @@ import gymnasium as gym
 import numpy as np
 
 from agents.base import BARRED_NODES, CONDITIONS, Agent, Policy, Task
-from agents.observing import Wrapper, env_for
+from agents.model_actions import best_action
+from agents.observing import (
+    Mirror,
+    SeedsAsActive,
+    Wrapper,
+    env_fits,
+    env_for,
+    episode,
+    trained_features,
+    trained_wrapper,
+    wrapped_or_bare,
+)
+from im_gym.checks import check_choice
+from im_gym.envs import SeedingEnv
 from im_gym.errors import InputError
 
 TASK_KEYWORDS = ("model", "seed", "threads")
-DIVERGED = "has diverged: its scores are NaN or infinite. Train it with a lower learning_rate."
 
 
 def signature_of(function: Callable[..., Any]) -> inspect.Signature:
@@ -118,105 +131,132 @@ class PolicyAgent(Agent):
     """Wraps ``policy(observation) -> action``, and selects by playing one episode.
 
     :param wrapper: Applied to that episode's env, if the policy expects a wrapped one.
+    :param honours: ``"costs"`` or ``"values"``, if the policy reads ``node_cost`` or ``node_value``.
     :param env_options: Keywords for that env, such as ``max_nodes`` or ``observation``.
     """
 
-    def __init__(self, policy: Policy, wrapper: Wrapper | None = None, **env_options: Any) -> None:
+    def __init__(
+        self,
+        policy: Policy,
+        wrapper: Wrapper | None = None,
+        *,
+        honours: Collection[str] = (),
+        **env_options: Any,
+    ) -> None:
         self.act, self.name = policy, _name_of(policy)
         self.wrapper, self.env_options = wrapper, env_options
+        named = [honours] if isinstance(honours, str) else honours
+        self.honours = (*BARRED_NODES, *(check_choice("honours", name, CONDITIONS) for name in named))
 
     def fingerprint(self) -> str:
         return _digest(self.act)
 
     def policy(self, env: gym.Env, seed: int | None = 0) -> Policy:
-        return self.act
+        """Gives the policy the observations that it expects, however ``env`` is wrapped."""
+        game = getattr(env, "unwrapped", env)
+        if not isinstance(game, SeedingEnv):
+            return self.act
+        if not env_fits(game, self.env_options):
+            return super().policy(env, seed)
+        if self.wrapper:
+            mirror = Mirror(game, self.wrapper)
+            is_so_wrapped = game.observation_space != env.observation_space == mirror.observation_space
+            return self.act if is_so_wrapped else lambda _: self.act(mirror.observe())
+        is_bare = env.observation_space == game.observation_space
+        return self.act if is_bare else wrapped_or_bare(self.act, game)
 
     def choose(self, task: Task) -> Iterable[int]:
-        env = env_for(task, self.wrapper, self.env_options)
-        return _episode(self, self.act, env, task)
+        problem = task.problem
+        nodes = episode(self, self.act, env_for(task, self.wrapper, self.env_options), task)
+        barred = {*problem.excluded.tolist(), *problem.given.tolist()}
+        if not barred or problem.costs is not None:
+            return nodes
+        if barred.isdisjoint(chosen := list(nodes)):
+            return chosen
+        # A policy that heeds no action mask can still have its picks passed over.
+        free = replace(
+            problem, budget=task.budget + len(barred), excluded=problem.excluded[:0], given=problem.given[:0]
+        )
+        ranking = self.choose(Task.of(free, task.seed, task.threads))
+        return islice((node for node in ranking if node not in barred), task.budget)
 
 
 class ModelAgent(Agent):
     """Wraps a trained Stable-Baselines3 model, and takes its best legal action even if it knows no masks.
 
-    :param wrapper: The wrapper that the model was trained behind, if any.
+    It honours costs and values if it was trained with them.
+
+    :param wrapper: The wrapper that the model was trained behind, if any. ``DDQN`` mostly knows its own.
     :param env_options: Keywords for the env, where the model's spaces do not tell them.
     """
 
     def __init__(self, model: Any, wrapper: Wrapper | None = None, **env_options: Any) -> None:
         self.model, self.name = model, _name_of(model)
-        self.wrapper, self.env_options = wrapper, env_options
+        self.wrapper = wrapper or (trained_wrapper(model) if self._fits_any_graph else None)
+        self.env_options = env_options
+
+    @property
+    def honours(self) -> tuple[str, ...]:  # type: ignore[override]
+        keys = {"costs": "node_cost", "values": "node_value"}
+        return *BARRED_NODES, *(name for name, key in keys.items() if key in self._parts)
 
     def fingerprint(self) -> str:
         return _digest(self.model.policy)
 
     def policy(self, env: gym.Env, seed: int | None = 0) -> Policy:
-        """Acts on ``env``'s observations if the model can read them; else plans in an env that it can."""
-        if not self._can_read(env):
+        """Acts on ``env``'s state if the model can read it in some form; else plans in an env that it can."""
+        game = getattr(env, "unwrapped", env)
+        if not isinstance(game, SeedingEnv):
             return super().policy(env, seed)
-        legal_actions = env.get_wrapper_attr("action_masks")
-        return lambda observation: self._best_action(observation, np.flatnonzero(legal_actions()))
+        is_wrapped = env.observation_space != game.observation_space
+        if (is_wrapped or not self.wrapper) and self._can_read(env.observation_space):
+            return self._acting(env)
+        if not self._can_read((mirror := Mirror(game, self.wrapper)).observation_space):
+            return super().policy(env, seed)
+        act = self._acting(env)
+        return lambda _: act(mirror.observe())
 
     def choose(self, task: Task) -> Iterable[int]:
-        env = env_for(task, self.wrapper, self._trained_options(task) | self.env_options)
-        if not self._can_read(env):
+        env = env_for(task, self._wrap, self._trained_options(task) | self.env_options)
+        if not self._can_read(env.observation_space):
             raise self.error(
                 f"expects other observations: {self.model.observation_space}. Give the wrapper and sizes "
                 "of its training, as in agents.ModelAgent(model, wrapper, max_edges=...)."
             )
-        return _episode(self, self.policy(env), env, task)
+        return episode(self, self._acting(env), env, task)
 
-    def _can_read(self, env: gym.Env) -> bool:
-        expected, offered = self.model.observation_space, env.observation_space
-        ours, theirs = _part_shapes(expected), _part_shapes(offered)
+    def _acting(self, env: gym.Env) -> Policy:
+        legal_actions = env.get_wrapper_attr("action_masks")
+        return lambda observation: best_action(self, self.model.policy, observation, legal_actions())
+
+    def _wrap(self, env: gym.Env) -> gym.Env:
+        env = SeedsAsActive(env) if "active_mask" in self._parts else env
+        return self.wrapper(env) if self.wrapper else env
+
+    def _can_read(self, offered: gym.Space) -> bool:
+        ours, theirs = self._parts, _part_shapes(offered)
         if self._fits_any_graph:
-            return ours.keys() <= theirs.keys()
-        return ours == theirs and expected.shape == offered.shape
+            return all(key in theirs and theirs[key][1:] == shape[1:] for key, shape in ours.items())
+        return ours == theirs and self.model.observation_space.shape == offered.shape
+
+    @property
+    def _parts(self) -> dict[str, Any]:
+        return _part_shapes(self.model.observation_space)
 
     @property
     def _fits_any_graph(self) -> bool:
         return getattr(self.model.policy, "fits_any_graph", False)
 
-    def _best_action(self, observation: Any, legal: np.ndarray) -> int:
-        import torch
-
-        policy = self.model.policy
-        policy.set_training_mode(False)
-        with torch.no_grad():
-            tensors, _ = policy.obs_to_tensor(observation)
-            if hasattr(policy, "q_net"):
-                scores = getattr(policy.q_net, "ranking", policy.q_net)(tensors)
-            elif hasattr(policy, "quantile_net"):
-                scores = policy.quantile_net(tensors).mean(dim=1)
-            elif hasattr(policy, "get_distribution") and not hasattr(policy, "lstm_actor"):
-                scores = self._logits(tensors, legal)
-            else:
-                raise self.error(
-                    "has no scores for its actions that we can read. Wrap it in a policy function."
-                )
-        legal_scores = scores[0].cpu().numpy()[legal]
-        if not np.isfinite(legal_scores.max()):
-            raise self.error(DIVERGED)
-        return int(legal[legal_scores.argmax()])
-
-    def _logits(self, tensors: Any, legal: np.ndarray) -> Any:
-        policy, masks = self.model.policy, {}
-        if "action_masks" in inspect.signature(policy.get_distribution).parameters:
-            # Logits are normalised, and a huge illegal one would drown the legal ones' differences.
-            masks["action_masks"] = np.isin(np.arange(self.model.action_space.n), legal)
-        try:
-            return policy.get_distribution(tensors, **masks).distribution.logits
-        except ValueError as error:
-            if all(parameter.isfinite().all() for parameter in policy.parameters()):
-                raise
-            raise self.error(DIVERGED) from error
-
     def _trained_options(self, task: Task) -> dict[str, Any]:
-        """The env's keywords, as far as the model's spaces show them."""
-        parts, graph = _part_shapes(self.model.observation_space), task.graph
-        options: dict[str, Any] = {}
+        """The env's keywords, as far as the model shows them. The task's own conditions replace these."""
+        parts, graph = self._parts, task.graph
+        options: dict[str, Any] = {"node_features": trained_features(self.model) or None}
         if parts and not any(key.startswith("edge_") for key in parts):
             options["observation"] = "mask"
+        if "node_cost" in parts:
+            options |= {"costs": np.ones(graph.num_nodes), "max_cost": task.budget}
+        if "node_value" in parts:
+            options["values"] = np.ones(graph.num_nodes)
         if self._fits_any_graph:
             return options
         if not isinstance(self.model.action_space, gym.spaces.Discrete):
@@ -233,15 +273,4 @@ class ModelAgent(Agent):
 
 
 def _part_shapes(space: gym.Space) -> dict[str, Any]:
-    return {key: part.shape for key, part in getattr(space, "spaces", {}).items()}
-
-
-def _episode(agent: Agent, act: Policy, env: gym.Env, task: Task) -> Iterator[int]:
-    observation, _ = env.reset(seed=task.seed)
-    for _ in range(task.budget):
-        action = act(observation)
-        try:
-            observation, *_ = env.step(action)
-        except InputError as error:
-            raise agent.error(f"chose an unknown node. {error}") from error
-        yield int(action)
+    return {key: part.shape for key, part in space.items()} if isinstance(space, gym.spaces.Dict) else {}

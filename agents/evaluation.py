@@ -121,11 +121,7 @@ def evaluate(
 
 
 def _agent(thing: Any) -> Agent:
-    return (
-        registry.make(thing)
-        if isinstance(thing, str)
-        else registry._build(thing, getattr(thing, "__name__", type(thing).__name__), {})
-    )
+    return registry.make(thing) if isinstance(thing, str) else registry.build(thing)
 
 
 def _margin(shares: list[float], errors: list[float]) -> float:

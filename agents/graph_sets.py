@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 
 from im_gym.checks import stream_seed
-from im_gym.envs import graph_sources
+from im_gym.envs import graph_sources, is_generator
 from im_gym.errors import InputError
+from im_gym.generators import for_training
 from im_gym.graph import Graph
 from im_gym.loading import load_graph
 
@@ -23,7 +24,8 @@ def load_graphs(
     source: Any, draws: int, seed: int, purpose: str, load: Callable[[Any], Graph] = load_graph
 ) -> list[Graph]:
     """One graph, several, or up to ``draws`` from a generator such as ``ErdosRenyi()``."""
-    if callable(source):
+    if is_generator(source):
+        source = for_training(source)
         rng, graphs = np.random.default_rng(stream_seed(seed, purpose)), list[Graph]()
         while len(graphs) < draws and sum(graph.num_nodes for graph in graphs) < MOST_NODES:
             graphs.append(load(source(rng)))

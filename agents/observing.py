@@ -2,15 +2,19 @@
 
 from __future__ import annotations
 
+import contextlib
 import copy
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
-from agents.base import Task
-from im_gym.env import InfluenceMaxEnv
+from agents.base import Agent, Policy, Task
+from im_gym.envs import InfluenceMaxEnv, Observation, SeedingEnv
+from im_gym.envs.observation import feature_names
+from im_gym.errors import InputError
 from im_gym.wrappers import BeliefObservation
 
 Wrapper = Callable[[gym.Env], gym.Env]
@@ -21,6 +25,90 @@ def env_for(task: Task, wrapper: Wrapper | None, options: Mapping[str, Any]) -> 
     options = {"rr_sets": 1, "threads": task.threads, **options, **task.problem.conditions}
     env = InfluenceMaxEnv(task.graph, task.budget, task.model, **options)
     return wrapper(env) if wrapper else env
+
+
+def episode(agent: Agent, act: Policy, env: gym.Env, task: Task) -> Iterator[int]:
+    observation, _ = env.reset(seed=task.seed)
+    for _ in range(task.budget):
+        action = act(observation)
+        try:
+            observation, _, terminated, *_ = env.step(action)
+        except InputError as error:
+            raise agent.error(f"chose an unknown node. {error}") from error
+        yield int(action)
+        if terminated:
+            return
+
+
+def env_fits(game: SeedingEnv, options: Mapping[str, Any]) -> bool:
+    """Whether the env's observations have the form that these keywords of an env ask for."""
+    parts: Any = game.observation_space.spaces
+    has_arcs = "edge_source" in parts
+    offered = {
+        "max_nodes": parts["node_mask"].shape[0],
+        "max_edges": parts["edge_source"].shape[0] if has_arcs else options.get("max_edges"),
+        "observation": "graph" if has_arcs else "mask",
+    }
+    has_features = feature_names(options.get("node_features")) in ((), game.node_features)
+    return has_features and all(options.get(key) in (None, value) for key, value in offered.items())
+
+
+def wrapped_or_bare(act: Policy, game: SeedingEnv) -> Policy:
+    """For a policy that does not say whether it was written for an env's wrappers, or for none."""
+    misreadings = TypeError, LookupError, ValueError, AttributeError, RuntimeError
+
+    def either(observation: Any) -> int:
+        try:
+            action = act(observation)
+        except misreadings:
+            return act(game.observe())
+        with contextlib.suppress(*misreadings):
+            legal = np.flatnonzero(game.action_masks()).tolist()
+            if action not in legal and (other := act(game.observe())) in legal:
+                return other
+        return action
+
+    return either
+
+
+class Mirror:
+    """Shows an env that someone else plays through a wrapper, which sees every reset and step."""
+
+    def __init__(self, game: SeedingEnv, wrapper: Wrapper | None) -> None:
+        self._game = game
+        self._env = wrapper(_Standstill(game)) if wrapper else _Standstill(game)
+        self.observation_space = self._env.observation_space
+        self._moment: tuple[Any, ...] | None = None
+
+    def observe(self) -> Any:
+        steps_left = self._game.observe()["remaining_budget"][0]
+        moment = self._game.problem, self._game.seeds, steps_left
+        if self._moment is None or steps_left == self._game.budget or steps_left > self._moment[2]:
+            self._observation, _ = self._env.reset()
+        elif moment != self._moment:
+            self._observation, *_ = self._env.step(self._game.seeds[-1] if self._game.seeds else 0)
+        self._moment = moment
+        return self._observation
+
+
+class _Standstill(gym.Wrapper):
+    def reset(self, **_: Any) -> tuple[Observation, dict[str, Any]]:
+        return self.get_wrapper_attr("observe")(), {}
+
+    def step(self, action: Any) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
+        return self.get_wrapper_attr("observe")(), 0.0, False, False, {}
+
+
+class SeedsAsActive(gym.ObservationWrapper):
+    """For a model that was trained with feedback: without any, only the seeds are known to be active."""
+
+    def __init__(self, env: gym.Env) -> None:
+        super().__init__(env)
+        parts: Any = env.observation_space
+        self.observation_space = gym.spaces.Dict({**parts, "active_mask": parts["seed_mask"]})
+
+    def observation(self, observation: Observation) -> Observation:
+        return observation | {"active_mask": observation["seed_mask"].copy()}
 
 
 def wrapper_like(env: gym.Env) -> Wrapper | None:

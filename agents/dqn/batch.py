@@ -70,7 +70,7 @@ class GraphBatch:
     :ivar seed_mask: Float, one per node.
     :ivar active_mask: Float, one per node: those seen to be active. Without feedback, these are the seeds.
     :ivar action_mask: Boolean, one per node.
-    :ivar remaining_budget: One per graph.
+    :ivar remaining_budget: One per graph. So is ``remaining_cost``, which is infinite without costs.
     :ivar features: Any further per-node key of the observation, as a (num_nodes, d) tensor.
     """
 
@@ -88,6 +88,7 @@ class GraphBatch:
         self.remaining_budget = self._tensor(
             np.array([state.remaining_budget for state in states], np.float32)
         )
+        self.remaining_cost = self._tensor(np.array([state.remaining_cost for state in states], np.float32))
         # A replay buffer may mix states from envs with different keys.
         keys = [key for key in states[0].features if all(key in state.features for state in states)]
         self.features: dict[str, Tensor] = _Features(

@@ -3,6 +3,12 @@
 from agents.base import AgentError
 from im_gym.errors import InputError
 
+_REMEDIES = {
+    "node_features": "Name the node attributes with node_features=[...].",
+    "node_cost": "Give costs and max_cost.",
+    "node_value": "Give values.",
+}
+
 
 class DivergedError(AgentError):
     """A network's output is no number."""
@@ -19,9 +25,8 @@ class MissingFeatureError(InputError, KeyError):
     """An extractor reads a feature that the observation lacks. As for any ``KeyError``, ``args[0]`` is it."""
 
     def __str__(self) -> str:
-        remedy = (
-            "Name the node attributes with node_features=[...]."
-            if self.args[0] == "node_features"
-            else "Name the wrapper that adds it in the extractor's class attribute wrapper, or with wrapper=."
+        remedy = _REMEDIES.get(
+            self.args[0],
+            "Name the wrapper that adds it in the extractor's class attribute wrapper, or with wrapper=.",
         )
         return f"The network reads the feature {self.args[0]!r}, which the observation lacks. {remedy}"

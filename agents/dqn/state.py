@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,7 +16,7 @@ from im_gym.graph import Graph
 from im_gym.problem import Problem
 
 ARC_KEYS = {"edge_source": np.int32, "edge_target": np.int32, "edge_probability": np.float32}
-OWN_KEYS = {*ARC_KEYS, "node_mask", "seed_mask", "action_mask", "remaining_budget"}
+OWN_KEYS = {*ARC_KEYS, "node_mask", "seed_mask", "action_mask", "remaining_budget", "remaining_cost"}
 
 _graphs: WeakValueDictionary[bytes, Graph] = WeakValueDictionary()
 _constants: WeakValueDictionary[tuple[Any, ...], np.ndarray] = WeakValueDictionary()
@@ -31,6 +32,12 @@ class State:
     action_mask: np.ndarray
     remaining_budget: float
     features: dict[str, np.ndarray] = field(default_factory=dict)
+    remaining_cost: float = math.inf
+
+    def __setstate__(self, state: tuple[None, dict[str, Any]]) -> None:
+        """The first release stored no ``remaining_cost``."""
+        for name, value in ({"remaining_cost": math.inf} | state[1]).items():
+            setattr(self, name, value)
 
     @classmethod
     def start(cls, graph: Graph, budget: int) -> State:
@@ -65,6 +72,7 @@ def read_states(observations: Mapping[str, Any]) -> list[State]:
                 arrays["action_mask"][row, :size] != 0,
                 float(arrays["remaining_budget"][row, 0]),
                 {key: _feature(key, arrays[key][row, :size]) for key in extras},
+                float(arrays["remaining_cost"][row, 0]) if "remaining_cost" in arrays else math.inf,
             )
         )
     return states

@@ -40,6 +40,7 @@ class KeepBest(BaseCallback):
     :param after_validation: Called with this callback after each score, for example to save.
     :param wrapper: Adds the features that the network reads. By default the training env's wrappers do.
     :param node_features: The node attributes that the network reads; by default the training env's.
+    :param conditions: Side conditions as for ``Agent.solve``, for every graph.
     """
 
     def __init__(
@@ -53,19 +54,20 @@ class KeepBest(BaseCallback):
         *,
         wrapper: Wrapper | None = None,
         node_features: Sequence[str] = (),
+        **conditions: Any,
     ) -> None:
         super().__init__()
         self.every, self.diffusion = check_count("every", every), model_name(model)
         self.selection = (
             selection if callable(selection) else check_choice("selection", selection, SELECTIONS)
         )
-        if callable(selection) and (wrapper or node_features):
-            raise InputError("A selection function makes its own features. Drop wrapper and node_features.")
+        if callable(selection) and (wrapper or node_features or conditions):
+            raise InputError("A selection function gets no wrapper, node_features or conditions. Drop one.")
         self.after_validation = after_validation
         self._view = self._asked = View(wrapper, node_features)
         budget = check_count("budget", budget)
         self._yardsticks = [
-            Yardstick(Problem.of(graph, min(budget, graph.num_nodes), model))
+            Yardstick(_largest_problem(Problem.terms(graph, model, **conditions), budget))
             for graph in load_graphs(graphs, VALIDATION_DRAWS, 0, "validation graphs")
         ]
         self.history: list[tuple[int, float]] = []
@@ -104,7 +106,7 @@ class KeepBest(BaseCallback):
                 self._asked.wrapper or trained_wrapper(model),
                 self._asked.node_features or trained_features(model),
             )
-            for case in self._yardsticks if self._view != View() else ():
+            for case in self._yardsticks if self._view != View() else self._yardsticks[:1]:
                 # A missing feature should show before the training, not after it.
                 next(self._view.pick(self._network, Task.of(case.problem, 0, 1), "one-time"))
 
@@ -134,3 +136,7 @@ class KeepBest(BaseCallback):
         finally:
             if self.best_weights:
                 self._network.load_state_dict(self.best_weights)
+
+
+def _largest_problem(terms: Problem, budget: int) -> Problem:
+    return terms.with_budget(max(min(budget, int(terms.eligible.sum())), 1))

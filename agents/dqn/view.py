@@ -26,25 +26,29 @@ class View:
 
     @property
     def env_options(self) -> dict[str, Any]:
-        return {"node_features": list(self.node_features)} if self.node_features else {}
+        return {"node_features": self.node_features} if self.node_features else {}
 
     def wrap(self, env: gym.Env) -> gym.Env:
         return self.wrapper(env) if self.wrapper else env
 
     def pick(self, network: GraphQNetwork, task: Task, selection: str) -> Iterator[int]:
-        if not (self.wrapper or self.node_features):
-            yield from pick_seeds(network, State.of(task.problem), task.budget, selection)
+        problem = task.problem
+        if not (self.wrapper or self.node_features) and problem.costs is None and problem.values is None:
+            yield from pick_seeds(network, State.of(problem), task.budget, selection)
             return
         env = env_for(task, self.wrapper, self.env_options)
         observation, _ = env.reset(seed=task.seed)
         self._check_width(network, observation)
-        at_once = task.budget if selection == "one-time" else 1
+        at_once = task.budget if selection == "one-time" and problem.costs is None else 1
         for left in range(task.budget, 0, -at_once):
             (state,) = read_states({key: np.asarray(value)[None] for key, value in observation.items()})
             nodes = list(pick_seeds(network, state, at_once, "one-time"))
             yield from nodes
-            if left > at_once:
-                observation, *_ = env.step(nodes[0])
+            if left == at_once:
+                return
+            observation, _, terminated, *_ = env.step(nodes[0])
+            if terminated:
+                return
 
     def _check_width(self, network: GraphQNetwork, observation: dict[str, np.ndarray]) -> None:
         known = getattr(network.observation_space, "spaces", {}).get("node_features")

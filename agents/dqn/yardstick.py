@@ -22,7 +22,7 @@ def is_slow(diffusion: Diffusion) -> bool:
 
 def greedy(objective: Objective, problem: Problem) -> list[int]:
     """Lazy where that is exact, or where nothing else can be afforded."""
-    if problem.diffusion.has_diminishing_gains or is_slow(problem.diffusion):
+    if problem.diffusion.has_diminishing_gains or is_slow(problem.diffusion) or problem.costs is not None:
         return greedy_seeds(objective, problem)
     objective.reset()
     legal, seeds = problem.eligible.copy(), []

@@ -19,7 +19,7 @@ from agents.dqn.policy import GraphQNetwork, GraphQPolicy
 from agents.dqn.view import View
 from agents.learned.agent import LearnedAgent, Weights
 from agents.training.recipe import NUM_ENVS, Course, Recipe
-from im_gym.env import InfluenceMaxEnv
+from im_gym.envs import InfluenceMaxEnv
 from im_gym.errors import InputError
 from im_gym.graph import Graph
 from im_gym.wrappers import BeliefObservation

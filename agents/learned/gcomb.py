@@ -23,7 +23,7 @@ from agents.training.recipe import NUM_ENVS, Course, Recipe
 from agents.training.scorer import fit_scorer
 from im_gym.checks import check_count
 from im_gym.diffusion import resolve
-from im_gym.env import InfluenceMaxEnv
+from im_gym.envs import InfluenceMaxEnv
 from im_gym.problem import Problem
 
 

@@ -22,7 +22,7 @@ from agents.training import curriculum
 from agents.training.recipe import Course, Recipe, allows
 from im_gym.checks import check_count
 from im_gym.diffusion import LinearThreshold
-from im_gym.env import InfluenceMaxEnv
+from im_gym.envs import InfluenceMaxEnv
 from im_gym.problem import Problem
 
 CHOICE_SHARPNESS = 30.0  # a candidate 3 percent behind is chosen 1 / e times as often in the dense loss

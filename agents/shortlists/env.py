@@ -11,7 +11,7 @@ import numpy as np
 from gymnasium import spaces
 
 from agents.shortlists.base import Shortlist
-from im_gym.env import InfluenceMaxEnv, Observation
+from im_gym.envs import InfluenceMaxEnv, Observation
 from im_gym.errors import ImGymWarning
 
 

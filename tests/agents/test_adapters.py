@@ -8,13 +8,14 @@ import gymnasium as gym
 import numpy as np
 import pytest
 import torch
-from gymnasium.wrappers import FilterObservation, FlattenObservation
+from gymnasium.wrappers import FilterObservation, FlattenObservation, FrameStackObservation
 from sb3_contrib import QRDQN, MaskablePPO
 from stable_baselines3 import DQN, PPO
 
 import agents
 from agents import AgentError, FunctionAgent, ModelAgent, PolicyAgent, registry
 from im_gym import Graph
+from im_gym.wrappers import BeliefObservation, GraphObservation
 
 GRAPH = Graph(4, [0, 1, 2], [1, 2, 3], labels=[10, 20, 30, 40])
 SIZES = {"max_nodes": 6, "max_edges": 8}
@@ -138,3 +139,59 @@ def test_fingerprints_follow_code_options_and_weights(tmp_path):
     assert len({of_code("[10]"), of_code("[20]"), of_code("[10]", size=1)}) == 3
     one, same, other = (PPO("MultiInputPolicy", make_env(), seed=seed, device="cpu") for seed in (0, 0, 1))
     assert ModelAgent(one).fingerprint() == ModelAgent(same).fingerprint() != ModelAgent(other).fingerprint()
+
+
+WRAPPERS = [
+    lambda env: env,
+    GraphObservation,
+    FlattenObservation,
+    lambda env: FrameStackObservation(env, 2),
+    BeliefObservation,
+]
+
+
+@pytest.mark.parametrize("wrapper", WRAPPERS)
+def test_every_adapter_plays_behind_any_wrapper(wrapper):
+    env = wrapper(make_env())
+    stock = prefer_late_nodes(PPO("MultiInputPolicy", make_env(**SIZES), device="cpu"))
+    assert ModelAgent(stock).play(env)["seeds"] == (3, 2, 1)
+    last_legal = PolicyAgent(lambda seen: np.flatnonzero(seen["action_mask"])[-1])
+    assert last_legal.play(env)["seeds"] == (3, 2, 1)
+    believer = PolicyAgent(
+        lambda seen: (seen["belief_gain"] + seen["action_mask"]).argmax(), BeliefObservation
+    )
+    assert GRAPH.labels_of(believer.play(env)["seeds"]) == believer.select(GRAPH, 3)
+    network = ModelAgent(agents.DDQN(agents.ToupleGDDPolicy, make_env(), seed=0))
+    assert GRAPH.labels_of(network.play(env)["seeds"]) == network.select(GRAPH, 3, threads=1)
+
+
+def test_a_policys_wrapper_sees_each_step_and_reset_of_the_real_env():
+    histories = []
+
+    def remember(stacked):
+        histories.append(stacked["remaining_budget"].ravel().tolist())
+        return stacked["action_mask"][-1].argmax()
+
+    env = make_env()
+    act = PolicyAgent(remember, lambda env: FrameStackObservation(env, 2)).policy(env)
+    for _ in range(2):
+        observation, _ = env.reset()
+        for _ in range(3):
+            observation, *_ = env.step(act(observation))
+    assert histories == [[3, 3], [3, 2], [2, 1]] * 2
+
+
+def test_a_policy_gets_its_padding_in_any_env():
+    widths = []
+    agent = PolicyAgent(
+        lambda seen: widths.append(len(seen["node_mask"])) or seen["action_mask"].argmax(), **SIZES
+    )
+    assert agent.play(make_env())["seeds"] == (0, 1, 2) and widths == [6] * 3
+
+
+def test_a_model_that_was_trained_with_feedback_selects_without():
+    env = gym.make("AdaptiveInfluenceMax-v0", graph=GRAPH, budget=3, **SIZES)
+    assert ModelAgent(prefer_late_nodes(PPO("MultiInputPolicy", env, device="cpu"))).select(GRAPH, 2) == [
+        40,
+        30,
+    ]

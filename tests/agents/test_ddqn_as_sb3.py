@@ -20,6 +20,7 @@ from agents.networks.s2v import PianoExtractor
 from im_gym import Graph, InputError
 from im_gym.generators import ErdosRenyi
 from im_gym.wrappers import BeliefObservation
+from tests.support import three_hubs
 
 SMALL = ErdosRenyi(10, 0.3)
 
@@ -283,3 +284,42 @@ def test_the_auxiliary_loss_is_minimised():
     model = DDQN(Anchored, make_env(), 0.05, learning_starts=3, batch_size=4, train_freq=1, gamma=0, seed=0)
     q_values = model.learn(60).q_net.q_values(GraphBatch([State.start(SMALL(0), 3)]))
     assert q_values.mean().item() == pytest.approx(-3, abs=0.5)  # rewards alone lie between 0 and 1
+
+
+def test_feedback_and_features_reach_the_batch_and_are_stored_once(tmp_path):
+    chain = Graph(4, [0, 1], [1, 2], 1.0, node_attributes={"age": [5.0, 6, 7, 8]})
+    env = gym.make("AdaptiveInfluenceMax-v0", graph=chain, budget=2, node_features=["age"])
+    model = make_model(env, reading("node_features"), learning_starts=24).learn(30, KeepBest(chain, 2))
+    steps = model.replay_buffer.transitions
+    batch = GraphBatch(
+        [next(step for step in steps if step.action == 1 and step.state.remaining_budget == 2).next_state]
+    )
+    assert (batch.seed_mask.tolist(), batch.active_mask.tolist()) == ([0, 1, 0, 0], [0, 1, 1, 0])
+    assert batch.node_features.tolist() == [[5], [6], [7], [8]]
+    assert len({id(step.state.features["node_features"]) for step in steps}) == 1
+    model.save(tmp_path / "model")
+    assert ModelAgent(DDQN.load(tmp_path / "model")).select(chain, 2) == ModelAgent(model).select(chain, 2)
+
+
+def test_a_network_learns_to_use_feedback():
+    class Inactive(agents.GraphExtractor):
+        def __init__(self, observation_space):
+            super().__init__(observation_space, 1)
+
+        def embed(self, batch):
+            return batch.outgoing.weighted_sum(1 - batch.active_mask[:, None])
+
+    # Hubs 0 and 1 share their followers, so only the one who sees them active goes on to hub 2.
+    env = gym.make("AdaptiveInfluenceMax-v0", graph=three_hubs(), budget=2)
+    model = make_model(env, Inactive, learning_rate=0.02, gamma=0, batch_size=16).learn(120)
+    assert ModelAgent(model).play(env, 0)["spread"] == 12
+
+
+def test_a_model_that_was_trained_with_costs_is_validated_and_selects_with_them():
+    terms = {"costs": np.arange(1, 11), "max_cost": 6}
+    model = make_model(make_env(SMALL(0), **terms), reading("node_cost"))
+    with pytest.raises(InputError, match="Give costs"):
+        model.learn(9, KeepBest(SMALL(0)))
+    agent = ModelAgent(model.learn(9, KeepBest(SMALL(0), **terms)))
+    assert sum(node + 1 for node in agent.select(SMALL(0), **terms)) <= 6
+    assert len(agent.select(SMALL(0), 4)) == 4

@@ -1,10 +1,11 @@
 """Networks and plug-ins under exclude, given, costs and values."""
 
+import gymnasium as gym
 import numpy as np
 import pytest
 
 import agents
-from agents import FunctionAgent
+from agents import FunctionAgent, PolicyAgent
 from im_gym import InputError
 from tests.support import three_hubs
 
@@ -49,3 +50,32 @@ def test_a_function_that_does_not_name_them_passes_over_nodes_and_refuses_the_re
     assert agent.select(three_hubs(), 2, exclude=[0], given=[2]) == [1, 3]
     with pytest.raises(InputError, match="cannot take costs"):
         agent.select(three_hubs(), costs=np.ones(13), max_cost=2)
+
+
+@pytest.mark.parametrize("name", LEARNED)
+def test_a_network_plays_with_feedback(name):
+    env = gym.make("AdaptiveInfluenceMax-v0", graph="karate", budget=3, threads=1)
+    info = agents.make(name).play(env, 0)
+    assert len(info["seeds"]) == 3 and not info["invalid_action"]
+
+
+@pytest.mark.parametrize(
+    "policy",
+    [
+        lambda seen: seen["action_mask"].argmax(),
+        lambda seen: seen["seed_mask"].argmin(),
+        lambda seen: int(seen["seed_mask"].sum()),
+    ],
+)
+def test_a_policy_keeps_off_barred_nodes_whether_or_not_it_reads_the_mask(policy):
+    assert PolicyAgent(policy).select(three_hubs(), 2, exclude=[1], given=[2]) == [0, 3]
+
+
+def test_a_policy_gets_costs_if_it_says_that_it_reads_them():
+    def dearest(seen):
+        return (seen["node_cost"] * seen["action_mask"]).argmax()
+
+    terms = {"costs": np.arange(1, 14), "max_cost": 15}
+    assert PolicyAgent(dearest, honours=["costs"]).select(three_hubs(), **terms) == [12, 1]
+    with pytest.raises(InputError, match="cannot take costs"):
+        PolicyAgent(dearest).select(three_hubs(), **terms)

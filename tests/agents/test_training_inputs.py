@@ -3,6 +3,7 @@
 import shlex
 from dataclasses import replace
 
+import gymnasium as gym
 import numpy as np
 import pytest
 import torch
@@ -12,7 +13,7 @@ from agents import registry
 from agents.dqn.validation import KeepBest
 from agents.learned.plus import ToupleGDDPlus
 from agents.training import scorer, sources, storage
-from im_gym import Diffusion, ImGymWarning, InputError, load_graph
+from im_gym import Diffusion, Graph, ImGymWarning, InputError, load_graph
 from im_gym.generators import ErdosRenyi
 from im_gym.wrappers import BeliefObservation
 
@@ -151,6 +152,42 @@ def test_a_recipe_is_fitted_to_the_model(tmp_path, monkeypatch):
     assert train(tmp_path / "w", "touplegdd-plus", graphs=None, validation=None, model="lt").updates
     with pytest.raises(InputError, match="sum to at most 1"):
         train(tmp_path / "own", "touplegdd-plus", graphs=heavy, model="lt")
+
+
+@pytest.mark.filterwarnings("ignore:No update")
+@pytest.mark.parametrize("name", ["piano", "gcomb"])
+def test_a_users_model_trains_and_its_settings_guard_the_checkpoint(tmp_path, monkeypatch, name):
+    monkeypatch.setattr(scorer, "PASSES", 2)
+    interrupted(monkeypatch, tmp_path / "w", name, model=OneHop())
+    with pytest.raises(InputError, match=r"other settings \(model\)"):
+        train(tmp_path / "w", name, model=OneHop(0.9), resume=True)
+    train(tmp_path / "w", name, model=OneHop(), resume=True)
+    assert agents.make(name, weights=tmp_path / "w").origin["model"] == "OneHop(chance=0.5)"
+
+
+def with_ages(seed, width=2):
+    graph = SMALL(seed)
+    ages = np.random.default_rng(seed).random((12, width))
+    return Graph(12, graph.sources, graph.targets, node_attributes={"age": ages})
+
+
+def test_a_network_that_reads_node_features_trains_selects_and_plays(tmp_path):
+    class Oldest(Degrees):
+        def embed(self, batch):
+            return batch.node_features[:, 1:]
+
+    with pytest.raises(InputError, match="node_features="):
+        train(tmp_path / "without", Oldest)
+    train(tmp_path / "w", Oldest, graphs=[with_ages(0)], validation=None, node_features=["age"])
+    agent, graph = agents.make("Oldest", weights=tmp_path / "w"), with_ages(5)
+    del agent.network.head
+    agent.network.head = lambda vectors, batch: (vectors[:, 0], None)
+    oldest = np.argsort(-graph.node_attributes["age"][:, 1]).tolist()
+    assert agent.select(graph, 3, exclude=oldest[:1]) == oldest[1:4]
+    silent = gym.make("AdaptiveInfluenceMax-v0", graph=graph, budget=3, probabilities=0.0)
+    assert agent.play(silent, 0)["seeds"] == tuple(oldest[:3])
+    with pytest.raises(InputError, match="reads 2 numbers per node"):
+        agent.select(with_ages(5, 3), 3)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,11 @@ SMALL = "train touplegdd --out w.safetensors --graph people.csv --validation peo
 SMALL += " --option learning_starts=20 --option pdw=false --option width=4"
 
 
+@pytest.fixture(autouse=True)
+def quick_validation(monkeypatch):
+    monkeypatch.setattr("agents.dqn.yardstick.Yardstick.SETS", 2000)
+
+
 def test_the_weights_solve_and_their_recorded_command_repeats_them(run):
     result = run(f"{SMALL} --probabilities 0.5 --seed 3 --tensorboard logs --json").json
     assert (result["steps"], result["weights"]) == (60, "w.safetensors")
@@ -78,3 +83,16 @@ def test_the_record_holds_every_reading_flag(run):
     assert set(flags) <= set(words)
     assert run("", *words[1:], "--overwrite").status == 0
     assert agents.make("touplegdd", weights="w.safetensors").origin == first
+
+
+@pytest.mark.parametrize(
+    "threshold, model", [("1", "count=1"), ("1.0", "fraction=1.0"), ("need", "count='need'")]
+)
+def test_thresholds_train_and_are_recorded(run, threshold, model):
+    nodes = "".join(f"node [ id {node} need {need} ] " for node, need in enumerate([1, 1, 2]))
+    Path("people.gml").write_text(f"graph [ {nodes} edge [ source 0 target 1 ] edge [ source 1 target 2 ] ]")
+    line = f"{SMALL.replace('.csv', '.gml')} --model threshold --threshold {threshold}"
+    assert run(f"{line} --json").json["updates"] == 8
+    origin = agents.make("touplegdd", weights="w.safetensors").origin
+    assert origin["model"] == f"threshold({model})"
+    assert set(line.split()) - {"-k"} <= set(shlex.split(origin["command"]))
