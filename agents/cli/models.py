@@ -13,7 +13,7 @@ from im_gym.diffusion import MODELS, find_model
 from im_gym.diffusion.threshold import Threshold
 
 _NUMBER = re.compile(r"([+-]?(?:\d{1,18}/\d{1,18}|(?:\d{1,18}[.,]?\d{0,30}|[.,]\d{1,30})(?:e-?\d)?))\s*(%?)")
-_FORMS = "Give a count such as 2, a share such as 0.3, 30% or 1/3, or a column of the nodes."
+_FORMS = "Give a count such as 2, a share such as 0.3, 30% or 1/3, or a column of --nodes."
 
 
 def model_options(default: str | None) -> Decorator:

@@ -46,6 +46,19 @@ def section(title: str, *options: Decorator) -> Decorator:
 
 
 class SectionedCommand(click.Command):
+    """Lists its options by section, and says what a stray word may have been meant for."""
+
+    allow_extra_args = True
+
+    def invoke(self, ctx: click.Context) -> Any:
+        if ctx.args and not ctx.params.get("agent_lists"):  # compare takes --agent A B
+            raise click.UsageError(
+                f"What is {ctx.args[0]!r} for? A table of nodes goes after --nodes, and agents after "
+                "--agent. Write a list as A,B,C, and quote what holds a blank.",
+                ctx,
+            )
+        return super().invoke(ctx)
+
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
         sections: dict[str, list[tuple[str, str]]] = {}
         for option in self.get_params(ctx):

@@ -104,8 +104,9 @@ def say(message: str) -> None:
 
 def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
     """Stands in for ``warnings.showwarning``, whose file names and source lines mean nothing to a user."""
-    _warnings_shown().append(str(message))
-    say(f"Warning: {with_flags(str(message))}")
+    if str(message) not in _warnings_shown():
+        _warnings_shown().append(str(message))
+        say(f"Warning: {with_flags(str(message))}")
 
 
 def _warnings_shown() -> list[str]:

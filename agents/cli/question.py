@@ -4,6 +4,7 @@ import math
 import os
 import warnings
 from collections.abc import Hashable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, Self
@@ -153,7 +154,7 @@ def find_nodes(
     graph: Graph, flag: str, lists: list[list[str]] | None, files: Sequence[str]
 ) -> list[Hashable]:
     """The labels that a pair of ``node_list_options`` names, repeats included."""
-    labels = [_find_label(graph, flag, text) for texts in lists or () for text in texts]
+    labels = [label for texts in lists or () for label in _find_labels(graph, flag, texts)]
     for file in files:
         found = read_labels(file, graph)
         if not found:
@@ -162,11 +163,13 @@ def find_nodes(
     return labels
 
 
-def _find_label(graph: Graph, flag: str, text: str) -> Hashable:
+def _find_labels(graph: Graph, flag: str, texts: list[str]) -> list[Hashable]:
     try:
-        return graph.labels[graph.indices_of([text])[0]]
+        return graph.labels_of(graph.indices_of(texts))
     except InputError as error:
-        file = text.removeprefix("@")
+        with suppress(InputError):  # the shell has eaten the quotes around one name such as "Lee, Ann"
+            return graph.labels_of(graph.indices_of([", ".join(texts)]))
+        file = texts[0].removeprefix("@")
         hint = f" To read the file {file}, write {flag}-file {file}." if os.path.isfile(file) else ""
         raise InputError(f"{flag}: {error}{hint}") from error
 

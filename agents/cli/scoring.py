@@ -84,11 +84,16 @@ def report_spread(report: Report, problem: Problem, estimate: SpreadEstimate) ->
     text = f"{spread_text(problem, estimate.mean)} {unit}, {share:.1%} of {whole} ({accuracy})"
     report.add("spread", text, spread=estimate.mean, stderr=stderr, gains=estimate.gains)
     if len(problem.given):
-        added = math.fsum(estimate.gains)
-        alone = estimate.mean - added
+        added, alone = math.fsum(estimate.gains), given_spread(estimate)
         text = f"the given seeds reach {spread_text(problem, alone)}"
         text += f", and the new ones add {spread_text(problem, added)}"
         report.add("", text, given_spread=alone)
+
+
+def given_spread(estimate: SpreadEstimate) -> float:
+    """What the given seeds reach alone, without the residue of rounding where that is nothing."""
+    rest = estimate.mean - math.fsum(estimate.gains)
+    return rest if abs(rest) > 1e-9 * estimate.mean else 0.0
 
 
 def spread_text(problem: Problem, spread: float) -> str:

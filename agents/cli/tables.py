@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 import warnings
 from collections.abc import Iterator, Sequence
 from itertools import accumulate
@@ -11,6 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from agents.cli.output import FORMAT_VERSION, Report, json_text
+from agents.cli.scoring import given_spread
 from im_gym import ImGymWarning, InputError, SpreadEstimate
 from im_gym.escaping import spreadsheet_text
 from im_gym.files import write_atomically
@@ -38,8 +40,7 @@ def seeds_table(problem: Problem, seeds: list[int], estimate: SpreadEstimate | N
     gains: Sequence[Any] = [None] * len(seeds)
     spreads = gains
     if estimate is not None:
-        gains = estimate.gains
-        alone = estimate.mean - sum(gains) if len(problem.given) else 0
+        gains, alone = estimate.gains, given_spread(estimate)
         spreads = [alone + total for total in accumulate(gains)]
     columns: dict[str, Sequence[Any]] = {
         "rank": range(1, len(seeds) + 1),
@@ -87,9 +88,7 @@ def write_table(path: str, table: Table, report: Report, in_report: bool = True)
     if suffix == ".json":
         columns = {name: cells for name, cells in table.columns.items() if name != "format_version"}
         rows = (dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True))
-        content = (
-            json_text(report.fields | ({} if in_report else {table.title: list(rows)})) + "\n"
-        ).encode()
+        content = _json(report.fields | ({} if in_report else {table.title: list(rows)}))
     elif suffix == ".xlsx":
         about = [*report.lines, ("format_version", str(FORMAT_VERSION))]
         summary = {
@@ -100,6 +99,14 @@ def write_table(path: str, table: Table, report: Report, in_report: bool = True)
     else:
         content = _csv(table)
     write_atomically(path, content)
+
+
+def _json(fields: dict[str, Any]) -> bytes:
+    """Many programs would round a long numeric label, so it is written as text."""
+    safe = json.loads(
+        json_text(fields), parse_int=lambda text: text if abs(int(text)) >= 2**53 else int(text)
+    )
+    return (json.dumps(safe) + "\n").encode()
 
 
 def _csv(table: Table) -> bytes:

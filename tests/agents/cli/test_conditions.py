@@ -100,6 +100,24 @@ def test_a_workbook_has_numeric_labels_as_text_and_says_what_was_assumed(run):
     assert "needs 50%" in dict(book["summary"].values)["model"]
 
 
+def test_a_long_numeric_label_is_not_rounded(run):
+    label = "1234567890123456789"
+    Path("ids.csv").write_text(f"source,target\n{label},5\n")
+    assert run("solve ids.csv -k 1 --out plan.json --chances all.xlsx").status == 0
+    assert json.loads(Path("plan.json").read_text(), parse_int=float)["seeds"] == [label]
+    assert label in [cell.value for cell in openpyxl.load_workbook("all.xlsx")["chances"]["A"]]
+    assert run("spread ids.csv --seeds-file plan.json --json").json["seeds"] == [int(label)]
+
+
+def test_one_name_with_a_comma_needs_no_inner_quotes(run):
+    assert run("spread people.csv --json --seeds Bo --seeds", EVE).json["seeds"] == ["Bo", EVE]
+
+
+def test_a_workbook_that_we_do_not_write_is_csv_with_one_warning(run):
+    assert run("solve people.csv -k 1 --out plan.xls").err.count("end the name in .xlsx") == 1
+    assert rows("plan.xls")[0]["seed"] == "Ada"
+
+
 def test_chances(run, monkeypatch):
     Path("chain.txt").write_text("a b 0.5\nb c 0.5\nd e 1\n")
     flags = "spread chain.txt --seeds a --given e --exclude c --chances"
