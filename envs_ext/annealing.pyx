@@ -15,6 +15,9 @@ cdef enum:
     MOST_CHANGES = 64  # seeds that one move may take out, and put in
     DRAW_WORK = 6  # a proposal takes about as long as following this many arcs
     SHORTLIST = 256
+    PROPOSALS = 64  # the most for one place
+    TRIALS = 6  # the fewest for one place, if the proposals allow
+    TOURNAMENT = 8  # seeds whose last losses are compared
     SHED_TRIALS = 8
 
 cdef double ROUNDING = 1e-12  # sums of values drift a little as seeds come and go
@@ -51,7 +54,6 @@ cdef class Annealer:
     # The gain or loss per cost that each node showed last, and some nodes whose gain was high.
     cdef double[::1] worth
     cdef int32_t[::1] shortlist
-    cdef public double[::1] P
 
     def __init__(
         self, Landscape landscape, arcs, lottery, budget, costs, max_cost, double ceiling, start, seed
@@ -72,7 +74,6 @@ cdef class Annealer:
         self.taken_out, self.put_in = np.zeros((2, MOST_CHANGES), np.int32)
         self.shortlist = np.full(SHORTLIST, lottery[0], np.int32)
         self.tried_at, self.worth = np.zeros(count, np.int64), np.zeros(count)
-        self.P = np.array([1.0, 3, 0.85, 0.05, 0.15, 0.15, 0.15, 0.22, 0.3, 48, 4, 0, 0, 0])
         for node in start:
             self.put(node)
         self.keep_if_best()
@@ -128,8 +129,8 @@ cdef class Annealer:
     cdef int32_t weak_seed(self) except -1 nogil:
         cdef int32_t other, node = self.seeds[self.pick(self.size)]
         cdef int _
-        if self.chance(self.P[2]):
-            for _ in range(<int>self.P[10]):
+        if self.chance(0.85):
+            for _ in range(TOURNAMENT):
                 other = self.seeds[self.pick(self.size)]
                 if self.worth[other] < self.worth[node]:
                     node = other
@@ -157,22 +158,22 @@ cdef class Annealer:
         return self.in_sources[first + self.pick(count)] if count else node
 
     cdef int32_t propose(self) except -1 nogil:
-        cdef double kind = uniform(&self.state)
+        cdef Py_ssize_t percent = self.pick(100)
         cdef int32_t node
         self.landscape.work += DRAW_WORK
-        if kind < self.P[4] + self.P[5] and self.num_out:
+        if percent < 24 and self.num_out:
+            # One or two steps from the gap that the move has opened.
             node = self.taken_out[self.num_out - 1]
             if self.landscape.num_lost and self.chance(0.5):
                 node = self.landscape.lost[self.pick(self.landscape.num_lost)]
-            if kind < self.P[4]:
-                return self.step_on(node) if self.chance(0.5) else self.step_back(node)
+            if percent < 8:
+                return self.step_on(node) if percent < 4 else self.step_back(node)
             return self.step_back(self.step_on(node))
-        kind -= self.P[4] + self.P[5]
-        if kind < self.P[6] and self.size:
+        if percent < 34 and self.size:
+            # Where another seed could use help.
             node = self.step_on(self.seeds[self.pick(self.size)])
-            return node if self.chance(0.5) else self.step_back(node)
-        kind -= self.P[6]
-        if kind < self.P[7]:
+            return node if percent < 29 else self.step_back(node)
+        if percent < 68:
             return self.lottery[self.pick(self.lottery.shape[0])]
         return self.shortlist[self.pick(SHORTLIST)]
 
@@ -183,7 +184,7 @@ cdef class Annealer:
         cdef Py_ssize_t place, _, tried = 0
         cdef double gain, merit, best_merit = -INFINITY
         cdef bint by_cost = self.has_costs and self.chance(0.5)
-        for _ in range(<int>self.P[9]):
+        for _ in range(PROPOSALS):
             node = self.propose()
             if self.is_closed[node] or self.landscape.is_useless(node):
                 continue
@@ -200,7 +201,7 @@ cdef class Annealer:
             if merit > best_merit:
                 best, best_merit, self.found_gain = node, merit, gain
             tried += 1
-            if tried >= self.P[1] and self.landscape.work >= until:
+            if tried >= TRIALS and self.landscape.work >= until:
                 break
         return best
 
@@ -234,13 +235,13 @@ cdef class Annealer:
         self.num_out = self.num_in = 0
         if self.size:
             self.take_out()
-        if self.size and self.chance(self.P[3]):
+        if self.size and self.chance(0.025):
             self.take_out()
         # Trials are cheap beside a removal, so they get as much work as it took.
         effort = self.landscape.work - effort
-        if self.has_costs and self.chance(self.P[8]):
+        if self.has_costs and self.chance(0.3):
             self.make_room()
-        self.refill(bar, <int64_t>(self.P[0] * effort))
+        self.refill(bar, effort)
         self.keep_if_best()
         if self.landscape.score() < bar:
             for i in range(self.num_in):

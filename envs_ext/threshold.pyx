@@ -47,13 +47,14 @@ cdef class Contagion(Landscape):
     cdef uint8_t[::1] is_seed
     cdef int32_t[::1] queue
     cdef Py_ssize_t num_nodes, queued
+    cdef Py_ssize_t bottom  # the queue up to here holds trials that stand while others run
     cdef int64_t clock
     cdef double potential  # the sum of value * progress^2
     cdef double last_gain, tried_potential
     # The cache of gains, built on first use.
     cdef double[::1] known_gains, pushes
-    cdef int32_t[::1] peak, stale, members
-    cdef int64_t[::1] twin
+    cdef int32_t[::1] peak, stale, links, leaders, followers
+    cdef int64_t[::1] marks
     cdef uint8_t[::1] is_stale, is_traced
     cdef Py_ssize_t num_stale
     cdef bint is_cached, wants_pushes
@@ -170,19 +171,19 @@ cdef class Contagion(Landscape):
             self.num_lost += self.nodes[self.lost[i]].missing > 0
         return 0
 
-    cdef int try_out(self, int32_t seed, int64_t twin) except -1 nogil:
+    cdef int32_t try_out(self, int32_t seed, int64_t round) except -2 nogil:
         # Runs the cascade of an inactive node on ``missing`` alone, until ``take_back``.
-        # Gives up, and returns True, at a node marked with ``twin``.
-        cdef Py_ssize_t head = 0, size = 1
+        # Stops at a node that was marked in this ``round``, and returns it, or else -1.
+        cdef Py_ssize_t head = self.bottom, size = head + 1
         cdef int64_t arc, work = 0
         cdef int32_t source, target
         cdef Node* node = &self.nodes[seed]
         cdef double potential = remainder(node), gain = 0
         node.missing -= node.need
-        self.queue[0] = seed
+        self.queue[head] = seed
         while head < size:
             source = self.queue[head]
-            if twin and self.twin[source] == twin:
+            if round and self.marks[source] == round:
                 break
             head += 1
             gain += self.values[source]
@@ -196,15 +197,15 @@ cdef class Contagion(Landscape):
                 size += node.missing == 0
         self.queued, self.last_gain, self.tried_potential = head, gain, potential
         self.work += work
-        return head < size
+        return self.queue[head] if head < size else -1
 
     cdef int take_back(self) except -1 nogil:
         cdef Py_ssize_t i
         cdef int64_t arc
-        for i in range(self.queued):
+        for i in range(self.bottom, self.queued):
             for arc in range(self.offsets[self.queue[i]], self.offsets[self.queue[i] + 1]):
                 self.nodes[self.targets[arc]].missing += 1
-        self.nodes[self.queue[0]].missing += self.nodes[self.queue[0]].need
+        self.nodes[self.queue[self.bottom]].missing += self.nodes[self.queue[self.bottom]].need
         return 0
 
     cdef double probe(self, int32_t node) except? -1 nogil:
@@ -271,7 +272,7 @@ cdef class Contagion(Landscape):
     cdef int trace(self, int32_t node, Py_ssize_t* size) except -1 nogil:
         if not self.is_traced[node]:
             self.is_traced[node] = True
-            self.members[size[0]] = node
+            self.links[size[0]] = node
             size[0] += 1
         return 0
 
@@ -301,7 +302,7 @@ cdef class Contagion(Landscape):
                 if self.can_tip(self.targets[arc]):
                     self.trace(self.targets[arc], &size)
         while head < size:
-            node = self.members[head]
+            node = self.links[head]
             head += 1
             self.work += NODE_WORK + self.in_offsets[node + 1] - self.in_offsets[node]
             for arc in range(self.in_offsets[node], self.in_offsets[node + 1]):
@@ -311,86 +312,100 @@ cdef class Contagion(Landscape):
                     if self.can_tip(other):
                         self.trace(other, &size)
         for i in range(size):
-            self.is_traced[self.members[i]] = False
+            self.is_traced[self.links[i]] = False
         self.is_cached = True
         return 0
 
-    cdef double tried_push(self) except -1 nogil:
+    cdef double push_of_trial(self) except -1 nogil:
+        # An inactive node's ``spare`` still says what it missed before all trials.
         cdef Py_ssize_t i
         cdef int64_t arc
         cdef int32_t target
         cdef double total = 0
-        for i in range(self.queued):
+        for i in range(self.bottom, self.queued):
             for arc in range(self.offsets[self.queue[i]], self.offsets[self.queue[i] + 1]):
                 target = self.targets[arc]
                 if self.nodes[target].missing > 0:
                     total += self.values[target] / -self.nodes[target].spare
         return total
 
-    cdef int measure(self, int32_t seed, int64_t twin, int32_t model) except -1 nogil:
+    cdef int32_t measure(self, int32_t seed, int64_t round, double gain, double push) except -2 nogil:
+        # Adds to the gain and push of the trials that stand. Returns as ``try_out`` does.
         cdef Py_ssize_t i
         cdef int64_t arc, before = self.work
-        cdef int32_t target
+        cdef int32_t target, marked = self.try_out(seed, round)
         cdef Node* node
-        if self.try_out(seed, twin):
-            self.known_gains[seed], self.twin[seed] = self.known_gains[model], twin
-            if self.wants_pushes:
-                self.pushes[seed] = self.pushes[model]
-        else:
-            self.known_gains[seed] = self.last_gain
-            if self.wants_pushes:
-                self.pushes[seed] = self.tried_push()
-        self.is_stale[seed] = False
+        self.known_gains[seed] = gain + self.last_gain
+        if self.wants_pushes:
+            push += self.push_of_trial()
         self.nodes[seed].missing += self.nodes[seed].need
-        for i in range(self.queued):
+        for i in range(self.bottom, self.queued):
             for arc in range(self.offsets[self.queue[i]], self.offsets[self.queue[i] + 1]):
                 target = self.targets[arc]
                 node = &self.nodes[target]
-                # An inactive node's ``spare`` still says what it missed before the trial.
                 self.peak[target] = max(self.peak[target], -node.spare - node.missing)
                 node.missing += 1
+        if self.wants_pushes:
+            for i in range(self.bottom, self.queued):
+                node = &self.nodes[self.queue[i]]
+                push -= self.values[self.queue[i]] * (node.spare + node.missing) / node.spare
+            self.pushes[seed] = max(push, 0)
         if before // SIGNAL_WORK != self.work // SIGNAL_WORK:
             with gil:
                 PyErr_CheckSignals()
-        return 0
+        return marked
 
-    cdef int measure_stale(self, int64_t until) except -1 nogil:
-        cdef Py_ssize_t i, j, size
-        cdef int32_t node
-        for i in range(self.num_stale):
-            node = self.stale[i]
-            if self.work >= until:
-                return 0
+    cdef int measure_all(self, int32_t node, int32_t leader, Py_ssize_t large, int64_t until) except -1 nogil:
+        # Measures a linked list of nodes, all of which set off ``leader``, whose trial stands.
+        # Many nodes may start one large cascade. The first becomes its leader; the others stop as soon as
+        # they are sure to set it off, and are measured later, on top of a single run of it.
+        cdef int32_t following, marked, leaders = -1
+        cdef Py_ssize_t top, bottom = self.bottom
+        cdef double gain = self.known_gains[leader] if leader >= 0 else 0
+        cdef double push = self.pushes[leader] if leader >= 0 and self.wants_pushes else 0
+        self.clock += 1
+        while node >= 0 and self.work < until:
+            following = self.links[node]
             if self.nodes[node].missing <= 0:
-                self.known_gains[node], self.is_stale[node] = 0, False
-            elif self.is_stale[node]:
-                self.measure(node, 0, 0)
-                size = self.queued
-                if size < LARGE_CASCADE:
-                    continue
-                # A member of this cascade that sets off its start has the same cascade, and can stop there.
-                self.clock += 1
-                self.twin[node] = self.clock
-                for j in range(size):
-                    self.members[j] = self.queue[j]
-                for j in range(size):
-                    if self.is_stale[self.members[j]] and self.work < until:
-                        self.measure(self.members[j], self.clock, node)
+                self.known_gains[node] = gain
+                if self.wants_pushes:
+                    self.pushes[node] = push
+            elif (marked := self.measure(node, self.clock, gain, push)) >= 0:
+                self.marks[node], self.leaders[node] = self.clock, self.leaders[marked]
+                self.links[node] = self.followers[self.leaders[node]]
+                self.followers[self.leaders[node]] = node
+            elif self.queued - bottom >= large:
+                self.marks[node], self.leaders[node], self.followers[node] = self.clock, node, -1
+                self.links[node], leaders = leaders, node
+            node = following
+        while leaders >= 0 and self.work < until:
+            if self.followers[leaders] >= 0:
+                self.try_out(leaders, 0)
+                self.bottom = top = self.queued
+                try:
+                    self.measure_all(self.followers[leaders], leaders, 2 * large, until)
+                finally:
+                    self.bottom, self.queued = bottom, top
+                    self.take_back()
+            leaders = self.links[leaders]
         return 0
 
     def changed_gains(self, int64_t until=INT64_MAX):
+        cdef Py_ssize_t i
+        cdef int32_t first = -1
         if not self.is_cached:
-            self.known_gains, self.twin = np.zeros(self.num_nodes), np.zeros(self.num_nodes, np.int64)
-            self.peak, self.members = np.zeros((2, self.num_nodes), np.int32)
-            self.is_stale = np.ones(self.num_nodes, np.uint8)
-            self.is_traced = np.zeros(self.num_nodes, np.uint8)
+            self.known_gains, self.marks = np.zeros(self.num_nodes), np.zeros(self.num_nodes, np.int64)
+            self.peak, self.links, self.leaders, self.followers = np.zeros((4, self.num_nodes), np.int32)
+            self.is_stale, self.is_traced = np.zeros((2, self.num_nodes), np.uint8)
             self.stale, self.num_stale = np.arange(self.num_nodes, dtype=np.int32), self.num_nodes
-            self.is_cached = True
-        with nogil:
-            self.measure_stale(until)
-        self.is_cached = self.work < until
         nodes = np.array(self.stale[:self.num_stale])
-        self.num_stale = 0
+        self.is_cached = False
+        with nogil:
+            for i in range(self.num_stale - 1, -1, -1):
+                self.is_stale[self.stale[i]] = False
+                self.links[self.stale[i]], first = first, self.stale[i]
+            self.measure_all(first, -1, LARGE_CASCADE, until)
+        self.is_cached, self.num_stale = self.work < until, 0
         return nodes, np.asarray(self.known_gains)[nodes]
 
     def gains(self):

@@ -21,7 +21,8 @@ STAGES = 100
 PILOT_STAGES = 2
 PIECE_WORK = 2_000_000  # Ctrl-C is heard between pieces
 SHRINKING = 0.6  # the part of a cycle in which the leeway falls to nothing
-T = dict(lo=5, hi=200, P={})
+FEW_MOVES, MANY_MOVES = 2, 100  # per seed, in a whole run
+FEW_SEEDS = 40  # more than these get less leeway, as their number varies less by chance
 
 
 class Effort(NamedTuple):
@@ -48,10 +49,10 @@ class Schedule:
     :ivar is_bold: Follow the schedule in full, however short the run is.
     """
 
-    heat: tuple[float, float] = (0.4, 0.03)
-    smoothing: tuple[float, float] = (1.2, 0.3)
-    leeway: float = 0.2
-    cycles: int = 5
+    heat: tuple[float, float] = (0.4, 0.025)
+    smoothing: tuple[float, float] = (1.4, 0.25)
+    leeway: float = 0.3
+    cycles: int = 2
     is_bold: bool = False
 
     def at(self, time: float, boldness: float) -> tuple[float, float, float]:
@@ -104,14 +105,13 @@ def cool(
     """
     landscape = terrain.new_landscape()
     annealer = terrain.annealer(landscape, start, seed)
-    for p, v in T["P"].items():
-        annealer.P[p] = v
     (moves, work), began, boldness = effort, landscape.work, float(schedule.is_bold)
     for stage in range(STAGES):
         if stage == PILOT_STAGES and not schedule.is_bold:
             moves_each = max(annealer.moves, 1) * STAGES / stage / max(len(annealer.best_seeds() or start), 1)
-            boldness = min(max(math.log(moves_each / T["lo"], T["hi"] / T["lo"]), 0), 1)
+            boldness = min(max(math.log(moves_each / FEW_MOVES, MANY_MOVES / FEW_MOVES), 0), 1)
         landscape.smoothing, heat, leeway = schedule.at(stage / STAGES, boldness)
+        leeway *= min(math.sqrt(FEW_SEEDS / max(len(start), 1)), 1)
         last_move, last_work = moves * (stage + 1) // STAGES, began + work * (stage + 1) // STAGES
         while annealer.moves < last_move and landscape.work < last_work:
             if annealer.is_perfect or not goes_on(stage / STAGES):
@@ -130,7 +130,10 @@ def anneal_thresholds(
     start: Sequence[int] | None = None,
     given: Sequence[int] = (),
 ) -> tuple[list[int], float]:
-    """The best new seeds that one run finds in ``work`` steps, in no order, and their spread."""
+    """The best new seeds that one run finds in ``work`` steps, in no order, and their spread.
+
+    Shipped weights are trained on these results, so a change to them needs new weights.
+    """
     problem = Problem(graph, Threshold(count=needs), budget, given=np.array(given, np.int32))
     terrain = Terrain.of_contagion(problem)
     plan = cool(terrain, terrain.filled()[0] if start is None else start, CONTAGION, Effort(work=work), seed)

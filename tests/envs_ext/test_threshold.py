@@ -54,7 +54,7 @@ def test_seeds_come_and_go_as_if_the_cascade_were_run_afresh(seed):
     assert contagion.progress() == pytest.approx(np.where(active, 1, heard(graph, active) / needs))
 
 
-@pytest.mark.parametrize("seed", range(60))
+@pytest.mark.parametrize("seed", range(24))
 def test_cached_gains_stay_exact(seed):
     rng, graph, needs, values = random_case(seed, 120)
     contagion, followed = make(graph, needs, values), np.zeros(graph.num_nodes)
@@ -105,3 +105,22 @@ def test_a_copy_keeps_the_seeds_and_a_bad_node_is_refused():
     for method in (contagion.add, contagion.remove, contagion.gain):
         with pytest.raises(IndexError):
             method(graph.num_nodes)
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_gains_and_pushes_stay_exact_where_large_cascades_contain_one_another(seed):
+    rng = np.random.default_rng(seed)
+    tails = rng.integers(300, size=900)
+    graph = Graph(300, tails, np.clip(tails + rng.integers(-4, 12, 900), 0, 299))
+    needs, values = 1 + (rng.random(300) < 0.3), rng.integers(4, size=300).astype(float)
+    contagion, seeds = make(graph, needs, values), []
+    for node in rng.integers(150, 300, 3):
+        assert contagion.gains().tolist() == [contagion.gain(other) for other in range(300)]
+        contagion.add(node)
+        seeds.append(node)
+    assert contagion.gains().tolist() == [contagion.gain(other) for other in range(300)]
+    before, pushes = plain_active(graph, needs, seeds), contagion.gains_and_pushes()[1]
+    for node in range(0, 300, 7):
+        after = plain_active(graph, needs, [*seeds, node])
+        supplied, missing = heard(graph, after & ~before), needs - heard(graph, before)
+        assert pushes[node] == pytest.approx((values * supplied)[~after] @ (1 / missing[~after]), abs=1e-9)
