@@ -17,6 +17,7 @@ PART_SEEDS = 50
 PART_HOPS = 10
 MOST_ARCS = 1500
 ROUNDS = 150
+MAP_NODES, MAP_ACTIVE_NODES, LANDMARKS = 4000, 2000, 24
 PLAIN_ARC = 0.4  # stands in for a probability where none plays a part
 
 
@@ -46,6 +47,52 @@ def lay_out(
     # Paths keep to the nodes that the cascade reaches, where they can.
     part = _part(graph, roots, chances, PLAIN_ARC * np.maximum(chances[graph.sources], 1e-3))
     return part._replace(probabilities=np.full(len(part.arcs), PLAIN_ARC))
+
+
+def lay_out_still(graph: Graph, marked: Sequence[int], active: np.ndarray, weighted: bool = True) -> Layout:
+    """For the frames of one cascade: no node ever moves. Of a large graph, only the arcs among the active."""
+    if graph.num_nodes <= WHOLE_GRAPH_NODES:
+        return lay_out(graph, marked, active, weighted)
+    places, order = graph.derived("map", lambda: _map(graph))
+    shown = np.zeros(graph.num_nodes, bool)
+    shown[order[:MAP_NODES]] = shown[order[active[order]][:MAP_ACTIVE_NODES]] = shown[list(marked)] = True
+    nodes, lit = np.flatnonzero(shown), shown & active
+    arcs = np.flatnonzero(lit[graph.sources] & lit[graph.targets])
+    strengths = graph.probabilities[arcs] if weighted else np.full(len(arcs), PLAIN_ARC)
+    kept = np.lexsort((order[arcs % len(order)], -strengths))[:MOST_ARCS]
+    ends = np.stack([graph.sources[arcs[kept]], graph.targets[arcs[kept]]], axis=1)
+    return Layout(nodes, places[nodes], np.searchsorted(nodes, ends), strengths[kept])
+
+
+def _map(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+    """Every node's place in an evenly filled disc, near its neighbours; and a random order of the nodes.
+
+    The places follow the two main axes of the hops to a few landmarks (Brandes and Pich's pivot MDS).
+    """
+    count, rng = graph.num_nodes, np.random.default_rng(0)
+    order = rng.permutation(count)
+    links = _adjacency(count, graph.sources, graph.targets)
+    hops = dijkstra(links, directed=False, indices=order[:LANDMARKS]).T
+    squares = np.minimum(hops, hops[np.isfinite(hops)].max() + 1) ** 2
+    squares -= squares.mean(axis=0)
+    squares -= squares.mean(axis=1, keepdims=True)
+    spots = squares @ np.linalg.eigh(squares.T @ squares)[1][:, -2:] + 1e-3 * rng.random((count, 2))
+    disc = _sunflower(count)
+    places = np.stack([disc.real, disc.imag], axis=1)
+    places[_in_strips(spots)] = places[_in_strips(places)]
+    return places, order
+
+
+def _in_strips(spots: np.ndarray) -> np.ndarray:
+    """An order that runs up each of some upright strips, which hold equally many spots."""
+    strips = spots[:, 0].argsort().argsort() // math.isqrt(len(spots))
+    return np.lexsort((spots[:, 1], strips))
+
+
+def _sunflower(count: int) -> np.ndarray:
+    """Complex points that cover the unit disc evenly, from the centre outwards."""
+    steps = np.arange(count)
+    return np.sqrt(steps / count) * np.exp(1j * steps * math.pi * (3 - math.sqrt(5)))
 
 
 def _whole(graph: Graph, strengths: np.ndarray) -> Layout:
@@ -133,9 +180,7 @@ def _fill_disc(spots: np.ndarray) -> np.ndarray:
 
 def _pack(radii: np.ndarray) -> np.ndarray:
     """Put each disc on the first spot of a sunflower spiral where it touches no earlier one."""
-    steps = np.arange(20_000)
-    reach = 2 * np.linalg.norm(radii) + radii[0]
-    spiral = reach * np.sqrt(steps / len(steps)) * np.exp(1j * steps * math.pi * (3 - math.sqrt(5)))
+    spiral = (2 * np.linalg.norm(radii) + radii[0]) * _sunflower(20_000)
     clearance = np.full(len(spiral), np.inf)
     centres = []
     for radius in radii:

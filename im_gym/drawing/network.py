@@ -11,13 +11,14 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from im_gym.drawing.layout import PART_SEEDS, Layout, lay_out
+from im_gym.drawing.layout import PART_SEEDS, WHOLE_GRAPH_NODES, Layout, lay_out, lay_out_still
 from im_gym.drawing.words import drawable
 from im_gym.problem import Problem
 
 SEED_COLOUR, GIVEN_COLOUR, REFUSED_COLOUR, ARC_COLOUR = "#d1361f", "#7b3294", "#6b6b6b", (0.3, 0.33, 0.38)
 INACTIVE_COLOUR, ACTIVE_COLOUR, NEW_COLOUR = "#ffffe5", "#225ea8", "#fdae27"
 NAMED_NODES, NAMED_SEEDS, NAME_LENGTH = 40, 12, 18
+CROWD = 2000
 BOX, SCALE_BOX, KEY_PLACE = (0.01, 0.085, 0.5, 0.85), (0.555, 0.5, 0.012, 0.32), (0.51, 0.17)
 X_RANGE, Y_RANGE = (-1.15, 1.15), (-1.06, 1.1)
 
@@ -40,7 +41,10 @@ def draw_network(figure: Figure, scene: Scene) -> None:
     problem, graph = scene.problem, scene.problem.graph
     roots = [*scene.seeds[:PART_SEEDS], *problem.given[:PART_SEEDS].tolist()]
     weighted = problem.diffusion.uses_probabilities
-    layout = lay_out(graph, roots, scene.chances, weighted, scene.is_certain)
+    if scene.newly is None:
+        layout = lay_out(graph, roots, scene.chances, weighted, scene.is_certain)
+    else:
+        layout = lay_out_still(graph, roots, scene.chances > 0, weighted)
     axes = figure.add_axes(BOX)
     axes.set(xlim=X_RANGE, ylim=Y_RANGE, aspect="equal")
     axes.set_axis_off()
@@ -58,7 +62,10 @@ def draw_network(figure: Figure, scene: Scene) -> None:
         frameon=False,
         handletextpad=0.1,
     )
-    if len(layout.nodes) < graph.num_nodes:
+    if scene.newly is not None and graph.num_nodes > WHOLE_GRAPH_NODES:
+        nodes = "All nodes" if len(layout.nodes) == graph.num_nodes else "A sample of the nodes"
+        axes.set_title(f"{nodes}, with arcs among the active", size=10)
+    elif len(layout.nodes) < graph.num_nodes:
         path = "its likeliest" if weighted and not scene.is_certain else "a short"
         origin = "a seed" if roots else "the largest hub"
         axes.set_title(f"A sample of {len(layout.nodes)} nodes, each on {path} path from {origin}", size=10)
@@ -78,7 +85,7 @@ def _numbered(scene: Scene, nodes: np.ndarray) -> np.ndarray:
 
 def _sizes(scene: Scene, nodes: np.ndarray) -> tuple[np.ndarray, list[Line2D]]:
     """Each marker's area in square points. It grows with the node's value."""
-    usual = float(np.clip(9000 / len(nodes), 24, 220))
+    usual = float(np.clip(9000 / len(nodes), 24, 220)) if len(nodes) < CROWD else 12.0
     sizes, key, values = np.full(len(nodes), usual), [], scene.problem.values
     if values is not None and values.min() < values.max():
         sizes *= 0.2 + 1.5 * values[nodes] / values.max()
@@ -93,9 +100,10 @@ def _sizes(scene: Scene, nodes: np.ndarray) -> tuple[np.ndarray, list[Line2D]]:
 def _fill(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> list[Line2D]:
     """Colour the nodes by their chances, or by their state where that is certain."""
     (x, y), chances = layout.places.T, scene.chances[layout.nodes]
-    rim: dict[str, Any] = {"edgecolors": "0.35", "linewidths": 0.4}
     if not scene.is_certain:
-        dots = axes.scatter(x, y, sizes, chances, cmap="YlGnBu", vmin=0, vmax=1, **rim)
+        dots = axes.scatter(
+            x, y, sizes, chances, cmap="YlGnBu", vmin=0, vmax=1, edgecolors="0.35", linewidths=0.4
+        )
         bar = axes.figure.colorbar(dots, cax=axes.figure.add_axes(SCALE_BOX), format=PercentFormatter(1))
         bar.ax.set_title("chance of\nactivation", size=9, pad=10)
         return []
@@ -104,7 +112,10 @@ def _fill(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> list[L
     if scene.newly is not None:
         colours[scene.newly[layout.nodes]] = NEW_COLOUR
         key.insert(0, _key("newly active", NEW_COLOUR))
-    axes.scatter(x, y, sizes, colours.tolist(), **rim)
+    backdrop = -1 if len(chances) >= CROWD else 1  # a crowd would hide the arcs
+    for own, rim, level in ((chances == 0, "0.6", backdrop), (chances > 0, "0.35", 1)):
+        fills = colours[own].tolist()
+        axes.scatter(x[own], y[own], sizes[own], fills, edgecolors=rim, linewidths=0.4, zorder=level)
     return key
 
 

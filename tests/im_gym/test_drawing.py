@@ -184,3 +184,15 @@ def test_a_cascade_frame_shows_the_old_and_the_new(size):
     (no_old, first), (old, new) = area(4, 0), area(size, 4)
     assert no_old == 0 < first < new
     assert old == pytest.approx(first, rel=0.35)
+
+
+def test_a_large_graph_stays_still_while_a_cascade_grows(monkeypatch):
+    monkeypatch.setattr(layout, "MAP_NODES", 300)
+    graph, nodes = load_graph(nx.grid_2d_graph(30, 20)), np.arange(600)
+    early, late = (layout.lay_out_still(graph, [599], nodes < count) for count in (0, 200))
+    assert np.array_equal(early.places, late.places[np.isin(late.nodes, early.nodes)])
+    assert {599, *range(200)} <= set(late.nodes.tolist())
+    among_active = {(u, v) for u, v in zip(graph.sources, graph.targets, strict=True) if max(u, v) < 200}
+    assert set(map(tuple, late.nodes[late.arcs])) == among_active
+    assert pdist(late.places).min() > 0.03
+    assert np.linalg.norm(np.diff(late.places[late.arcs], axis=1), axis=2).mean() < 0.15  # at random, 0.9
