@@ -18,6 +18,8 @@ Policy = Callable[[Observation], int]
 Planner = Callable[[Problem, int], list[Hashable]]
 """From a problem and a random seed to the labels of seeds, best first."""
 
+LONGEST_ODDS = 10  # nodes that are far less willing still must not make plans long
+
 
 def follow_plans(
     env: gym.Env, planner: Planner, seed: int | None = 0, nested: bool = False, honours: Collection[str] = ()
@@ -34,7 +36,7 @@ def follow_plans(
     if planner.__code__.co_argcount == 1:  # until Agent.policy passes the seed
         planner = (lambda plain: lambda problem, _: plain(problem))(planner)
     if isinstance(game, AdaptiveInfluenceMaxEnv):
-        return _Replanning(game, planner, check_seed(seed), nested, "values" in honours)
+        return _Replanning(game, planner, check_seed(seed), nested, honours)
     planned_for, plan, own_seed = None, [], check_seed(seed)
 
     def act(observation: Observation) -> int:
@@ -51,10 +53,15 @@ class _Replanning:
     """Plans on what remains whenever a step has told something new. It sees no more than is observed."""
 
     def __init__(
-        self, game: AdaptiveInfluenceMaxEnv, planner: Planner, seed: int, nested: bool, takes_values: bool
+        self,
+        game: AdaptiveInfluenceMaxEnv,
+        planner: Planner,
+        seed: int,
+        nested: bool,
+        honours: Collection[str],
     ) -> None:
         self._game, self._planner, self._seed = game, planner, seed
-        self._nested, self._takes_values = nested, takes_values
+        self._nested, self._honours = nested, honours
         self._plan: list[int] = []
         self._foreseen: tuple[Problem, tuple[int, ...], tuple[int, ...]] | None = None
 
@@ -74,11 +81,16 @@ class _Replanning:
 
     def _new_plan(self, legal: np.ndarray) -> list[int]:
         game = self._game
-        problem = self._without_sure_refusals(game.remaining_problem())
-        if not problem.budget:
+        problem, chances = game.remaining_problem(), game.acceptance_chances
+        if not problem.budget or not chances[legal[: len(chances)]].any():
             return [int(legal.argmax())]
+        if problem.graph is not game.graph:
+            chances = chances[~game.active]
+        problem = _without_sure_refusals(problem, chances)
+        if "costs" in self._honours and problem.diffusion.has_diminishing_gains:
+            problem = _priced_by_acceptance(problem, chances)
         if problem.diffusion.is_random:
-            if self._takes_values and len(problem.given):
+            if "values" in self._honours and len(problem.given):
                 problem = _counting_only(problem, ~game.active)
             if self._nested and problem.costs is None:
                 problem = replace(problem, budget=1)  # the rest would be planned again anyway
@@ -86,17 +98,27 @@ class _Replanning:
         seed = stream_seed(self._seed, f"plan/{asked}") if asked else self._seed
         return game.graph.indices_of(self._planner(problem, seed)).tolist()
 
-    def _without_sure_refusals(self, problem: Problem) -> Problem:
-        graph = self._game.graph
-        if not len(hopeless := np.flatnonzero(self._game.acceptance_chances == 0)):
-            return problem
-        labels = set(graph.labels_of(hopeless.tolist()))
-        barred = problem.eligible & np.array([label in labels for label in problem.graph.labels])
-        return replace(
-            problem,
-            budget=min(problem.budget, int(np.count_nonzero(problem.eligible & ~barred))),
-            excluded=np.union1d(problem.excluded, np.flatnonzero(barred)).astype(np.int32),
-        )
+
+def _without_sure_refusals(problem: Problem, chances: np.ndarray) -> Problem:
+    barred = problem.eligible & (chances == 0)
+    return replace(
+        problem,
+        budget=min(problem.budget, int(np.count_nonzero(problem.eligible & ~barred))),
+        excluded=np.union1d(problem.excluded, np.flatnonzero(barred)).astype(np.int32),
+    )
+
+
+def _priced_by_acceptance(problem: Problem, chances: np.ndarray) -> Problem:
+    """Who agrees half as often costs twice as much, so the best gain per cost is the best expected gain."""
+    eligible, odds = problem.eligible, np.ones(len(chances))
+    odds[eligible] = chances[eligible].max() / chances[eligible].clip(min=1e-12)
+    if odds.max() <= 1:
+        return problem
+    costs = odds if problem.costs is None else odds * problem.costs
+    limit = problem.budget if problem.max_cost is None else problem.max_cost
+    # With room for several of the dearest, a plan opens by gain per cost, not with the best single node.
+    limit = max(limit, 4 * float(costs[eligible & (odds <= LONGEST_ODDS)].max()))
+    return replace(problem, costs=costs, max_cost=limit).with_budget(None)
 
 
 def _counting_only(problem: Problem, inactive: np.ndarray) -> Problem:

@@ -21,6 +21,7 @@ from im_gym.loading import load_graph
 __all__ = ["Clustered", "ErdosRenyi", "HeavyTailed", "Subgraphs"]
 
 Edges = tuple[np.ndarray, np.ndarray]
+FEW_NODES = 100  # up to here, a coin for every pair is quicker than choosing pairs
 
 
 def _check_range(name: str, value: Any, low: float, high: float) -> None:
@@ -104,6 +105,11 @@ class ErdosRenyi(_RandomGraphs):
         return min(pairs, math.ceil(mean + 8 * math.sqrt(mean) + 8))
 
     def _edges(self, count: int, rng: np.random.Generator) -> Edges:
+        if self.shuffle and count <= FEW_NODES:
+            ranks = rng.random(count)
+            coins = rng.random((count, count)) < self.edge_probability
+            tails, heads = (coins & (ranks[:, None] < ranks)).nonzero()
+            return tails, heads
         pairs = count * (count - 1) // 2
         chosen = rng.choice(pairs, rng.binomial(pairs, self.edge_probability), replace=False)
         higher = ((1 + np.sqrt(1 + 8.0 * chosen)) / 2).astype(np.int64)

@@ -7,16 +7,19 @@ import tempfile
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import gymnasium as gym
 import numpy as np
 
 import agents
 from benchmarks.timing.clock import Bench, Line, in_new_process, seconds
+from im_gym.envs import InfluenceMaxVectorEnv
 from im_gym.generators import ErdosRenyi
 
 PAPER_NETWORK = {"width": 50, "gate_width": 128}
 UPDATES = 50
+NUM_ENVS = 256
 FORWARD_PASS = """
 import pickle, statistics, timeit, gymnasium, torch, agents
 from agents.dqn.state import State
@@ -40,6 +43,23 @@ def _play(env: gym.Env, episodes: int, actions: list[int]) -> None:
             env.step(action)
 
 
+def _step_all(envs: gym.vector.VectorEnv, actions: np.ndarray) -> None:
+    for row in actions:
+        envs.step(row)
+
+
+def _time_vector_env(bench: Bench) -> Line:
+    """Calls that only reset, one in six, count as steps for both. The actions are random."""
+    options: dict[str, Any] = {"graph": "les-miserables", "observation": "mask", "threads": 1}
+    both = InfluenceMaxVectorEnv(NUM_ENVS, **options), gym.make_vec("InfluenceMax-v0", NUM_ENVS, **options)
+    actions = np.random.default_rng(0).integers(77, size=(120, NUM_ENVS))
+    for envs in both:
+        envs.reset(seed=0)
+    ours, plain = bench.medians(*(partial(seconds, _step_all, envs, actions) for envs in both))
+    title = f"vector env steps, {NUM_ENVS} envs, mask observation"
+    return Line(title, "les-miserables", actions.size / ours, "per s", "SyncVectorEnv", plain / ours)
+
+
 def time_env(bench: Bench) -> Iterator[Line]:
     """Resets are included, and on the real graphs the actions are the hubs, which cost the most."""
     for name, source, episodes in (
@@ -50,6 +70,7 @@ def time_env(bench: Bench) -> Iterator[Line]:
         env.reset(seed=0)
         (spent,) = bench.medians(partial(seconds, _play, env, episodes, [0, 3, 6, 9, 12]))
         yield Line("env steps", name, 5 * episodes / spent, "per s")
+    yield _time_vector_env(bench)
     for name, graph in bench.graphs.items():
         hubs = np.argsort(-np.diff(graph.out_offsets))[:50].tolist()
         env = gym.make("InfluenceMax-v0", graph=graph, budget=len(hubs), observation="mask", threads=1)

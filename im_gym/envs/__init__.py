@@ -1,4 +1,4 @@
-"""The environments: seeds fixed in advance, or chosen with feedback."""
+"""The environments: seeds fixed in advance, or chosen with feedback; one episode at a time, or many."""
 
 import gymnasium
 
@@ -7,10 +7,12 @@ from im_gym.envs.base import SeedingEnv
 from im_gym.envs.fixed import InfluenceMaxEnv
 from im_gym.envs.observation import Observation
 from im_gym.envs.supply import graph_sources, is_generator
+from im_gym.envs.vector import InfluenceMaxVectorEnv
 
 __all__ = [
     "AdaptiveInfluenceMaxEnv",
     "InfluenceMaxEnv",
+    "InfluenceMaxVectorEnv",
     "Observation",
     "SeedingEnv",
     "graph_sources",

@@ -9,7 +9,7 @@ import numpy as np
 from gymnasium import spaces
 
 from im_gym.checks import stream_seed
-from im_gym.diffusion import Diffusion, Model
+from im_gym.diffusion import Model
 from im_gym.envs.base import SeedingEnv
 from im_gym.envs.dealer import Deal, for_graph, replayable
 from im_gym.envs.feedback import (
@@ -67,11 +67,10 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
     ) -> None:
         super().__init__(graph, budget, model, probabilities, rr_sets, **options)
         self._acceptance_setting = replayable(acceptance)
-        supply = self._dealer.supply
+        supply = self.dealer.supply
         added: dict[str, spaces.Space] = {"active_mask": spaces.MultiBinary(self._width)}
         if acceptance is not None:
-            for listed in supply.graphs or [supply.example()]:
-                assert listed is not None
+            for listed in filter(None, [supply.example(), *supply.graphs[1:]]):
                 self._chances_on(listed)
             if not isinstance(acceptance, Real):
                 added["node_acceptance"] = spaces.Box(0, 1, (self._width,), np.float32)
@@ -113,9 +112,9 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
         self._just_refused = False
         return super().step(action)
 
-    def _prepare(self, diffusion: Diffusion) -> None:
-        if self._dealer.example is not None:
-            check_worlds(self._dealer.example)
+    def _prepare(self) -> None:
+        if self.dealer.example is not None:
+            check_worlds(self.dealer.example)
 
     def _begin(self, deal: Deal) -> Observation:
         problem, count = deal.problem, deal.problem.graph.num_nodes
@@ -162,7 +161,7 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
         active = grow_cascade(problem, self._world, seeds, shown.view(bool))
         self._newly, self._expected = active > shown, None
         shown[:] = active
-        if getattr(problem.diffusion, "relays", has_live_arcs(problem.diffusion)):
+        if problem.diffusion.relays:
             state["action_mask"][: len(active)][active] = 0
         gain = np.count_nonzero(self._newly) if problem.values is None else problem.values[self._newly].sum()
         self._spread += float(gain)
@@ -183,14 +182,14 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
         if has_live_arcs(diffusion):
             gains, rest = np.zeros(len(active)), without_active(problem, active)
             if rest.total_value:
-                gains[~active] = self._sampling.objective(rest, stream).gains()
+                gains[~active] = self.sampling.passing_rewards(rest, stream).gains()
             return gains
         if diffusion.is_random:
             raise InputError(
                 f"The model {diffusion.name!r} cannot be sampled given what has been seen, so its expected "
                 "gains are unknown. Let an agent play, or use the model 'ic', 'lt' or 'threshold'."
             )
-        return self._sampling.objective(problem, stream).gains()
+        return self.sampling.passing_rewards(problem, stream).gains()
 
     def _chances_on(self, graph: Graph) -> np.ndarray:
         setting = 1.0 if self._acceptance_setting is None else for_graph(self._acceptance_setting, graph)

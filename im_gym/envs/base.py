@@ -77,7 +77,7 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
         **load_options: Any,
     ) -> None:
         check_keywords(load_options, inspect.signature(SeedingEnv).parameters)
-        self._sampling = Sampling(
+        self.sampling = Sampling(
             None if rr_sets is None else check_count("rr_sets", rr_sets),
             check_threads(threads),
             check_count("memory_limit, in bytes,", memory_limit),
@@ -92,18 +92,18 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
         diffusion, features = resolve(model), feature_names(node_features)
         load_options.update(directed=directed, probabilities=probabilities)
         supply = GraphSupply(graph, load_options, max_nodes, max_edges)
-        self._dealer = Dealer(supply, budget, diffusion, conditions, observation, features)
+        self.dealer = Dealer(supply, budget, diffusion, conditions, observation, features)
         self._width = supply.max_nodes
         self.action_space = spaces.Discrete(self._width)  # type: ignore[assignment]
-        self.observation_space = self._dealer.space
+        self.observation_space = self.dealer.space
 
-        self._problem = self._dealer.example if supply.graphs else None
-        self._budget = self._steps = self._dealer.first_steps
+        self._problem = self.dealer.example if supply.graphs else None
+        self._budget = self._steps = self.dealer.first_steps
         self._state: Observation = {}
         self._seeds: tuple[int, ...] = ()
         self._steps_left = self._choices = 0
         self._spent = self._spread = 0.0
-        self._prepare(diffusion)
+        self._prepare()
 
     @property
     def problem(self) -> Problem:
@@ -129,12 +129,12 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
     @property
     def node_features(self) -> tuple[str, ...]:
         """The names of the node attributes that are observed."""
-        return self._dealer.features
+        return self.dealer.features
 
     @property
     def masks_more_than_seeds(self) -> bool:
         """Whether the action mask can tell something that the seed mask and the active nodes do not."""
-        return self._dealer.bars_nodes
+        return self.dealer.bars_nodes
 
     @property
     def budget(self) -> int:
@@ -143,22 +143,22 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
 
     @budget.setter
     def budget(self, budget: Budget) -> None:
-        self._dealer.configure(budget, self.diffusion)
-        self._budget = self._dealer.first_steps
+        self.dealer.configure(budget, self.diffusion)
+        self._budget = self.dealer.first_steps
 
     @property
     def diffusion(self) -> Diffusion:
         """The model as an object. An assigned one holds from the next reset on."""
-        return self._dealer.diffusion
+        return self.dealer.diffusion
 
     @diffusion.setter
     def diffusion(self, model: Model) -> None:
         before = self.diffusion
-        self._dealer.configure(self._dealer.budget, resolve(model))
+        self.dealer.configure(self.dealer.budget, resolve(model))
         try:
-            self._prepare(self.diffusion)
+            self._prepare()
         except InputError:
-            self._dealer.configure(self._dealer.budget, before)
+            self.dealer.configure(self.dealer.budget, before)
             raise
 
     @property
@@ -176,7 +176,7 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
         """:param options: ``graph`` and ``budget``, for this episode only."""
         super().reset(seed=seed)
         self._before_deal(seed is not None)
-        deal = self._dealer.deal(self.np_random, options)
+        deal = self.dealer.deal(self.np_random, options)
         self._state = {}  # no episode, should the next lines fail
         self._problem, self._choices, self._seeds, self._spent = deal.problem, deal.choices, (), 0.0
         self._budget = self._steps = self._steps_left = deal.steps
@@ -184,7 +184,8 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
         return self.observe(), self._info(False)
 
     def step(self, action: int) -> Step:
-        state, node = self._state or self._running_state(), self._checked_action(action)
+        state = self._state or self._running_state()
+        node = action if type(action) is int and 0 <= action < self._width else self._checked_action(action)
         reward, invalid = 0.0, not (self._steps_left and state["action_mask"][node])
         if not invalid:
             reward = self._invite(node)
@@ -245,8 +246,8 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
         return describe(self.problem, self._seeds, self._spread, self._steps_left, self._steps)
 
     @abstractmethod
-    def _prepare(self, diffusion: Diffusion) -> None:
-        """Get ready for episodes under this model, or refuse it."""
+    def _prepare(self) -> None:
+        """Get ready for episodes under the dealer's model, or refuse it."""
 
     def _before_deal(self, seeded: bool) -> None:
         """Draw what must not depend on the graph."""

@@ -7,6 +7,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
+from gymnasium import spaces
 
 from im_gym.checks import check_choice
 from im_gym.diffusion import Diffusion, Model, resolve
@@ -17,6 +18,7 @@ from im_gym.graph import Graph
 from im_gym.problem import Budget, Problem, count_seeds
 
 DEFAULT_BUDGET = 5
+KEPT_BYTES = 2**24  # for the first observations of listed graphs
 RESET_OPTIONS = ("graph", "budget")
 WRAPPER_OPTIONS = ("minari_autoseed",)  # Minari's DataCollector reads this one, and passes it on
 
@@ -59,6 +61,7 @@ class Dealer:
         width = node_features(example, features).shape[1] if example and features else 0
         edges = supply.max_edges if with_arcs else None
         self.space = observation_space(supply.max_nodes, edges, width, conditions)
+        self._observation_bytes = 4 * spaces.flatdim(self.space)
         self.configure(budget, resolve(model))
         for problem in self._listed[1:] if features else ():
             first_observation(self.space, problem, 1, features)
@@ -68,10 +71,10 @@ class Dealer:
         if budget is not None:
             count_seeds(budget, self.supply.max_nodes)
         listed = [self._problem(graph, budget, diffusion) for graph in self.supply.graphs]
-        example = self.supply.example(needed=False)
-        self.example = listed[0] if listed else example and self._problem(example, budget, diffusion)
+        example = None if listed else self.supply.example(needed=False)
+        self.example = self._problem(example, budget, diffusion) if example else next(iter(listed), None)
         self.budget, self.diffusion, self._listed = budget, diffusion, listed
-        self._last: Deal | None = None
+        self._deals: dict[int, Deal] = {}
 
     @property
     def first_steps(self) -> int:
@@ -87,9 +90,16 @@ class Dealer:
             return self._deal(self._problem(graph, budget, self.diffusion), budget, place)
         if place is None:
             return self._deal(self._problem(graph, self.budget, self.diffusion), self.budget, None)
-        if self._last is None or self._last.place != place:
-            self._last = self._deal(self._listed[place], self.budget, place)
-        return self._last
+        if place not in self._deals:
+            if len(self._deals) * self._observation_bytes > KEPT_BYTES:
+                self._deals.popitem()
+            self._deals[place] = self._deal(self._listed[place], self.budget, place)
+        return self._deals[place]
+
+    @staticmethod
+    def names_graph(options: Mapping[str, Any]) -> bool:
+        """Whether a deal with these options draws nothing."""
+        return _read_options(options)[0] is not None
 
     def _deal(self, problem: Problem, budget: Budget, place: int | None) -> Deal:
         steps = self._steps(budget, problem)

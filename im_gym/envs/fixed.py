@@ -2,13 +2,14 @@
 
 from __future__ import annotations
 
+from functools import cached_property
+
 import numpy as np
 
-from im_gym.diffusion import Diffusion, Objective
 from im_gym.envs.base import SeedingEnv
 from im_gym.envs.dealer import Deal
 from im_gym.envs.observation import CHANGING_KEYS, Observation
-from im_gym.envs.rewards import Pools
+from im_gym.envs.rewards import Pools, Rewards
 from im_gym.problem import Problem
 
 
@@ -44,14 +45,14 @@ class InfluenceMaxEnv(SeedingEnv):
     ``SeedingEnv`` describes the arguments.
     """
 
-    _objective: Objective
-    _pools: Pools[Objective]
+    _objective: Rewards
 
-    def _prepare(self, diffusion: Diffusion) -> None:
-        if hasattr(self, "_pools"):
-            self._pools.forget()
-        else:
-            self._pools = Pools(self._sampling.objective, self._sampling.memory_limit)
+    @cached_property
+    def _pools(self) -> Pools:
+        return Pools(self.sampling)
+
+    def _prepare(self) -> None:
+        self._pools.forget()
 
     def _before_deal(self, seeded: bool) -> None:
         if seeded or self._pools.seed is None:
@@ -59,14 +60,13 @@ class InfluenceMaxEnv(SeedingEnv):
 
     def _begin(self, deal: Deal) -> Observation:
         vars(self).pop("_objective", None)  # so that two large pools are not held at once
-        self._objective = self._pools.pool_for(deal, self.np_random)
+        self._objective = self._pools.rewards_for(deal, self.np_random)
         self._objective.reset()
-        self._spread = float(self._objective.spread)
+        self._spread = self._objective.spread
         return {key: part.copy() if key in CHANGING_KEYS else part for key, part in deal.observation.items()}
 
     def _invite(self, node: int) -> float:
-        reward = float(self._objective.add(node))
-        self._spread = float(self._objective.spread)
+        reward, self._spread = self._objective.add(node), self._objective.spread
         self._state["seed_mask"][node] = 1
         self._seeds += (node,)
         return reward

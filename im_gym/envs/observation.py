@@ -45,7 +45,7 @@ def first_observation(
     space: spaces.Dict, problem: Problem, steps: int, feature_names: tuple[str, ...]
 ) -> Observation:
     graph, parts = problem.graph, space.spaces
-    arrays = {key: np.zeros(part.shape, part.dtype) for key, part in parts.items()}  # type: ignore[arg-type]
+    arrays = {key: np.zeros(part.shape or (), part.dtype) for key, part in parts.items()}
     nodes, arcs = slice(graph.num_nodes), slice(graph.num_edges)
     arrays["node_mask"][nodes] = 1
     arrays["action_mask"][nodes] = problem.eligible

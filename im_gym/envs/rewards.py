@@ -3,18 +3,22 @@
 from __future__ import annotations
 
 import warnings
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Generic, Protocol, TypeVar
 
 import numpy as np
 
+from envs_ext.open_sets import OpenSets, bit_rows
+from envs_ext.tiny_pools import draw_rows
 from im_gym.checks import stream_seed
-from im_gym.diffusion import Objective
+from im_gym.diffusion import LiveArcDiffusion, Objective
 from im_gym.envs.dealer import Deal
 from im_gym.errors import ImGymWarning
-from im_gym.objectives import make_objective
+from im_gym.objectives import CoverageObjective, make_objective
 from im_gym.problem import Problem
+
+Rewards = Objective | OpenSets
+
+TINY_NODES, TINY_ARCS = 100, 240  # up to here, searching for 64 sets at once is the quicker way
 
 
 @dataclass(frozen=True)
@@ -25,33 +29,47 @@ class Sampling:
     threads: int
     memory_limit: int
 
-    def objective(self, problem: Problem, stream: int) -> Objective:
-        wanted = self.samples or min(max(50 * problem.graph.num_nodes, 10_000), 1_000_000)
+    def rewards(self, problem: Problem, stream: int, lasting: bool = True) -> Rewards:
+        """:param lasting: Whether enough episodes will use them to pay for a quicker index."""
+        wanted = self._wanted(problem)
         objective = make_objective(problem, wanted, self.samples, stream, self.threads, self.memory_limit)
-        if problem.diffusion.has_rr_sets and objective.samples < wanted:
+        if not isinstance(objective, CoverageObjective):
+            return objective
+        if objective.samples < wanted:
             warnings.warn(
                 f"Only {objective.samples:,} of {wanted:,} RR sets fit in {self.memory_limit / 1e6:,.6g} MB, "
                 "so rewards are less accurate. Raise memory_limit, or ask for fewer rr_sets.",
                 ImGymWarning,
                 stacklevel=5,
             )
-        return objective
+        index = objective.coverage.index()
+        is_dense = lasting and objective.num_nodes * index[2] <= 64 * len(index[1])
+        stopped = round(objective.spread / objective.worth_per_set)
+        return OpenSets(bit_rows(*index) if is_dense else index, objective.worth_per_set, stopped)
+
+    def passing_rewards(self, problem: Problem, stream: int) -> Rewards:
+        """For a graph that is met once, where drawing the samples is most of the work."""
+        graph, diffusion = problem.graph, problem.diffusion
+        is_tiny = graph.num_nodes <= TINY_NODES and graph.num_edges <= TINY_ARCS
+        is_plain = self.samples is None and problem.values is None and not len(problem.given)
+        if is_tiny and is_plain and diffusion.has_rr_sets and isinstance(diffusion, LiveArcDiffusion):
+            words = -(-self._wanted(problem) // (64 * graph.num_nodes))
+            if 8 * words * graph.num_nodes**2 <= self.memory_limit:
+                arcs = graph.in_offsets, graph.in_sources, graph.in_probabilities
+                return OpenSets(draw_rows(*arcs, diffusion.picks_one_arc, words, stream), 1 / (64 * words))
+        return self.rewards(problem, stream, lasting=False)
+
+    def _wanted(self, problem: Problem) -> int:
+        return self.samples or min(max(50 * problem.graph.num_nodes, 10_000), 1_000_000)
 
 
-class _Sized(Protocol):
-    size_in_bytes: int
-
-
-Pool = TypeVar("Pool", bound=_Sized)
-
-
-class Pools(Generic[Pool]):
+class Pools:
     """Draws a listed graph's samples once for each seeded reset, and any other graph's afresh."""
 
-    def __init__(self, draw: Callable[[Problem, int], Pool], memory_limit: int) -> None:
-        self._draw, self._memory_limit = draw, memory_limit
+    def __init__(self, sampling: Sampling) -> None:
+        self._sampling = sampling
         self.seed: int | None = None
-        self._known: dict[int, Pool] = {}
+        self._known: dict[int, Rewards] = {}
 
     def reseed(self, seed: int) -> None:
         if seed != self.seed:
@@ -60,13 +78,15 @@ class Pools(Generic[Pool]):
     def forget(self) -> None:
         self._known = {}
 
-    def pool_for(self, deal: Deal, rng: np.random.Generator) -> Pool:
-        place, known = deal.place, self._known
+    def rewards_for(self, deal: Deal, rng: np.random.Generator) -> Rewards:
+        place, known, sampling = deal.place, self._known, self._sampling
         if place is None:
-            return self._draw(deal.problem, int(rng.integers(2**63)))
+            return sampling.passing_rewards(deal.problem, int(rng.integers(2**63)))
         if place not in known:
-            known[place] = self._draw(deal.problem, stream_seed(self.seed or 0, f"env/{place}"))
+            known[place] = sampling.rewards(deal.problem, stream_seed(self.seed or 0, f"env/{place}"))
             # A dropped pool comes back the same from its seed.
-            while len(known) > 1 and sum(kept.size_in_bytes for kept in known.values()) > self._memory_limit:
+            while (
+                len(known) > 1 and sum(kept.size_in_bytes for kept in known.values()) > sampling.memory_limit
+            ):
                 del known[next(iter(known))]
         return known[place]

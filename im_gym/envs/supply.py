@@ -13,19 +13,10 @@ from im_gym.checks import check_count
 from im_gym.errors import InputError
 from im_gym.generators import ErdosRenyi, for_training
 from im_gym.graph import Graph
-from im_gym.loading import load_graph
+from im_gym.loading import is_one_graph, load_graph
 
 PROBES = 16
 LOAD_OPTIONS = tuple(inspect.signature(load_graph).parameters)[1:]
-
-
-def is_one_graph(source: Any) -> bool:
-    if isinstance(source, list | tuple):
-        first = source[0] if source else None
-        if isinstance(first, list):
-            return bool(first) and not isinstance(first[0], list | tuple)
-        return isinstance(first, tuple) or getattr(first, "ndim", None) == 1
-    return not callable(source) or hasattr(source, "__iter__")
 
 
 def is_generator(source: Any) -> bool:
@@ -62,7 +53,7 @@ class GraphSupply:
         self, source: Any, load_options: dict[str, Any], max_nodes: int | None, max_edges: int | None
     ) -> None:
         source = ErdosRenyi() if source is None else source
-        self._load_options = load_options
+        self._load_options = {name: value for name, value in load_options.items() if value is not None}
         self._generator: Callable[[np.random.Generator], Any] | None = None
         self._example: Graph | None = None
         self.graphs: list[Graph] = []
@@ -108,7 +99,9 @@ class GraphSupply:
 
     def _generate(self, rng: np.random.Generator) -> Graph:
         assert self._generator is not None
-        return load_graph(self._generator(rng), **self._load_options)
+        graph = self._generator(rng)
+        is_ready = isinstance(graph, Graph) and not self._load_options
+        return graph if is_ready else load_graph(graph, **self._load_options)
 
     def _probe(self) -> tuple[int, int]:
         """Guess a plain function's sizes from a few draws, with room to spare where they vary."""

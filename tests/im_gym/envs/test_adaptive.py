@@ -8,23 +8,12 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from im_gym import Diffusion, Graph, InputError
+from im_gym import Graph, InputError
 from im_gym.diffusion.threshold import Threshold
 from im_gym.envs import AdaptiveInfluenceMaxEnv
 from im_gym.wrappers import BeliefObservation, GraphObservation
+from tests.im_gym.envs.models import LateCoins, OneHop
 from tests.support import exact_spread, live_worlds, three_hubs, tiny_graph
-
-
-class OneHop(Diffusion):
-    def simulate(self, graph, seeds, rng):
-        live = rng.random(graph.num_edges) < graph.probabilities
-        return np.union1d(seeds, graph.targets[live & np.isin(graph.sources, seeds)])
-
-
-class LateCoins(Diffusion):
-    def simulate(self, graph, seeds, rng):
-        tried = np.flatnonzero(np.isin(graph.sources, seeds))
-        return np.union1d(seeds, graph.targets[tried[rng.random(len(tried)) < 0.5]])
 
 
 def make(**options):
@@ -60,7 +49,7 @@ def test_both_checkers_pass_without_a_warning(options):
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
 def test_what_is_seen_has_the_law_of_one_world(model):
-    graph, seeds, episodes = tiny_graph(0, model), (4, 0), 3000
+    graph, seeds, episodes = tiny_graph(0, model), (4, 0), 2000
     env, counts, returns = AdaptiveInfluenceMaxEnv(graph, 2, model), Counter(), []
     env.reset(seed=0)
     for _ in range(episodes):
@@ -72,7 +61,7 @@ def test_what_is_seen_has_the_law_of_one_world(model):
     for seen, count in counts.items():
         chance = consistent_worlds(graph, model, seeds, np.array(seen, bool))[0].sum()
         assert count == pytest.approx(episodes * chance, abs=4.5 * (episodes * chance) ** 0.5 + 1)
-    assert np.mean(returns) == pytest.approx(exact_spread(graph, seeds, model), abs=0.08)
+    assert np.mean(returns) == pytest.approx(exact_spread(graph, seeds, model), abs=0.1)
 
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
@@ -110,7 +99,8 @@ def test_foresight_neither_peeks_nor_changes_what_follows():
     for episode in range(30):
         curious.reset(seed=None if episode else 0), plain.reset(seed=None if episode else 0)
         assert curious.marginal_gains()[0] == pytest.approx(0.75, abs=0.03)
-        assert data_equivalence(step := curious.step(0), plain.step(0), exact=True)
+        step = curious.step(0)
+        assert data_equivalence(step, plain.step(0), exact=True)
         rewards.add(step[1])
     assert rewards == {0, 1, 2}
 

@@ -201,3 +201,28 @@ def test_belief_features_see_that_seeds_overlap():
         assert observation in env.observation_space
         assert observation["belief_gain"][[0, 1, 2, 14]] == pytest.approx([0, 0.2, 1, 0], abs=1e-3)
         assert observation["belief_activation"][[0, 1, 3, 9]] == pytest.approx([1, 0, 1, 0], abs=1e-3)
+
+
+@pytest.mark.parametrize(
+    "model, rewards", [("ic", [9.8872, 1.9481, 1.8555, 1.8555]), ("lt", [12.1482, 2.002, 1.971, 1.971])]
+)
+def test_listed_graphs_give_the_rewards_that_the_shipped_weights_were_trained_on(model, rewards):
+    env, played = make(graph=["karate", "florentine", "les-miserables"], model=model), []
+    for episode, size in enumerate([34, 77, 15, 15]):
+        assert env.reset(seed=None if episode else 5)[0]["node_mask"].sum() == size
+        played.append(env.step(0)[1])
+    assert played == pytest.approx(rewards, abs=1e-9)
+
+
+@pytest.mark.parametrize("model", ["ic", "lt"])
+def test_a_generated_graphs_rewards_are_marginal_gains_too(model):
+    graph = tiny_graph(2, model)
+    env = make(graph=lambda rng: graph, model=model)
+    env.reset(seed=0)
+    env.step(4)
+    truth = [exact_spread(graph, [4, node], model) - exact_spread(graph, [4], model) for node in range(7)]
+    assert env.unwrapped.marginal_gains() == pytest.approx(truth, abs=0.08)
+
+
+def test_a_stored_spec_still_makes_the_env():
+    assert gym.make(gym.envs.registration.EnvSpec("Stored-v0", "im_gym.env:InfluenceMaxEnv")).reset()

@@ -1,0 +1,16 @@
+import numpy as np
+
+def draw_rows(
+    offsets: np.ndarray,
+    sources: np.ndarray,
+    probabilities: np.ndarray,
+    pick_one: bool,
+    words_per_root: int,
+    seed: int,
+) -> np.ndarray:
+    """Draw ``64 * words_per_root`` RR sets from each node in turn, as the rows that ``OpenSets`` takes.
+
+    The first three arrays are a ``Graph``'s in-arcs.
+
+    :param pick_one: At most one of a node's in-arcs is live, as under linear threshold.
+    """

@@ -1,0 +1,62 @@
+import pickle
+
+import numpy as np
+import pytest
+
+from envs_ext.episodes import Episodes
+from envs_ext.open_sets import OpenSets, bit_rows
+from envs_ext.tiny_pools import draw_rows
+from tests.support import exact_spread, tiny_graph
+
+
+@pytest.mark.parametrize("as_rows", [True, False])
+@pytest.mark.parametrize("num_sets", [1, 64, 65, 4000])
+def test_gains_are_those_of_python_sets(num_sets, as_rows):
+    rng = np.random.default_rng(num_sets)
+    rows = [np.flatnonzero(rng.random(num_sets) < share) for share in (0.3, 0, 0.05, 0.6, 1)]
+    index = np.cumsum([0, *map(len, rows)]), np.concatenate(rows).astype(np.int32), num_sets
+    first, met = OpenSets(bit_rows(*index) if as_rows else index, 0.5, 3), set()
+    sibling = first.sibling()
+    for node in (0, 2, 0, 1, 3, 4):
+        gains = [len(set(row) - met) / 2 for row in rows]
+        first = pickle.loads(pickle.dumps(first)) if node == 1 else first
+        assert first.gains().tolist() == gains
+        assert first.gain(node) == first.add(node) == gains[node]
+        met |= set(rows[node])
+        assert first.spread == (len(met) + 3) / 2
+    first.reset()
+    assert first.gain(4) == sibling.gain(4) == num_sets / 2
+    with pytest.raises(IndexError):
+        first.add(5)
+
+
+@pytest.mark.parametrize("model", ["ic", "lt"])
+@pytest.mark.parametrize("kind", ["in-degree", "equal", "high", "unequal", "extreme"])
+def test_tiny_pools_estimate_the_exact_spread(kind, model):
+    graph, words = tiny_graph(1, model, kind), 300
+    rows = draw_rows(graph.in_offsets, graph.in_sources, graph.in_probabilities, model == "lt", words, 0)
+    pool = OpenSets(rows, 1 / (64 * words))
+    assert pool.gains() == pytest.approx([exact_spread(graph, [node], model) for node in range(7)], abs=0.035)
+    pool.add(0), pool.add(4)
+    assert pool.spread == pytest.approx(exact_spread(graph, [0, 4], model), abs=0.035)
+
+
+def test_episodes_take_legal_actions_and_count_all_others():
+    pool = OpenSets(np.array([[0b011], [0b110]], np.uint64), 1.0)
+    seeds, seeded, legal = np.full(3, None), np.zeros((3, 2), np.int8), np.ones((3, 2), np.int8)
+    shown, left, choices, spreads = np.zeros((3, 1), np.float32), np.full(3, 2), np.full(3, 2), np.zeros(3)
+    episodes = Episodes(
+        [pool.sibling() for _ in range(3)], seeds, seeded, legal, shown, left, choices, spreads
+    )
+    episodes.restart(np.arange(3))
+    with pytest.raises(IndexError):
+        episodes.step(np.array([0, 0, 2]), np.zeros(3, np.uint8))
+    episodes.step(np.array([0, 0, 9]), np.array([0, 0, 1], np.uint8))
+    rewards, invalid = episodes.step(np.array([1, 0, 1]), np.zeros(3, np.uint8))
+    assert (rewards.tolist(), invalid.tolist(), spreads.tolist()) == ([1, 0, 2], [0, 1, 0], [3, 2, 2])
+    assert (seeds.tolist(), choices.tolist(), shown.tolist()) == (
+        [(0, 1), (0,), (1,)],
+        [0, 1, 1],
+        [[0], [0], [1]],
+    )
+    assert (seeded == 1 - legal).all()

@@ -1,0 +1,39 @@
+import numpy as np
+import pytest
+
+from im_gym import ImGymWarning, InfluenceMaxEnv
+from im_gym.generators import Clustered, ErdosRenyi, HeavyTailed
+
+
+@pytest.mark.parametrize(
+    "generator, fingerprint",
+    [
+        (ErdosRenyi(), "03cfc4cb06488d76a1fadce8e9a30854"),
+        (HeavyTailed(200), "ca7cc01c651a2c47eb3c8aaab09d6762"),
+        (Clustered(200), "aea2927d2285863dd11210533ed57669"),
+    ],
+)
+def test_a_seed_gives_the_graph_that_checkpoints_remember(generator, fingerprint):
+    assert generator(1).fingerprint == fingerprint
+
+
+@pytest.mark.parametrize(
+    "source, leaks",
+    [(None, False), (ErdosRenyi(30), False), (ErdosRenyi(120), False), (ErdosRenyi(shuffle=False), True)],
+)
+def test_in_an_env_the_order_of_nodes_tells_nothing(source, leaks):
+    env, arcs, pairs, rising = InfluenceMaxEnv(source, rr_sets=1), 0, 0, []
+    for seed in range(60):
+        env.reset(seed=seed)
+        graph = env.graph
+        arcs, pairs = arcs + graph.num_edges, pairs + graph.num_nodes * (graph.num_nodes - 1) / 2
+        rising.append(np.mean(graph.sources < graph.targets))
+    assert np.mean(rising) == pytest.approx(1 if leaks else 0.5, abs=0.04)
+    assert arcs / pairs == pytest.approx(0.15, abs=0.01)
+
+
+def test_a_graph_that_is_cut_short_says_how_to_keep_it_whole():
+    with pytest.warns(ImGymWarning, match="12,549 edges.*8,000.*max_edges_per_node=52"):
+        assert Clustered(500, 100, 1.5)(1).num_edges == 2 * 8000
+    whole = Clustered(500, 100, 1.5, max_edges_per_node=52)
+    assert whole(1).num_edges == 2 * 12_549 <= whole.max_edges
