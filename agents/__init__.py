@@ -17,9 +17,11 @@ if TYPE_CHECKING:
     from agents.dqn.validation import KeepBest
     from agents.learned.touplegdd import ToupleGDDPolicy
     from agents.learned.touplegnn import ToupleGNNExtractor
+    from agents.networks.cascade_gnn import CascadeGNNExtractor
     from agents.trainer import train
 
 _LAZY = {
+    "CascadeGNNExtractor": "networks.cascade_gnn",
     "DDQN": "dqn.algorithm",
     "GraphBatch": "dqn.batch",
     "GraphExtractor": "dqn.extractor",
@@ -35,6 +37,7 @@ __all__ = [
     "SUITES",
     "Agent",
     "AgentError",
+    "CascadeGNNExtractor",
     "Evaluation",
     "FunctionAgent",
     "GraphBatch",

@@ -21,6 +21,7 @@ ENTRY_POINT_GROUP = "im_gym.agents"
 _BUILT_IN = {
     "touplegdd": ("learned.touplegdd:ToupleGDD", "ToupleGNN trained by Double DQN, as in the paper"),
     "touplegdd-plus": ("learned.plus:ToupleGDDPlus", "belief, with a learned correction for short loops"),
+    "cascade-gnn": ("learned.cascade_gnn:CascadeGNN", "message passing, trained by imitation and then RL"),
     "s2v-dqn": ("learned.s2v:S2VDQN", "structure2vec Q-network, iterative selection"),
     "piano": ("learned.piano:Piano", "weighted structure2vec trained on subgraphs, one-time selection"),
     "gcomb": ("learned.gcomb:GComb", "pruning, a GraphSAGE scorer, then Q-learning"),

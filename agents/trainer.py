@@ -19,9 +19,11 @@ from agents.training.loop import Outputs, TrainingResult, learn
 from agents.training.options import split_options
 from agents.training.recipe import Course
 from agents.training.sources import GraphSource
+from agents.training.stages.loop import learn_in_stages
 from im_gym.checks import check_count, check_seed, check_threads
 from im_gym.diffusion import Model, find_model, model_name, resolve
 from im_gym.errors import InputError
+from im_gym.graph import Graph
 from im_gym.problem import Problem
 
 
@@ -56,15 +58,16 @@ def train(
     :param seed: None draws one, which the weights record; a resumed run keeps its own.
     :param model: A name, a ``Diffusion``, or ``"module:attribute"``.
     :param budget: Of the training episodes. If given, also of the validation, which otherwise goes up to 50.
-    :param options: Settings of the network or of ``DDQN``, by name.
+    :param options: Settings of the network or of its algorithm, by name.
     :param tensorboard: A folder for TensorBoard's logs.
     :param node_features: The node attributes that an extractor of your own reads.
     :param reading: Keywords of ``load_graph``, for ``graphs`` and ``validation``.
     """
     began, out = perf_counter(), Path(out)
     agent_class = _agent_class(name)
-    recipe = agent_class.recipe
-    network, ddqn = split_options(agent_class.network_defaults(), recipe, options or {})
+    diffusion = find_model(model) if type(model) is str else resolve("ic" if model is None else model)
+    recipe = agent_class.recipe_for(diffusion)
+    network, algorithm = split_options(agent_class.network_defaults(), recipe, options or {})
     unfinished = _checkpoint_path(out, resume, overwrite)
     if tensorboard is not None and importlib.util.find_spec("tensorboard") is None:
         raise InputError("Logging needs TensorBoard. Install im-gym with its extra 'tensorboard'.")
@@ -78,16 +81,16 @@ def train(
         name, out, flags | {"threads": threads if threads > 1 else None}, reading, options or {}
     )
     steps = check_count("steps", recipe.steps if steps is None else steps)
-    diffusion = find_model(model) if type(model) is str else resolve("ic" if model is None else model)
 
     supply = GraphSource(recipe, diffusion, seed, reading)
     training_graphs, validation_graphs = supply.load(graphs, validation, bool(node_features))
     agent = agent_class(weights=UNTRAINED, device=device)
     agent.name = name
-    run = agent.set_up(network, node_features, training_graphs[0]) | {
+    sample = training_graphs[0] if training_graphs else Graph(1, [], [])
+    run = agent.set_up(network, node_features, sample) | {
         "agent": agent_class.kind,
         "network": network,
-        "ddqn": ddqn,
+        "stages" if recipe.stages else "ddqn": algorithm,
         "steps": steps,
         "seed": seed,
         "model": None if model is None else record.model_record(diffusion),
@@ -95,14 +98,18 @@ def train(
         "graphs": record.graphs_digest([*training_graphs, *validation_graphs], node_features),
         "command": command,
     }
-    agent.check(Problem.terms(training_graphs[0], diffusion))
+    if recipe.stages:
+        run["probabilities"] = supply.rule  # the digest cannot cover graphs that are yet to be drawn
+    agent.check(Problem.terms(sample, diffusion) if training_graphs else Problem(sample, diffusion, 0))
     if stored:
         checkpoint.check_same_run(unfinished, stored, run)
         agent.adopt(stored.header["run"], unfinished)
-    course = Course(training_graphs, budget, None if model is None else model_name(diffusion), seed, threads)
+    named = None if model is None else model_name(diffusion)
+    course = Course(training_graphs, budget, named, seed, threads, supply.rule)
+    plan = course, validation_graphs, run, Outputs(out, unfinished, tensorboard, progress), stored
     with torch_threads(threads):
-        result = learn(
-            agent, course, validation_graphs, run, Outputs(out, unfinished, tensorboard, progress), stored
+        result = (
+            learn_in_stages(agent.new_network(network, seed), *plan) if recipe.stages else learn(agent, *plan)
         )
     return replace(result, seconds=perf_counter() - began, probabilities=supply.probabilities)
 

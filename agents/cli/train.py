@@ -106,7 +106,11 @@ def train(
         updates=result.updates,
         best_updates=result.best_updates,
     )
-    report.add("validation", f"{result.best_score:.1%} of greedy's spread", best_score=result.best_score)
+    share = f"{result.best_score:.1%} of {result.yardstick}'s spread"
+    report.add("validation", share, best_score=result.best_score)
+    if scores := result.stage_scores:
+        stages = ", ".join(f"{name} {score:.1%}" for name, score in scores.items())
+        report.add("by stage", stages, stage_scores=scores)
     report.add("weights", result.path, weights=str(result.path))
     report.print(as_json)
 

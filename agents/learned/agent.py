@@ -21,6 +21,7 @@ from agents.dqn.state import State
 from agents.training import storage
 from agents.training.recipe import NUM_ENVS, Course, Recipe, as_seen_under
 from im_gym.checks import check_choice, stream_seed
+from im_gym.diffusion import Diffusion
 from im_gym.env import InfluenceMaxEnv
 from im_gym.errors import InputError
 from im_gym.graph import Graph
@@ -70,6 +71,10 @@ class LearnedAgent(Agent):
             for part, network in parts.items()
         }
 
+    @classmethod
+    def recipe_for(cls, diffusion: Diffusion) -> Recipe:
+        return cls.recipe
+
     def set_up(self, settings: dict[str, Any], node_features: Sequence[str], graph: Graph) -> dict[str, Any]:
         """Get ready to train on graphs like ``graph``; return what else the weights file has to record."""
         if node_features:
@@ -93,8 +98,17 @@ class LearnedAgent(Agent):
     def pick(self, network: GraphQNetwork, task: Task) -> Iterable[int]:
         return pick_seeds(network, self.start(network, task), task.budget, self.selection)
 
+    def network_for(self, task: Task) -> GraphQNetwork:
+        if self.network is not None:
+            return self.network
+        settings = self.recipe_for(task.diffusion).completed(self.network_defaults())
+        return self.new_network(settings, task.seed)
+
+    def new_network(self, settings: dict[str, Any], seed: int) -> GraphQNetwork:
+        return self._build(settings, stream_seed(seed, UNTRAINED))
+
     def choose(self, task: Task) -> Iterable[int]:
-        network = self.network or self._build(self.network_defaults(), stream_seed(task.seed, UNTRAINED))
+        network = self.network_for(task)
         with torch_threads(task.threads):
             yield from self.pick(network, replace(task, graph=as_seen_under(task.diffusion, task.graph)))
 

@@ -5,6 +5,7 @@ The replay buffer is not stored; a resumed run refills it.
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -15,18 +16,29 @@ from agents.dqn.validation import KeepBest
 from agents.training import storage
 from im_gym.errors import InputError
 
+UNFIT = "The checkpoint does not fit this network. Start afresh with overwrite."
+
+
+def joined(groups: Mapping[str, Mapping[str, Tensor]]) -> dict[str, Tensor]:
+    return {f"{group}/{name}": value for group, members in groups.items() for name, value in members.items()}
+
+
+def grouped(tensors: Mapping[str, Tensor]) -> dict[str, dict[str, Tensor]]:
+    groups: dict[str, dict[str, Tensor]] = {}
+    for key, value in tensors.items():
+        group, _, name = key.partition("/")
+        groups.setdefault(group, {})[name] = value
+    return groups
+
 
 def save_checkpoint(path: Path, run: dict[str, Any], learner: DDQN, validation: KeepBest) -> None:
     groups = {"policy": learner.policy.state_dict(), "best": validation.best_weights}
     groups |= {
         f"optimizer{index}": own for index, own in learner.policy.optimizer.state_dict()["state"].items()
     }
-    tensors = {
-        f"{group}/{name}": value for group, members in groups.items() for name, value in members.items()
-    }
     progress = {"step": learner.num_timesteps, "updates": learner._n_updates, "history": validation.history}
     storage.write(
-        path, "checkpoint", {"run": run, "best_updates": validation.best_updates, **progress}, tensors
+        path, "checkpoint", {"run": run, "best_updates": validation.best_updates, **progress}, joined(groups)
     )
 
 
@@ -43,11 +55,7 @@ def check_same_run(path: Path, stored: storage.Stored, run: dict[str, Any]) -> N
 
 
 def restore(stored: storage.Stored, learner: DDQN, validation: KeepBest) -> None:
-    groups: dict[str, dict[str, Tensor]] = {}
-    for key, value in stored.tensors.items():
-        group, _, name = key.partition("/")
-        groups.setdefault(group, {})[name] = value
-    optimizer = learner.policy.optimizer
+    groups, optimizer = grouped(stored.tensors), learner.policy.optimizer
     try:
         learner.policy.load_state_dict(groups.pop("policy"))
         validation.best_weights = groups.pop("best", {})
@@ -58,5 +66,5 @@ def restore(stored: storage.Stored, learner: DDQN, validation: KeepBest) -> None
         # The first release did not count these, so the run's own count stands in.
         validation.best_updates = int(stored.header.get("best_updates", learner._n_updates))
     except (KeyError, TypeError, ValueError, RuntimeError) as error:
-        raise InputError("The checkpoint does not fit this network. Start afresh with overwrite.") from error
+        raise InputError(UNFIT) from error
     learner.learning_starts += learner.num_timesteps

@@ -32,10 +32,11 @@ FEWEST_VALIDATIONS = 20
 
 @dataclass(frozen=True)
 class TrainingResult:
-    """``history`` holds pairs of step and validation score, the spread as a share of greedy's.
+    """``history`` holds pairs of step and validation score, the spread as a share of ``yardstick``'s.
 
     ``updates`` counts the gradient steps of the run, and ``best_updates`` those behind the kept weights.
     ``probabilities`` tells for each of the user's sources where its probabilities came from.
+    ``stage_scores`` holds the best score of each stage, where a run has stages.
     """
 
     path: Path
@@ -46,6 +47,8 @@ class TrainingResult:
     updates: int = 0
     best_updates: int = 0
     probabilities: dict[str, str] = field(default_factory=dict)
+    yardstick: str = "greedy"
+    stage_scores: dict[str, float] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -1,4 +1,4 @@
-"""Sorts a training run's options between the network and DDQN, and checks them."""
+"""Sorts a training run's options between the network and the algorithm, and checks them."""
 
 from __future__ import annotations
 
@@ -32,9 +32,10 @@ DDQN_SETTINGS: dict[str, Any] = {
 def split_options(
     network: dict[str, dict[str, Any]], recipe: Recipe, options: Mapping[str, Any]
 ) -> tuple[dict[str, dict[str, Any]], dict[str, Any]]:
-    """The policy's keywords and DDQN's, each complete."""
-    ddqn = DDQN_SETTINGS | dict(recipe.ddqn)
-    groups = [*network.values(), ddqn]
+    """The policy's keywords and the algorithm's, each complete."""
+    defaults = dict(recipe.stages) or DDQN_SETTINGS
+    algorithm = defaults | dict(recipe.ddqn)
+    groups = [*network.values(), algorithm]
     for name, value in options.items():
         group = next((group for group in groups if name in group), None)
         if group is None:
@@ -42,12 +43,12 @@ def split_options(
             raise InputError(f"There is no training option {name!r}. Use one of {known}.")
         _check_kind(name, value, group[name])
         group[name] = value
-    for name, value in ddqn.items():
-        if type(DDQN_SETTINGS[name]) is int:
+    for name, value in algorithm.items():
+        if type(defaults[name]) is int:
             check_count(name, value, 0 if name == "learning_starts" else 1)
         elif not 0 <= value <= 1:
             raise InputError(f"{name} must lie in [0, 1], not {value!r}.")
-    return network, ddqn
+    return recipe.completed(network), algorithm
 
 
 def _check_kind(name: str, value: Any, default: Any) -> None:

@@ -23,6 +23,8 @@ class Recipe:
     """How ``train`` trains an agent by default.
 
     :param ddqn: Arguments of ``DDQN`` that differ from its own defaults.
+    :param stages: If given, the settings of imitation and policy gradient, which then take DDQN's place.
+    :param extractor: Arguments of the extractor that are no options.
     """
 
     steps: int = 40_000
@@ -31,13 +33,21 @@ class Recipe:
     graphs: Callable[[int], list[Graph]] = curriculum.erdos_renyi_graphs
     validation: Callable[[], list[Graph]] = curriculum.validation_graphs
     ddqn: Mapping[str, Any] = field(default_factory=dict)
+    stages: Mapping[str, Any] = field(default_factory=dict)
+    extractor: Mapping[str, Any] = field(default_factory=dict)
+
+    def completed(self, network: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
+        return network | {
+            "features_extractor_kwargs": network["features_extractor_kwargs"] | dict(self.extractor)
+        }
 
 
 @dataclass(frozen=True)
 class Course:
     """What one run trains on. ``budget`` and ``model`` are None where the user left them to the agent.
 
-    ``model`` is a name that stands for its object, as in ``Task``.
+    ``model`` is a name that stands for its object, as in ``Task``. ``probabilities`` is the user's rule
+    for graphs that are generated during the run.
     """
 
     graphs: list[Graph]
@@ -45,6 +55,7 @@ class Course:
     model: str | None
     seed: int
     threads: int
+    probabilities: str | float | None = None
 
     def env(self, budget: int, model: str = "ic", **options: Any) -> InfluenceMaxEnv:
         """An env on the graphs, with this budget and model unless the user chose others."""

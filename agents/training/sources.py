@@ -23,12 +23,14 @@ TRAINING_DRAWS = 500
 class GraphSource:
     """
     :param reading: Keywords of ``load_graph``, for the user's graphs.
+    :ivar rule: After ``load``, the probabilities that the user asked for on generated graphs.
     """
 
     recipe: Recipe
     diffusion: Diffusion
     seed: int
     reading: dict[str, Any]
+    rule: Any = None
     _files: dict[str, Graph] = field(default_factory=dict)
 
     @property
@@ -42,28 +44,28 @@ class GraphSource:
             raise InputError(f"train has no keyword {keyword!r}. A setting of the network goes into options.")
         if need_attributes and graphs is None:
             raise InputError("Generated graphs have no node features. Give graphs (--graph) that do.")
-        rule = self.reading["probabilities"]
+        self.rule = self.reading["probabilities"]
         if graphs is None and validation is None:
             if any(value is not None for key, value in self.reading.items() if key != "probabilities"):
                 raise InputError(
                     "Options for reading a graph need graphs (--graph) or validation (--validation)."
                 )
-        elif isinstance(rule, str) and rule not in PROBABILITY_RULES:
-            rule = None  # a column exists only in the user's graphs
+        elif isinstance(self.rule, str) and self.rule not in PROBABILITY_RULES:
+            self.rule = None  # a column exists only in the user's graphs
 
         if graphs is None:
-            training = self._generated(self.recipe.graphs(self.seed), rule)
+            training = self._generated(self.recipe.graphs(self.seed))
         else:
             training = self._read(graphs, TRAINING_DRAWS, "training graphs")
         if validation is not None:
             return training, self._read(validation, VALIDATION_DRAWS, "validation graphs")
-        generated = [] if need_attributes else self._generated(self.recipe.validation(), rule)
+        generated = [] if need_attributes else self._generated(self.recipe.validation())
         if generated and allows(self.diffusion, generated[0]):
             return training, generated
         return training, training[:VALIDATION_DRAWS]  # only these have what the network or the model reads
 
-    def _generated(self, graphs: list[Graph], rule: Any) -> list[Graph]:
-        fitted = [load_graph(fitted_to(self.diffusion, graph), probabilities=rule) for graph in graphs]
+    def _generated(self, graphs: list[Graph]) -> list[Graph]:
+        fitted = [load_graph(fitted_to(self.diffusion, graph), probabilities=self.rule) for graph in graphs]
         return [as_seen_under(self.diffusion, graph) for graph in fitted]
 
     def _read(self, source: Any, draws: int, purpose: str) -> list[Graph]:

@@ -1,0 +1,111 @@
+"""What the network of ``cascade-gnn`` is fed. Stored weights depend on every line of it."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from agents.networks.wiring import Links, Part
+from envs_ext.threshold import Contagion
+from envs_ext.triangles import Rows, row_products
+from im_gym.diffusion.threshold import arcs_of
+from im_gym.graph import Graph
+
+CASCADE_INPUTS, THRESHOLD_INPUTS = 14, 17
+
+
+def cascade_part(graph: Graph, seeds: np.ndarray, picks_one_arc: bool) -> Part:
+    """Sums over each node's own arcs and triangles, and the seeds. Arcs into a seed carry nothing."""
+    links = Links.of(graph)
+    structure, weights = graph.derived(
+        "cascade inputs", lambda: (_structure(graph), graph.probabilities[links.arcs].astype(np.float32))
+    )
+    inputs = np.empty((graph.num_nodes, CASCADE_INPUTS), np.float32)
+    inputs[:, :-2], inputs[:, -2], inputs[:, -1] = structure, 3 * seeds, picks_one_arc
+    return Part(inputs, links.counts, links.partners, weights * (~seeds).take(links.heads))
+
+
+def threshold_part(
+    graph: Graph, needs: np.ndarray, seeds: np.ndarray, budget: float
+) -> tuple[Part, np.ndarray]:
+    """The graph of the inactive nodes, and which these are. An arc weighs 1 / what its head still misses."""
+    contagion = Contagion(*arcs_of(graph), needs)
+    for node in np.flatnonzero(seeds).tolist():
+        contagion.add(node)
+    missing, (gains, pushes) = contagion.missing(), contagion.gains_and_pushes()
+    nodes = np.flatnonzero(missing)
+
+    links, is_open = Links.of(graph), np.repeat(missing > 0, 2)
+    ports, triangles = graph.derived("threshold inputs", lambda: _ports_and_triangles(graph))
+    kept = np.flatnonzero(is_open.take(ports) & is_open.take(links.partners))
+    renumbered = np.cumsum(is_open) - 1
+    ports, size = renumbered.take(ports.take(kept)), len(nodes)
+    weights = 1 / missing.take(links.heads.take(kept))
+    counts, closed, supplied = (
+        np.bincount(ports, each, 2 * size) for each in (None, triangles.take(kept), weights)
+    )
+
+    missing, gains, pushes, budget = missing[nodes], gains[nodes], pushes[nodes], max(budget, 1)
+    out_degrees, in_degrees, worth = counts[::2], counts[1::2], gains + pushes
+    columns = (
+        np.log(missing),
+        1 / missing,
+        np.minimum(missing / (in_degrees + 0.5), 2),
+        np.minimum(missing / budget, 2),
+        np.log1p(out_degrees),
+        np.log1p(in_degrees),
+        np.log1p(supplied[::2]),
+        np.log1p(closed[::2] / (out_degrees + 1)),
+        np.minimum(2 * closed[1::2] / (in_degrees**2 + 1), 2),
+        np.log(gains),
+        np.log1p(pushes),
+        np.log(worth),
+        gains / gains.max(initial=1),
+        worth / worth.max(initial=1),
+        # The budget is capped or relative, so that a large graph looks like those of the training.
+        np.clip(np.log(budget / max(size, 1)) + 3, -3, 3),
+        np.log(min(budget, 30)) - 2,
+        2 / budget,
+    )
+    inputs = np.empty((THRESHOLD_INPUTS, size), np.float32)
+    for row, column in zip(inputs, columns, strict=True):
+        row[:] = column
+    return Part(inputs.T, counts, renumbered.take(links.partners.take(kept)), weights), nodes
+
+
+def _structure(graph: Graph) -> np.ndarray:
+    def at_tails(values: np.ndarray | None = None) -> np.ndarray:
+        return np.bincount(graph.sources, values, graph.num_nodes)
+
+    def at_heads(values: np.ndarray | None = None) -> np.ndarray:
+        return np.bincount(graph.targets, values, graph.num_nodes)
+
+    chances = graph.probabilities
+    reach, echo = at_tails(chances), at_tails(chances * _reverse_probabilities(graph))
+    shared, cycles = _triangles(graph, chances, False), at_tails(chances * _triangles(graph, chances, True))
+    sums = (
+        *(reach, at_heads(chances), at_tails() ** 0.5, at_heads() ** 0.5),
+        *(at_tails(chances**2), at_heads(chances**2), at_tails(shared), at_heads(shared)),
+        *(echo, echo / (reach + 1e-3), cycles, cycles / (reach + 1e-3)),
+    )
+    return np.log1p(np.stack(sums, axis=1)).astype(np.float32)
+
+
+def _reverse_probabilities(graph: Graph) -> np.ndarray:
+    """For each arc u -> v the probability of v -> u, or 0."""
+    tails, heads = graph.sources.astype(np.int64), graph.targets.astype(np.int64)
+    keys, wanted = tails * graph.num_nodes + heads, heads * graph.num_nodes + tails
+    places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
+    return np.where(keys[places] == wanted, graph.probabilities[places], 0)
+
+
+def _triangles(graph: Graph, weights: np.ndarray, cycles: bool) -> np.ndarray:
+    outgoing = Rows(graph.out_offsets, graph.targets, weights)
+    incoming = Rows(graph.in_offsets, graph.in_sources, weights[graph.in_arcs])
+    return row_products(outgoing, incoming, graph.in_arcs, cycles)
+
+
+def _ports_and_triangles(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+    """For each link its own port, and how many in-neighbours the ends of its arc share."""
+    links = Links.of(graph)
+    ports = np.repeat(np.arange(2 * graph.num_nodes, dtype=np.int32), links.counts)
+    return ports, _triangles(graph, np.ones(graph.num_edges), False)[links.arcs].astype(np.float32)
