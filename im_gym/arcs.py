@@ -16,14 +16,15 @@ PROBABILITY_RULES = ("in-degree", "trivalency")
 
 def node_indices(values: ArrayLike, num_nodes: int) -> np.ndarray:
     array = np.asarray(values)
-    if array.ndim != 1 or (
-        array.size and (array.dtype.kind not in "iu" or array.min() < 0 or array.max() >= num_nodes)
-    ):
+    is_whole = array.ndim == 1 and (array.dtype.kind in "iu" or not array.size)
+    indices = array.astype(np.int64, copy=False) if is_whole else array
+    # Seen as unsigned, a negative index is too large as well.
+    if not is_whole or (array.size and np.maximum.reduce(indices.view(np.uint64)) >= num_nodes):
         raise InputError(
             f"Node indices must be a flat list of whole numbers from 0 to {num_nodes - 1}. "
             "For other ids, use load_graph."
         )
-    return array.astype(np.int64, copy=False)
+    return indices
 
 
 def checked_labels(labels: Sequence[Hashable] | np.ndarray | None, count: int) -> Any:
@@ -78,13 +79,15 @@ def simplify(
     loops = len(tails) - len(keys)
     if undirected:
         keys = np.concatenate([keys, (heads << 32 | tails)[proper]])
-    if (keys[:-1] <= keys[1:]).all():  # as most files, and every copy of a Graph, have them
-        weights = None if weights is None else np.tile(weights[proper], 1 + undirected)
-    elif weights is None:
+    if weights is not None:
+        weights = np.tile(weights[proper], 2) if undirected else weights[proper]
+    if not np.count_nonzero(keys[:-1] >= keys[1:]):  # as most files, and every copy of a Graph, have them
+        return (keys >> 32).astype(np.int32), keys.astype(np.int32), weights, loops, 0
+    if weights is None:
         keys.sort()
     else:
         order = keys.argsort()
-        keys, weights = keys[order], np.tile(weights[proper], 1 + undirected)[order]
+        keys, weights = keys[order], weights[order]
     first = np.ones(len(keys), bool)
     np.not_equal(keys[1:], keys[:-1], out=first[1:])
     merged = len(keys) - int(np.count_nonzero(first))

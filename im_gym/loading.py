@@ -71,6 +71,9 @@ def load_graph(
         check_choice("format", format, FORMATS)
     meaning = Meaning(directed, probabilities, strength, reverse)
     options = Options(format, columns, separator, header, skip_lines, encoding, limits or Limits(), sheet)
+    table_options = options
+    if nodes is not None and (_is_dataset(source) or not is_file(source)):
+        options = replace(options, encoding=None)  # it can only be meant for the table of nodes
     if isinstance(source, Graph):
         graph = _adapt(source, meaning, options)
     elif _is_dataset(source):
@@ -78,7 +81,7 @@ def load_graph(
     else:
         names = ", ".join([*datasets.BUILT_IN, *datasets.DATASETS])
         graph = read_graph(*_locate(source, f", or name a data set: {names}"), meaning, options)
-    return graph if nodes is None else _with_nodes(graph, nodes, options)
+    return graph if nodes is None else _with_nodes(graph, nodes, table_options)
 
 
 def read_labels(source: Any, graph: Graph) -> list[Hashable]:

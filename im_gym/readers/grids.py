@@ -13,8 +13,8 @@ from im_gym.readers.node_table import NodeFinder
 from im_gym.readers.options import Options
 from im_gym.readers.records import Grid, Report, listed, shown
 from im_gym.readers.tables.columns import WEAK, named_ends, plain
-from im_gym.readers.tables.dialects import SAMPLE_ROWS, SEPARATORS, find_quote, find_separator
-from im_gym.readers.tables.headers import EXCEL_SEPARATOR, TOP_ROWS
+from im_gym.readers.tables.dialects import SAMPLE_ROWS, SEPARATORS, TOP_ROWS, find_quote, find_separator
+from im_gym.readers.tables.headers import EXCEL_SEPARATOR
 from im_gym.readers.tables.rows import Dialect, check_line_lengths, peek_rows, read_rows
 from im_gym.readers.tables.sheets import Sheet, cell_text, grid_of, is_workbook, open_sheets
 from im_gym.readers.unpacking import read_bytes, unpack

@@ -15,7 +15,7 @@ from im_gym.readers.node_table import NodeFinder
 from im_gym.readers.options import Limits, Options
 from im_gym.readers.records import Grid, Report, shown
 from im_gym.readers.tables.columns import plain
-from im_gym.readers.tables.headers import TOP_ROWS
+from im_gym.readers.tables.dialects import TOP_ROWS
 from im_gym.readers.tables.sheets import is_workbook, open_sheets
 from im_gym.readers.unpacking import read_bytes, unpack
 

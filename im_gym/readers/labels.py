@@ -17,9 +17,9 @@ from im_gym.readers.records import Report, shown
 
 Numbered = tuple[Sequence[Hashable] | np.ndarray, np.ndarray, np.ndarray]  # labels, tails, heads
 
-_NAME_KEY = r"(node|vertex|v|full|display|shared|screen|user)?[ _]?(label|name)|title"
+_NAME_KEY = r"(node|vertex|v|full|display|shared|screen|user)?[ _]?(label|name)"
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
-_SAVED_AS_FLOAT = re.compile(r"-?((0|[1-9][0-9]{0,14})\.0{1,20}|[0-9]\.[0-9]{1,20}[eE]\+(0[0-9]|1[0-4]))")
+_SAVED_AS_FLOAT = re.compile(r"-?((0|[1-9][0-9]{0,14})\.0{1,20}|[0-9](\.[0-9]{1,20})?[eE]\+(0[0-9]|1[0-4]))")
 
 
 def number_integers(sources: np.ndarray, targets: np.ndarray) -> Numbered:
@@ -83,23 +83,24 @@ def name_nodes(ids: Sequence[str], names: Sequence[str | None], report: Report) 
 
 
 def find_names(
-    attributes: Mapping[str, Any], ids: Sequence[Hashable] | np.ndarray
+    attributes: Mapping[str, Any], *ids: Sequence[Hashable] | np.ndarray
 ) -> list[str | None] | None:
     """The values of the node attribute that holds names.
 
-    A value that repeats the node's id is no name, and an attribute with few values is rather a class.
+    A value that repeats one of the node's ids is no name, and an attribute with few values is rather a class.
     """
     best, most = None, (0, 0)
-    for key in sorted(attributes, key=lambda key: key.casefold() != "label"):
-        if re.fullmatch(_NAME_KEY, key.strip(), re.IGNORECASE):
-            names = [
-                cell.strip() or None if isinstance(cell, str) and cell != str(node) else None
-                for cell, node in zip(attributes[key], ids, strict=True)
-            ]
-            distinct, named = set(filter(None, names)), len(names) - names.count(None)
-            worth = sum(not name.isdigit() for name in distinct), len(distinct)
-            if worth > most and (named < 10 or 4 * len(distinct) > named):
-                best, most = names, worth
+    keys = [key for key in attributes if re.fullmatch(_NAME_KEY, key.strip(), re.IGNORECASE)]
+    keys = keys or [key for key in attributes if key.casefold() == "title"]
+    for key in sorted(keys, key=lambda key: key.casefold() != "label"):
+        names = [
+            cell.strip() or None if isinstance(cell, str) and cell not in map(str, own) else None
+            for cell, *own in zip(attributes[key], *ids, strict=True)
+        ]
+        distinct, named = set(filter(None, names)), len(names) - names.count(None)
+        worth = sum(not name.isdigit() for name in distinct), len(distinct)
+        if worth > most and (named < 10 or 4 * len(distinct) > named):
+            best, most = names, worth
     return best
 
 

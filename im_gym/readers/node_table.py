@@ -18,7 +18,7 @@ from im_gym.readers.labels import find_names, names_or_labels, to_labels
 from im_gym.readers.options import Limits
 from im_gym.readers.records import Grid, Report, is_number, listed, shown, to_amounts, to_tie
 from im_gym.readers.tables.columns import TOTALS, plain, unique_names
-from im_gym.readers.tables.headers import TOP_ROWS
+from im_gym.readers.tables.dialects import TOP_ROWS
 
 _SAMPLE_ROWS = 2000
 _MOST_KEYS = 10
@@ -106,34 +106,22 @@ def _key_column(grid: Grid, finder: NodeFinder) -> int | None:
     if not any(found):
         return None
     is_index = not sample[0][0] and max(found[1:]) >= found[0]
+    best = found.index(max(found[1:]), 1)
     # Costs may happen to be labels too, where those are numbers.
-    is_first = found[0] and (
-        2 * found[0] >= max(found)
-        or all(map(is_number, list(columns[found.index(max(found))] - set(sample[0]))[:9]))
-    )
-    return 0 if is_first and not is_index else found.index(max(found[1:]), 1)
+    is_first = found[0] and (2 * found[0] >= found[best] or sum(map(is_number, columns[best])) >= found[best])
+    return 0 if is_first and not is_index else best
 
 
 def _header(grid: Grid, key: int, finder: NodeFinder, report: Report) -> tuple[list[str], int]:
     """The names of the columns, if there are any, and the position of the first row below them."""
     first = next(at for at, row in enumerate(grid.rows) if finder.knows(_cell(row, key)))
     rows = grid.rows[: min(first, TOP_ROWS)]
-    words = [sum(bool(cell) and not is_number(cell) for cell in row) for row in rows]
+    words = list(map(_count_words, rows))
     if not any(words):
         return [], 0
-    fullest = max(range(len(rows)), key=lambda at: (len(rows[at]) - rows[at].count(""), words[at]))
-    has_numbers = any(map(is_number, grid.rows[first]))
-    at = max(
-        at
-        for at in range(fullest, len(rows))
-        if at == fullest
-        or (
-            has_numbers
-            and words[at]
-            >= words[fullest]
-            > sum(bool(cell) and not is_number(cell) for cell in grid.rows[first])
-        )
-    )
+    at = max(range(len(rows)), key=lambda at: (len(rows[at]) - rows[at].count(""), words[at]))
+    if words[at] > _count_words(grid.rows[first]):  # then a row that is as wordy is no node, but the header
+        at = max(later for later in range(at, len(rows)) if words[later] >= words[at])
     if at:
         report.note(f"Skipped {at} row(s) of title in {grid.name}.")
     header = rows[at]
@@ -141,6 +129,10 @@ def _header(grid: Grid, key: int, finder: NodeFinder, report: Report) -> tuple[l
     return [""] * (
         not key and all(len(row) == len(header) + 1 for row in grid.rows[at + 1 :])
     ) + header, at + 1
+
+
+def _count_words(row: list[str]) -> int:
+    return sum(bool(cell) and not is_number(cell) for cell in row)
 
 
 def _match_rows(
@@ -191,8 +183,9 @@ def _refuse_slips(
         if is_few:
             near += [text for text in nearest(label, list(spellings)) if _is_slip(label, text)]
         if near or (is_few and 0 < graph.num_nodes - len(row_of) <= len(extra)):
+            hint = "The nearest matches are" if near else "There is no row for"
             raise InputError(
-                f"row {grid.numbers[at]}: the graph has no node {shown(label)}. The nearest matches are "
+                f"row {grid.numbers[at]}: the graph has no node {shown(label)}. {hint} "
                 f"{listed(list(dict.fromkeys(near or rowless)))}. Correct the label, or remove the row."
             )
 

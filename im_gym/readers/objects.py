@@ -56,6 +56,8 @@ def _reader_of(source: Any) -> Callable[[Any], Records] | None:
         return read_geometric
     if hasattr(source, "is_directed") and hasattr(source, "adj"):
         return _read_networkx
+    if type(source).__module__.startswith("networkx.") and "Edge" in type(source).__name__:
+        return _read_edge_view
     if hasattr(source, "tocoo"):
         return _read_sparse
     if hasattr(source, "sparse_sizes") or "sparse" in str(getattr(source, "layout", "")):
@@ -80,6 +82,19 @@ def _read_networkx(graph: Any) -> Records:
         is_graph_object=True,
         node_attributes=columns_of([values for _, values in graph.nodes(data=True)]),
     )
+
+
+def _read_edge_view(view: Any) -> Records:
+    """``G.edges``, or what calling it gives. The views of directed graphs are called Out... and In...."""
+    kind = type(view).__name__
+    edges = [(*edge[:2], *edge[2:][-1:]) for edge in (view(data=True) if callable(view) else view)]
+    records = _read_edges(edges, Options(format="edgelist"), Report())
+    records.undirected, records.direction_reason = (
+        not kind.startswith(("Out", "In")),
+        f"it is a networkx {kind}",
+    )
+    records.is_graph_object = True
+    return records
 
 
 def _read_sparse(matrix: Any) -> Records:
@@ -134,7 +149,8 @@ def _read_edges(edges: list[Any], options: Options, report: Report) -> Records:
     """Pairs, or triples that end in a weight or a dict of attributes."""
     rows = [edge.tolist() if hasattr(edge, "tolist") else edge for edge in edges]
     is_table = all(isinstance(row, Sequence) and not isinstance(row, str | bytes) for row in rows)
-    is_square = is_table and all(len(row) == len(rows) for row in rows)
+    are_edges = len(rows) <= 3 and not options.format and all(isinstance(row, tuple) for row in rows)
+    is_square = is_table and not are_edges and all(len(row) == len(rows) for row in rows)
     if is_square and all(isinstance(cell, Real) for row in rows for cell in row):
         if records := array_as_matrix(np.array(rows), options, report):
             return records

@@ -10,10 +10,11 @@ from im_gym.errors import InputError
 from im_gym.graph import PROBABILITY_RULES
 from im_gym.readers.options import PROBABILITIES, STRENGTH
 from im_gym.readers.records import Records, Report, are_fractions, is_number, listed, shown, to_number
-from im_gym.readers.tables.columns import find_name, numbers_rows, weight_rank
+from im_gym.readers.tables.columns import find_name, is_about_time, numbers_rows, weight_rank
 
 _SAMPLE = 1000
 _MOST_ATTRIBUTES = 50
+_MOST_COUNTED = 10**8  # larger numbers are rather times
 
 
 def choose_probabilities(records: Records, wanted: Any, report: Report) -> tuple[Any, str]:
@@ -69,7 +70,9 @@ def _own_weights(records: Records, report: Report) -> tuple[np.ndarray, str] | N
     )
     is_unweighted = len(known) > 0 and bool((known == 1).all())
     is_usual = is_unweighted or (records.is_graph_object and 2 * fractions < len(known))
-    counts = _suggestion([name]) if len(known) and known.min() >= 0 and known.max() > 1 else ""
+    counts = (
+        _suggestion([name]) if len(known) and known.min() >= 0 and 1 < known.max() < _MOST_COUNTED else ""
+    )
     if is_usual and weight_rank(name) != 0:
         report.note(message + counts)
     else:
@@ -88,6 +91,7 @@ def _weight_name(records: Records, report: Report) -> str | None:
     samples = {
         name: records.attributes[name].numbers(_SAMPLE)
         for name in list(records.attributes)[:_MOST_ATTRIBUTES]
+        if not is_about_time(name)
     }
     numeric = [name for name, values in samples.items() if np.isfinite(values).mean() >= 0.5]
     fractional = [name for name, values in samples.items() if are_fractions(values[np.isfinite(values)])]

@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Iterator
 
 from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.options import COLUMNS, UNDIRECTED
 from im_gym.readers.options import FORMAT as FORMAT_OPTION
 from im_gym.readers.records import Records, Report, is_mirrored, is_number, to_number
 from im_gym.readers.tables.columns import plain
-from im_gym.readers.tables.headers import TOP_ROWS
-from im_gym.readers.tables.lists import read_lists
+from im_gym.readers.tables.lists import find_lead, read_lists, split_lists
 from im_gym.readers.tables.rows import Rows
 
 _NAME = re.compile(r"\.adj$|adj(acency)?[ _.-]?list")
 _NETWORKX = re.compile(rb"^# GMT \w{3} \w{3} ", re.MULTILINE)
-_COLON = re.compile(r"""[^\t:,;{]{1,200}+(?<!\d):(?!//).*|\d++:(\s.*|\d++(?:[ ,]++\d++)*+)?""")
 _HEADING = re.compile(r"(neighbou?r|friend|adjacent|contact|successor|nomination|choice|alter)s?\d*|targets")
 _SAMPLE_ROWS = 200
 _FEW_ROWS = 5
@@ -32,7 +29,7 @@ def _recognises(document: Document) -> bool:
     rows, has_header = _rows(document)
     if len(rows) < 2 or (table.names and not has_header and rows.starts[0] >= table.rows.starts[0]):
         return False  # a table with other names above its columns
-    lead, lists = _lead(rows), list(_lists(rows, _SAMPLE_ROWS))
+    lead, lists = find_lead(rows), list(split_lists(rows, _SAMPLE_ROWS))
     extras = [cell for cells in lists for cell in cells[2:]]
     if any(cell.startswith("{") or _is_fraction(cell) for cell in extras):
         return False
@@ -41,7 +38,7 @@ def _recognises(document: Document) -> bool:
         return False  # both readings agree
     if has_header or document.name.endswith(".adjlist") or (is_named and len(widths) > 1):
         return True
-    owners = {cells[0] for cells in _lists(rows)} if lead else set(rows.texts(0)[1])
+    owners = {cells[0] for cells in split_lists(rows)} if lead else set(rows.texts(0)[1])
     if len(owners) < len(rows):
         return False
     if lead is None:
@@ -102,7 +99,7 @@ def _rows(document: Document) -> tuple[Rows, bool]:
     if header is not None:
         return rows[int(header) :], False
     top = len(rows) - len(table.rows)
-    lists = list(_lists(rows, top + 10 * _SAMPLE_ROWS))
+    lists = list(split_lists(rows, top + 10 * _SAMPLE_ROWS))
     for at, (_, *names) in enumerate(lists[: top + 1]):
         if names and all(_HEADING.fullmatch(plain(name)) for name in names):
             return rows[at + 1 :], len(names) > 1 or plain(names[0]).endswith("s")
@@ -123,49 +120,6 @@ def _rows(document: Document) -> tuple[Rows, bool]:
     return rows[top:], False
 
 
-def _lead(rows: Rows) -> str | None:
-    """The colon or tab that sets the first node off from a list with a separator of its own."""
-    lines = [rows.text(row) for row in range(min(len(rows), TOP_ROWS))]
-    with_colon = [line.partition(":")[2] for line in lines if _COLON.fullmatch(line)]
-    # Ids such as user:7 have a colon in every cell.
-    if 2 * len(with_colon) > len(lines) and not any(":" in rest for rest in with_colon):
-        is_spaced = all(rest[:1] in ("", " ", "\t") for rest in with_colon)
-        return (
-            ":"
-            if is_spaced
-            or (all(line[0].isdigit() for line in lines) and rows.filled.min() < rows.filled.max())
-            else None
-        )
-    if not any("\t" in line for line in lines) or any(line.count("\t") > 1 for line in lines):
-        return None
-    owners, _, rests = zip(*(line.partition("\t") for line in lines), strict=True)
-    mark = _mark("".join(rests))
-    lists = [_pieces(rest, mark) for rest in rests]
-    pieces = [piece for pieces in lists if len(pieces) > 1 for piece in pieces]
-    is_varied = len(set(map(len, lists))) > 1
-    known = sum(piece in owners or (is_varied and piece.isdigit()) for piece in pieces)
-    return "\t" if 2 * known > len(pieces) and (is_varied or mark) else None
-
-
-def _mark(text: str) -> str | None:
-    return next((mark for mark in ",;" if mark in text), None)
-
-
-def _pieces(text: str, mark: str | None) -> list[str]:
-    return [piece for part in text.strip("[]{}() \t").split(mark) if (piece := part.strip().strip("\"'"))]
-
-
-def _lists(rows: Rows, count: int | None = None) -> Iterator[list[str]]:
-    lead, top = _lead(rows), "".join(map(rows.text, range(min(len(rows), TOP_ROWS))))
-    mark = _mark(top)
-    for row in range(len(rows[:count])):
-        if lead is None:
-            yield list(filter(None, rows.cells(row))) or [""]
-        else:
-            owner, _, rest = rows.text(row).partition(lead)
-            yield [owner.strip(), *_pieces(rest, mark)]
-
-
 def _read(document: Document, report: Report) -> Records:
     rows, options = _rows(document)[0], document.options
     every = document.table.all_rows
@@ -173,7 +127,7 @@ def _read(document: Document, report: Report) -> Records:
         report.note(
             f"Skipped {len(every) - len(rows)} line(s) of title or header, starting with {every.quoted(0)}."
         )
-    records = read_lists("adjlist", rows, _lists(rows), options.limits)
+    records = read_lists("adjlist", rows, split_lists(rows), options.limits)
     records.is_symmetric = is_mirrored(records.tails, records.heads)
     is_sure = options.format == FORMAT.name or _is_named(document) or records.is_symmetric
     if records.is_symmetric:

@@ -69,16 +69,17 @@ class Declarations:
         index = {node: position for position, node in enumerate(self.names)}
         ends = np.array([index[end] for end in self._ends], np.int32)
         each = np.array([undirected if own is None else own for own in self._undirected], bool)
+        labels = name_nodes(list(self.names), list(self.names.values()), report)
         return Records(
             format,
-            name_nodes(list(self.names), list(self.names.values()), report),
+            labels,
             ends[0::2],
             ends[1::2],
             each if len(each) else undirected,
             reason if (each == undirected).all() else "the edges declare their own direction",
             attributes_of(self._values, self.defaults),
             lambda record: self._place(self._positions[record]),
-            names=find_names(columns, list(self.names)),
+            names=find_names(columns, list(self.names), labels),
             node_attributes={name: _typed(cells) for name, cells in columns.items()},
         )
 

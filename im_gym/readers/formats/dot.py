@@ -18,15 +18,7 @@ _GAP = rb"(?:\s++|//[^\n]*+|#[^\n]*+|/\*(?s:.*?)\*/)*+"
 _QUOTED = rb'"(?:[^"\\]++|\\(?s:.))*+"'
 _WORD = rb"-?(?:\.\d++|\d++\.\d*+)(?:[eE][+-]?\d++)?|-?[\w\x80-\xff]++"
 _START = re.compile(
-    _GAP
-    + rb"(?:strict\s++)?(?:di)?graph\b"
-    + _GAP
-    + rb"(?:"
-    + _QUOTED
-    + rb"|[\w\x80-\xff.-]++)?"
-    + _GAP
-    + rb"\{(?!')",
-    re.IGNORECASE,
+    _GAP + rb"(?:strict\s++)?(?:di)?graph\b[^\n{]{0,300}+" + _GAP + rb"\{(?!['}])", re.IGNORECASE
 )
 _TOKEN = re.compile(_GAP + rb"(?:(->|--|[{}\[\];,=:+])|(" + _QUOTED + rb")|(" + _WORD + rb")|(<)|(\Z)|)")
 _ANGLES = re.compile(rb"[<>]")
@@ -162,6 +154,8 @@ class _Parser:
 
     def _group(self, defaults: Defaults, depth: int) -> list[str]:
         """One end of an edge: a subgraph or some nodes. A setting such as rankdir=LR gives none."""
+        if self._kind not in ("id", "subgraph", "{"):
+            self._refuse("a node")
         if self._kind != "id":
             name = self._take("id") if self._accept("subgraph") and self._kind == "id" else None
             members = {} if name is None else self._subgraphs.setdefault(name, {})
@@ -208,4 +202,4 @@ def _read(document: Document, report: Report) -> Records:
     )
 
 
-FORMAT = Format("dot", lambda document: _START.match(document.head), _read)
+FORMAT = Format("dot", lambda document: _START.match(document.data, document.start), _read)

@@ -47,7 +47,9 @@ def _read(document: Document, report: Report) -> Records:
     if titles := len(above) - int(has_header):
         report.note(f"Skipped {titles} line(s) of title, starting with {above.quoted(0)}.")
     is_sure = document.options.format == FORMAT.name or _NAME.search(document.name)
-    is_small = len(layout.body) <= WIDEST_EDGE_LIST and (not layout.first or is_number(layout.row_names[0]))
+    is_small = len(layout.body) <= WIDEST_EDGE_LIST and (
+        not layout.first or layout.row_names[0] == "0" or (is_number(layout.row_names[0]) and not has_header)
+    )
     if is_small and not is_sure and could_be_edges(corner_values(layout.body, 0)):
         report.warn(
             "Read as an adjacency matrix, though the rows could be edges too. "

@@ -25,8 +25,6 @@ def _has_header(rows: Rows, document: Document) -> bool:
 
 def _recognises(document: Document) -> bool:
     is_named = document.name.endswith(".sif")
-    if not is_named and document.table.rows.filled[:SAMPLE_ROWS].max(initial=3) < 3:
-        return False
     sample = peek_rows(document.data, _dialect(document), 0, SAMPLE_ROWS)
     edges = sample[sample.filled > 1]
     if not len(edges) or (edges.filled == 2).any():
@@ -38,12 +36,16 @@ def _recognises(document: Document) -> bool:
             or sample.filled[0] == 3
         )
     # Rows of one greater width end in attributes, and a header makes a table of them.
-    has_attributes = edges.filled.min() == edges.filled.max() > 3 and (
+    has_attributes = sample.filled.min() == sample.filled.max() > 3 and (
         2 * len({*edges.texts(0)[1], *edges.texts(2)[1]} & set(edges.texts(3)[1])) < len(edges.texts(3)[1])
         or is_number(edges.cell(0, 3))
     )
     is_table = has_attributes or _has_header(sample, document)
-    return not is_table and document.table.dialect.separator in " \t" and has_relations(edges)
+    return (
+        not is_table
+        and (b"\t" in document.head or document.table.dialect.separator == " ")
+        and has_relations(edges)
+    )
 
 
 def _read(document: Document, report: Report) -> Records:

@@ -14,7 +14,7 @@ from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.options import SHEET, LimitError, choose_sheet
 from im_gym.readers.records import Records, Report, is_number, listed, shown
 from im_gym.readers.tables.columns import WEAK, named_ends, plain
-from im_gym.readers.tables.headers import TOP_ROWS
+from im_gym.readers.tables.dialects import TOP_ROWS
 from im_gym.readers.tables.sheets import Sheet, is_workbook, open_sheets
 
 NODE_SHEETS = re.compile(
@@ -113,8 +113,10 @@ def _read_sheet(sheet: Sheet, document: Document, report: Report) -> Records:
     elif options.separator is not None:
         raise InputError("its cells are in columns already. Leave out the separator.")
     else:
+        # Positions of columns count from A. Otherwise empty columns at the left are dropped.
+        margin = _margin(rows) if options.columns is None else 0
         indent = "\t" * (left if options.columns is not None else 0)
-        lines = [indent + "\t".join(map(_quoted, row)) for row in rows]
+        lines = [indent + "\t".join(map(_quoted, row[margin:] if any(row[margin:]) else row)) for row in rows]
         options = replace(options, separator="\t")
     lines = [""] * above + lines
     lines[: options.skip_lines] = [""] * min(options.skip_lines, len(lines))
@@ -125,6 +127,16 @@ def _read_sheet(sheet: Sheet, document: Document, report: Report) -> Records:
         if not shapes:
             raise InputError(f"a sheet cannot be read as {options.format}. Leave out the format.")
     return next((shape for shape in shapes[:-1] if shape.recognises(text)), shapes[-1]).read(text, report)
+
+
+def _margin(rows: list[list[str]]) -> int:
+    filled = ([at for at, cell in enumerate(row) if cell] for row in rows)
+    margin = len(rows[0]) if rows else 0
+    for columns in filled:
+        margin = min(margin, columns[0]) if len(columns) > 1 else margin
+        if not margin:
+            break
+    return margin
 
 
 def _quoted(cell: str) -> str:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 
 from im_gym.errors import InputError
 from im_gym.readers.options import COLUMNS
@@ -19,24 +20,27 @@ def _ranked(*groups: str) -> dict[str, int]:
 WEAK = 2
 _SOURCES = _ranked(
     "source src quelle origen origem fuente sorgente bron источник 源 起点 始点",
-    "from sender origin von influencer caller",
-    "u i start parent ego",
+    "from sender origin von influencer caller ego",
+    "u i start parent",
 )
 _TARGETS = _ranked(
     "target tgt trg dst dest destination ziel cible destino destinazione doel цель 目标 终点 終点",
-    "to receiver recipient sink nach influenced callee",
-    "v j end child alter",
+    "to receiver recipient sink nach influenced callee alter",
+    "v j end child",
 )
 PROBABILITY_NAMES = _ranked(
     "probability probabilities prob proba p pp wahrscheinlichkeit probabilite probabilidad probabilidade",
     "weight weights w wt gewicht poids peso вес 权重",
     "value influence strength",
 )
+ARROWS = {"->": False, "-->": False, "=>": False, "\u2192": False, "--": True, "<->": True}  # undirected?
 TOTALS = {"total", "totals", "grandtotal", "sum", "summe", "gesamt"}
+_DAY = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d"
+CLOCK = re.compile(rf"({_DAY}|\d\d?:\d\d(:\d\d)?([.,]\d+)?)([T ][\d:.,+ APMZUTC-]*)?")
 _ROW_NUMBERS = re.compile(r"(edge|row)?(id|index|no|nr|key)?|unnamed\d+|column1")
 _TIMES = re.compile(
     r"(contact|event|start|end|unix)?(time|timestamp|timestep|ts|date|datetime|year|month|week|day|hour|second|step|wave|period)s?"
-    r"|(created|sent|updated)(at|on)?|when|zeit|datum"
+    r"|t|(created|sent|updated)(at|on)?|when|zeit|datum"
 )
 _NEVER_NODES = re.compile(
     r"(edge|interaction|relation)?type|count|rating|sign|direct(ion|ed)|interaction|relation(ship)?|predicate"
@@ -50,6 +54,7 @@ _FOLLOWED = re.compile(
 )
 _NUMBERED = re.compile(r"(node|vertex)1 \1[2]")
 _FILLERS = re.compile(r"node|vertex|user|name|label|account|^id|id$")
+_UNIT = re.compile(r"(?<=.)[(\[].*")
 _QUALIFIED = re.compile(r"(source|target|src|dst)[ _.-]", re.IGNORECASE)
 _MOST_MATCHES = 10
 _PAIRED = re.compile(r"(.{2,})(?:0 \1(?:1)|1 \1(?:2)|a \1b)|head tail|tail head")
@@ -57,13 +62,24 @@ _PAIRED = re.compile(r"(.{2,})(?:0 \1(?:1)|1 \1(?:2)|a \1b)|head tail|tail head"
 
 def plain(name: str) -> str:
     """A name without letter case, accents, punctuation or a unit in brackets."""
-    letters = unicodedata.normalize("NFKD", re.sub(r"(?<=.)[(\[].*", "", name[:100])).casefold()
+    return _plain(name[:100])
+
+
+@lru_cache(2048)  # the search for a header asks about each cell several times
+def _plain(name: str) -> str:
+    letters = unicodedata.normalize("NFKD", _UNIT.sub("", name)).casefold()
     return "".join(filter(str.isalnum, letters))
+
+
+@lru_cache(2048)
+def _core(word: str) -> str:
+    return _FILLERS.sub("", word)
 
 
 def named_ends(names: Sequence[str]) -> tuple[int, int, int] | None:
     """The rank and positions of the columns that are named as source and target, if both are."""
-    sources, targets = _matches(names, _SOURCES), _matches(names, _TARGETS)
+    sources = _matches(names, _SOURCES)
+    targets = _matches(names, _TARGETS) if sources else []
     # In "from, to, source" the last is where the data came from, so words of one rank belong together.
     pairs = [
         (max(source[0], target[0]), source[0] != target[0], source[1] + target[1], source[2], target[2])
@@ -82,22 +98,24 @@ def named_ends(names: Sequence[str]) -> tuple[int, int, int] | None:
             and "vertex3" not in words
         ):
             return WEAK - 1, position, position + 1
-    roles = [_role(name) for name in names[:_MOST_MATCHES]]
-    if 1 in roles and -1 in roles:
-        return WEAK - 1, roles.index(1), roles.index(-1)
-    if pairs:
-        best = min(pairs)
-        return best[0], best[3], best[4]
-    for gap in (1, 2):  # a kind of relation may stand between the two
-        for position in range(len(names) - gap):
-            if _PAIRED.fullmatch(f"{words[position]} {words[position + gap]}"):
-                return WEAK, position, position + gap
-    return None
+    # A kind of relation may stand between the two.
+    paired = [
+        (WEAK, position, position + gap)
+        for gap in (1, 2)
+        for position in range(len(names) - gap)
+        if _PAIRED.fullmatch(f"{words[position]} {words[position + gap]}")
+    ]
+    weak = [(WEAK, pair[3], pair[4]) for pair in sorted(pairs)] + paired
+    roles = [at for at, name in enumerate(names[:_MOST_MATCHES]) if is_role(name)]
+    lead = _lead(names[roles[0]], names[roles[1]]) if len(roles) > 1 else 0
+    if lead and not (weak and max(weak[0][1:]) < roles[0]):
+        return (WEAK - 1, roles[0], roles[1]) if lead > 0 else (WEAK - 1, roles[1], roles[0])
+    return weak[0] if weak else None
 
 
 def _role(name: str) -> int:
     """1 for the one who is followed, -1 for the one who follows, and else 0."""
-    word = _FILLERS.sub("", plain(name)).removesuffix("screen")
+    word = _core(plain(name)).removesuffix("screen")
     return bool(_FOLLOWED.fullmatch(word)) - bool(_AUDIENCE.fullmatch(word))
 
 
@@ -125,7 +143,7 @@ def _matches(names: Sequence[str], ranks: dict[str, int]) -> list[tuple[int, boo
     """For each name that has one of these words: its rank, whether it has more, and its position."""
     found = []
     for position, name in enumerate(names):
-        word, core = plain(name), _FILLERS.sub("", plain(name))
+        core = _core(word := plain(name))
         if core in ranks:
             found.append((ranks[core], core != word, position))
         elif (prefix := _QUALIFIED.match(name)) and prefix[1].lower() in ranks:
@@ -202,11 +220,9 @@ def _find_ends(names: Sequence[str], report: Report) -> tuple[int, int]:
     usable = [at for at, name in enumerate(names) if weight_rank(name) is None]
     if len(usable) < 2:  # "v, w" are nodes
         usable = [at for at, name in enumerate(names) if at in usable or len(name) == 1]
-    likely = [
-        at for at in usable if not (_NEVER_NODES.fullmatch(plain(names[at])) or is_about_time(names[at]))
-    ]
-    if len(likely) > 2 and plain(names[0]) == "t":  # anywhere else it is the target
-        likely = [at for at in likely if at]
+    # T is a time in the first column, and the target in any other.
+    times = [at for at in usable if is_about_time(names[at]) and not (at and plain(names[at]) == "t")]
+    likely = [at for at in usable if at not in times and not _NEVER_NODES.fullmatch(plain(names[at]))]
     if sum(not numbers_rows(names[at]) for at in likely) >= 2:
         likely = [at for at in likely if not numbers_rows(names[at])]
     if named is not None and set(named[1:]) == set(likely[:2]):

@@ -11,6 +11,7 @@ from im_gym.readers.tables.rows import Dialect, Rows, peek_rows
 
 SEPARATORS = "\t;,| "  # of two that both fit, the earlier is less likely to be part of a cell
 SAMPLE_ROWS = 200
+TOP_ROWS = 30  # a header is looked for among so many
 _SAMPLE_LETTERS = 1000
 _TWO_NUMBERS = re.compile(r"-?[\d.]++ [ \t]*+-?[\d.]++(\s|$)")
 _DECIMAL_COMMAS = re.compile(r"[^\s,]++\s++[^\s,]++(\s++-?\d++(,\d++)?([eE][+-]?\d++)?%?)++$")

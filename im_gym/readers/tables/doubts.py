@@ -15,6 +15,7 @@ from im_gym.readers.tables.dialects import SAMPLE_ROWS, shares_nodes
 from im_gym.readers.tables.headers import Table
 from im_gym.readers.tables.rows import Rows
 
+_FEW = 4
 _STRAY = ".,;:()[]{}'\"\u200b\u200e\u200f\ufeff"
 
 
@@ -30,6 +31,13 @@ def check_columns(table: Table, ends: tuple[int, int], options: Options, report:
                 "nodes. "
                 f"Pick source and target with {COLUMNS}, or give the {SEPARATOR}."
             )
+    is_wide = min(len(sample), sample.filled.min()) > _FEW and not options.format
+    if is_wide and all(set(sample.texts(end)[1]) <= {"0", "1"} for end in (*ends, _FEW)):
+        raise InputError(
+            f"it looks like an adjacency matrix, but has {len(table.rows):,} rows of "
+            f"{sample.filled[0]:,} cells. Make it square, or name the nodes above and beside it. "
+            f"If its rows are edges, use {COLUMNS}."
+        )
     if table.names or sample.filled[0] < 3 or ends != (0, 1):
         return
     third = sample.texts(2)[1]

@@ -10,9 +10,10 @@ import numpy as np
 from im_gym.errors import InputError
 from im_gym.readers.labels import Numbered, number_integers, number_objects, to_labels
 from im_gym.readers.options import COLUMNS, SEPARATOR, SKIP_LINES, UNDIRECTED, Options
-from im_gym.readers.records import Records, Report, are_fractions, attributes_of, is_number, listed, shown
+from im_gym.readers.records import Records, Report, are_fractions, attributes_of, is_number, shown
 from im_gym.readers.tables import doubts, sizes
 from im_gym.readers.tables.columns import (
+    ARROWS,
     TOTALS,
     chosen_ends,
     guess_ends,
@@ -25,7 +26,7 @@ from im_gym.readers.tables.columns import (
 from im_gym.readers.tables.dicts import parse_dict
 from im_gym.readers.tables.directions import apply_directions
 from im_gym.readers.tables.ends import SAMPLE_ROWS, has_relations, leading_times
-from im_gym.readers.tables.headers import ARROWS, Table
+from im_gym.readers.tables.headers import Table
 from im_gym.readers.tables.rows import Rows
 
 _KONECT = re.compile(rb"^[ \t]*+%[ \t]*+(sym|asym|bip)\b", re.MULTILINE)
@@ -59,12 +60,9 @@ def read_edges(table: Table, options: Options, report: Report) -> Records:
             records.direction_reason = "the followed one influences the follower"
     _add_attributes(records, table, names, ends, report)
     _follow_declaration(records, top, report)
-    if table.names:
-        report.note(f"The header names the columns {listed(table.names)}.")
     separator = "blanks" if table.dialect.separator == " " else shown(table.dialect.separator)
-    report.note(
-        f"Arcs run from {shown(names[ends[0]])} to {shown(names[ends[1]])}, separated by {separator}."
-    )
+    separated = f", separated by {separator}" if options.separator is None else ""
+    report.note(f"Arcs run from {shown(names[ends[0]])} to {shown(names[ends[1]])}{separated}.")
     return records
 
 

@@ -2,18 +2,14 @@
 
 from __future__ import annotations
 
-import re
-
 import numpy as np
 
 from im_gym.readers.records import are_fractions, is_number
-from im_gym.readers.tables.headers import ARROWS
+from im_gym.readers.tables.columns import ARROWS, CLOCK
 from im_gym.readers.tables.rows import Rows
 
 SAMPLE_ROWS = 1000
 _TIME_ROWS = 10_000
-_DAY = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d"
-_CLOCK = re.compile(rf"({_DAY}|\d\d?:\d\d(:\d\d)?([.,]\d+)?)([T ][\d:.,+ APMZUTC-]*)?")
 _EPOCHS = ((3e8, 4e9), (3e11, 4e12))  # seconds and milliseconds since 1970
 _INTERACTIONS = {
     "pp",
@@ -36,7 +32,7 @@ def leading_times(rows: Rows) -> int:
     if not len(sample) or sample.filled.min() < 3:
         return 0
     few = sample[:20]
-    clocks = next((at for at in range(3) if not all(map(_CLOCK.fullmatch, few.texts(at)[1]))), 3)
+    clocks = next((at for at in range(3) if not all(map(CLOCK.fullmatch, few.texts(at)[1]))), 3)
     if clocks:
         if sample.filled.min() < clocks + 2:
             return 0

@@ -9,24 +9,16 @@ from itertools import islice
 
 import numpy as np
 
-from im_gym.readers.options import HEADER, NO_HEADER, SKIP_LINES, Options
+from im_gym.readers.options import NO_HEADER, SKIP_LINES, Options
 from im_gym.readers.records import Report, is_number
-from im_gym.readers.tables.columns import WEAK, find_name, is_role, named_ends, plain, weight_rank
-from im_gym.readers.tables.dialects import SAMPLE_ROWS, SEPARATORS, find_quote, find_separator
+from im_gym.readers.tables.columns import WEAK, find_name, named_ends
+from im_gym.readers.tables.dialects import SAMPLE_ROWS, SEPARATORS, TOP_ROWS, find_quote, find_separator
+from im_gym.readers.tables.first_row import differs_in_kind, has_known_node, is_header
 from im_gym.readers.tables.rows import Dialect, Rows, check_line_lengths, peek_rows, read_rows
-from im_gym.readers.tables.sizes import CONVINCING_ROWS
 
-TOP_ROWS = 30
 TOP_COLUMNS = 1000
 EXCEL_SEPARATOR = re.compile(rb'\s*+"?sep=([\t -!#-~])"?[,;\t]*+\n', re.IGNORECASE)
-ARROWS = {"->": False, "-->": False, "=>": False, "\u2192": False, "--": True, "<->": True}  # undirected?
 _TIGHT_COMMENT = re.compile(rb"^[#%](?=[^\s#%])", re.MULTILINE)
-_HEADING = re.compile(
-    r"(^|[ _])(id|name|node|vertex|user|person|topic|actor|character|member|account|employee|author|gene|type"
-    r"|label|notes?|comments?|description)$",
-    re.IGNORECASE,
-)
-_NO_VALUE = {"", "na", "nan", "null", "none", "inf"}
 
 
 @dataclass
@@ -78,7 +70,7 @@ def _find_table(data: bytes, options: Options, report: Report) -> Table:
     titles = 0 if options.header is False else _count_titles(sample)
     start = int(sample.starts[titles]) if titles else start
     rows = _read_body(data, dialect, start, options, report)
-    has_header = len(rows) > 0 and _is_header(rows, options, report)
+    has_header = len(rows) > 0 and is_header(rows, options, report)
     table = Table(rows[1:], dialect, rows.cells(0)) if has_header else Table(rows, dialect)
     if titles:
         is_like_edges = sample.filled[:titles].max() == rows.filled[0] and not named_ends(table.names)
@@ -105,7 +97,7 @@ def _find_named_header(
         top = peek_rows(data, Dialect(mark, quote), start, TOP_ROWS)
         for row in np.flatnonzero((top.filled >= 2) & (top.filled <= TOP_COLUMNS)).tolist():
             names = top.cells(row)
-            if _starts_with_numbers(names):
+            if _starts_with_numbers(names) or (row and _is_row_of_matrix(names)):
                 break
             rank = -1 if _is_wanted(names, options) else (named_ends(names) or [WEAK])[0]
             is_sentence = (
@@ -118,6 +110,10 @@ def _find_named_header(
             ):
                 found.append((rank, top.starts[row], order, top[: row + 1], mark))
     return min(found)[3:] if found else None
+
+
+def _is_row_of_matrix(cells: list[str]) -> bool:
+    return len(cells) > TOP_ROWS and all(map(is_number, cells[1:TOP_ROWS]))
 
 
 def _is_in_cell(top: Rows, row: int, marks: str, quote: str) -> bool:
@@ -137,10 +133,12 @@ def _accept_named_header(header: Rows, above: Rows, table: Table, options: Optio
     like_edges = like_edges and all("" not in above.cells(row) for row in range(len(above)))
     ends = named_ends(table.names)
     if ends and not options.header and not _is_wanted(table.names, options) and len(table.rows):
-        recurs = _recurs(table.names, table.rows, ends[1:]) and not _differs_in_kind(table.names, table.rows)
+        recurs = has_known_node(table.names, table.rows, ends[1:]) and not differs_in_kind(
+            table.names, table.rows
+        )
         if min(ends[1:]) >= 2 and _starts_with_nodes(header, above, table.rows):
             return False
-        if like_edges and (recurs or _recurs(above.cells(-1), table.rows, ends[1:])):
+        if like_edges and (recurs or has_known_node(above.cells(-1), table.rows, ends[1:])):
             return False
         if recurs:
             report.warn(
@@ -156,7 +154,7 @@ def _starts_with_nodes(header: Rows, above: Rows, body: Rows) -> bool:
     """Whether the first two cells of a supposed header are nodes of other rows, so that the rest is text."""
     cells = header.cells(0)[:2]
     others = {cell for row in range(len(above)) for cell in above.cells(row)[:2] if above.filled[row] > 2}
-    return all(cells) and (not others.isdisjoint(cells) or _recurs(cells, body, (0, 1)))
+    return all(cells) and (not others.isdisjoint(cells) or has_known_node(cells, body, (0, 1)))
 
 
 def _report_titles(titles: Rows, could_be_edges: bool, report: Report) -> None:
@@ -206,85 +204,13 @@ def _count_titles(sample: Rows) -> int:
         lacks_one = len(cells) == widest - 1 > 1 and sample.text(row + 1).startswith('"1"')
         fits = lacks_one or (narrowest <= len(cells) <= widest and cells[1] != "")
         above_words = is_numeric and not any(map(is_number, sample.cells(row + 1) + cells))
-        if fits and (not above_words or _recurs(cells, sample[row + 1 :], (0, 1))):
+        if fits and (not above_words or has_known_node(cells, sample[row + 1 :], (0, 1))):
             return row
     return len(sample) - 1 if len(sample) <= TOP_ROWS and is_numeric else 0
 
 
 def _starts_with_numbers(cells: list[str]) -> bool:
     return len(cells) > 1 and is_number(cells[0]) and is_number(cells[1])
-
-
-def _is_header(rows: Rows, options: Options, report: Report) -> bool:
-    """Decide on a first row that does not name a source and a target. One of numbers is left to ``sizes``."""
-    names, body = rows.cells(0), rows[1:]
-    if not names[0] and len(names) > 2 and options.header is None:
-        return len(body) > 0 and all(body[:SAMPLE_ROWS].texts(0)[1])  # the corner above an index column
-    if len(names) <= 3 and all(name.isdigit() for name in names):
-        return False
-    if options.header is not None:
-        return options.header
-    if len(names) < 2 or not len(body) or any(is_number(name) or name.startswith("{") for name in names):
-        return False
-    if names[1] in ARROWS:
-        return False
-    if _differs_in_kind(names[2:], body, first=2) and any(
-        weight_rank(name) is not None for name in names[2:]
-    ):
-        return True
-    if _recurs(names, body, (0, 1)):
-        return False
-    if _differs_in_kind(names, body):
-        if len(names) == 2 == body.filled[0] and len(body) < CONVINCING_ROWS and not named_ends(names):
-            report.warn(f"Took {rows.quoted(0)} for a header. If it is an edge, use {NO_HEADER}.")
-        return True
-    guess = named_ends(names) is not None or any(weight_rank(name) == 0 for name in names if len(name) > 2)
-    is_series = any(plain(text)[:-1] == plain(names[0])[:-1] for text in body[:SAMPLE_ROWS].texts(0)[1])
-    if guess and not is_series:
-        return True
-    if not is_series and _reads_like_headings(names, body):
-        if not any(map(is_role, names[:2])):
-            report.warn(f"Took {rows.quoted(0)} for a header. If it is an edge, use {NO_HEADER}.")
-        return True
-    report.warn(
-        f"Read {rows.quoted(0)} as an edge, but its nodes occur nowhere else, so it may be a header. "
-        f"Settle it with {HEADER} or {NO_HEADER}."
-    )
-    return False
-
-
-def _reads_like_headings(names: list[str], body: Rows) -> bool:
-    """Whether words above words, which are no nodes elsewhere, are such as columns are called."""
-    if any(map(is_role, names[:2])) or sum(bool(_HEADING.search(name)) for name in names) >= min(
-        2, len(names) // 2
-    ):
-        return True
-    sample = body[:SAMPLE_ROWS]
-    for column, name in enumerate(names[2:TOP_ROWS], 2):
-        cells = sample.texts(column)[1]
-        is_class = len(sample) >= max(CONVINCING_ROWS, 5 * len(cells)) and name not in cells and cells != [""]
-        if name and (is_class or np.median([len(cell) for cell in cells]) > 20 + 3 * len(name)):
-            return True
-    return False
-
-
-def _differs_in_kind(names: list[str], body: Rows, first: int = 0) -> bool:
-    """Whether the row is all words, and one of them stands above a column of numbers."""
-    sample = body[:SAMPLE_ROWS]
-    return not any(map(is_number, names)) and any(
-        plain(name) not in _NO_VALUE
-        and np.isfinite(sample.numbers(column)).mean() > (0.9 if column < 2 else 0.5)
-        for column, name in enumerate(names[:TOP_ROWS], first)
-    )
-
-
-def _recurs(cells: list[str], body: Rows, ends: tuple[int, ...]) -> bool:
-    """Whether either end of a row is a node further down, in a row that is not just a copy."""
-    wanted = [cells[end] if end < len(cells) else "" for end in ends]
-    if not any(body.data.find(text.split('"')[0].encode(), body.starts[0]) >= 0 for text in wanted):
-        return False
-    copies = body.equals(ends[0], wanted[0]) & body.equals(ends[1], wanted[1])
-    return any((body.equals(end, text) & ~copies).any() for end in ends for text in wanted if text)
 
 
 def _names_in_comment(rows: Rows, dialect: Dialect, options: Options) -> list[str]:

@@ -5,12 +5,14 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import product
 
 import numpy as np
 
 from im_gym.readers.records import is_number, to_tie
 from im_gym.readers.tables.columns import TOTALS, WEAK, named_ends, plain, weight_rank
-from im_gym.readers.tables.headers import TOP_ROWS, Table
+from im_gym.readers.tables.dialects import TOP_ROWS
+from im_gym.readers.tables.headers import Table
 from im_gym.readers.tables.rows import Rows
 
 WIDEST_EDGE_LIST = 8  # a square of numbers that is wider than this is a matrix, whatever it holds
@@ -115,9 +117,10 @@ def _column(rows: Rows, column: int) -> list[str] | None:
     return names if len(names) == len(rows) and "" not in names else None
 
 
-def _holds_numbers(values: np.ndarray) -> bool:
+def _holds_numbers(rows: Rows, first: int) -> bool:
     """A slip or a column of remarks does not make a matrix something else."""
-    return values.size > 0 and 3 * np.isnan(values).sum() <= values.size
+    cells = [cell for row in range(len(rows[:_SAMPLE])) for cell in rows.cells(row)[first:] if cell]
+    return 3 * sum(np.isnan(to_tie(cell)) for cell in cells[: _SAMPLE**2]) < len(cells[: _SAMPLE**2])
 
 
 def names_edges(header: list[str]) -> bool:
@@ -135,17 +138,21 @@ def _named_alike(rows: Rows, top: int, is_expected: bool) -> Layout | None:
         lacks_corner = not at and np.median(body.filled[:1000]) == len(header) + 1
         columns = header if lacks_corner else header[at + 1 :]
         keys = set(map(_key, columns)) - TOTALS - {""}
-        if len(keys) < 2 or keys.isdisjoint(map(_key, body[: len(keys) + 100].texts(at)[1])):
+        if (
+            len(keys) < 2
+            or (at and not body.cell(0, at))
+            or keys.isdisjoint(map(_key, body[: len(keys) + 100].texts(at)[1]))
+        ):
             continue
         codes, texts = body.texts(at)
         own = set(map(_key, texts)) - TOTALS - {""}
         shared, values = len(own & keys), corner_values(body, at + 1)
         if 2 * shared < max(4, min(len(own), len(keys))) or 2 * len(own) < len(body):
             continue
-        if not _holds_numbers(values) or (names_edges(columns) and 2 * shared <= len(keys)):
+        if not _holds_numbers(body, at + 1) or (names_edges(columns) and 2 * shared <= len(keys)):
             continue
         is_too_wide = body.filled > at + 1 + len(columns)
-        if 10 * is_too_wide.sum() > len(body) or _lists_names(body[:_SAMPLE], at + 1, own | keys):
+        if 10 * is_too_wide.sum() > len(body):
             continue
         if 2 * sum(map(is_number, columns)) > len(columns):
             is_whole = len(set(columns)) == len(columns) and body.filled.min() > at + len(columns)
@@ -158,12 +165,6 @@ def _named_alike(rows: Rows, top: int, is_expected: bool) -> Layout | None:
         columns = [name if name in exact else spelled.get(_key(name), name) for name in columns]
         return Layout(body, at + 1, [texts[code] for code in codes.tolist()], columns)
     return None
-
-
-def _lists_names(rows: Rows, first: int, keys: set[str]) -> bool:
-    """Whether the entries name nodes, as in lists of neighbours."""
-    cells = [cell for row in range(len(rows)) for cell in rows.cells(row)[first : first + _SAMPLE]]
-    return any(np.isnan(to_tie(cell)) and _key(cell) in keys for cell in cells)
 
 
 def _numbers_are_names(
@@ -182,10 +183,16 @@ def _numbers_are_names(
 
 def _square(rows: Rows, top: int, is_expected: bool) -> Layout | None:
     """A square of numbers from row ``top`` on: bare, or with names on one side, or unlike ones on both."""
-    for has_header, has_names in ((False, False), (True, False), (False, True), (True, True)):
+    margins = {
+        0,
+        next((at for at, cell in enumerate(rows.cells(-1)) if cell), 0),
+    }  # empty columns at the left
+    for margin, has_names, has_header in product(sorted(margins), (False, True), (False, True)):
         body = rows[top + has_header :]
-        size, width = len(body), len(body) + has_names
-        fits = (body.filled <= width) & (width <= body.widths)
+        size, first = len(body), margin + has_names
+        width = first + size
+        remarks = _count_remarks(rows.cells(top)[width:], body, width) if has_header and size > 3 else 0
+        fits = (body.filled <= width + remarks) & (width <= body.widths)
         # One line may be damaged, and gets its own error later.
         if size < 3 - is_expected or (~fits).sum() > (size > WIDEST_EDGE_LIST):
             continue
@@ -196,13 +203,17 @@ def _square(rows: Rows, top: int, is_expected: bool) -> Layout | None:
             and not is_number(rows.cell(top - 1, 0))
         ):
             continue  # the row above is a header
-        header = rows.cells(top) if has_header else []
-        header = header[1:] if has_names and len(header) == width else header
-        names = _column(body, 0) if has_names else []
-        values = corner_values(body, has_names)[:, :size]
+        if body.filled.max() < width and "0" in body.cells(0):
+            continue  # a separator at the end of each line, in a matrix that writes out its zeros
+        if any(body.texts(at)[1] != [""] for at in range(margin)):
+            continue
+        header = rows.cells(top)[margin : width if remarks else None] if has_header else []
+        header = header[1:] if has_names and len(header) > size else header
+        names = _column(body, margin) if has_names else []
+        values = corner_values(body, first)[:, :size]
         if names is None or not len(set(header) - {""}) == len(header) == size * has_header:
             continue
-        if np.isnan(values[0]).any() or np.isnan(values[:, 0]).sum() > 1 or not _holds_numbers(values):
+        if np.isnan(values[0]).any() or np.isnan(values[:, 0]).sum() > 1 or not _holds_numbers(body, first):
             continue
         sides = [side for side in (header, names) if side]
         # Numbers are names only if they count, or else if the diagonal confirms it.
@@ -222,8 +233,16 @@ def _square(rows: Rows, top: int, is_expected: bool) -> Layout | None:
         is_named &= 4 * (values == 0).sum() >= values.size
         if is_expected or (not names_edges(header) and (is_named or is_like_matrix(values))):
             labels = chosen[0] if chosen else [str(node) for node in range(1, size + 1)]
-            return Layout(body, int(has_names), labels, labels)
+            return Layout(body, first, labels, labels + rows.cells(top)[width : width + remarks])
     return None
+
+
+def _count_remarks(names: list[str], body: Rows, first: int) -> int:
+    """How many columns of text follow the square."""
+    if len(names) > _MOST_LEADING:
+        return 0
+    columns = (body.texts(first + at)[1] for at in range(len(names)))
+    return len(names) * all(any(cells) and not any(map(is_number, cells)) for cells in columns)
 
 
 def _is_plainly_matrix(values: np.ndarray) -> bool:

@@ -27,10 +27,13 @@ def without_absent_ties(records: Records, probabilities: Any, report: Report) ->
         is_per_row = hasattr(probabilities, "__len__")
     if is_per_row or not records.is_table or not records.attributes:
         return records
+    names = list(records.attributes)[:_MOST_COLUMNS]
+    if not any(_has_zero(records.attributes[name], len(records.tails)) for name in names):
+        return records
     is_complete = _lists_every_pair(records)
     names = [
         name
-        for name in list(records.attributes)[:_MOST_COLUMNS]
+        for name in names
         if _names_ties(name) or (is_complete and not (numbers_rows(name) or is_about_time(name)))
     ]
     # A weight speaks for the whole row: beside it, a column of 0 and 1 is about something else.
@@ -48,6 +51,13 @@ def without_absent_ties(records: Records, probabilities: Any, report: Report) ->
     )
     attributes = {**records.attributes, name: Attribute.of(values)}
     return replace(records, attributes=attributes, weight=records.weight or name).only(kept)
+
+
+def _has_zero(attribute: Attribute, total: int) -> bool:
+    """A look at both ends of a column spares most tables a second reading."""
+    return total > 0 and (
+        not (attribute.numbers(_SAMPLE) > 0).all() or to_tie(str(attribute.cell(total - 1))) == 0
+    )
 
 
 def _names_ties(name: str) -> bool:

@@ -8,7 +8,7 @@ import zipfile
 
 import pytest
 
-from im_gym import InputError, Limits
+from im_gym import InputError, Limits, load_graph
 from im_gym.readers import unpacking
 
 HUGE = 10**12
@@ -42,6 +42,14 @@ def oversized_files():
         (f"{banner}5 5 {HUGE}\n1 2\n", "limit on arcs"),
         ("%%MatrixMarket matrix array real general\n9000000 9000000\n1\n", "limit on arcs"),
         (f"*Vertices {HUGE}\n*Arcs\n1 2\n", "limit on nodes"),
+        ("*Vertices 49000000\n", "limit on expansion"),
+        (f"{banner}49000000 49000000 1\n1 2\n", "limit on expansion"),
+        ("49000000 1\n0 1 0.5\n", "limit on expansion"),
+        ("dl n=49000000 format=edgelist1\ndata:\n1 2\n", "limit on expansion"),
+        ("dl n=1000000\ndata:\n1 2\n", "calls for"),
+        ("digraph {{ {{{0}}} -> {{{0}}} }}".format(" ".join(map(str, range(5000)))), "limit on expansion"),
+        ("digraph " + "{" * 10**5, "limit on nesting"),
+        ("[" * 10**5, "limit on nesting"),
         ("1 2\n" + "3" * 2**21, "line 2 is past the limit on line_length"),
         ("graph [" + "a [" * 10**5, "limit on nesting"),
         ("<graphml>" + "<a>" * 10**5, "limit on nesting"),
@@ -73,6 +81,11 @@ def test_oversized_files_are_refused_under_caps_on_memory_and_time(tmp_path):
         ("1 2\n10 20\n2 3\n", "line_length", 5),
         ("graph [ node [ id 1 graphics [ x 1 ] ] ]", "nesting", 3),
         ('<gexf><graph><nodes><node id="a"/></nodes></graph></gexf>', "nesting", 4),
+        ('{"edges": [{"source": "[[[[", "target": 2}]}', "nesting", 3),
+        ('{"edges": [{"source": 1, "target": 2}]}', "nodes", 2),
+        ("digraph { a -> {b c} }", "arcs", 2),
+        (",a,b,c\na,0,1,1\nb,0,0,1\nc,0,0,0\n", "arcs", 3),
+        ("a b c\nb c\nc\n", "nodes", 3),
         ("1 2\n2 3\n", "unpacked_bytes", 8),
         (gzip.compress(b"1 2\n" * 100, mtime=0), "unpacked_bytes", 400),
     ],
@@ -95,3 +108,20 @@ def test_endless_packing_is_refused(load):
         data = gzip.compress(data)
     with pytest.raises(InputError, match="times over"):
         load(data)
+
+
+def test_too_many_nodes_are_refused_while_they_are_read():
+    class Endless:
+        reads = 0
+
+        def read(self, size):
+            self.reads += 1
+            assert self.reads < 3
+            return "".join(f"{node} 0\n" for node in range(size // 7))
+
+    with pytest.raises(InputError, match=r"its beginning.*limit on nodes"):
+        load_graph(Endless(), limits=Limits(nodes=1000))
+
+
+def test_a_long_file_with_few_nodes_passes_the_early_look(load):
+    assert load("source,target\n" + "1,2\n" * 600_000, limits=Limits(nodes=2)).num_nodes == 2

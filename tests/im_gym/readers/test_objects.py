@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from im_gym import ImGymWarning, InputError, load_graph
+from im_gym import Graph, ImGymWarning, InputError, Limits, load_graph
 
 WEIGHTED = {(10, 20): 0.5, (20, 5): 0.25}
 TRIPLES = [(*arc, weight) for arc, weight in WEIGHTED.items()]
@@ -110,3 +110,48 @@ def test_data_frames(arcs):
 def test_bad_objects(source, cause):
     with pytest.raises(InputError, match=cause):
         load_graph(source)
+
+
+class Data(SimpleNamespace):
+    """Like PyTorch Geometric's, it answers None for arcs that it lacks."""
+
+    edge_index = None
+
+    def node_attrs(self):
+        return ["x"]
+
+
+@pytest.mark.filterwarnings("ignore:Sparse")
+def test_geometric_data_without_an_edge_index(arcs):
+    import torch
+
+    features = torch.arange(6.0).reshape(3, 2)
+    graph = load_graph(Data(x=features, num_nodes=3))
+    assert (graph.num_nodes, graph.num_edges) == (3, 0)
+    assert graph.node_attributes["x"].tolist() == features.tolist()
+    matrix = torch.tensor([[0, 0.5, 0], [0, 0, 0.25], [0, 0, 0]])
+    for source in (Data(adj_t=matrix.T.to_sparse_csr()), Data(adj=matrix), matrix.to_sparse()):
+        assert arcs(load_graph(source)) == {(0, 1): 0.5, (1, 2): 0.25}
+
+
+@pytest.mark.parametrize("source", [nx.path_graph(3), scipy.sparse.eye_array(3), Graph(3, [], []), TRIPLES])
+def test_settings_are_applied_or_refused(source):
+    with pytest.raises(InputError, match="limit on nodes"):
+        load_graph(source, limits=Limits(nodes=2))
+    for setting in (
+        {"header": False},
+        {"skip_lines": 1},
+        {"sheet": 1},
+        {"encoding": "utf-8"},
+        {"format": "gml"},
+    ):
+        with pytest.raises(InputError, match=next(iter(setting))):
+            load_graph(source, **setting)
+
+
+@pytest.mark.parametrize("kind", [nx.Graph, nx.DiGraph, nx.MultiGraph, nx.MultiDiGraph])
+def test_views_of_edges_are_read_like_their_graph(arcs, kind):
+    graph = kind([(u, v, {"weight": weight}) for u, v, weight in TRIPLES])
+    for view in (graph.edges, graph.edges(data=True), graph.edges(data="weight")):
+        assert arcs(load_graph(view)) == arcs(load_graph(graph))
+    assert set(arcs(load_graph(graph.edges()))) == set(arcs(load_graph(graph)))
