@@ -16,7 +16,8 @@ from im_gym.diffusion.threshold import Threshold
 from im_gym.graph import Graph
 from im_gym.problem import Problem
 
-FULL_SIZE = 50_000
+FULL_SIZE = 50_000  # arcs times seeds, roughly
+CACHED_NODES = 100_000
 STAGES = 100
 PILOT_STAGES = 2
 PIECE_WORK = 2_000_000  # Ctrl-C is heard between pieces
@@ -68,10 +69,11 @@ UNKNOWN = Schedule(heat=(0.2, 0.01), leeway=0)
 
 
 def suitable_work(problem: Problem, most: int) -> int:
-    """Less than ``most`` for a small problem, which is soon solved."""
+    """Less than ``most`` for a small problem, which is soon solved, and for a graph that outgrows the
+    processor's caches, where each step takes longer."""
     graph = problem.graph
     size = (graph.num_edges + 4 * graph.num_nodes) * problem.budget
-    return int(most * min(max(size / FULL_SIZE, 0.005), 1))
+    return int(most * min(max(size / FULL_SIZE, 0.005), 1) / min(1 + graph.num_nodes / CACHED_NODES, 2))
 
 
 def reporter() -> Callable[[float], bool]:

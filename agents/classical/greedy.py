@@ -70,8 +70,13 @@ def plain_greedy(objective: Objective, problem: Problem, work: int = UNLIMITED) 
     if problem.costs is None:
         return _climb(objective, problem, None, work)
     lists = price_lists(problem)
-    plans = [(list(_climb(objective, problem, each, work // len(lists))), objective.spread) for each in lists]
-    return max(plans, key=lambda plan: plan[1])[0]
+    plans = []
+    for prices in lists:
+        steps = [(node, objective.spread) for node in _climb(objective, problem, prices, work // len(lists))]
+        spreads = [spread for _, spread in steps]
+        useful = spreads.index(max(spreads)) + 1  # seeds that led to nothing are not worth paying for
+        plans.append((max(spreads), [node for node, _ in steps[:useful]]))
+    return max(plans, key=lambda plan: plan[0])[1]
 
 
 def _climb(objective: Objective, problem: Problem, prices: np.ndarray | None, work: int) -> Iterator[int]:

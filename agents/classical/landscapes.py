@@ -44,7 +44,7 @@ class Terrain:
         self._nodes = np.flatnonzero(problem.eligible).astype(np.int32)
         self._promise = promise[self._nodes]
         tickets = 1 + np.rint(2 * self._promise / (self._promise.mean() or 1)).astype(np.int64)
-        self._lottery = self._nodes.repeat(tickets)
+        self.lottery = self._nodes.repeat(tickets)
         self._costs = None
         if problem.costs is not None and problem.max_cost:
             shares = np.where(problem.eligible, problem.costs, 0) / problem.cost_limit
@@ -87,7 +87,7 @@ class Terrain:
     def annealer(self, landscape: Landscape, start: Iterable[int], seed: int) -> Annealer:
         limits = self.problem.budget, self._costs, COST_UNITS
         arcs = arcs_of(self.problem.graph)
-        return Annealer(landscape, arcs, self._lottery, *limits, self.ceiling, start, seed)
+        return Annealer(landscape, arcs, self.lottery, *limits, self.ceiling, start, seed)
 
     def filled(self, seeds: Iterable[int] = ()) -> tuple[list[int], float]:
         """These seeds, and then the most promising nodes that fit and add something; and their spread."""

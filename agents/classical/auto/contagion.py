@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from functools import partial
 from itertools import count
@@ -23,11 +24,14 @@ from im_gym.objectives import simulated_objective
 MOST_WORK = 12 * 10**8
 GREEDY_WORK = 3 * 10**8
 PILOT_SHARE = 0.02
-MOVES_PER_SEED = 300  # a shorter run is not worth having
-MOST_RUNS = 16
+EXPLORING_SHARE = 0.35
+MOVES_PER_SEED = 150  # a shorter run is not worth having
+WORK_PER_NODE = 200  # nor is one that mostly sets up its arrays
+MOST_RUNS = 40
 CROSSINGS_AT_ONCE = 4
-U = dict(work=MOST_WORK, per=300, runs=16, first=0.5, rounds=6, h=0.12, lee=0.1)
+LARGEST_HUDDLE = 60
 
+PILOT = Schedule(heat=(0.03, 0.03), smoothing=(0.1, 0.1), leeway=0)
 EXPLORERS = (
     CONTAGION,
     Schedule(smoothing=(0.8, 0.0), leeway=1.0, cycles=1),
@@ -56,7 +60,7 @@ class _Search:
         self.problem, self.threads = task.problem, task.threads
         self.terrain = Terrain.of_contagion(task.problem)
         self.rng = np.random.default_rng(stream_seed(task.seed, "contagion"))
-        self.work = suitable_work(task.problem, U["work"])
+        self.work = suitable_work(task.problem, MOST_WORK)
         self.plans: list[Plan] = []
         self.moves, self.spent, self.report = 0, 0.0, reporter()
 
@@ -76,36 +80,59 @@ class _Search:
             return "the exact gain of every node, which proves this seed the best"
         if self.is_perfect:
             return "greedy on exact gains, which reached every node that can be reached"
-        self.perform(
-            [Run(self.plans[0].seeds, Schedule(heat=(0.03, 0.03), leeway=0), PILOT_SHARE * self.work)]
-        )
-        moves_each = self.moves / PILOT_SHARE / max(len(self.plans[0].seeds), 1)
-        runs = int(min(U["first"] * moves_each / U["per"], U["runs"]))
+        self.perform([Run(self.plans[0].seeds, PILOT, PILOT_SHARE * self.work)])
+        by_moves = self.moves / PILOT_SHARE / (MOVES_PER_SEED * len(self.plans[0].seeds))
+        by_size = self.work / (WORK_PER_NODE * self.problem.graph.num_nodes)
+        runs = min(int(EXPLORING_SHARE * min(by_moves, by_size)), MOST_RUNS)
         if runs < 2:
             self.perform([Run(self.plans[0].seeds, CONTAGION, self.work - self.spent)])
             return f"greedy on exact gains, then {self.moves:,} moves of annealing"
-        start, each = self.plans[0].seeds, U["first"] * self.work / runs
-        self.perform([Run(start, EXPLORERS[i % len(EXPLORERS)], each) for i in range(runs)])
-        each = (self.work - self.spent) / U["rounds"] / CROSSINGS_AT_ONCE
-        for left in range(U["rounds"], 0, -1):
-            del self.plans[max(2, runs * left // U["rounds"]) :]
+        self.perform([self.exploration(number, EXPLORING_SHARE * self.work / runs) for number in range(runs)])
+        rounds = runs // 2
+        each = (self.work - self.spent) / rounds / CROSSINGS_AT_ONCE
+        for left in range(rounds, 0, -1):
+            del self.plans[2 * left :]
             self.perform([self.crossing(each) for _ in range(CROSSINGS_AT_ONCE)])
         return f"greedy on exact gains, then {self.moves:,} moves of annealing, in runs that were crossed"
 
+    def exploration(self, number: int, work: float) -> Run:
+        start = self.plans[0].seeds
+        if len(start) <= LARGEST_HUDDLE and self.rng.random() < 0.5:
+            start = self.huddle(len(start))
+        return Run(start, EXPLORERS[number % len(EXPLORERS)], work)
+
     def crossing(self, work: float) -> Run:
-        """A run that starts from the seeds of two plans together, and has to drop the surplus."""
-        first, second = (self.plans[int(len(self.plans) * self.rng.random() ** power)] for power in (2, 1))
-        heat, smooth, sharp, leeway = self.rng.uniform(
-            (U["h"] / 2, 0.3, 0, 0), (U["h"] * 2, 1.5, 0.5, U["lee"])
-        ).tolist()
+        """A run that starts from a good plan joined with other seeds, and has to drop the surplus."""
+        first, second = (
+            self.plans[int(len(self.plans) * self.rng.random() ** bias)].seeds for bias in (2, 1)
+        )
+        if self.rng.random() < 0.4:
+            second = self.huddle(math.ceil(min(len(first), LARGEST_HUDDLE) * self.rng.uniform(0.2, 1)))
+        heat, smooth, sharp, leeway = self.rng.uniform((0.06, 0.3, 0, 0), (0.24, 1.5, 0.5, 0.1)).tolist()
         schedule = Schedule((heat, 0.02), (smooth, sharp), leeway, cycles=1, is_bold=True)
-        return Run(sorted({*first.seeds, *second.seeds}), schedule, work)
+        return Run(sorted({*first, *second}), schedule, work)
+
+    def huddle(self, count: int) -> list[int]:
+        """Up to ``count`` seeds around one node. Swaps rarely find a cascade that needs many at once."""
+        graph, size = self.problem.graph, int(count * 2 ** self.rng.uniform(0.5, 3))
+        near = [int(self.rng.choice(self.terrain.lottery))]
+        for node in near:
+            if len(near) >= size:
+                break
+            heads = graph.targets[graph.out_offsets[node] : graph.out_offsets[node + 1]]
+            tails = graph.in_sources[graph.in_offsets[node] : graph.in_offsets[node + 1]]
+            near += np.setdiff1d(np.concatenate([heads, tails]), near).tolist()
+        seeds = self.rng.permutation(near[:size])
+        seeds = seeds[self.problem.eligible[seeds]][:count]
+        if self.problem.costs is not None:
+            seeds = seeds[self.problem.costs[seeds].cumsum() <= self.problem.cost_limit]
+        return seeds.tolist()
 
     def keep(self, plan: Plan) -> None:
         """Of two plans that share most seeds, only the better stays, so that crossing has a choice."""
         own = set(plan.seeds)
         alike = [other for other in self.plans if len(own.intersection(other.seeds)) >= 0.8 * len(own)]
-        if all(plan.spread >= other.spread for other in alike):
+        if own and all(plan.spread >= other.spread for other in alike):
             self.plans = [plan, *(other for other in self.plans if other not in alike)]
             self.plans.sort(key=lambda each: -each.spread)
 
