@@ -18,15 +18,15 @@ from im_gym.errors import InputError
 from im_gym.problem import Problem
 
 CASCADE_RECIPE = Recipe(
-    steps=8000,
+    steps=3000,
     graphs=lambda seed: [],  # drawn as the run goes
     validation=list,
     stages={"learning_rate": 6e-3, "batch_size": 6, "rl_share": 0.02, "rl_learning_rate": 1e-4},
 )
 THRESHOLD_RECIPE = replace(
     CASCADE_RECIPE,
-    steps=12_000,
-    stages={"learning_rate": 6e-3, "batch_size": 16, "rl_share": 0.1, "rl_learning_rate": 3e-4},
+    steps=5000,
+    stages={"learning_rate": 6e-3, "batch_size": 16, "rl_share": 0.08, "rl_learning_rate": 3e-4},
     extractor={"model": "threshold"},
 )
 

@@ -35,7 +35,7 @@ from im_gym.diffusion import resolve
 from im_gym.errors import ImGymWarning, InputError
 from im_gym.graph import Graph
 
-VALIDATIONS_PER_STAGE = 4
+VALIDATIONS_PER_STAGE = 2
 STEPS_PER_EXAM, FEWEST_EXAMS = 20, 4  # a short run gets a short validation
 
 
@@ -100,7 +100,7 @@ class Learner:
         if stage.name == "imitation":
             updates = imitate(network, syllabus, self.teacher, rng, count, self.run["stages"]["batch_size"])
         else:
-            updates = reinforce(network, syllabus, self.teacher.temperature, rng, count)
+            updates = reinforce(network, syllabus, self.teacher, rng, count)
         for _ in updates:
             self._optimizer.step(stage.rate(self.step))
             self.step += 1

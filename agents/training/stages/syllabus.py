@@ -29,7 +29,7 @@ SHARES: dict[families.Family, tuple[float, float]] = {
     families.sparse_spatial: (1, 2.5),
     families.citations: (2, 3),
 }
-CASCADE_NODES, THRESHOLD_NODES = (200, 2000), (60, 900)
+CASCADE_NODES, THRESHOLD_NODES = (200, 1700), (60, 900)
 
 
 @dataclass(frozen=True)

@@ -59,12 +59,14 @@ class Teacher(ABC):
     :cvar examples_each: How many examples one problem is good for.
     :cvar exams: How many problems a validation takes.
     :cvar temperature: Of the softmax over scores from which the second stage draws its actions.
+    :cvar horizon: How many actions it draws. A longer episode's return says too little about each.
     """
 
     name: ClassVar[str]
     examples_each: ClassVar[int]
     exams: ClassVar[int]
     temperature: ClassVar[float]
+    horizon: ClassVar[int]
 
     @abstractmethod
     def examples(self, problem: Problem, rng: np.random.Generator) -> list[Example]: ...
@@ -80,7 +82,7 @@ class Teacher(ABC):
 class GreedyTeacher(Teacher):
     """Every node's marginal gain, at states along the way of a slightly careless greedy."""
 
-    name, examples_each, exams = "greedy", 10, 40
+    name, examples_each, exams, horizon = "greedy", 14, 32, 3
     SHARPNESS = 15.0
     temperature = 1 / SHARPNESS
 
@@ -119,7 +121,7 @@ class GreedyTeacher(Teacher):
 class AnnealingTeacher(Teacher):
     """Given a part of a good seed set, which nodes are the rest?"""
 
-    name, examples_each, exams, temperature = "annealing", 12, 150, 0.4
+    name, examples_each, exams, temperature, horizon = "annealing", 14, 150, 0.4, 12
 
     def examples(self, problem: Problem, rng: np.random.Generator) -> list[Example]:
         problem, seeds = self._solved(problem, rng, 1)

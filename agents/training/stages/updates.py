@@ -12,6 +12,7 @@ import torch
 from agents.dqn.policy import GraphQNetwork
 from agents.dqn.state import State
 from agents.training.stages.episodes import Episode, in_batches, score_table, scores_of
+from agents.training.stages.families import log_uniform
 from agents.training.stages.syllabus import Syllabus
 from agents.training.stages.teachers import Example, Teacher, pool_limits
 from im_gym.envs import InfluenceMaxEnv
@@ -19,7 +20,6 @@ from im_gym.errors import ImGymWarning
 from im_gym.problem import Problem
 
 PROBLEMS, ROLLOUTS = 4, 6  # of one update of the second stage
-HORIZON = 12  # a longer episode's return says too little about each action
 SMALL_GRAPHS = 0.6
 
 
@@ -45,12 +45,13 @@ def imitate(
 
 
 def reinforce(
-    network: GraphQNetwork, syllabus: Syllabus, temperature: float, rng: np.random.Generator, updates: int
+    network: GraphQNetwork, syllabus: Syllabus, teacher: Teacher, rng: np.random.Generator, updates: int
 ) -> Iterator[None]:
     """REINFORCE. An episode's baseline is the mean return of several on the same problem."""
+    temperature = teacher.temperature
     for _ in range(updates):
         problems = [syllabus.draw(rng, SMALL_GRAPHS) for _ in range(PROBLEMS)]
-        openings = [_opening(network, problem) for problem in problems]
+        openings = [_opening(network, problem, teacher.horizon, rng) for problem in problems]
         groups = [[Episode(each.problem, each.seeds) for _ in range(ROLLOUTS)] for each in openings]
         moves = explore(network, [episode for group in groups for episode in group], temperature, rng)
         credit = {}
@@ -110,12 +111,12 @@ def advantages(earned: np.ndarray) -> np.ndarray:
     return (earned - earned.mean()) / (earned.std() + 0.02 * abs(earned.mean()))
 
 
-def _opening(network: GraphQNetwork, problem: Problem) -> Episode:
-    """The network's best first moves, so that at most ``HORIZON`` are left to explore."""
-    if problem.diffusion.has_diminishing_gains:
-        return Episode(replace(problem, budget=min(problem.budget, HORIZON)))
+def _opening(network: GraphQNetwork, problem: Problem, horizon: int, rng: np.random.Generator) -> Episode:
+    """The network's best first moves, so that at most ``horizon`` are left to explore."""
+    if problem.diffusion.has_diminishing_gains:  # a smaller budget's seeds are the first of a larger one's
+        problem = replace(problem, budget=round(log_uniform(rng, 1, problem.budget)))
     episode = Episode(problem)
-    while episode.left > HORIZON and episode.goes_on:
+    while episode.left > horizon and episode.goes_on:
         (scores,) = scores_of(network, [episode.state()])
-        episode.add_best(scores, 1 + (episode.left - HORIZON) // 4)
+        episode.add_best(scores, 1 + (episode.left - horizon) // 4)
     return episode
