@@ -19,7 +19,7 @@ from agents.base import BARRED_NODES, CONDITIONS, Agent, Policy, Task
 from agents.model_actions import best_action
 from agents.observing import (
     Mirror,
-    SeedsAsActive,
+    WithoutFeedback,
     Wrapper,
     env_fits,
     env_for,
@@ -230,7 +230,7 @@ class ModelAgent(Agent):
         return lambda observation: best_action(self, self.model.policy, observation, legal_actions())
 
     def _wrap(self, env: gym.Env) -> gym.Env:
-        env = SeedsAsActive(env) if "active_mask" in self._parts else env
+        env = WithoutFeedback(env, self._parts) if "active_mask" in self._parts else env
         return self.wrapper(env) if self.wrapper else env
 
     def _can_read(self, offered: gym.Space) -> bool:

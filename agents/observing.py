@@ -5,7 +5,7 @@ from __future__ import annotations
 import contextlib
 import copy
 import inspect
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from typing import Any
 
 import gymnasium as gym
@@ -18,6 +18,7 @@ from im_gym.errors import InputError
 from im_gym.wrappers import BeliefObservation
 
 Wrapper = Callable[[gym.Env], gym.Env]
+FEEDBACK_KEYS = {"active_mask": "seed_mask", "node_acceptance": "node_mask"}
 
 
 def env_for(task: Task, wrapper: Wrapper | None, options: Mapping[str, Any]) -> gym.Env:
@@ -99,16 +100,21 @@ class _Standstill(gym.Wrapper):
         return self.get_wrapper_attr("observe")(), 0.0, False, False, {}
 
 
-class SeedsAsActive(gym.ObservationWrapper):
-    """For a model that was trained with feedback: without any, only the seeds are known to be active."""
+class WithoutFeedback(gym.ObservationWrapper):
+    """For a model that was trained with feedback: only the seeds are known to be active, and all accept.
 
-    def __init__(self, env: gym.Env) -> None:
+    :param keys: Those of the model's observations.
+    """
+
+    def __init__(self, env: gym.Env, keys: Collection[str]) -> None:
         super().__init__(env)
         parts: Any = env.observation_space
-        self.observation_space = gym.spaces.Dict({**parts, "active_mask": parts["seed_mask"]})
+        self._stand_ins = {key: own for key, own in FEEDBACK_KEYS.items() if key in keys}
+        added = {key: parts[own] for key, own in self._stand_ins.items()}
+        self.observation_space = gym.spaces.Dict({**parts, **added})
 
     def observation(self, observation: Observation) -> Observation:
-        return observation | {"active_mask": observation["seed_mask"].copy()}
+        return observation | {key: observation[own].copy() for key, own in self._stand_ins.items()}
 
 
 def wrapper_like(env: gym.Env) -> Wrapper | None:

@@ -15,6 +15,7 @@ from gymnasium import spaces
 from stable_baselines3.common.save_util import json_to_data
 from stable_baselines3.common.vec_env import VecEnv
 
+from agents.observing import FEEDBACK_KEYS
 from im_gym.errors import InputError, MissingFileError
 from im_gym.files import atomic_path
 
@@ -52,10 +53,10 @@ def open_archive(path: Any, custom_objects: dict[str, Any] | None) -> tuple[Any,
 
 
 def check_spaces(trained_on: spaces.Space, env: VecEnv) -> None:
-    """The numbers of nodes and arcs may change, and the seeds can stand in for ``active_mask``."""
+    """The numbers of nodes and arcs may change, and feedback may be missing."""
     offered = getattr(env.observation_space, "spaces", {})
     for key, part in getattr(trained_on, "spaces", {}).items():
-        if key not in offered and key != "active_mask":
+        if key not in offered and key not in FEEDBACK_KEYS:
             raise InputError(
                 f"The model was trained with {key!r} in its observations, and this env lacks it. "
                 "Make the env with the same options and wrappers."

@@ -50,7 +50,7 @@ class Arcs(Segments):
 
 
 class _Features(dict[str, Tensor]):
-    """Without feedback, the seeds are the nodes that are known to be active."""
+    """Without feedback, the seeds are the nodes that are known to be active, and everybody accepts."""
 
     def __init__(self, features: dict[str, Tensor], seed_mask: Tensor) -> None:
         super().__init__(features)
@@ -59,6 +59,8 @@ class _Features(dict[str, Tensor]):
     def __missing__(self, key: str) -> Tensor:
         if key == "active_mask":
             return self._seed_mask[:, None]
+        if key == "node_acceptance":
+            return torch.ones_like(self._seed_mask)[:, None]
         raise MissingFeatureError(key)
 
 

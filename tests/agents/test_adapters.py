@@ -190,7 +190,7 @@ def test_a_policy_gets_its_padding_in_any_env():
 
 
 def test_a_model_that_was_trained_with_feedback_selects_without():
-    env = gym.make("AdaptiveInfluenceMax-v0", graph=GRAPH, budget=3, **SIZES)
+    env = gym.make("AdaptiveInfluenceMax-v0", graph=GRAPH, acceptance=[1, 1, 0.5, 0.5], budget=3, **SIZES)
     assert ModelAgent(prefer_late_nodes(PPO("MultiInputPolicy", env, device="cpu"))).select(GRAPH, 2) == [
         40,
         30,

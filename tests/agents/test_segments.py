@@ -49,6 +49,12 @@ def test_values_and_gradients(back_end, name, shape):
     )
 
 
+@pytest.mark.parametrize("name", ["sum", "max", "softmax"])
+def test_second_derivatives(back_end, name):
+    values = torch.randn(9, dtype=torch.float64, generator=torch.Generator().manual_seed(0))
+    assert torch.autograd.gradgradcheck(lambda x: getattr(GROUPS, name)(x) ** 2, values.requires_grad_())
+
+
 @pytest.mark.parametrize("name", ["touplegdd", "touplegdd-plus", "s2v-dqn", "piano", "gcomb"])
 def test_both_back_ends_choose_the_same_seeds(name, monkeypatch):
     require_scatter()

@@ -2,6 +2,7 @@ import shlex
 from pathlib import Path
 
 import pytest
+import xlsxwriter
 
 import agents
 
@@ -96,3 +97,19 @@ def test_thresholds_train_and_are_recorded(run, threshold, model):
     origin = agents.make("touplegdd", weights="w.safetensors").origin
     assert origin["model"] == f"threshold({model})"
     assert set(line.split()) - {"-k"} <= set(shlex.split(origin["command"]))
+
+
+def test_the_record_holds_the_flags_for_workbooks_and_tables(run):
+    with xlsxwriter.Workbook("book.xlsx") as book:
+        book.add_worksheet("notes").write(0, 0, "none")
+        sheet = book.add_worksheet("mails")
+        for row, cells in enumerate([("source", "target", "n"), ("a", "b", 3), ("c", "b", 1)]):
+            sheet.write_row(row, 0, cells)
+    Path("nodes.csv").write_text("id,age\na,1\nb,2\nc,3\nd,4\n")
+    flags = "--sheet mails --strength n --reverse --nodes nodes.csv"
+    assert run(f"{SMALL.replace('people.csv', 'book.xlsx')} {flags}").status == 0
+    first = agents.make("touplegdd", weights="w.safetensors").origin
+    words = shlex.split(first["command"])
+    assert set(flags.split()) <= set(words)
+    assert run("", *words[1:], "--overwrite").status == 0
+    assert agents.make("touplegdd", weights="w.safetensors").origin == first
