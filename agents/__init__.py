@@ -19,6 +19,7 @@ if TYPE_CHECKING:
     from agents.learned.touplegnn import ToupleGNNExtractor
     from agents.networks.cascade_gnn import CascadeGNNExtractor
     from agents.trainer import train
+    from agents.vec_env import InfluenceMaxVecEnv
 
 _LAZY = {
     "CascadeGNNExtractor": "networks.cascade_gnn",
@@ -26,6 +27,7 @@ _LAZY = {
     "GraphBatch": "dqn.batch",
     "GraphExtractor": "dqn.extractor",
     "GraphQPolicy": "dqn.policy",
+    "InfluenceMaxVecEnv": "vec_env",
     "KeepBest": "dqn.validation",
     "ToupleGDDPolicy": "learned.touplegdd",
     "ToupleGNNExtractor": "learned.touplegnn",
@@ -43,6 +45,7 @@ __all__ = [
     "GraphBatch",
     "GraphExtractor",
     "GraphQPolicy",
+    "InfluenceMaxVecEnv",
     "KeepBest",
     "ModelAgent",
     "PolicyAgent",

@@ -146,7 +146,7 @@ def _rebuilt(layer: gym.Wrapper, env: gym.Env) -> gym.Env:
 def trained_wrapper(model: Any) -> Wrapper | None:
     """The wrappers of a Stable-Baselines3 model's env. If that is out of reach, those that its keys show."""
     envs = getattr(getattr(model.env, "unwrapped", None), "envs", None)
-    if envs:
+    if isinstance(envs, list):
         return wrapper_like(envs[0])
     keys = getattr(model.observation_space, "spaces", {})
     return BeliefObservation if keys.keys() & BeliefObservation.HIGHEST.keys() else None

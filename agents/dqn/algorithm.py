@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import torch
-from stable_baselines3 import DQN
 from stable_baselines3.common.callbacks import BaseCallback, CallbackList, ConvertCallback
 from stable_baselines3.common.type_aliases import GymEnv, MaybeCallback, RolloutReturn, Schedule
 from stable_baselines3.common.utils import LinearSchedule
@@ -16,20 +15,19 @@ from stable_baselines3.common.vec_env import VecEnv
 from torch import Tensor
 from torch.nn import functional
 
-from agents.dqn.archive import FORMAT_VERSION, check_spaces, open_archive, writing
+from agents.dqn.archive import FORMAT_VERSION, PortableDQN
 from agents.dqn.batch import GraphBatch
 from agents.dqn.errors import DivergedError
 from agents.dqn.policy import GraphQNetwork, GraphQPolicy
 from agents.dqn.progress import ProgressBar
 from agents.dqn.replay import GraphReplayBuffer, Transition
 from agents.dqn.state import State
-from agents.observing import trained_features
 from im_gym.checks import check_count
 from im_gym.errors import InputError
 
 
-class DDQN(DQN):
-    """Trains a ``GraphQPolicy`` on ``InfluenceMax-v0``, and never takes or bootstraps from an illegal action.
+class DDQN(PortableDQN):
+    """Trains a ``GraphQPolicy`` on either env, and never takes or bootstraps from an illegal action.
 
     The defaults are ToupleGDD's: one update per episode of five steps, and a target copy every 100 updates.
     Other arguments are those of Stable-Baselines3's ``DQN``.
@@ -42,7 +40,6 @@ class DDQN(DQN):
     policy: GraphQPolicy
     q_net: GraphQNetwork  # type: ignore[assignment]
     q_net_target: GraphQNetwork  # type: ignore[assignment]
-    replay_buffer: GraphReplayBuffer
 
     def __init__(
         self,
@@ -250,64 +247,3 @@ class DDQN(DQN):
         return GraphBatch(
             [replace(state, features=state.features | extra(state.graph)) for state in states], self.device
         )
-
-    def _excluded_save_params(self) -> list[str]:
-        # The last observation holds the user's graph.
-        return [*super()._excluded_save_params(), "_last_obs", "_last_original_obs", "_scheduled"]
-
-    def save(
-        self, path: Any, exclude: Iterable[str] | None = None, include: Iterable[str] | None = None
-    ) -> None:
-        """Write Stable-Baselines3's zip, atomically."""
-        self.node_features = trained_features(self)  # so that ModelAgent knows them without the env
-        with writing(path, ".zip") as file:
-            super().save(file, exclude, include)
-
-    @classmethod
-    def load(
-        cls,
-        path: Any,
-        env: GymEnv | None = None,
-        device: torch.device | str = "auto",
-        custom_objects: dict[str, Any] | None = None,
-        *args: Any,
-        **kwargs: Any,
-    ) -> Self:
-        """Load what ``save`` wrote. Like every Stable-Baselines3 zip it is unpickled: load only your own.
-
-        :param env: To train on in. Its graphs may have any size.
-        """
-        path, trained_on = open_archive(path, custom_objects)
-        if env is not None:
-            env = cls._wrap_env(env)
-            check_spaces(trained_on, env)
-            spaces = {"observation_space": env.observation_space, "action_space": env.action_space}
-            custom_objects = (custom_objects or {}) | spaces
-        return super().load(path, env, device, custom_objects, *args, **kwargs)
-
-    def set_env(self, env: GymEnv, force_reset: bool = True) -> None:
-        """Unlike the stock method this takes graphs of any size, and any number of envs."""
-        env = self._wrap_env(env, self.verbose)
-        check_spaces(self.observation_space, env)
-        force_reset |= (env.observation_space, env.num_envs) != (self.observation_space, self.n_envs)
-        self.n_envs = env.num_envs
-        for part in (self, self.policy, self.q_net, self.q_net_target):
-            part.observation_space, part.action_space = env.observation_space, env.action_space
-        super().set_env(env, force_reset)
-
-    def load_replay_buffer(self, path: Any, truncate_last_traj: bool = True) -> None:
-        """The buffer may come from graphs of other sizes, and from any number of envs."""
-        before = self.replay_buffer
-        try:
-            super().load_replay_buffer(path, truncate_last_traj)
-            if not isinstance(self.replay_buffer, GraphReplayBuffer):
-                raise InputError(f"{path} holds another algorithm's replay buffer. Give one that DDQN saved.")
-        except BaseException:
-            self.replay_buffer = before
-            raise
-        self.replay_buffer.n_envs = self.n_envs
-        self.replay_buffer.drop_unfinished()
-
-    def save_replay_buffer(self, path: Any) -> None:
-        with writing(path, ".pkl") as file:
-            super().save_replay_buffer(file)

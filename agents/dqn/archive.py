@@ -6,20 +6,99 @@ import io
 import json
 import os
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
+import gymnasium as gym
+import torch
 from gymnasium import spaces
+from stable_baselines3 import DQN
 from stable_baselines3.common.save_util import json_to_data
-from stable_baselines3.common.vec_env import VecEnv
+from stable_baselines3.common.type_aliases import GymEnv
+from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
-from agents.observing import FEEDBACK_KEYS
+from agents.dqn.replay import GraphReplayBuffer
+from agents.observing import FEEDBACK_KEYS, trained_features
+from agents.vec_env import InfluenceMaxVecEnv
 from im_gym.errors import InputError, MissingFileError
 from im_gym.files import atomic_path
 
 FORMAT_VERSION = 1
+
+
+class PortableDQN(DQN):
+    """The part of ``DDQN`` that saves and loads, and that moves a model between envs."""
+
+    replay_buffer: GraphReplayBuffer
+
+    @staticmethod
+    def _wrap_env(env: Any, verbose: int = 0, monitor_wrapper: bool = True) -> VecEnv:
+        if isinstance(env, gym.vector.VectorEnv):
+            env = VecMonitor(InfluenceMaxVecEnv(env))  # type: ignore[arg-type]
+        return DQN._wrap_env(env, verbose, monitor_wrapper)
+
+    def _excluded_save_params(self) -> list[str]:
+        # The last observation holds the user's graph.
+        return [*super()._excluded_save_params(), "_last_obs", "_last_original_obs", "_scheduled"]
+
+    def save(
+        self, path: Any, exclude: Iterable[str] | None = None, include: Iterable[str] | None = None
+    ) -> None:
+        """Write Stable-Baselines3's zip, atomically."""
+        self.node_features = trained_features(self)  # so that ModelAgent knows them without the env
+        with writing(path, ".zip") as file:
+            super().save(file, exclude, include)
+
+    @classmethod
+    def load(
+        cls,
+        path: Any,
+        env: GymEnv | None = None,
+        device: torch.device | str = "auto",
+        custom_objects: dict[str, Any] | None = None,
+        *args: Any,
+        **kwargs: Any,
+    ) -> Self:
+        """Load what ``save`` wrote. Like every Stable-Baselines3 zip it is unpickled: load only your own.
+
+        :param env: To train on in. Its graphs may have any size.
+        """
+        path, trained_on = open_archive(path, custom_objects)
+        if env is not None:
+            env = cls._wrap_env(env)
+            check_spaces(trained_on, env)
+            spaces = {"observation_space": env.observation_space, "action_space": env.action_space}
+            custom_objects = (custom_objects or {}) | spaces
+        return super().load(path, env, device, custom_objects, *args, **kwargs)
+
+    def set_env(self, env: GymEnv, force_reset: bool = True) -> None:
+        """Unlike the stock method this takes graphs of any size, and any number of envs."""
+        env = self._wrap_env(env, self.verbose)
+        check_spaces(self.observation_space, env)
+        force_reset |= (env.observation_space, env.num_envs) != (self.observation_space, self.n_envs)
+        self.n_envs = env.num_envs
+        for part in (self, self.policy, self.q_net, self.q_net_target):
+            part.observation_space, part.action_space = env.observation_space, env.action_space
+        super().set_env(env, force_reset)
+
+    def load_replay_buffer(self, path: Any, truncate_last_traj: bool = True) -> None:
+        """The buffer may come from graphs of other sizes, and from any number of envs."""
+        before = self.replay_buffer
+        try:
+            super().load_replay_buffer(path, truncate_last_traj)
+            if not isinstance(self.replay_buffer, GraphReplayBuffer):
+                raise InputError(f"{path} holds another algorithm's replay buffer. Give one that DDQN saved.")
+        except BaseException:
+            self.replay_buffer = before
+            raise
+        self.replay_buffer.n_envs = self.n_envs
+        self.replay_buffer.drop_unfinished()
+
+    def save_replay_buffer(self, path: Any) -> None:
+        with writing(path, ".pkl") as file:
+            super().save_replay_buffer(file)
 
 
 @contextmanager

@@ -18,6 +18,7 @@ from agents import DDQN, AgentError, GraphBatch, GraphQPolicy, KeepBest, ModelAg
 from agents.dqn.state import State
 from agents.networks.s2v import PianoExtractor
 from im_gym import Graph, InputError
+from im_gym.envs import InfluenceMaxVectorEnv
 from im_gym.generators import ErdosRenyi
 from im_gym.wrappers import BeliefObservation
 from tests.support import three_hubs
@@ -323,3 +324,10 @@ def test_a_model_that_was_trained_with_costs_is_validated_and_selects_with_them(
     agent = ModelAgent(model.learn(9, KeepBest(SMALL(0), **terms)))
     assert sum(node + 1 for node in agent.select(SMALL(0), **terms)) <= 6
     assert len(agent.select(SMALL(0), 4)) == 4
+
+
+def test_the_native_vector_env_needs_no_adapter():
+    model = make_model(InfluenceMaxVectorEnv(3, graph=SMALL(0), budget=3)).learn(18, KeepBest(SMALL(1), 2))
+    assert (model.replay_buffer.size(), len(model.ep_info_buffer)) == (18, 6)
+    assert_real_steps(model)
+    assert len(ModelAgent(model).select("karate", 2)) == 2
