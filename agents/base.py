@@ -170,7 +170,9 @@ class Agent(ABC):
 
     def policy(self, env: gym.Env, seed: int | None = 0) -> Policy:
         """A function from ``env``'s observations to actions. It plans, and follows the plan."""
-        return follow_plans(env, lambda problem: self.solve_problem(problem, seed).seeds)
+        return follow_plans(
+            env, lambda problem, own: self.solve_problem(problem, own).seeds, seed, self.nested, self.honours
+        )
 
     def play(self, env: gym.Env, seed: int | None = None) -> dict[str, Any]:
         """Reset ``env`` with ``seed``, play one episode, and return the last ``info``."""

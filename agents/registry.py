@@ -19,6 +19,7 @@ ENTRY_POINT_GROUP = "im_gym.agents"
 
 # Import paths, so that only the learned agents load torch.
 _BUILT_IN = {
+    "auto": ("classical.auto:Auto", "near-optimal seeds for any graph and model; it picks its own method"),
     "touplegdd": ("learned.touplegdd:ToupleGDD", "ToupleGNN trained by Double DQN, as in the paper"),
     "touplegdd-plus": ("learned.plus:ToupleGDDPlus", "belief, with a learned correction for short loops"),
     "cascade-gnn": ("learned.cascade_gnn:CascadeGNN", "message passing, trained by imitation and then RL"),

@@ -23,11 +23,11 @@ class Traversal:
     ) -> None: ...
     def reverse_sets(
         self, seed: int, first_batch: int, count: int
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray, int]:
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Draw up to ``count`` sets. Fewer batches come back when the scratch space is full.
 
-        :return: The entries, each ``node * BATCH + lane``; where each batch ends among them; with stops,
-            how many sets of each batch met one; and the entries that those had by then.
+        :return: The entries, each ``node * BATCH + lane``; where each batch ends among them; and for
+            each batch, how many of its sets met a stop, and its work in entries or their equivalent.
         """
 
     def cascades(

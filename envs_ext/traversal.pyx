@@ -15,6 +15,7 @@ from envs_ext.splitmix cimport below, draw, open_stream
 cdef enum:
     STRIDE = 256  # queue entries expanded per pass, few enough for their rows to stay in cache
     SPARE_ENTRIES = 1 << 20
+    HITS_PER_ENTRY = 3  # take about as long as drawing and indexing one entry
 
 BATCH = LANES
 MAX_NODES = 1 << (32 - LANE_BITS)
@@ -47,7 +48,7 @@ cdef class Traversal:
     cdef const uint8_t[::1] stops
     cdef bint has_stops
     cdef uint32_t stopped_lanes
-    cdef int64_t root_stride, dropped
+    cdef int64_t root_stride, dropped, thrown
 
     def __init__(self, LiveArcs arcs not None, WeightedNodes roots=None, stops=None, int64_t root_stride=0):
         if not 0 < arcs.num_nodes <= MAX_NODES:
@@ -67,14 +68,13 @@ cdef class Traversal:
         cdef int64_t batches = (count + LANES - 1) // LANES, batch = 0
         cdef Py_ssize_t i, head, tail = 0, num_nodes = self.arcs.num_nodes
         ends_array = np.empty(batches, np.int64)
-        stopped_array = np.zeros(batches if self.has_stops else 0, np.uint8)
+        notes_array = np.zeros((batches, 2), np.int64)
         cdef int64_t[::1] ends = ends_array
-        cdef uint8_t[::1] stopped = stopped_array
-        self.dropped = 0
+        cdef int64_t[:, ::1] notes = notes_array
         with nogil:
             while batch < batches and tail + num_nodes * LANES < self.queue.shape[0]:
                 self.state = open_stream(seed, first_batch + batch)
-                head = tail
+                head, self.dropped, self.thrown = tail, 0, 0
                 tail = self.plant(seed, first_batch + batch, min(<int64_t>LANES, count - batch * LANES), tail)
                 tail = self.search(head, tail)
                 for i in range(head, tail):
@@ -83,10 +83,11 @@ cdef class Traversal:
                     tail = drop_stopped(self, head, tail)
                 while self.stopped_lanes:
                     self.stopped_lanes &= self.stopped_lanes - 1
-                    stopped[batch] += 1
+                    notes[batch, 0] += 1
+                notes[batch, 1] = max(tail - head + self.dropped, self.thrown // HITS_PER_ENTRY)
                 ends[batch] = tail
                 batch += 1
-        return np.array(self.queue[:tail]), ends_array[:batch], stopped_array[:batch], self.dropped
+        return np.array(self.queue[:tail]), ends_array[:batch], notes_array[:batch]
 
     cdef inline Py_ssize_t plant(
         self, uint64_t seed, int64_t batch, int64_t lanes, Py_ssize_t tail
@@ -242,6 +243,7 @@ cdef inline Py_ssize_t land(
     cdef uint64_t bits
     cdef Row* row
     cdef Slot* slot
+    self.thrown += num_hits + num_landed
     for i in range(num_hits):
         entry = self.hits[i]
         row = &self.arcs.rows[entry >> LANE_BITS]
@@ -264,6 +266,7 @@ cdef Py_ssize_t follow_sure_arcs(
     Traversal self, uint32_t lane, Py_ssize_t first, Py_ssize_t count, Py_ssize_t tail
 ) except -1 nogil:
     cdef Py_ssize_t i
+    self.thrown += count
     for i in range(first, first + count):
         tail = visit(self, self.arcs.sure[i] << LANE_BITS | lane, tail)
     return tail

@@ -28,18 +28,3 @@ class Worlds:
         weights: np.ndarray | None = None,
     ) -> None:
         """As ``Traversal.cascades``."""
-
-    def gains(
-        self,
-        seed: int,
-        nodes: np.ndarray,
-        active: np.ndarray,
-        worlds: int,
-        keep: bool,
-        weights: np.ndarray | None = None,
-    ) -> np.ndarray:
-        """Count what each node newly reaches, summed over the first ``worlds`` worlds.
-
-        :param active: uint8, marking the nodes reached already: one row per world, or one for all.
-        :param keep: Leave the newly reached nodes marked.
-        """

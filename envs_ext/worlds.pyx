@@ -1,4 +1,4 @@
-"""Cascades in fixed live-arc worlds, for linear threshold and for CELF.
+"""Cascades in fixed live-arc worlds, one after another: how linear threshold runs small ones.
 
 A world is never stored: an arc is live when a hash of the world's number falls into the arc's interval.
 Under linear threshold the arcs into a node share one hash, and their intervals do not overlap.
@@ -20,22 +20,20 @@ cdef class Worlds:
     cdef const int32_t[::1] targets, keys
     cdef const uint32_t[::1] starts, widths
     cdef int32_t[::1] queue
-    cdef uint8_t[:, ::1] scratch
+    cdef uint8_t[::1] active
 
     def __init__(self, offsets, targets, keys, starts, widths):
         self.offsets, self.targets, self.keys = offsets, targets, keys
         self.starts, self.widths = starts, widths
         self.queue = np.empty(len(offsets), np.int32)
-        self.scratch = np.zeros((1, len(offsets) - 1), np.uint8)
+        self.active = np.zeros(len(offsets) - 1, np.uint8)
 
-    cdef Py_ssize_t flood(
-        self, uint64_t world, int32_t node, uint8_t[:, ::1] active, Py_ssize_t row, Py_ssize_t tail
-    ) except -1 nogil:
+    cdef Py_ssize_t flood(self, uint64_t world, int32_t node, Py_ssize_t tail) except -1 nogil:
         cdef Py_ssize_t arc, head = tail
         cdef int32_t target
-        if active[row, node]:
+        if self.active[node]:
             return tail
-        active[row, node] = 1
+        self.active[node] = 1
         self.queue[tail] = node
         tail += 1
         while head < tail:
@@ -45,8 +43,8 @@ cdef class Worlds:
                 if <uint32_t>(draw_at(world, self.keys[arc]) >> 33) - self.starts[arc] < self.widths[arc]:
                     target = self.targets[arc]
                     self.queue[tail] = target
-                    tail += 1 - active[row, target]
-                    active[row, target] = 1
+                    tail += 1 - self.active[target]
+                    self.active[target] = 1
         return tail
 
     cdef inline int64_t weigh(
@@ -78,34 +76,11 @@ cdef class Worlds:
                 world, tail = open_stream(seed, first_batch * LANES + run), 0
                 for i in range(seeds.shape[0]):
                     head = tail
-                    tail = self.flood(world, seeds[i], self.scratch, 0, tail)
+                    tail = self.flood(world, seeds[i], tail)
                     gain = self.weigh(head, tail, weights)
                     gains[i] += gain
                     sizes[run] += gain
                 for i in range(tail):
-                    self.scratch[0, self.queue[i]] = 0
+                    self.active[self.queue[i]] = 0
                     if activations is not None:
                         activations[self.queue[i]] += 1
-
-    def gains(
-        self,
-        uint64_t seed,
-        const int32_t[::1] nodes,
-        uint8_t[:, ::1] active,
-        Py_ssize_t worlds,
-        bint keep,
-        const int64_t[::1] weights=None,
-    ):
-        cdef Py_ssize_t world, row, i, j, tail
-        totals_array = np.zeros(nodes.shape[0], np.int64)
-        cdef int64_t[::1] totals = totals_array
-        with nogil:
-            for world in range(worlds):
-                row = min(world, active.shape[0] - 1)
-                for i in range(nodes.shape[0]):
-                    tail = self.flood(open_stream(seed, world), nodes[i], active, row, 0)
-                    totals[i] += self.weigh(0, tail, weights)
-                    if not keep:
-                        for j in range(tail):
-                            active[row, self.queue[j]] = 0
-        return totals_array

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import re
 from collections.abc import Hashable, Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
 from numbers import Real
@@ -132,6 +132,12 @@ class Problem:
             )
         side = self.costs, self.max_cost, self.values, self.excluded, self.given
         return Problem(graph, self.diffusion, wanted, *side)
+
+    def after(self, nodes: Sequence[int]) -> Problem:
+        """What is left to choose once these nodes are seeds too; perhaps nothing."""
+        money = None if self.max_cost is None else max(self.max_cost - self.cost_of(nodes), 0)
+        given = np.concatenate([self.given, np.array(nodes, np.int32)])
+        return replace(self, budget=self.budget - len(nodes), max_cost=money, given=given)
 
     @property
     def cost_limit(self) -> float:

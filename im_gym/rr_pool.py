@@ -30,8 +30,7 @@ class _Chunk(NamedTuple):
     first_batch: int
     entries: np.ndarray
     ends: np.ndarray
-    stopped: np.ndarray
-    dropped_entries: int
+    notes: np.ndarray
 
 
 class RRPool:
@@ -41,7 +40,7 @@ class RRPool:
     :param memory_limit: Bytes that the sets and their index may take.
     :param values: Draw the roots in proportion to these.
     :param stops: Seeds that are settled. A set that meets one is covered anyway, so it is given up at once
-        and left empty. ``num_stopped`` counts such sets, and ``work`` the entries drawn, theirs included.
+        and left empty. ``num_stopped`` counts such sets, and ``work`` the effort so far, in entries.
     :param roots_in_turn: Make every node a root equally often, if there are no values. That lowers the
         variance, but the sets are then not identically distributed, as the bounds assume.
     """
@@ -97,13 +96,12 @@ class RRPool:
                 if not batches:
                     break
                 entries = chunk.entries[: chunk.ends[batches - 1]]
-                chunk = _Chunk(chunk.first_batch, entries, chunk.ends[:batches], chunk.stopped[:batches], 0)
+                chunk = _Chunk(chunk.first_batch, entries, chunk.ends[:batches], chunk.notes[:batches])
             self._chunks.append(chunk)
             self._num_batches += len(chunk.ends)
             self.num_entries += len(chunk.entries)
-            self.work += len(chunk.entries) + chunk.dropped_entries
-            if self._stops is not None:
-                self.num_stopped += int(chunk.stopped.sum())
+            stopped, work = np.add.reduce(chunk.notes).tolist()
+            self.num_stopped, self.work = self.num_stopped + stopped, self.work + work
             room -= len(chunk.entries)
             if not fits:
                 break

@@ -1,7 +1,5 @@
 """The environments: seeds fixed in advance, or chosen with feedback; one episode at a time, or many."""
 
-import gymnasium
-
 from im_gym.envs.adaptive import AdaptiveInfluenceMaxEnv
 from im_gym.envs.base import SeedingEnv
 from im_gym.envs.fixed import InfluenceMaxEnv
@@ -18,5 +16,3 @@ __all__ = [
     "graph_sources",
     "is_generator",
 ]
-
-gymnasium.register("AdaptiveInfluenceMax-v0", entry_point="im_gym.envs:AdaptiveInfluenceMaxEnv")

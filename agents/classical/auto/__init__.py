@@ -1,0 +1,35 @@
+"""The default agent, which picks its method from the model and from pilot samples."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+
+from agents.base import CONDITIONS, Agent, Task
+from agents.classical.anneal import Anneal
+from agents.classical.auto import contagion, stages
+from agents.classical.landscapes import is_contagion
+from im_gym.checks import check_count
+from im_gym.rr_pool import MEMORY_LIMIT
+
+
+class Auto(Agent):
+    """Near-optimal seeds under any model. Effort is counted in work, so threads change only the time.
+
+    ``details["method"]`` says what it did.
+
+    :param memory_limit: Bytes for samples.
+    """
+
+    honours = CONDITIONS
+
+    def __init__(self, memory_limit: int = MEMORY_LIMIT) -> None:
+        self.memory_limit = check_count("memory_limit, in bytes,", memory_limit)
+
+    def choose(self, task: Task) -> Iterable[int]:
+        if task.diffusion.has_rr_sets:
+            return stages.choose_seeds(task, self.memory_limit)
+        if is_contagion(task.diffusion):
+            return contagion.choose_seeds(task)
+        seeds = Anneal(memory_limit=self.memory_limit).choose(task)
+        task.details["method"] = f"{task.details['moves']:,} moves of annealing on fixed simulations"
+        return seeds

@@ -1,0 +1,64 @@
+"""What ``auto`` may spend on a live-arc model, and the pilots that tell what that buys."""
+
+from __future__ import annotations
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.base import Task
+from im_gym.checks import stream_seed
+from im_gym.problem import Problem
+from im_gym.rr_pool import BYTES_PER_ENTRY, RRPool
+
+# One stage's work, in entries of RR sets, grows slowly with the graph from the least to the most.
+LEAST_WORK, MOST_WORK, SMALL_GRAPH, GROWTH = 1.6e7, 1e8, 1e5, 0.4
+PILOT_SETS, PILOT_WORK = 4096, 2**17
+
+
+class Pilot(NamedTuple):
+    """Per RR set: the work of drawing one, and the size of one that no seed covers yet."""
+
+    work: float
+    size: float
+
+
+class Sampler:
+    """Hands out fresh samples. What they are depends on the seed and on the order of asking alone."""
+
+    def __init__(self, task: Task, memory_limit: int) -> None:
+        size = task.graph.num_nodes + task.graph.num_edges
+        wanted = min(LEAST_WORK * max(size / SMALL_GRAPH, 1) ** GROWTH, MOST_WORK)
+        self.work = min(wanted, memory_limit / (2 * BYTES_PER_ENTRY))
+        self.is_cramped = self.work < wanted
+        self.threads, self.memory_limit = task.threads, memory_limit
+        self._seed, self._streams = task.seed, 0
+
+    def stream(self) -> int:
+        self._streams += 1
+        return stream_seed(self._seed, f"auto/{self._streams}")
+
+    def pool(self, problem: Problem) -> RRPool:
+        """An empty pool whose sets stop at the problem's given seeds."""
+        limits = self.threads, max(2 * self.memory_limit // 3, 1)
+        options = {"values": problem.values, "stops": problem.given, "roots_in_turn": True}
+        return RRPool(problem.graph, problem.diffusion, self.stream(), *limits, **options)  # type: ignore[arg-type]
+
+    def pilot(self, problem: Problem) -> Pilot:
+        pool = self.pool(problem)
+        pool.grow_by_work(PILOT_SETS, PILOT_WORK)
+        open_sets = pool.num_sets - pool.num_stopped
+        return Pilot(pool.work / pool.num_sets, pool.num_entries / open_sets if open_sets else 1)
+
+    def worlds_to_match(self, problem: Problem, pilot: Pilot) -> float:
+        """How many simulated worlds tell a gain as well as one stage's RR sets do.
+
+        With r sets per root, the variance of a gain g is about g / r. In w worlds it is g s^2 / w, where
+        s is the size of a set.
+        """
+        values = problem.values
+        roots = (
+            problem.graph.num_nodes if values is None else 1 / float(np.square(values / values.sum()).sum())
+        )
+        return self.work / pilot.work / roots * math.pow(pilot.size, 2)

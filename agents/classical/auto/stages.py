@@ -1,0 +1,206 @@
+"""``auto`` under a live-arc model: greedy in stages, each on fresh samples of what is still uncovered.
+
+A stage settles the seeds whose gains it can tell well. Later RR sets stop at those, so they are small, and
+many more fit. A sentinel is such a seed from a short first look, taken because it stops huge sets.
+"""
+
+from __future__ import annotations
+
+import math
+import warnings
+from collections.abc import Callable, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from agents.base import Task
+from agents.classical import annealing
+from agents.classical.auto.samples import Pilot, Sampler
+from agents.classical.auto.worlds import affordable_worlds, finish_on_worlds
+from agents.classical.belief import BeliefGreedy
+from agents.classical.landscapes import Terrain
+from im_gym import progress
+from im_gym.errors import ImGymWarning
+from im_gym.lazy_greedy import greedy_seeds
+from im_gym.objectives import CoverageObjective
+from im_gym.problem import Problem
+from im_gym.rr_pool import RRPool
+
+# Noise is the summed standard deviation of the seeds' gains, as a share of the spread. Greedy loses a
+# small part of that.
+LOW_NOISE, HIGH_NOISE = 0.005, 0.03
+FIRST_LOOK, FIRST_SETS = 1 / 16, 2**17  # of a stage's work
+MOST_STAGES, MOST_LOOKS = 3, 6
+SENTINEL_SETS, SENTINEL_SAVING = 100, 4  # a sentinel covers this many sets, and divides the work by this
+SETTLED_SETS, SETTLED_SAVING = 1000, 2
+SWAP_SHARE = 0.25
+BELIEF_BYTES = 100  # per node and arc
+
+
+class _Plan:
+    """Greedy's seeds on one pool, with the number of sets that each adds."""
+
+    def __init__(self, pool: RRPool, problem: Problem) -> None:
+        self.problem, self.objective = problem, CoverageObjective(pool)
+        seeds, coverage = greedy_seeds(self.objective, problem), self.objective.coverage
+        if problem.costs is not None:
+            coverage.reset()
+            seeds.sort(key=coverage.gain, reverse=True)
+        coverage.reset()
+        self.seeds, self.counts = seeds, np.array([coverage.add(node) for node in seeds])
+        self.noise = np.sqrt(self.counts + 1).sum() / max(pool.num_stopped + coverage.covered, 1)
+
+    def after_swaps(self, sampler: Sampler, start: Sequence[int] | None = None) -> list[int]:
+        terrain = Terrain.of(self.problem, self.objective)
+        work = SWAP_SHARE * min(sampler.work, 5 * self.objective.size_in_bytes)
+        effort, seeds = annealing.Effort(work=int(work)), self.seeds if start is None else start
+        found = annealing.cool(terrain, seeds, annealing.DIMINISHING, effort, sampler.stream())
+        return terrain.presented(found.seeds)
+
+
+class _Prefix(NamedTuple):
+    """The first seeds of a plan, and what RR sets are like once they stop there."""
+
+    seeds: list[int]
+    pilot: Pilot
+
+
+def _shortest(
+    prefixes: list[_Prefix], measure: Callable[[Pilot], float], now: Pilot, saving: float
+) -> _Prefix | None:
+    """The first that lowers the measure about as far as any does, if that is worth a stage."""
+    lowest = min((measure(prefix.pilot) for prefix in prefixes), default=math.inf)
+    if lowest * saving > measure(now):
+        return None
+    return next(prefix for prefix in prefixes if measure(prefix.pilot) <= 1.5 * lowest)
+
+
+class _Stages:
+    def __init__(self, task: Task, memory_limit: int) -> None:
+        self.task, self.problem, self.sampler = task, task.problem, Sampler(task, memory_limit)
+        self.sentinels: list[int] = []
+        self.settled: list[int] = []
+        self.rr_sets = self.worlds = self.pools = self._full_stages = 0
+        self.noise, self._pilot = 0.0, self.sampler.pilot(self.problem)
+
+    @property
+    def rest(self) -> Problem:
+        return self.problem.after(self.sentinels + self.settled)
+
+    def run(self) -> list[int]:
+        while not self._stage():
+            progress.report(f"{len(self.sentinels + self.settled):,} seeds are settled")
+        return self.sentinels + self.settled
+
+    def _stage(self) -> bool:
+        """Settle some seeds; return whether those were the last."""
+        rest, work = self.rest, self.sampler.work
+        progress.report("Sampling RR sets")
+        pool = self.sampler.pool(rest)
+        pool.grow_by_work(FIRST_SETS, work * max(FIRST_LOOK, 1 / rest.budget**2 / 2))
+        plan, self.pools, before = _Plan(pool, rest), self.pools + 1, self.rr_sets
+        self.rr_sets = before + pool.num_sets
+        wanted = math.ceil(pool.num_sets * min(plan.noise / LOW_NOISE, 1e3) ** 2)
+        is_hard = wanted * self._pilot.work > work
+        if is_hard and not self.settled and self.pools <= MOST_LOOKS and self._take_sentinels(plan):
+            return self.worlds > 0
+        if wanted > 1.5 * pool.num_sets:
+            del plan
+            pool.grow_by_work(wanted, work)
+            plan, self.rr_sets = _Plan(pool, rest), before + pool.num_sets
+        del pool
+        self._full_stages += 1
+        if plan.noise > 2 * LOW_NOISE and self._full_stages < MOST_STAGES and self._settle_leaders(plan):
+            return self.worlds > 0
+        progress.report("Swapping seeds")
+        self.noise = plan.noise
+        self.settled += plan.after_swaps(self.sampler)
+        del plan
+        self._look_again_at_sentinels()
+        return True
+
+    def _take_sentinels(self, plan: _Plan) -> bool:
+        prefixes = self._prefixes(plan, SENTINEL_SETS)
+        shrinking = _shortest(prefixes, lambda pilot: pilot.size, self._pilot, SENTINEL_SAVING)
+        if shrinking and self._finish_on_worlds(self.sentinels + shrinking.seeds, [], shrinking.pilot):
+            return True
+        if saving := _shortest(prefixes, lambda pilot: pilot.work, self._pilot, SENTINEL_SAVING):
+            self.sentinels, self._pilot = self.sentinels + saving.seeds, saving.pilot
+        return saving is not None
+
+    def _settle_leaders(self, plan: _Plan) -> bool:
+        prefixes = self._prefixes(plan, SETTLED_SETS)
+        seeds, pilot = prefixes[-1] if prefixes else ([], self._pilot)
+        if plan.counts[len(seeds)] < SETTLED_SETS and self._finish_on_worlds(self.sentinels, seeds, pilot):
+            return True
+        if saving := _shortest(prefixes, lambda pilot: pilot.work, self._pilot, SETTLED_SAVING):
+            self.settled, self._pilot = self.settled + saving.seeds, saving.pilot
+        return saving is not None
+
+    def _prefixes(self, plan: _Plan, least_sets: int) -> list[_Prefix]:
+        """Ever longer beginnings of the plan in which each seed covers enough sets. None is all of it."""
+        longest = int(np.argmax(np.append(plan.counts[:-1], 0) < least_sets))
+        counts = sorted({min(2**power, longest) for power in range(longest.bit_length() + 1)} - {0})
+        beginnings = [plan.seeds[:count] for count in counts]
+        return [_Prefix(seeds, self.sampler.pilot(plan.problem.after(seeds))) for seeds in beginnings]
+
+    def _finish_on_worlds(self, sentinels: list[int], leaders: list[int], pilot: Pilot) -> bool:
+        """If that is the better way, settle these seeds and then all others."""
+        problem = self.problem.after(self.settled + leaders)
+        self.worlds = affordable_worlds(self.sampler, problem.after(sentinels), pilot)
+        if self.worlds:
+            progress.report(f"Choosing on {self.worlds:,} simulated worlds")
+            self.sentinels, last = finish_on_worlds(self.sampler, problem, self.worlds, sentinels)
+            self.settled += leaders + last
+        return self.worlds > 0
+
+    def _look_again_at_sentinels(self) -> None:
+        """They came from few sets, and before the other seeds were known."""
+        if self.sentinels:
+            reopened = self.problem.after(self.settled)
+            pool = self.sampler.pool(reopened)
+            pool.grow_by_work(2**22, self.sampler.work / 2)
+            self.rr_sets += pool.num_sets
+            plan = _Plan(pool, reopened)
+            start = max(self.sentinels, plan.seeds, key=plan.objective.score)
+            self.sentinels = plan.after_swaps(self.sampler, start)
+
+
+def choose_seeds(task: Task, memory_limit: int) -> list[int]:
+    stages = _Stages(task, memory_limit)
+    seeds = stages.run()
+    method = f"greedy on {stages.rr_sets:,} RR sets" + f" in {stages.pools} stages" * (stages.pools > 1)
+    method += f", then on {stages.worlds:,} simulated worlds" if stages.worlds else ", then swaps"
+    if stages.noise > HIGH_NOISE:
+        seeds, verdict = _against_belief(task, stages.sampler, seeds)
+        method += verdict
+        if stages.sampler.is_cramped:
+            warnings.warn(
+                f"Few samples fit in {memory_limit / 1e6:,.6g} MB, so the seeds may be worse. Raise "
+                "memory_limit.",
+                ImGymWarning,
+                stacklevel=2,
+            )
+    task.details.update(method=method, rr_sets=stages.rr_sets, worlds=stages.worlds)
+    return seeds
+
+
+def _against_belief(task: Task, sampler: Sampler, seeds: list[int]) -> tuple[list[int], str]:
+    """Where samples are too thin for a graph's small gains, belief propagation may know better."""
+    problem, graph = task.problem, task.graph
+    size = BELIEF_BYTES * (graph.num_nodes + graph.num_edges)
+    if problem.costs is not None or problem.values is not None or size > sampler.memory_limit:
+        return seeds, ""
+    progress.report("Propagating beliefs")
+    rival = [int(node) for node in BeliefGreedy().choose(task)]
+    progress.report("Comparing on fresh cascades")
+
+    def spread(nodes: list[int], runs: int) -> float:
+        everyone = np.concatenate([problem.given, nodes]).astype(np.int32)
+        tally = problem.diffusion.tally(graph, None, everyone, runs, sampler.stream(), task.threads, False)
+        return float(tally.sizes.mean())
+
+    runs = int(np.clip(sampler.work / 8 / spread(seeds, 32), 64, 100_000))
+    if spread(rival, runs) > spread(seeds, runs):
+        return rival, f"; but belief propagation's seeds did better in {runs:,} fresh cascades"
+    return seeds, f"; they beat belief propagation's seeds in {runs:,} fresh cascades"
