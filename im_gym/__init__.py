@@ -5,7 +5,7 @@ import gymnasium
 from im_gym import generators, wrappers
 from im_gym.certificate import Certificate, certify
 from im_gym.diffusion import Diffusion, Threshold
-from im_gym.envs import AdaptiveInfluenceMaxEnv, InfluenceMaxEnv
+from im_gym.envs import AdaptiveInfluenceMaxEnv, InfluenceMaxEnv, InfluenceMaxVectorEnv
 from im_gym.errors import ImGymError, ImGymWarning, InputError, MemoryLimitError
 from im_gym.graph import Graph
 from im_gym.loading import Limits, load_graph
@@ -20,6 +20,7 @@ __all__ = [
     "ImGymError",
     "ImGymWarning",
     "InfluenceMaxEnv",
+    "InfluenceMaxVectorEnv",
     "InputError",
     "Limits",
     "MemoryLimitError",

@@ -8,54 +8,27 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
 from agents.base import Task
-from agents.classical import annealing
+from agents.classical.auto.plans import Plan
 from agents.classical.auto.samples import Pilot, Sampler
-from agents.classical.auto.worlds import affordable_worlds, finish_on_worlds
+from agents.classical.auto.worlds import UNDERSTUDIES, Ending
 from agents.classical.belief import BeliefGreedy
-from agents.classical.landscapes import Terrain
 from im_gym import progress
 from im_gym.errors import ImGymWarning
-from im_gym.lazy_greedy import greedy_seeds
-from im_gym.objectives import CoverageObjective
 from im_gym.problem import Problem
-from im_gym.rr_pool import RRPool
 
-# Noise is the summed standard deviation of the seeds' gains, as a share of the spread. Greedy loses a
-# small part of that.
 LOW_NOISE, HIGH_NOISE = 0.005, 0.03
 FIRST_LOOK, FIRST_SETS = 1 / 16, 2**17  # of a stage's work
 MOST_STAGES, MOST_LOOKS = 3, 6
-SENTINEL_SETS, SENTINEL_SAVING = 100, 4  # a sentinel covers this many sets, and divides the work by this
+SENTINEL_SETS, SENTINEL_SAVING = 32, 4  # a sentinel covers this many sets, and divides their size by this
 SETTLED_SETS, SETTLED_SAVING = 1000, 2
-SWAP_SHARE = 0.25
+SWAP_WORK = 3  # in a stage's work; looking at an entry costs far less than drawing it
 BELIEF_BYTES = 100  # per node and arc
-
-
-class _Plan:
-    """Greedy's seeds on one pool, with the number of sets that each adds."""
-
-    def __init__(self, pool: RRPool, problem: Problem) -> None:
-        self.problem, self.objective = problem, CoverageObjective(pool)
-        seeds, coverage = greedy_seeds(self.objective, problem), self.objective.coverage
-        if problem.costs is not None:
-            coverage.reset()
-            seeds.sort(key=coverage.gain, reverse=True)
-        coverage.reset()
-        self.seeds, self.counts = seeds, np.array([coverage.add(node) for node in seeds])
-        self.noise = np.sqrt(self.counts + 1).sum() / max(pool.num_stopped + coverage.covered, 1)
-
-    def after_swaps(self, sampler: Sampler, start: Sequence[int] | None = None) -> list[int]:
-        terrain = Terrain.of(self.problem, self.objective)
-        work = SWAP_SHARE * min(sampler.work, 5 * self.objective.size_in_bytes)
-        effort, seeds = annealing.Effort(work=int(work)), self.seeds if start is None else start
-        found = annealing.cool(terrain, seeds, annealing.DIMINISHING, effort, sampler.stream())
-        return terrain.presented(found.seeds)
 
 
 class _Prefix(NamedTuple):
@@ -98,7 +71,7 @@ class _Stages:
         progress.report("Sampling RR sets")
         pool = self.sampler.pool(rest)
         pool.grow_by_work(FIRST_SETS, work * max(FIRST_LOOK, 1 / rest.budget**2 / 2))
-        plan, self.pools, before = _Plan(pool, rest), self.pools + 1, self.rr_sets
+        plan, self.pools, before = Plan(pool, rest), self.pools + 1, self.rr_sets
         self.rr_sets = before + pool.num_sets
         wanted = math.ceil(pool.num_sets * min(plan.noise / LOW_NOISE, 1e3) ** 2)
         is_hard = wanted * self._pilot.work > work
@@ -107,51 +80,55 @@ class _Stages:
         if wanted > 1.5 * pool.num_sets:
             del plan
             pool.grow_by_work(wanted, work)
-            plan, self.rr_sets = _Plan(pool, rest), before + pool.num_sets
+            plan, self.rr_sets = Plan(pool, rest), before + pool.num_sets
         del pool
         self._full_stages += 1
         if plan.noise > 2 * LOW_NOISE and self._full_stages < MOST_STAGES and self._settle_leaders(plan):
             return self.worlds > 0
         progress.report("Swapping seeds")
         self.noise = plan.noise
-        self.settled += plan.after_swaps(self.sampler)
+        self.settled += plan.improved(SWAP_WORK * work)
         del plan
         self._look_again_at_sentinels()
         return True
 
-    def _take_sentinels(self, plan: _Plan) -> bool:
-        prefixes = self._prefixes(plan, SENTINEL_SETS)
+    def _take_sentinels(self, plan: Plan) -> bool:
+        prefixes = self._prefixes(plan, SENTINEL_SETS * max(16 // plan.problem.budget, 1))
         shrinking = _shortest(prefixes, lambda pilot: pilot.size, self._pilot, SENTINEL_SAVING)
-        if shrinking and self._finish_on_worlds(self.sentinels + shrinking.seeds, [], shrinking.pilot):
+        if shrinking and self._finish_on_worlds(plan, self.sentinels + shrinking.seeds, [], shrinking.pilot):
             return True
         if saving := _shortest(prefixes, lambda pilot: pilot.work, self._pilot, SENTINEL_SAVING):
             self.sentinels, self._pilot = self.sentinels + saving.seeds, saving.pilot
         return saving is not None
 
-    def _settle_leaders(self, plan: _Plan) -> bool:
+    def _settle_leaders(self, plan: Plan) -> bool:
         prefixes = self._prefixes(plan, SETTLED_SETS)
         seeds, pilot = prefixes[-1] if prefixes else ([], self._pilot)
-        if plan.counts[len(seeds)] < SETTLED_SETS and self._finish_on_worlds(self.sentinels, seeds, pilot):
+        if plan.counts[len(seeds)] < SETTLED_SETS and self._finish_on_worlds(
+            plan, self.sentinels, seeds, pilot
+        ):
             return True
         if saving := _shortest(prefixes, lambda pilot: pilot.work, self._pilot, SETTLED_SAVING):
             self.settled, self._pilot = self.settled + saving.seeds, saving.pilot
         return saving is not None
 
-    def _prefixes(self, plan: _Plan, least_sets: int) -> list[_Prefix]:
+    def _prefixes(self, plan: Plan, least_sets: int) -> list[_Prefix]:
         """Ever longer beginnings of the plan in which each seed covers enough sets. None is all of it."""
         longest = int(np.argmax(np.append(plan.counts[:-1], 0) < least_sets))
         counts = sorted({min(2**power, longest) for power in range(longest.bit_length() + 1)} - {0})
         beginnings = [plan.seeds[:count] for count in counts]
         return [_Prefix(seeds, self.sampler.pilot(plan.problem.after(seeds))) for seeds in beginnings]
 
-    def _finish_on_worlds(self, sentinels: list[int], leaders: list[int], pilot: Pilot) -> bool:
-        """If that is the better way, settle these seeds and then all others."""
-        problem = self.problem.after(self.settled + leaders)
-        self.worlds = affordable_worlds(self.sampler, problem.after(sentinels), pilot)
+    def _finish_on_worlds(self, plan: Plan, sentinels: list[int], leaders: list[int], pilot: Pilot) -> bool:
+        """If that is the better way, settle the leaders, and then all others."""
+        settled = self.settled + leaders
+        understudies = [] if leaders else plan.strongest(UNDERSTUDIES)
+        ending = Ending(self.sampler, self.problem.after(settled), sentinels, understudies)
+        self.worlds = ending.affordable_worlds(pilot)
         if self.worlds:
             progress.report(f"Choosing on {self.worlds:,} simulated worlds")
-            self.sentinels, last = finish_on_worlds(self.sampler, problem, self.worlds, sentinels)
-            self.settled += leaders + last
+            last = ending.choose(self.worlds)
+            self.sentinels, self.settled = last[: len(sentinels)], settled + last[len(sentinels) :]
         return self.worlds > 0
 
     def _look_again_at_sentinels(self) -> None:
@@ -161,9 +138,7 @@ class _Stages:
             pool = self.sampler.pool(reopened)
             pool.grow_by_work(2**22, self.sampler.work / 2)
             self.rr_sets += pool.num_sets
-            plan = _Plan(pool, reopened)
-            start = max(self.sentinels, plan.seeds, key=plan.objective.score)
-            self.sentinels = plan.after_swaps(self.sampler, start)
+            self.sentinels = Plan(pool, reopened).improved(self.sampler.work, self.sentinels)
 
 
 def choose_seeds(task: Task, memory_limit: int) -> list[int]:

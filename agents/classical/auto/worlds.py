@@ -6,7 +6,7 @@ worlds at a time then tell the remaining gains far more cheaply than RR sets do.
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import numpy as np
@@ -20,53 +20,101 @@ from im_gym.objectives import simulated_objective
 from im_gym.problem import Problem
 
 MOST_BLOCKS = 16
-PROBED_NODES = 128
-FULL_FLOODS = 5  # from all settled seeds, in choosing and in looking at those seeds again
+UNDERSTUDIES, PROBED_NODES, MOST_PHANTOMS = 8, 128, 24
+HEAVY = 1 / 32  # of the sentinels' flood
+FULL_FLOODS = 4  # choosing floods the huge cascades about this often
 WORK_SHARE, OVERDRAFT = 0.5, 8  # of a stage's work; one block may take this many times that
+SIZE_BESIDE_PHANTOMS = 4
 
 
-def affordable_worlds(sampler: Sampler, problem: Problem, pilot: Pilot) -> int:
-    """How many worlds to choose the problem's seeds on; 0 if RR sets would do better."""
-    graph, needed = problem.graph, sampler.worlds_to_match(problem, pilot)
-    most = min(MOST_BLOCKS, sampler.memory_limit // 2 // (BYTES_PER_NODE * graph.num_nodes + graph.num_edges))
-    if needed > most * WIDTH:
-        return 0
-    probe = open_worlds(sampler, problem, WIDTH)
-    flood, work = probe.work, WORK_SHARE * sampler.work
-    for node in np.random.default_rng(sampler.stream()).integers(graph.num_nodes, size=PROBED_NODES).tolist():
-        probe.gain(node)
-        per_block = FULL_FLOODS * flood + (probe.work - flood) * graph.num_nodes / PROBED_NODES
-        if per_block > OVERDRAFT * work:
-            return 0
-    worlds = WIDTH * int(np.clip(round(work / per_block), 1, most))
-    return worlds if worlds >= needed else 0
+@dataclass(frozen=True)
+class Ending:
+    """Chooses all of a problem's seeds, given ``sentinels`` that start its huge cascades.
 
-
-def open_worlds(sampler: Sampler, problem: Problem, count: int) -> WorldsObjective:
-    worlds = simulated_objective(problem, count, sampler.stream(), sampler.threads, sampler.memory_limit // 2)
-    assert isinstance(worlds, WorldsObjective)
-    return worlds
-
-
-def finish_on_worlds(
-    sampler: Sampler, problem: Problem, count: int, sentinels: list[int]
-) -> tuple[list[int], list[int]]:
-    """The seeds that stand in for the ``sentinels``, mostly they themselves; and the problem's other seeds.
-
-    A sentinel was chosen to start a huge cascade, which the later seeds may well start without it.
+    One world in which they fail would make every node's flood huge. So any node that still sets off a heavy
+    flood, tried first among the ``understudies``, joins them for the time being. These phantoms then have
+    to earn their places: the other seeds may well start the cascades without them.
     """
-    rest = problem.after(sentinels)
-    worlds = open_worlds(sampler, rest, count)
-    gains = worlds.gains()
-    seeds = greedy_seeds(worlds, rest, gains)
-    if not sentinels:
-        return [], seeds
-    spread, reopened = worlds.spread, problem.after(seeds)
-    spare = replace(reopened, given=np.concatenate([rest.given, seeds]).astype(np.int32))
-    rivals = sentinels + list(islice(lazy_greedy(worlds, spare, gains), len(sentinels) + 1))
-    others = np.setdiff1d(np.flatnonzero(reopened.eligible), rivals)
-    worlds.given = reopened.given.tolist()
-    stand_ins = greedy_seeds(
-        worlds, replace(reopened, excluded=np.union1d(problem.excluded, others)), gains + np.inf
-    )
-    return stand_ins if worlds.spread > spread else sentinels, seeds
+
+    sampler: Sampler
+    problem: Problem
+    sentinels: list[int]
+    understudies: list[int]
+
+    def affordable_worlds(self, pilot: Pilot) -> int:
+        """0 if RR sets would do better."""
+        sampler, graph = self.sampler, self.problem.graph
+        if self.sentinels:
+            pilot = pilot._replace(size=min(pilot.size, SIZE_BESIDE_PHANTOMS))
+        needed, work = sampler.worlds_to_match(self.problem, pilot), WORK_SHARE * sampler.work
+        bytes_each = BYTES_PER_NODE * graph.num_nodes + graph.num_edges
+        most = min(MOST_BLOCKS, sampler.memory_limit // 2 // bytes_each)
+        if needed > most * WIDTH:
+            return 0
+        probe, _ = self._open(WIDTH)
+        before = probe.work
+        for node in self._random_nodes():
+            probe.gain(node)
+            per_block = FULL_FLOODS * before + (probe.work - before) * graph.num_nodes / PROBED_NODES
+            if per_block > OVERDRAFT * work:
+                return 0
+        worlds = WIDTH * int(np.clip(round(work / per_block), 1, most))
+        return worlds if worlds >= needed else 0
+
+    def choose(self, count: int) -> list[int]:
+        """All of the problem's seeds, from so many worlds."""
+        problem, (worlds, phantoms) = self.problem, self._open(count)
+        gains = worlds.gains()
+
+        def beside(seeds: list[int], spent: list[int]) -> list[int]:
+            """The best further seeds, with ``seeds`` in place and the room of ``spent`` taken."""
+            rest = replace(problem.after(spent), given=problem.after(seeds).given)
+            if rest.budget <= 0 or not rest.eligible.any():
+                return []
+            if worlds.given != rest.given.tolist() or problem.costs is not None:
+                worlds.given = rest.given.tolist()
+                return greedy_seeds(worlds, rest, gains)
+            return list(lazy_greedy(worlds, rest, gains))
+
+        kept = beside(phantoms, phantoms)
+        if not phantoms:
+            return kept
+        plan = self._stand_ins(worlds, gains, phantoms, kept) + kept
+        if problem.costs is None:
+            return plan
+        # Dear phantoms leave too little money for the others, so also pay only the sentinels, or nobody.
+        plans = [plan, self.sentinels + beside(phantoms, self.sentinels), beside(phantoms, [])]
+        worlds.given = problem.given.tolist()
+        plan = max(plans, key=worlds.score)
+        return plan + [node for node in beside(plan, plan) if gains[node]]
+
+    def _stand_ins(
+        self, worlds: WorldsObjective, gains: np.ndarray, phantoms: list[int], kept: list[int]
+    ) -> list[int]:
+        """Fill the room that ``kept`` leaves, from the phantoms and the nodes that were next in line."""
+        reopened = self.problem.after(kept)
+        spare = replace(reopened, given=reopened.after(phantoms).given)
+        rivals = np.zeros(len(gains), bool)
+        rivals[phantoms + list(islice(lazy_greedy(worlds, spare, gains), 2 * len(phantoms)))] = True
+        worlds.given = reopened.given.tolist()
+        return greedy_seeds(worlds, replace(reopened, excluded=np.flatnonzero(~rivals)), gains + np.inf)
+
+    def _open(self, count: int) -> tuple[WorldsObjective, list[int]]:
+        sampler, phantoms = self.sampler, list(self.sentinels)
+        limits = sampler.threads, sampler.memory_limit // 2
+        worlds = simulated_objective(self.problem.after(phantoms), count, sampler.stream(), *limits)
+        assert isinstance(worlds, WorldsObjective)
+        heavy = HEAVY * worlds.work
+        for node in self.understudies + self._random_nodes() if phantoms else ():
+            before = worlds.work
+            if worlds.gain(node) and worlds.work - before > heavy:
+                worlds.add(node)
+                phantoms.append(node)
+                if len(phantoms) == len(self.sentinels) + MOST_PHANTOMS:
+                    break
+        worlds.given = [*self.problem.given.tolist(), *phantoms]
+        return worlds, phantoms
+
+    def _random_nodes(self) -> list[int]:
+        nodes, rng = np.flatnonzero(self.problem.eligible), np.random.default_rng(self.sampler.stream())
+        return rng.choice(nodes, PROBED_NODES).tolist()
