@@ -33,8 +33,6 @@ def follow_plans(
         raise InputError(
             f"Agents play one InfluenceMax-v0 or AdaptiveInfluenceMax-v0, not {game}. Make such an env."
         )
-    if planner.__code__.co_argcount == 1:  # until Agent.policy passes the seed
-        planner = (lambda plain: lambda problem, _: plain(problem))(planner)
     if isinstance(game, AdaptiveInfluenceMaxEnv):
         return _Replanning(game, planner, check_seed(seed), nested, honours)
     planned_for, plan, own_seed = None, [], check_seed(seed)

@@ -48,7 +48,7 @@ cdef class Swaps:
         cdef Cover cover
         for place in range(<int32_t>self.members.shape[0]):
             least_loss, self.shared[place] = min(least_loss, self.losses[place]), 0
-        self.work += self.members.shape[0]
+        self.work += 2 * self.members.shape[0]
         if self.offsets[node + 1] - self.offsets[node] <= least_loss:
             return 0
         self.work += self.offsets[node + 1] - self.offsets[node]

@@ -62,7 +62,7 @@ def greedy_seeds(objective: Objective, problem: Problem, bounds: np.ndarray | No
     """The best that greedy finds from a reset. ``objective`` is left holding these seeds.
 
     Gain per cost alone can be arbitrarily bad, so it is checked against plain gain, which starts from the
-    best single node, and against blends of the two.
+    best single node; and, where places run out before money does, against blends of the two.
     """
     objective.reset()
     if problem.costs is None and bounds is None and isinstance(objective, CoverageObjective):
@@ -70,12 +70,17 @@ def greedy_seeds(objective: Objective, problem: Problem, bounds: np.ndarray | No
     bounds = objective.gains() if bounds is None else bounds
     if problem.costs is None:
         return list(lazy_greedy(objective, problem, bounds))
-    plans = []
-    for prices in price_lists(problem):
+    by_cost, *blends, by_gain = price_lists(problem)
+
+    def plan(prices: np.ndarray | None) -> tuple[float, list[int]]:
         objective.reset()
         seeds = list(lazy_greedy(objective, problem, bounds, prices))
-        plans.append((objective.spread, seeds))
-    best = max(plans, key=lambda plan: plan[0])[1]
+        return objective.spread, seeds
+
+    plans = [plan(by_cost), plan(by_gain)]
+    if (rest := problem.after(plans[0][1])).budget == 0 and rest.eligible.any():
+        plans += map(plan, blends)
+    best = max(plans, key=lambda each: each[0])[1]
     objective.score(best)
     return best
 

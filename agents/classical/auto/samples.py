@@ -14,6 +14,7 @@ from im_gym.rr_pool import BYTES_PER_ENTRY, RRPool
 
 # One stage's work, in entries of RR sets, grows slowly with the graph from the least to the most.
 LEAST_WORK, MOST_WORK, SMALL_GRAPH, GROWTH = 1.6e7, 1e8, 1e5, 0.4
+LARGE_SET, STRETCH = 25, 3  # few large sets fit into that work, so they get this many times as much
 PILOT_SETS, PILOT_WORK = 4096, 2**17
 
 
@@ -30,10 +31,14 @@ class Sampler:
     def __init__(self, task: Task, memory_limit: int) -> None:
         size = task.graph.num_nodes + task.graph.num_edges
         wanted = min(LEAST_WORK * max(size / SMALL_GRAPH, 1) ** GROWTH, MOST_WORK)
-        self.work = min(wanted, memory_limit / (2 * BYTES_PER_ENTRY))
+        self._most_work = min(MOST_WORK, memory_limit / (2 * BYTES_PER_ENTRY))
+        self.work = min(wanted, self._most_work)
         self.is_cramped = self.work < wanted
         self.threads, self.memory_limit = task.threads, memory_limit
         self._seed, self._streams = task.seed, 0
+
+    def work_for(self, pilot: Pilot) -> float:
+        return min(self.work * float(np.clip(pilot.work / LARGE_SET, 1, STRETCH)), self._most_work)
 
     def stream(self) -> int:
         self._streams += 1

@@ -27,7 +27,7 @@ FIRST_LOOK, FIRST_SETS = 1 / 16, 2**17  # of a stage's work
 MOST_STAGES, MOST_LOOKS = 3, 6
 SENTINEL_SETS, SENTINEL_SAVING = 32, 4  # a sentinel covers this many sets, and divides their size by this
 SETTLED_SETS, SETTLED_SAVING = 1000, 2
-SWAP_WORK = 3  # in a stage's work; looking at an entry costs far less than drawing it
+SWAP_WORK = 2  # in a stage's work; looking at an entry costs far less than drawing it
 BELIEF_BYTES = 100  # per node and arc
 
 
@@ -79,7 +79,7 @@ class _Stages:
             return self.worlds > 0
         if wanted > 1.5 * pool.num_sets:
             del plan
-            pool.grow_by_work(wanted, work)
+            pool.grow_by_work(wanted, self.sampler.work_for(self._pilot))
             plan, self.rr_sets = Plan(pool, rest), before + pool.num_sets
         del pool
         self._full_stages += 1
@@ -95,6 +95,11 @@ class _Stages:
     def _take_sentinels(self, plan: Plan) -> bool:
         prefixes = self._prefixes(plan, SENTINEL_SETS * max(16 // plan.problem.budget, 1))
         shrinking = _shortest(prefixes, lambda pilot: pilot.size, self._pilot, SENTINEL_SAVING)
+        if shrinking is None and len(plan.seeds) >= UNDERSTUDIES:
+            # No seed starts the huge cascades reliably, but several together may.
+            crowd = list(dict.fromkeys(plan.strongest(UNDERSTUDIES) + plan.seeds[:UNDERSTUDIES]))
+            prefix = _Prefix(crowd[:1], self.sampler.pilot(plan.problem.after(crowd)))
+            shrinking = _shortest([prefix], lambda pilot: pilot.size, self._pilot, SENTINEL_SAVING)
         if shrinking and self._finish_on_worlds(plan, self.sentinels + shrinking.seeds, [], shrinking.pilot):
             return True
         if saving := _shortest(prefixes, lambda pilot: pilot.work, self._pilot, SENTINEL_SAVING):
@@ -123,7 +128,9 @@ class _Stages:
         """If that is the better way, settle the leaders, and then all others."""
         settled = self.settled + leaders
         understudies = [] if leaders else plan.strongest(UNDERSTUDIES)
-        ending = Ending(self.sampler, self.problem.after(settled), sentinels, understudies)
+        ending = Ending(
+            self.sampler, self.problem.after(settled), sentinels, understudies, [] if leaders else plan.seeds
+        )
         self.worlds = ending.affordable_worlds(pilot)
         if self.worlds:
             progress.report(f"Choosing on {self.worlds:,} simulated worlds")

@@ -12,6 +12,7 @@ from itertools import islice
 import numpy as np
 
 from agents.classical.auto.samples import Pilot, Sampler
+from agents.classical.heuristics import while_affordable
 from envs_ext.wide_worlds import WIDTH
 from im_gym.diffusion.cascades import BYTES_PER_NODE
 from im_gym.diffusion.worlds import WorldsObjective
@@ -24,6 +25,7 @@ UNDERSTUDIES, PROBED_NODES, MOST_PHANTOMS = 8, 128, 24
 HEAVY = 1 / 32  # of the sentinels' flood
 FULL_FLOODS = 4  # choosing floods the huge cascades about this often
 WORK_SHARE, OVERDRAFT = 0.5, 8  # of a stage's work; one block may take this many times that
+STARTERS = (0, 1, 2, 4, 8, 16, 32)
 SIZE_BESIDE_PHANTOMS = 4
 
 
@@ -34,12 +36,15 @@ class Ending:
     One world in which they fail would make every node's flood huge. So any node that still sets off a heavy
     flood, tried first among the ``understudies``, joins them for the time being. These phantoms then have
     to earn their places: the other seeds may well start the cascades without them.
+
+    :ivar rough_plan: Greedy's seeds on a few RR sets. Under a cost limit they tell the cheap ways to start.
     """
 
     sampler: Sampler
     problem: Problem
     sentinels: list[int]
     understudies: list[int]
+    rough_plan: list[int]
 
     def affordable_worlds(self, pilot: Pilot) -> int:
         """0 if RR sets would do better."""
@@ -82,8 +87,11 @@ class Ending:
         plan = self._stand_ins(worlds, gains, phantoms, kept) + kept
         if problem.costs is None:
             return plan
-        # Dear phantoms leave too little money for the others, so also pay only the sentinels, or nobody.
-        plans = [plan, self.sentinels + beside(phantoms, self.sentinels), beside(phantoms, [])]
+        # Dear phantoms leave little money for the others. Several cheap nodes may start the cascades as well.
+        others, plans = beside(phantoms, []), [plan]
+        for count in {min(count, len(self.rough_plan)) for count in STARTERS}:
+            ranking = np.array(list(dict.fromkeys(self.rough_plan[:count] + others)), np.int64)
+            plans.append(while_affordable(ranking, problem))
         worlds.given = problem.given.tolist()
         plan = max(plans, key=worlds.score)
         return plan + [node for node in beside(plan, plan) if gains[node]]
