@@ -23,7 +23,7 @@ UNLIMITED = 2**61
 
 
 class Greedy(Agent):
-    """Adds the node with the largest gain, again and again. Ties go to the lower index.
+    """Adds the node with the largest gain, again and again. Without RR sets, ties go to the out-degree.
 
     :param samples: RR sets where the model has them, and else simulations.
     """
@@ -83,7 +83,8 @@ def _climb(objective: Objective, problem: Problem, prices: np.ndarray | None, wo
     objective.reset()
     contagion = objective.contagion if isinstance(objective, ThresholdObjective) else None
     until = contagion.work + work if contagion else 0
-    is_open, merits, money = problem.eligible.copy(), _Leaderboard(objective.num_nodes), problem.cost_limit
+    is_open, money = problem.eligible.copy(), problem.cost_limit
+    merits = _Leaderboard(np.argsort(-np.diff(problem.graph.out_offsets), kind="stable"))
     for step in range(problem.budget):
         if contagion:
             nodes, gains = contagion.changed_gains(until)
@@ -111,18 +112,20 @@ def _climb(objective: Objective, problem: Problem, prices: np.ndarray | None, wo
 
 
 class _Leaderboard:
-    """The largest of many numbers, few of which change at a time."""
+    """The node of largest merit, where few merits change at a time. The first in ``order`` wins a tie."""
 
-    def __init__(self, count: int) -> None:
-        self._width = math.isqrt(count) // 8 + 1
-        self._rows = np.full((-(-count // self._width), self._width), -math.inf)
+    def __init__(self, order: np.ndarray) -> None:
+        self._order, self._places = order, np.argsort(order)
+        self._width = math.isqrt(len(order)) // 8 + 1
+        self._rows = np.full((-(-len(order) // self._width), self._width), -math.inf)
         self._tops = self._rows.max(axis=1)
 
-    def update(self, places: np.ndarray, numbers: np.ndarray | float) -> None:
-        self._rows.ravel()[places] = numbers
+    def update(self, nodes: np.ndarray, merits: np.ndarray | float) -> None:
+        places = self._places[nodes]
+        self._rows.ravel()[places] = merits
         rows = places // self._width if len(places) < len(self._tops) else slice(None)
         self._tops[rows] = self._rows[rows].max(axis=1)
 
     def leader(self) -> int:
         row = int(self._tops.argmax())
-        return row * self._width + int(self._rows[row].argmax())
+        return int(self._order[row * self._width + self._rows[row].argmax()])

@@ -107,7 +107,10 @@ def test_greedy_takes_the_largest_gain_even_if_it_has_grown(sides, model):
     graph, conditions = load_graph(nx.gnm_random_graph(70, 110, 1)), {}
     if sides:
         conditions = {"values": np.arange(70) % 4, "exclude": [0, 1], "given": [2]}
-    expected, open_nodes = [], list(range(3 if sides else 0, 70))
+    expected, open_nodes = (
+        [],
+        sorted(range(3 if sides else 0, 70), key=lambda v: -np.diff(graph.out_offsets)[v]),
+    )
     for _ in range(6):
         expected.append(max(open_nodes, key=lambda node: pair_spread(graph, [*expected, node], conditions)))
         open_nodes.remove(expected[-1])

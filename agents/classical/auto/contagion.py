@@ -24,10 +24,10 @@ from im_gym.objectives import simulated_objective
 MOST_WORK = 12 * 10**8
 GREEDY_WORK = 3 * 10**8
 PILOT_SHARE = 0.02
-EXPLORING_SHARE = 0.35
-MOVES_PER_SEED = 150  # a shorter run is not worth having
+LONG_SHARE, EXPLORING_SHARE = 0.3, 0.25  # crossing gets the rest
+MOVES_PER_SEED = 300  # a shorter run is not worth having
 WORK_PER_NODE = 200  # nor is one that mostly sets up its arrays
-MOST_RUNS = 40
+MOST_RUNS = 32
 CROSSINGS_AT_ONCE = 4
 LARGEST_HUDDLE = 60
 
@@ -87,8 +87,9 @@ class _Search:
         if runs < 2:
             self.perform([Run(self.plans[0].seeds, CONTAGION, self.work - self.spent)])
             return f"greedy on exact gains, then {self.moves:,} moves of annealing"
-        self.perform([self.exploration(number, EXPLORING_SHARE * self.work / runs) for number in range(runs)])
-        rounds = runs // 2
+        short = [self.exploration(number, EXPLORING_SHARE * self.work / runs) for number in range(runs)]
+        self.perform([Run(self.plans[0].seeds, CONTAGION, LONG_SHARE * self.work), *short])
+        rounds = math.ceil(runs / 2.5)
         each = (self.work - self.spent) / rounds / CROSSINGS_AT_ONCE
         for left in range(rounds, 0, -1):
             del self.plans[2 * left :]
