@@ -82,8 +82,6 @@ class _Replanning:
         problem, chances = game.remaining_problem(), game.acceptance_chances
         if not problem.budget or not chances[legal[: len(chances)]].any():
             return [int(legal.argmax())]
-        if problem.graph is not game.graph:
-            chances = chances[~game.active]
         problem = _without_sure_refusals(problem, chances)
         if "costs" in self._honours and problem.diffusion.has_diminishing_gains:
             problem = _priced_by_acceptance(problem, chances)
@@ -94,7 +92,23 @@ class _Replanning:
                 problem = replace(problem, budget=1)  # the rest would be planned again anyway
         asked = len(game.seeds) + len(game.refused)
         seed = stream_seed(self._seed, f"plan/{asked}") if asked else self._seed
-        return game.graph.indices_of(self._planner(problem, seed)).tolist()
+        if "exclude" in self._honours or problem.costs is not None:
+            return game.graph.indices_of(self._planner(problem, seed)).tolist()
+        return self._sifted_plan(problem, seed)
+
+    def _sifted_plan(self, problem: Problem, seed: int) -> list[int]:
+        """Few agents pick an active node that has lost its arcs, so ask for more seeds only if need be."""
+        bare = replace(problem, excluded=problem.excluded[:0], given=problem.given[:0])
+        if "given" in self._honours:
+            bare = replace(bare, given=problem.given)
+        for budget in (
+            problem.budget,
+            problem.budget + int(np.count_nonzero(bare.eligible > problem.eligible)),
+        ):
+            plan = self._game.graph.indices_of(self._planner(replace(bare, budget=budget), seed)).tolist()
+            if sifted := [node for node in plan if problem.eligible[node]]:
+                return sifted
+        return plan
 
 
 def _without_sure_refusals(problem: Problem, chances: np.ndarray) -> Problem:

@@ -13,6 +13,7 @@ from typing import Any
 
 import numpy as np
 
+from envs_ext.tiny_graphs import shuffled_acyclic_arcs
 from im_gym.checks import check_count
 from im_gym.errors import ImGymWarning, InputError
 from im_gym.graph import Graph, Provenance
@@ -106,10 +107,7 @@ class ErdosRenyi(_RandomGraphs):
 
     def _edges(self, count: int, rng: np.random.Generator) -> Edges:
         if self.shuffle and count <= FEW_NODES:
-            ranks = rng.random(count)
-            coins = rng.random((count, count)) < self.edge_probability
-            tails, heads = (coins & (ranks[:, None] < ranks)).nonzero()
-            return tails, heads
+            return shuffled_acyclic_arcs(count, self.edge_probability, rng.bit_generator.random_raw())
         pairs = count * (count - 1) // 2
         chosen = rng.choice(pairs, rng.binomial(pairs, self.edge_probability), replace=False)
         higher = ((1 + np.sqrt(1 + 8.0 * chosen)) / 2).astype(np.int64)

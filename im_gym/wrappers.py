@@ -62,12 +62,8 @@ class BeliefObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs)
         if not isinstance(game, AdaptiveInfluenceMaxEnv):
             beliefs = self._beliefs(game)
             return 1 - beliefs.inactive, np.maximum(beliefs.gains, 0)
-        active = game.active
-        gains = np.zeros(len(active))
-        if not active.all():
-            rest = game.remaining_problem()
-            gains[~active] = np.maximum(start_beliefs(rest.graph, rest.diffusion).gains, 0)
-        return active.astype(float), gains
+        rest = game.remaining_problem()
+        return game.active.astype(float), np.maximum(start_beliefs(rest.graph, rest.diffusion).gains, 0)
 
     def observation(self, observation: Observation) -> Observation:
         assert isinstance(self.unwrapped, SeedingEnv)

@@ -10,16 +10,11 @@ from gymnasium import spaces
 
 from im_gym.checks import stream_seed
 from im_gym.diffusion import Model
-from im_gym.envs.base import SeedingEnv
+from im_gym.envs.base import SeedingEnv, Step
 from im_gym.envs.dealer import Deal, for_graph, replayable
-from im_gym.envs.feedback import (
-    check_worlds,
-    grow_cascade,
-    has_live_arcs,
-    with_something_to_win,
-    without_active,
-)
+from im_gym.envs.hidden_world import check_worlds, grow_cascade, has_live_arcs
 from im_gym.envs.observation import CHANGING_KEYS, Observation
+from im_gym.envs.remainder import with_something_to_win, without_active
 from im_gym.envs.settings import fixed_settings
 from im_gym.errors import InputError
 from im_gym.graph import Graph
@@ -27,7 +22,7 @@ from im_gym.node_numbers import node_numbers
 from im_gym.problem import Budget, Problem
 
 
-@fixed_settings
+@fixed_settings()
 class AdaptiveInfluenceMaxEnv(SeedingEnv):
     """Each seed's cascade really runs, and is seen before the next seed is chosen.
 
@@ -66,7 +61,7 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
         **options: Any,
     ) -> None:
         super().__init__(graph, budget, model, probabilities, rr_sets, **options)
-        self._acceptance_setting = replayable(acceptance)
+        self._acceptance_setting = self._settings["acceptance"] = replayable(acceptance)
         supply = self.dealer.supply
         added: dict[str, spaces.Space] = {"active_mask": spaces.MultiBinary(self._width)}
         if acceptance is not None:
@@ -98,19 +93,22 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
         return super().masks_more_than_seeds or self._acceptance_setting is not None
 
     def remaining_problem(self) -> Problem:
-        """What is left to decide, given all that has been seen. Its nodes bear the labels of ``graph``.
+        """What is left to decide, given all that has been seen. Nodes keep their indices.
 
-        Under a live-arc model it is exact, on the graph of the inactive nodes. Under any other the seeds so
-        far are given, which is exact if the model is not random. It says nothing of acceptance.
+        Under a live-arc model it is exact: active nodes are excluded, and have no arcs. Under any other the
+        seeds so far are given, which is exact if the model is not random. It says nothing of acceptance.
         """
         problem = super().remaining_problem()
-        if not has_live_arcs(problem.diffusion) or self.active.all():
+        if not has_live_arcs(problem.diffusion):
             return problem
         return with_something_to_win(without_active(problem, self.active))
 
-    def step(self, action: int) -> tuple[Observation, float, bool, bool, dict[str, Any]]:
-        self._just_refused = False
-        return super().step(action)
+    def step(self, action: int) -> Step:
+        self._just_refused, self._newly = False, np.zeros_like(self.active)
+        outcome = super().step(action)
+        if len(self._spreads) <= self._steps:
+            self._spreads.append(self._spread)
+        return outcome
 
     def _prepare(self) -> None:
         if self.dealer.example is not None:
@@ -150,9 +148,8 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
             self._choices = int(np.count_nonzero(state["action_mask"]))
         else:
             self._refused += (node,)
-            self._just_refused, self._newly = True, np.zeros_like(self._newly)
+            self._just_refused = True
         self._invited.append(node)
-        self._spreads.append(self._spread)
         return reward
 
     def _run_cascade(self, state: Observation, seeds: list[int]) -> float:
@@ -180,15 +177,14 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
         problem, active = SeedingEnv.remaining_problem(self), self.active
         diffusion, stream = problem.diffusion, stream_seed(self._foresight, str(len(self._seeds)))
         if has_live_arcs(diffusion):
-            gains, rest = np.zeros(len(active)), without_active(problem, active)
-            if rest.total_value:
-                gains[~active] = self.sampling.passing_rewards(rest, stream).gains()
-            return gains
-        if diffusion.is_random:
+            problem = without_active(problem, active)
+        elif diffusion.is_random:
             raise InputError(
                 f"The model {diffusion.name!r} cannot be sampled given what has been seen, so its expected "
                 "gains are unknown. Let an agent play, or use the model 'ic', 'lt' or 'threshold'."
             )
+        if not problem.total_value:
+            return np.zeros(len(active))
         return self.sampling.passing_rewards(problem, stream).gains()
 
     def _chances_on(self, graph: Graph) -> np.ndarray:

@@ -6,7 +6,6 @@ import inspect
 import operator
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
-from dataclasses import replace
 from typing import Any
 
 import gymnasium as gym
@@ -15,20 +14,21 @@ from gymnasium import spaces
 
 from im_gym.checks import check_choice, check_count, check_threads
 from im_gym.diffusion import Diffusion, Model, model_name, resolve
-from im_gym.envs.dealer import Deal, Dealer
+from im_gym.envs.dealer import Deal, Dealer, replayable
 from im_gym.envs.observation import LARGEST, Observation, feature_names
+from im_gym.envs.remainder import remainder
+from im_gym.envs.rendering import describe
 from im_gym.envs.rewards import Sampling
 from im_gym.envs.settings import check_keywords, fixed_settings
 from im_gym.envs.supply import GraphSupply
 from im_gym.errors import InputError
-from im_gym.escaping import terminal_text
 from im_gym.graph import Graph
 from im_gym.problem import CONDITIONS, Budget, Problem
 
 Step = tuple[Observation, float, bool, bool, dict[str, Any]]
 
 
-@fixed_settings
+@fixed_settings()
 class SeedingEnv(gym.Env[Observation, int], ABC):
     """Seeds are chosen one by one. A subclass says what a seed earns.
 
@@ -88,12 +88,23 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
             raise InputError(f"seeds_in_info must be True or False, not {seeds_in_info!r}.")
         self._seeds_in_info = seeds_in_info
         settings = zip(CONDITIONS, (costs, max_cost, values, exclude, given), strict=True)
-        conditions = {name: setting for name, setting in settings if setting is not None}
+        conditions = {name: replayable(setting) for name, setting in settings if setting is not None}
         diffusion, features = resolve(model), feature_names(node_features)
         load_options.update(directed=directed, probabilities=probabilities)
         supply = GraphSupply(graph, load_options, max_nodes, max_edges)
         self.dealer = Dealer(supply, budget, diffusion, conditions, observation, features)
         self._width = supply.max_nodes
+        self._settings = {
+            **load_options,
+            **conditions,
+            "rr_sets": rr_sets,
+            "observation": observation,
+            "threads": self.sampling.threads,
+            "memory_limit": memory_limit,
+            "max_nodes": supply.max_nodes,
+            "max_edges": supply.max_edges,
+            "seeds_in_info": seeds_in_info,
+        }
         self.action_space = spaces.Discrete(self._width)  # type: ignore[assignment]
         self.observation_space = self.dealer.space
 
@@ -219,23 +230,9 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
         return gains
 
     def remaining_problem(self) -> Problem:
-        """What is left to decide, given all that has been seen. Its nodes bear the labels of ``graph``."""
-        state, problem = self._running_state(), self.problem
-        seeded = state["seed_mask"][: problem.graph.num_nodes]
-        closed = (state["action_mask"][: len(seeded)] | seeded) == 0
-        problem = replace(
-            problem,
-            budget=min(self._steps_left, self._choices),
-            excluded=np.flatnonzero(closed).astype(np.int32),
-            given=np.array([*problem.given, *self._seeds], np.int32),
-        )
-        if problem.costs is None or problem.max_cost is None:
-            return problem
-        # Whatever the mask allows stays affordable, however the subtraction rounds.
-        prices = np.sort(problem.costs[~closed & (seeded == 0)])
-        problem = replace(problem, max_cost=float(prices.max(initial=max(problem.max_cost - self._spent, 0))))
-        fitting = int(np.searchsorted(prices.cumsum(), problem.cost_limit, "right"))
-        return replace(problem, budget=min(problem.budget, fitting))
+        """What is left to decide, given all that has been seen. Nodes keep their indices."""
+        legal = self.action_masks()[: self.graph.num_nodes]
+        return remainder(self.problem, self._seeds, legal, self._steps_left, self._spent)
 
     def render(self) -> Any:
         if self.render_mode is None:
@@ -299,13 +296,3 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
                 "For a label, use env.unwrapped.graph.indices_of."
             )
         return node
-
-
-def describe(problem: Problem, seeds: tuple[int, ...], spread: float, steps_left: int, steps: int) -> str:
-    """An episode as the render mode ``"ansi"`` shows it."""
-    graph = problem.graph
-    names = ", ".join(terminal_text(name) for name in graph.names_of(seeds)) or "none"
-    return (
-        f"{graph.num_nodes} nodes, {graph.num_edges} arcs, model {problem.diffusion.name}\n"
-        f"seeds: {names}\nspread {spread:.2f}, budget left {steps_left} of {steps}\n"
-    )

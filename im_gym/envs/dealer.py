@@ -54,7 +54,7 @@ class Dealer:
         features: tuple[str, ...],
     ) -> None:
         self.supply, self.features = supply, features
-        self._conditions = {name: replayable(setting) for name, setting in conditions.items()}
+        self._conditions = conditions
         self.bars_nodes = "exclude" in conditions or "costs" in conditions
         with_arcs = check_choice("observation", observation, ("graph", "mask")) == "graph"
         example = supply.example(needed=bool(features or conditions))
@@ -104,7 +104,8 @@ class Dealer:
     def _deal(self, problem: Problem, budget: Budget, place: int | None) -> Deal:
         steps = self._steps(budget, problem)
         observation = first_observation(self.space, problem, steps, self.features)
-        return Deal(problem, steps, int(np.count_nonzero(problem.eligible)), observation, place)
+        choices = int(np.count_nonzero(problem.eligible)) if self._conditions else problem.graph.num_nodes
+        return Deal(problem, steps, choices, observation, place)
 
     def _steps(self, budget: Budget, problem: Problem | None) -> int:
         most = self.supply.max_nodes

@@ -9,8 +9,8 @@ import numpy as np
 from im_gym.envs.base import SeedingEnv
 from im_gym.envs.dealer import Deal
 from im_gym.envs.observation import CHANGING_KEYS, Observation
+from im_gym.envs.rendering import frame_of
 from im_gym.envs.rewards import Pools, Rewards
-from im_gym.problem import Problem
 
 
 class InfluenceMaxEnv(SeedingEnv):
@@ -79,9 +79,3 @@ class InfluenceMaxEnv(SeedingEnv):
 
     def _frame(self) -> np.ndarray:
         return frame_of(self.problem, self._seeds, self._steps)
-
-
-def frame_of(problem: Problem, seeds: tuple[int, ...], steps: int) -> np.ndarray:
-    from im_gym.drawing import draw_frame
-
-    return draw_frame(problem.graph, seeds, problem.diffusion, steps, **problem.conditions)

@@ -48,7 +48,8 @@ def first_observation(
     arrays = {key: np.zeros(part.shape or (), part.dtype) for key, part in parts.items()}
     nodes, arcs = slice(graph.num_nodes), slice(graph.num_edges)
     arrays["node_mask"][nodes] = 1
-    arrays["action_mask"][nodes] = problem.eligible
+    is_open = problem.costs is None and not len(problem.excluded) and not len(problem.given)
+    arrays["action_mask"][nodes] = 1 if is_open else problem.eligible
     arrays["remaining_budget"][0] = steps
     if len(problem.given):
         arrays["seed_mask"][problem.given] = 1

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from envs_ext.open_sets import OpenSets, bit_rows
-from envs_ext.tiny_pools import draw_rows
+from envs_ext.tiny_graphs import draw_rows
 from im_gym.checks import stream_seed
 from im_gym.diffusion import LiveArcDiffusion, Objective
 from im_gym.envs.dealer import Deal
@@ -43,7 +43,8 @@ class Sampling:
                 stacklevel=5,
             )
         index = objective.coverage.index()
-        is_dense = lasting and objective.num_nodes * index[2] <= 64 * len(index[1])
+        row_bytes = objective.num_nodes * index[2] // 8
+        is_dense = lasting and row_bytes <= min(8 * len(index[1]), self.memory_limit // 2)
         stopped = round(objective.spread / objective.worth_per_set)
         return OpenSets(bit_rows(*index) if is_dense else index, objective.worth_per_set, stopped)
 
@@ -61,6 +62,11 @@ class Sampling:
 
     def _wanted(self, problem: Problem) -> int:
         return self.samples or min(max(50 * problem.graph.num_nodes, 10_000), 1_000_000)
+
+
+def passing_stream(rng: np.random.Generator) -> int:
+    """The seed of samples that serve one episode."""
+    return rng.bit_generator.random_raw()
 
 
 class Pools:
@@ -81,7 +87,7 @@ class Pools:
     def rewards_for(self, deal: Deal, rng: np.random.Generator) -> Rewards:
         place, known, sampling = deal.place, self._known, self._sampling
         if place is None:
-            return sampling.passing_rewards(deal.problem, int(rng.integers(2**63)))
+            return sampling.passing_rewards(deal.problem, passing_stream(rng))
         if place not in known:
             known[place] = sampling.rewards(deal.problem, stream_seed(self.seed or 0, f"env/{place}"))
             # A dropped pool comes back the same from its seed.

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 import inspect
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
-from im_gym.envs.supply import LOAD_OPTIONS
 from im_gym.errors import InputError
+from im_gym.loading import load_graph
 from im_gym.lookup import nearest
+
+LOAD_OPTIONS = tuple(inspect.signature(load_graph).parameters)[1:]
 
 Class = TypeVar("Class", bound=type)
 
@@ -25,15 +27,15 @@ def check_keywords(extra: Iterable[str], own: Iterable[str]) -> None:
 
 
 class _Fixed:
-    """Stands where an assignment would otherwise make an attribute that nothing reads."""
+    """Reads an argument from the env's ``_settings``. Assigning it would change nothing, and is refused."""
 
     def __init__(self, name: str) -> None:
         self._name = name
 
     def __get__(self, env: Any, owner: type | None = None) -> Any:
-        if env is None or self._name not in vars(env):
-            raise AttributeError(f"The env has no attribute {self._name!r}.")
-        return vars(env)[self._name]
+        if env is None:
+            return self
+        return vars(env)[self._name] if self._name in vars(env) else env._settings.get(self._name)
 
     def __set__(self, env: Any, value: Any) -> None:
         if type(env).__module__.startswith("im_gym."):
@@ -43,13 +45,15 @@ class _Fixed:
         vars(env)[self._name] = value  # a user's subclass may have a use of its own for the name
 
 
-def fixed_settings(env_class: Class) -> Class:
-    """Refuse assignment to each argument of the class for which it has no attribute."""
-    return refuse_assignment(env_class, [*inspect.signature(env_class).parameters, *LOAD_OPTIONS])
+def fixed_settings(*takers: type) -> Callable[[Class], Class]:
+    """Make each argument of the class, of ``takers`` and of ``load_graph`` a read-only attribute."""
 
+    def decorate(env_class: Class) -> Class:
+        classes: list[type] = [env_class, *takers]
+        parameters = [own for taker in classes for own in inspect.signature(taker).parameters.values()]
+        for name in [*(own.name for own in parameters if own.kind is not own.VAR_KEYWORD), *LOAD_OPTIONS]:
+            if not hasattr(env_class, name):
+                setattr(env_class, name, _Fixed(name))
+        return env_class
 
-def refuse_assignment(env_class: Class, names: Iterable[str]) -> Class:
-    for name in names:
-        if not hasattr(env_class, name):
-            setattr(env_class, name, _Fixed(name))
-    return env_class
+    return decorate

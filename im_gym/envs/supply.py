@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections.abc import Callable, Iterator
 from itertools import chain, islice
 from typing import Any
@@ -16,7 +15,6 @@ from im_gym.graph import Graph
 from im_gym.loading import is_one_graph, load_graph
 
 PROBES = 16
-LOAD_OPTIONS = tuple(inspect.signature(load_graph).parameters)[1:]
 
 
 def is_generator(source: Any) -> bool:

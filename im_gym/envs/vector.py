@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
@@ -17,14 +16,13 @@ from gymnasium.vector.utils import batch_space
 from envs_ext.open_sets import OpenSets
 from im_gym.checks import check_count
 from im_gym.diffusion import Model
-from im_gym.envs.base import describe
 from im_gym.envs.batch import Batch
 from im_gym.envs.dealer import Deal
-from im_gym.envs.fixed import InfluenceMaxEnv, frame_of
+from im_gym.envs.fixed import InfluenceMaxEnv
 from im_gym.envs.observation import Observation
-from im_gym.envs.rewards import Pools
-from im_gym.envs.settings import refuse_assignment
-from im_gym.envs.supply import LOAD_OPTIONS
+from im_gym.envs.rendering import describe, frame_of
+from im_gym.envs.rewards import Pools, passing_stream
+from im_gym.envs.settings import fixed_settings
 from im_gym.errors import InputError
 from im_gym.problem import Budget
 
@@ -46,6 +44,7 @@ def _shared(name: str) -> Any:
     return property(lambda envs: getattr(envs._env, name), lambda envs, value: envs.set_attr(name, value))
 
 
+@fixed_settings(InfluenceMaxEnv)
 class InfluenceMaxVectorEnv(VectorEnv):
     """Behaves as a ``SyncVectorEnv`` of ``num_envs`` envs does, but steps them all in one kernel call.
 
@@ -55,6 +54,7 @@ class InfluenceMaxVectorEnv(VectorEnv):
     :param options: Any argument of ``InfluenceMaxEnv``.
     """
 
+    num_envs, copy = 0, True
     budget, model, diffusion, node_features = map(_shared, (*ASSIGNABLE, "node_features"))
 
     def __init__(
@@ -76,7 +76,8 @@ class InfluenceMaxVectorEnv(VectorEnv):
             raise InputError(f"autoreset_mode must be one of {modes[3:]}, not {autoreset_mode!r}.")
         self._mode, self._shares, self.copy = AutoresetMode(autoreset_mode), share_pools, copy
         self._env = env = InfluenceMaxEnv(graph, budget, model, probabilities, rr_sets, **options)
-        self._seeds_in_info = options.get("seeds_in_info", True)
+        self._settings = env._settings | {"share_pools": share_pools, "autoreset_mode": self._mode}
+        self._seeds_in_info = self._settings["seeds_in_info"]
         self.metadata, self.render_mode = env.metadata | {"autoreset_mode": self._mode}, env.render_mode
         self.single_action_space, self.single_observation_space = env.action_space, env.observation_space
         self.action_space = batch_space(env.action_space, size)
@@ -87,10 +88,6 @@ class InfluenceMaxVectorEnv(VectorEnv):
         self._pool_seeds = [0] * size
         self._begun, self._ended = np.zeros(size, bool), np.zeros(size, bool)
         self._renew_pools()
-
-    @property
-    def autoreset_mode(self) -> AutoresetMode:
-        return self._mode
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
@@ -152,6 +149,8 @@ class InfluenceMaxVectorEnv(VectorEnv):
 
     def call_one(self, row: int, name: str, nodes: Iterable[int] | None = None) -> Any:
         """As ``call``, for one env."""
+        if name in self._settings:
+            return self._settings[name]
         if name in SHARED and not (name == "budget" and self._begun[row]):
             return getattr(self._env, name)
         if name not in ("graph", "problem", "seeds", "budget", *METHODS):
@@ -222,7 +221,7 @@ class InfluenceMaxVectorEnv(VectorEnv):
         """:param others: The rows that have just been given the same deal."""
         pools, rng = self._pools[row], self._rngs[row]
         if deal.place is None and others and pools is self._pools[others[0]]:
-            rng.integers(2**63)  # the seed of samples of its own
+            passing_stream(rng)  # drawn all the same, so that the same graphs follow
             return self._batch.objectives[others[0]].sibling()
         pools.reseed(self._pool_seeds[row])
         rewards = pools.rewards_for(deal, rng)
@@ -267,8 +266,3 @@ class InfluenceMaxVectorEnv(VectorEnv):
         if outside.any():
             raise InputError(f"An action is a node index from 0 to {width - 1}, not {nodes[outside][0]}.")
         return nodes
-
-
-refuse_assignment(
-    InfluenceMaxVectorEnv, [*inspect.signature(InfluenceMaxEnv).parameters, *LOAD_OPTIONS, "share_pools"]
-)

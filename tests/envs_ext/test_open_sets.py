@@ -5,7 +5,7 @@ import pytest
 
 from envs_ext.episodes import Episodes
 from envs_ext.open_sets import OpenSets, bit_rows
-from envs_ext.tiny_pools import draw_rows
+from envs_ext.tiny_graphs import draw_rows, shuffled_acyclic_arcs
 from tests.support import exact_spread, tiny_graph
 
 
@@ -39,6 +39,17 @@ def test_tiny_pools_estimate_the_exact_spread(kind, model):
     assert pool.gains() == pytest.approx([exact_spread(graph, [node], model) for node in range(7)], abs=0.035)
     pool.add(0), pool.add(4)
     assert pool.spread == pytest.approx(exact_spread(graph, [0, 4], model), abs=0.035)
+
+
+def test_random_arcs_follow_one_order_and_every_order_occurs():
+    orders = set()
+    for seed in range(60):
+        tails, heads = shuffled_acyclic_arcs(3, 1, seed)
+        reach = np.bincount(tails, minlength=3)
+        assert sorted(reach) == [0, 1, 2] and (reach[tails] > reach[heads]).all()
+        orders.add(tuple(reach))
+    assert len(orders) == 6
+    assert len(shuffled_acyclic_arcs(9, 0, 0)[0]) == len(shuffled_acyclic_arcs(1, 1, 0)[0]) == 0
 
 
 def test_episodes_take_legal_actions_and_count_all_others():

@@ -157,6 +157,9 @@ def test_an_assignment_takes_effect_or_is_refused(env_class):
     for name in ("graph", "rr_sets", "probabilities", "max_cost", "exclude", "model", "budget"):
         with pytest.raises(InputError):
             setattr(used, name, 0)
+    with pytest.raises(InputError, match="rr_sets is fixed"):
+        gym.Wrapper(used).set_wrapper_attr("rr_sets", 7)
+    assert (used.rr_sets, used.max_nodes, used.costs) == (500, 34, None)
     heavy = env_class("karate", probabilities=0.9)
     with pytest.raises(InputError, match="in-weights"):
         heavy.model = "lt"
@@ -204,7 +207,7 @@ def test_bad_settings_are_refused_at_once(options, cause):
         lambda: io.StringIO("0 1\n1 2\n2 3\n"),
         lambda: zip([0, 1, 2], [1, 2, 3], strict=True),
         lambda: ((node, node + 1) for node in range(3)),
-        lambda: nx.path_graph(4, nx.DiGraph).edges(data=True),
+        lambda: nx.path_graph(4, nx.DiGraph).edges,
         lambda: np.array([[0, 1], [1, 2], [2, 3]]),
         lambda: [[(0, 1), (1, 2), (2, 3)]] * 2,
         lambda: Subgraphs([(0, 1), (1, 2), (2, 3)], 4),

@@ -1,5 +1,8 @@
 import numpy as np
 
+def shuffled_acyclic_arcs(count: int, chance: float, seed: int) -> tuple[np.ndarray, np.ndarray]:
+    """Sorted sources and targets. Each pair has an arc by this chance, along a hidden random order."""
+
 def draw_rows(
     offsets: np.ndarray,
     sources: np.ndarray,

@@ -1,11 +1,27 @@
-"""RR sets of a tiny graph, 64 at a time from one root, written straight into rows of bits."""
+"""What an episode on a new tiny graph begins with: its random arcs, and its RR sets.
+
+The sets are searched 64 at a time from one root, and written straight into rows of bits.
+"""
 import numpy as np
 
 from libc.stdint cimport int32_t, int64_t, uint64_t
 
-from envs_ext.splitmix cimport draw, open_stream
+from envs_ext.splitmix cimport draw, draw_at, open_stream, uniform
 
 cdef uint64_t ALL = 0xFFFFFFFFFFFFFFFFULL
+
+
+def shuffled_acyclic_arcs(Py_ssize_t count, double chance, uint64_t seed):
+    cdef Py_ssize_t tail, head, found = 0
+    cdef uint64_t rank, ranks = open_stream(seed, 0), state = open_stream(seed, 1)
+    ends_array = np.empty((2, count * (count - 1) // 2 + 1), np.int64)
+    cdef int64_t[:, ::1] ends = ends_array
+    for tail in range(count):
+        rank = draw_at(ranks, tail)
+        for head in range(count):
+            ends[0, found], ends[1, found] = tail, head
+            found += (rank < draw_at(ranks, head)) & (uniform(&state) < chance)
+    return ends_array[0, :found], ends_array[1, :found]
 
 
 cdef inline uint64_t flip(uint64_t lanes, uint64_t chance, uint64_t* state) noexcept nogil:

@@ -1,9 +1,8 @@
-"""The hidden world of an adaptive episode, and the problem that is left once a part of it has been seen."""
+"""The hidden world of an adaptive episode."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,7 +10,6 @@ from envs_ext.worlds import Worlds
 from im_gym.diffusion import Diffusion, LiveArcDiffusion
 from im_gym.diffusion.simulations import Simulator
 from im_gym.errors import InputError
-from im_gym.graph import Graph
 from im_gym.problem import Problem
 
 TRIAL_WORLDS, TRIAL_SEEDS = 8, 4
@@ -57,36 +55,3 @@ def check_worlds(problem: Problem) -> None:
         seeds, active = rng.permutation(hubs)[:TRIAL_SEEDS].tolist(), np.zeros(graph.num_nodes, bool)
         for count in range(len(seeds)):
             active = grow_cascade(problem, world, seeds[: count + 1], active)
-
-
-def without_active(problem: Problem, active: np.ndarray) -> Problem:
-    """The exact remainder under a live-arc model: the inactive nodes, with their arcs given what was seen."""
-    if not active.any():
-        return problem
-    graph, diffusion, kept = problem.graph, problem.diffusion, np.flatnonzero(~active)
-    assert isinstance(diffusion, LiveArcDiffusion)
-    rest = graph.subgraph(kept)
-    if diffusion.picks_one_arc:
-        rest = rest.with_probabilities(_raised_weights(graph, rest, active))
-    return Problem(
-        rest,
-        diffusion,
-        problem.budget,
-        None if problem.costs is None else problem.costs[kept],
-        problem.max_cost,
-        None if problem.values is None else problem.values[kept],
-        np.flatnonzero(np.isin(kept, problem.excluded)).astype(np.int32),
-    )
-
-
-def _raised_weights(graph: Graph, rest: Graph, active: np.ndarray) -> np.ndarray:
-    """Who withstood the weight w has a threshold uniform on (w, 1], so the other arcs grow by 1 / (1 - w)."""
-    withstood = np.bincount(graph.targets, graph.probabilities * active[graph.sources], graph.num_nodes)
-    left = np.bincount(rest.targets, rest.probabilities, rest.num_nodes)
-    room = np.maximum(1 - withstood[~active], left)  # rounded weights may sum to a little over 1
-    return rest.probabilities / np.where(room > 0, room, 1)[rest.targets]
-
-
-def with_something_to_win(problem: Problem) -> Problem:
-    """Once all that has a value is active, any seed is as good as another, and solvers may count nodes."""
-    return problem if problem.values is None or problem.values.any() else replace(problem, values=None)
