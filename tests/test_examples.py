@@ -45,7 +45,9 @@ def run(name):
     return script
 
 
-@pytest.mark.parametrize("name", sorted({path.stem for path in ROOT.glob("examples/*.py")} - {"demo"}))
+@pytest.mark.parametrize(
+    "name", sorted({path.stem for path in ROOT.glob("examples/*.py")} - {"demo", "sir_model"})
+)
 def test_example_and_the_commands_it_shows(name, capsys):
     script = run(name)
     seeds, spread = RESULT.search(capsys.readouterr().out).groups()

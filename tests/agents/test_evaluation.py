@@ -7,7 +7,7 @@ from scipy import stats
 import agents
 from im_gym import Graph, InputError, estimate_spread
 from im_gym.generators import ErdosRenyi
-from tests.support import exact_spread, three_hubs, tiny_graph
+from tests.support import exact_optimum, exact_spread, three_hubs, tiny_graph
 
 FINGERPRINTS = {
     "small-v1": "7d8c712946aed268",
@@ -92,3 +92,10 @@ def test_mistakes_are_refused_before_any_agent_runs(changes, cause):
     arguments = {"graphs": ["karate", "florentine"], "budget": 2, "reference": "degree"} | changes
     with pytest.raises(InputError, match=cause):
         agents.evaluate(lambda graph, budget: pytest.fail("it ran"), **arguments)
+
+
+def test_the_default_reference_is_near_the_optimum():
+    graph = tiny_graph(3)
+    (found,) = agents.evaluate("random", graph, 2, threads=1).results
+    assert found.reference == pytest.approx(exact_optimum(graph, 2, "ic"), rel=0.03)
+    assert found.spread == pytest.approx(exact_spread(graph, found.seeds, "ic"), abs=5 * found.stderr)
