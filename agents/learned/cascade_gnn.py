@@ -17,6 +17,8 @@ from im_gym.diffusion import Diffusion, resolve
 from im_gym.errors import InputError
 from im_gym.problem import Problem
 
+NODES_WORTH_THREADS = 20_000  # below this, threads mostly wait for each other, and badly so on a busy machine
+
 CASCADE_RECIPE = Recipe(
     steps=3000,
     graphs=lambda seed: [],  # drawn as the run goes
@@ -67,6 +69,10 @@ class CascadeGNN(LearnedAgent):
                 f"These weights are for threshold contagion, not for the model {problem.diffusion.name!r}. "
                 "Leave weights out, or train some under that model."
             )
+
+    def choose(self, task: Task) -> Iterable[int]:
+        is_small = task.graph.num_nodes < NODES_WORTH_THREADS
+        return super().choose(replace(task, threads=1) if is_small else task)
 
     def network_for(self, task: Task) -> GraphQNetwork:
         if self._follows_model and has_thresholds(task.diffusion):
