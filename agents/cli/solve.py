@@ -26,7 +26,7 @@ from im_gym import ImGymWarning, SpreadEstimate
 from im_gym.certificate import check_certifiable
 from im_gym.problem import Budget, Problem, count_seeds
 
-DEFAULT_AGENT = "belief"
+DEFAULT_AGENT = "auto"
 SEEDS_FILE_HELP = "The same from a file: one a line, or what --out wrote."
 
 evaluation_options = section(

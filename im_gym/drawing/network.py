@@ -17,10 +17,10 @@ from im_gym.problem import Problem
 
 SEED_COLOUR, GIVEN_COLOUR, REFUSED_COLOUR, ARC_COLOUR = "#d1361f", "#7b3294", "#6b6b6b", (0.3, 0.33, 0.38)
 INACTIVE_COLOUR, ACTIVE_COLOUR, NEW_COLOUR = "#ffffe5", "#225ea8", "#fdae27"
-NAMED_NODES, NAMED_SEEDS, NAME_LENGTH = 40, 12, 18
+NAMED_NODES, NAMED_SEEDS, NAME_LENGTH, NAME_SIZE = 40, 12, 18, 8
 CROWD = 2000
 BOX, SCALE_BOX, KEY_PLACE = (0.01, 0.085, 0.5, 0.85), (0.555, 0.5, 0.012, 0.32), (0.51, 0.17)
-X_RANGE, Y_RANGE = (-1.15, 1.15), (-1.06, 1.1)
+X_RANGE, Y_RANGE = (-1.15, 1.15), (-1.08, 1.13)
 
 
 class Scene(NamedTuple):
@@ -155,8 +155,7 @@ def _draw_arcs(axes: Axes, layout: Layout, sizes: np.ndarray, is_directed: bool)
     axes.add_collection(LineCollection(list(ends), colors=colours, linewidths=0.6, zorder=0), autolim=False)
     if not (is_directed and len(ends)):
         return
-    inches = np.multiply(BOX[2:], axes.figure.bbox.size) / axes.figure.dpi
-    point = max(np.ptp([X_RANGE, Y_RANGE], axis=1) / inches) / 72  # in the units of the places
+    point = _point(axes)
     moves = ends[:, 1] - ends[:, 0]
     along = moves / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1e-9)
     across, length = along[:, ::-1] * (1, -1), point * (7 if len(ends) < 200 else 5 if is_few else 4)
@@ -164,30 +163,46 @@ def _draw_arcs(axes: Axes, layout: Layout, sizes: np.ndarray, is_directed: bool)
     backs = tips - along * length
     heads = np.stack([tips, backs + 0.32 * length * across, backs - 0.32 * length * across], axis=1)
     fills = [(*ARC_COLOUR, shade + 0.3) for shade in shades]
-    level = 4 if len(layout.nodes) <= NAMED_NODES else 0.5  # where every node is named, names would hide them
-    axes.add_collection(
-        PolyCollection(list(heads), facecolors=fills, linewidths=0, zorder=level), autolim=False
-    )
+    polygons = PolyCollection(list(heads), facecolors=fills, linewidths=0, zorder=0.5)
+    axes.add_collection(polygons, autolim=False)
+
+
+def _point(axes: Axes) -> float:
+    """A printer's point in the units of the places."""
+    inches = np.multiply(BOX[2:], axes.figure.bbox.size) / axes.figure.dpi
+    return max(np.ptp([X_RANGE, Y_RANGE], axis=1) / inches) / 72
 
 
 def _write_names(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> None:
-    graph = scene.problem.graph
-    first = {*scene.seeds[:NAMED_SEEDS], *scene.problem.given[:NAMED_SEEDS].tolist()}
-    for node, place, size in zip(layout.nodes.tolist(), layout.places.tolist(), sizes, strict=True):
-        if len(layout.nodes) > NAMED_NODES and node not in first:
+    """Above the node, or on the side where the name covers the fewest names and named nodes."""
+    graph, nodes = scene.problem.graph, layout.nodes
+    first = [*scene.seeds[:NAMED_SEEDS], *scene.problem.given[:NAMED_SEEDS].tolist()]
+    named = np.flatnonzero(np.isin(nodes, first) | (len(nodes) <= NAMED_NODES))
+    centres, radii = layout.places / _point(axes), np.sqrt(sizes) / 2
+    taken = [(*centres[at], radii[at], radii[at]) for at in named]  # boxes: centre, half width, half height
+    gap = 6 if graph.provenance.directed and len(nodes) <= NAMED_NODES else 1  # room for arrowheads
+    for at in named:
+        if (text := _legible(graph.names[nodes[at]], graph.labels[nodes[at]])) is None:
             continue
-        for name in (graph.names[node], graph.labels[node]):
-            text = drawable(name, NAME_LENGTH)
-            if text.count("?") <= str(name).count("?"):  # better the label, or nothing, than a garbled name
-                axes.annotate(
-                    text,
-                    place,
-                    xytext=(0, size**0.5 / 2 + 1),
-                    textcoords="offset points",
-                    size=8,
-                    ha="center",
-                    va="bottom",
-                    parse_math=False,
-                    path_effects=[patheffects.withStroke(linewidth=2, foreground="white")],
-                )
-                break
+        half, boxes = np.array([0.3 * len(text), 0.55]) * NAME_SIZE, np.array(taken)
+        shifts = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)]) * (half + radii[at] + gap)
+        gaps = np.abs((centres[at] + shifts)[:, None] - boxes[:, :2]) - boxes[:, 2:] - half
+        shift = shifts[(gaps < 0).all(axis=2).sum(axis=1).argmin()]
+        taken.append((*(centres[at] + shift), *half))
+        axes.annotate(
+            text,
+            tuple(layout.places[at]),
+            xytext=tuple(shift),
+            textcoords="offset points",
+            size=NAME_SIZE,
+            ha="center",
+            va="center",
+            parse_math=False,
+            path_effects=[patheffects.withStroke(linewidth=2, foreground="white")],
+        )
+
+
+def _legible(*names: object) -> str | None:
+    """The first that the font can draw. Better nothing than a garbled name."""
+    texts = ((drawable(name, NAME_LENGTH), str(name)) for name in names)
+    return next((text for text, whole in texts if text.count("?") <= whole.count("?")), None)

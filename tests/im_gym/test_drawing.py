@@ -196,3 +196,11 @@ def test_a_large_graph_stays_still_while_a_cascade_grows(monkeypatch):
     assert set(map(tuple, late.nodes[late.arcs])) == among_active
     assert pdist(late.places).min() > 0.03
     assert np.linalg.norm(np.diff(late.places[late.arcs], axis=1), axis=2).mean() < 0.15  # at random, 0.9
+
+
+def test_the_names_of_close_seeds_do_not_cover_each_other(drawn):
+    graph = load_graph(nx.relabel_nodes(nx.grid_2d_graph(10, 10), "Household {}".format))
+    figure = drawn(graph, [f"Household {(4, 4)}", f"Household {(4, 5)}", f"Household {(5, 4)}"])
+    figure.draw_without_rendering()
+    boxes = [text.get_window_extent() for text in figure.axes[0].texts if len(text.get_text()) > 1]
+    assert [box.count_overlaps(boxes) for box in boxes] == [1, 1, 1]

@@ -40,7 +40,7 @@ def test_the_interval_is_that_of_the_mean(run):
 )
 def test_the_usual_agents(run, flags):
     results = run(f"{CERTAIN} {flags} --json").json["results"]
-    assert {"weighted-degree", "random"} <= {row["agent"] for row in results}
+    assert {"weighted-degree", "random", "auto"} <= {row["agent"] for row in results}
     assert len(results[0]["seeds"]) == 2
     assert all(row.get("cost", 0) <= 4 for row in results)
 

@@ -38,7 +38,7 @@ def rows(path):
 )
 def test_each_condition_moves_the_optimum(run, flags, seeds, spread):
     Path("bo.txt").write_text("Bo\n")
-    result = run(f"solve {CERTAIN} {flags} --agent celf --json").json
+    result = run(f"solve {CERTAIN} {flags} --json").json
     assert (set(result["seeds"]), result["spread"]) == (seeds, spread)
 
 

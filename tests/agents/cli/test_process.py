@@ -81,6 +81,7 @@ def test_a_terminal_sees_progress_and_the_result_stays_clean():
             shown += chunk
     os.close(screen)
     assert json.loads(process.communicate()[0])["seeds"] == ["Ada"]
+    assert b"Choosing seeds with auto: " in shown  # and then what the agent reports
     assert b"Simulating 10,000 cascades" in shown
 
 

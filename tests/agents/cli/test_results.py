@@ -37,6 +37,14 @@ def test_solve_finds_the_optimum_under_the_users_labels(run):
     assert outcome.err == ""
 
 
+def test_the_default_says_what_it_did_and_what_is_proved(run):
+    flags = "solve karate -k 2 --certify --runs 0"
+    lines, result = run(flags).lines, run(f"{flags} --json").json
+    assert (result["agent"], lines["method"]) == ("auto", result["details"]["method"])
+    share = int(lines["certified"].removeprefix("these seeds reach at least ").partition("% of the best")[0])
+    assert share <= 100 * result["certified_ratio"] < share + 1
+
+
 def test_printed_seeds_can_be_pasted_into_spread(run):
     lines = run(f"solve {CERTAIN} -k 2 --agent opim-c").out.splitlines()
     shown = dict(line.split(maxsplit=1) for line in lines)
