@@ -10,7 +10,8 @@ import numpy as np
 from im_gym.errors import InputError
 from im_gym.readers.options import Options
 from im_gym.readers.records import Attribute, Records, Report, is_mirrored, shown
-from im_gym.readers.tables.matrices import WIDEST_EDGE_LIST, could_be_edges, is_like_matrix, names_edges
+from im_gym.readers.tables.columns import names_edges
+from im_gym.readers.tables.squares import WIDEST_EDGE_LIST, could_be_edges, is_like_matrix
 
 _SETTLE = "Settle it with format='matrix' or format='edgelist'."
 

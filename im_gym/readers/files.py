@@ -24,6 +24,7 @@ _UNREAD = {
     rb"(?i)\*node data": "Netdraw VNA",
     rb"\(tlp ": "Tulip TLP",
     rb"(c\b.*+\s++)*+p \w++ \d++ \d++\s": "DIMACS",
+    rb"\S++ \d++\n(\S++ 0\n)*+\S++ \{['}]": "one of networkx's multiline adjacency lists",
     rb"version https://git-lfs": "a Git LFS pointer to a file that was not fetched",
     rb"(\([^()\n,]*+,[^()\n]*+\),?\n){2}": "a list of Python tuples",
 }

@@ -9,7 +9,7 @@ from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.options import COLUMNS, UNDIRECTED
 from im_gym.readers.options import FORMAT as FORMAT_OPTION
 from im_gym.readers.records import Records, Report, is_mirrored, is_number, to_number
-from im_gym.readers.tables.columns import plain
+from im_gym.readers.tables.columns import names_edges, plain
 from im_gym.readers.tables.lists import find_lead, read_lists, split_lists
 from im_gym.readers.tables.rows import Rows
 
@@ -23,8 +23,11 @@ _FEW_ROWS = 5
 def _recognises(document: Document) -> bool:
     table, is_named = document.table, _is_named(document)
     sample = table.rows[:_SAMPLE_ROWS]
+    if not len(sample) or (names_edges(table.names) and not _HEADING.fullmatch(plain(table.names[-1]))):
+        return False
     # In most lists of edges a source soon comes again.
-    if not len(sample) or (not is_named and 1.1 * len(sample.texts(0)[1]) < len(sample)):
+    is_ragged = sample.filled.min() < sample.filled.max()
+    if not (is_named and is_ragged) and 1.1 * len(sample.texts(0)[1]) < len(sample):
         return False
     rows, has_header = _rows(document)
     if len(rows) < 2 or (table.names and not has_header and rows.starts[0] >= table.rows.starts[0]):
@@ -99,7 +102,7 @@ def _rows(document: Document) -> tuple[Rows, bool]:
     if header is not None:
         return rows[int(header) :], False
     top = len(rows) - len(table.rows)
-    lists = list(split_lists(rows, top + 10 * _SAMPLE_ROWS))
+    lists = list(split_lists(rows, top + (10 * _SAMPLE_ROWS if top else 1)))
     for at, (_, *names) in enumerate(lists[: top + 1]):
         if names and all(_HEADING.fullmatch(plain(name)) for name in names):
             return rows[at + 1 :], len(names) > 1 or plain(names[0]).endswith("s")
@@ -111,13 +114,18 @@ def _rows(document: Document) -> tuple[Rows, bool]:
         if all(map(is_number, lists[at])) if is_numeric else is_lone or not nodes.isdisjoint(lists[at]):
             top = at
             nodes.update(lists[at])
-    first = lists[top] if top < len(lists) else []
-    if 0 < len(first) <= 2 and first[0] == str(len(rows) - top - 1):
-        counts = {str(int(rows.filled[top + 1 :].sum() - len(rows) + top + 1) // each) for each in (1, 2)}
-        top += (
-            len(first) == 2 and first[1] in counts and len(rows) > _FEW_ROWS and rows.filled.max() > 3
-        ) or (len(first) == 1 and first[0] in rows[top + 1 :].texts(0)[1])
-    return rows[top:], False
+    return rows[top + _counts_lines(rows[top:]) :], False
+
+
+def _counts_lines(rows: Rows) -> bool:
+    """Whether the first line is "n" or "n m", for the lines and the edges below it."""
+    first, below = rows.cells(0) if len(rows) else [], rows[1:]
+    if not 0 < len(first) <= 2 or first[0] != str(len(below)):
+        return False
+    if len(first) == 1:
+        return first[0] in below.texts(0)[1]  # or else it is a node without neighbours
+    arcs = int(below.filled.sum()) - len(below)
+    return first[1] in (str(arcs), str(arcs // 2)) and len(below) >= _FEW_ROWS and int(below.filled.max()) > 3
 
 
 def _read(document: Document, report: Report) -> Records:

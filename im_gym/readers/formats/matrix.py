@@ -15,20 +15,19 @@ from im_gym.readers.options import COLUMNS, UNDIRECTED
 from im_gym.readers.options import FORMAT as FORMAT_OPTION
 from im_gym.readers.records import Attribute, Records, Report, is_mirrored, is_number, listed, shown, to_tie
 from im_gym.readers.tables.columns import TOTALS, plain
-from im_gym.readers.tables.matrices import (
-    WIDEST_EDGE_LIST,
-    Layout,
-    corner_values,
-    could_be_edges,
-    find_layout,
-)
+from im_gym.readers.tables.matrices import Layout, corner_values, find_layout
+from im_gym.readers.tables.squares import WIDEST_EDGE_LIST, could_be_edges
 
 _NAME = re.compile(r"matrix|\.mat$")
 _BLOCK = 2**20  # cells that are held at once
 
 
 def _recognises(document: Document) -> bool:
-    layout = find_layout(document.table, _NAME.search(document.name) is not None)
+    layout = find_layout(document.table, False)
+    if layout is None and _NAME.search(document.name):
+        rows = document.table.all_rows
+        if 3 < len(rows) == rows.filled.min() == rows.filled.max():  # the name speaks only for a bare square
+            layout = find_layout(document.table, True)
     # Who says whether the first row is a header has said so of an edge list, unless the matrix agrees.
     header = document.options.header
     return layout is not None and header in (None, len(layout.body) < len(document.table.all_rows))

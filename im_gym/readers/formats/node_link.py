@@ -31,7 +31,7 @@ Item = dict[str, Any]
 
 def _read(document: Document, report: Report) -> Records:
     limits = document.options.limits
-    nodes, edges, settings = _parts(_parse(document.data[document.start :], limits))
+    nodes, edges, settings = _parts(_parse(document.data[document.start :], limits), {})
     if edges and not nodes and all(isinstance(edge, list) for edge in edges):
         records = read_rows_of_objects(edges, document.options.limits, report)
         records.format = "json"
@@ -80,47 +80,43 @@ def _parse(data: bytes, limits: Limits) -> Any:
     return values[0] if len(values) == 1 else values
 
 
-def _parts(content: Any) -> tuple[list[Any], list[Any], Item]:
-    """The nodes, the edges, and what is said of the whole graph."""
-    settings: Item = {}
-    while True:
-        if isinstance(content, list):
-            items = [item for item in content if isinstance(item, dict)]
-            if not any(
-                isinstance(item.get(key), list) for item in items for key in _NODES + _EDGES[:2]
-            ) or any("id" in item and "nodes" not in item for item in items):
-                return (*_sort_elements(content), settings)
-            if len(content) > 1:
-                raise InputError(f"it holds {len(content)} graphs. Save each in its own file.")
-            content = content[0]
-        if not isinstance(content, dict):
-            raise InputError("it is JSON without a graph. Give it a list of nodes and a list of links.")
-        own = {key.lower(): value for key, value in content.items()}
-        settings.update(own["options"] if isinstance(own.get("options"), dict) else {}, **own)
-        nodes, edges = (_member(own, keys) for keys in (_NODES, _EDGES))
-        if edges is None and nodes is not None and isinstance(own.get("adjacency"), list):
-            edges = list(_from_adjacency(nodes, own["adjacency"]))
-        if edges is not None or nodes is not None:
-            if edges is None and any(
-                isinstance(value, list) and value and key not in _NODES for key, value in own.items()
-            ):
-                break
-            return nodes or [], edges or [], settings
-        inner = next(
-            (own[key] for key in _WRAPPERS if own.get(key) and isinstance(own[key], dict | list)), None
+def _parts(content: Any, outer: Item) -> tuple[list[Any], list[Any], Item]:
+    """The nodes, the edges, and what is said of the whole graph, here or in the ``outer`` objects."""
+    if isinstance(content, list):
+        if not any(map(_is_graph, content)):
+            return (*_sort_elements(content), outer)
+        if len(content) > 1:
+            raise InputError(f"it holds {len(content)} graphs. Save each in its own file.")
+        content = content[0]
+    if not isinstance(content, dict):
+        raise InputError("it is JSON without a graph. Give it a list of nodes and a list of links.")
+    own = {key.lower(): value for key, value in content.items()}
+    settings = {**outer, **(own["options"] if isinstance(own.get("options"), dict) else {}), **own}
+    nodes, edges = _member(own, _NODES), _member(own, _EDGES)
+    if edges is not None:
+        return nodes or [], edges, settings
+    if nodes is not None:
+        if isinstance(own.get("adjacency"), list):
+            return nodes, list(_from_adjacency(nodes, own["adjacency"])), settings
+        # Any other list may be the edges under a name that is unknown here.
+        if not any(isinstance(value, list) and value for key, value in own.items() if key not in _NODES):
+            return nodes, [], settings
+    elif wrappers := [key for key in _WRAPPERS if own.get(key) and isinstance(own[key], dict | list)]:
+        return _parts(own[wrappers[0]], settings)
+    elif edges := _from_neighbours(content):
+        return (
+            list({str(node): node for node in [*content, *(edge["target"] for edge in edges)]}.values()),
+            edges,
+            {},
         )
-        if inner is not None:
-            content = inner
-        elif content and (edges := _from_neighbours(content)):
-            return (
-                list({str(node): node for node in [*content, *(edge["target"] for edge in edges)]}),
-                edges,
-                {},
-            )
-        else:
-            break
     raise InputError(
         f"it is JSON with the keys {listed(list(content))}, and no list of edges. Call that 'links'."
+    )
+
+
+def _is_graph(item: Any) -> bool:
+    return isinstance(item, dict) and any(
+        isinstance(item.get(key), list | dict) for key in (*_NODES, "edges")
     )
 
 

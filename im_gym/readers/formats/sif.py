@@ -27,7 +27,7 @@ def _recognises(document: Document) -> bool:
     is_named = document.name.endswith(".sif")
     sample = peek_rows(document.data, _dialect(document), 0, SAMPLE_ROWS)
     edges = sample[sample.filled > 1]
-    if not len(edges) or (edges.filled == 2).any():
+    if not len(edges) or is_number(edges.cell(-1, 1)) or (edges.filled == 2).any():
         return False
     if is_named:
         return (

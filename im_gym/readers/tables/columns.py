@@ -159,6 +159,14 @@ def is_about_time(name: str) -> bool:
     return _TIMES.fullmatch(plain(name)) is not None
 
 
+def names_edges(header: list[str]) -> bool:
+    """Whether a header is surely one of edges. Letters such as I and J, or id1 and id2, prove nothing."""
+    ends = named_ends(header[:1000])
+    return (ends is not None and ends[0] < WEAK) or any(
+        len(name) > 2 and weight_rank(name) is not None for name in header[:_MOST_MATCHES]
+    )
+
+
 def numbers_rows(name: str) -> bool:
     return _ROW_NUMBERS.fullmatch(plain(name)) is not None
 

@@ -117,6 +117,7 @@ def _without_filler(table: Table, ends: tuple[int, int], report: Report) -> Rows
     if len(rows) > 1 and all(_UNIT.fullmatch(rows.cell(0, end)) for end in ends):
         report.warn(f"Skipped {rows.quoted(0)}, which is no edge but part of the header.")
         rows = rows[1:]
+    rows = _without_nodeless(rows, ends, report)
     source, target = (table.names[end] for end in ends)
     if not is_number(source) and rows.data.find(source.encode(), rows.starts[0]) >= 0:
         repeats = rows.equals(ends[0], source) & rows.equals(ends[1], target)
@@ -124,6 +125,20 @@ def _without_filler(table: Table, ends: tuple[int, int], report: Report) -> Rows
             report.note(f"Skipped {repeats.sum()} repeat(s) of the header.")
             rows = rows[~repeats]
     return rows
+
+
+def _without_nodeless(rows: Rows, ends: tuple[int, int], report: Report) -> Rows:
+    """Templates fill some columns in advance, and people write remarks beside a table."""
+    # Reading the columns as text would slow down a long list of numbers.
+    if rows[:SAMPLE_ROWS].followed_by(rows[-SAMPLE_ROWS:]).integers(ends[0]) is not None:
+        return rows
+    nodeless = rows.equals(ends[0], "") & rows.equals(ends[1], "")
+    if not nodeless.any() or nodeless.all():
+        return rows
+    report.warn(
+        f"Skipped {nodeless.sum():,} row(s) without any node, such as {rows.quoted(int(nodeless.argmax()))}."
+    )
+    return rows[~nodeless]
 
 
 def _check_widths(table: Table, ends: tuple[int, int], options: Options) -> None:

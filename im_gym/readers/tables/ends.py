@@ -9,7 +9,7 @@ from im_gym.readers.tables.columns import ARROWS, CLOCK
 from im_gym.readers.tables.rows import Rows
 
 SAMPLE_ROWS = 1000
-_TIME_ROWS = 10_000
+_TIME_ROWS = 3000
 _EPOCHS = ((3e8, 4e9), (3e11, 4e12))  # seconds and milliseconds since 1970
 _INTERACTIONS = {
     "pp",

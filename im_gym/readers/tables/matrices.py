@@ -1,4 +1,4 @@
-"""Tells an adjacency matrix from a list of edges, and finds its names. A row influences its columns."""
+"""Finds an adjacency matrix and its names in a table. A row influences its columns."""
 
 from __future__ import annotations
 
@@ -10,12 +10,12 @@ from itertools import product
 import numpy as np
 
 from im_gym.readers.records import is_number, to_tie
-from im_gym.readers.tables.columns import TOTALS, WEAK, named_ends, plain, weight_rank
+from im_gym.readers.tables.columns import TOTALS, names_edges, plain
 from im_gym.readers.tables.dialects import TOP_ROWS
 from im_gym.readers.tables.headers import Table
 from im_gym.readers.tables.rows import Rows
+from im_gym.readers.tables.squares import WIDEST_EDGE_LIST, could_be_edges, is_like_matrix
 
-WIDEST_EDGE_LIST = 8  # a square of numbers that is wider than this is a matrix, whatever it holds
 _SAMPLE = 12
 _MOST_LEADING = 3  # columns up to that of the names
 _SERIES = re.compile(r"([A-Za-z.]{0,6}[ _]?)(\d{1,9})")
@@ -29,34 +29,6 @@ class Layout:
     first: int
     row_names: Sequence[str]
     column_names: Sequence[str]
-
-
-def is_like_matrix(values: np.ndarray) -> bool:
-    """Whether a square of numbers is an adjacency matrix rather than a few edges with their attributes."""
-    size, diagonal = len(values), values.diagonal()
-    if size > WIDEST_EDGE_LIST:
-        return True
-    if size < 3:
-        return bool((values[:, :2] % 1).any())
-    if not diagonal.any():
-        return True
-    is_even = bool((diagonal == diagonal[0]).all())
-    if size > 3 and (((values >= 0) & (values <= 1)).all() or (is_even and (values == values.T).all())):
-        return True
-    if size == 3 and (values[:, :2] % 1 == 0).all() and (values[:, 2] % 1).any():
-        return False
-    return not could_be_edges(values) and bool(
-        (values[:, :2] % 1).any() or 3 * (values == 0).sum() >= size**2 or np.isin(values, (0, 1)).all()
-    )
-
-
-def could_be_edges(values: np.ndarray) -> bool:
-    """Whether the first two columns make a list of edges without loops or repeats."""
-    pairs = values[:, :2]
-    is_whole = bool((pairs % 1 == 0).all())
-    return (
-        is_whole and bool((pairs[:, 0] != pairs[:, 1]).all()) and len(np.unique(pairs, axis=0)) == len(pairs)
-    )
 
 
 def corner_values(rows: Rows, first: int) -> np.ndarray:
@@ -80,11 +52,8 @@ def find_layout(table: Table, is_expected: bool) -> Layout | None:
         return None
     rows = table.all_rows
     tops = range(_count_above(rows) + 1)
-    for find in (
-        (_named_alike,)
-        if names_edges(table.names) and not is_expected
-        else (_named_alike, _square, _two_mode)
-    ):
+    has_edge_header = names_edges(table.names) and not is_expected
+    for find in (_named_alike,) if has_edge_header else (_named_alike, _square, _two_mode):
         for top in tops:
             if layout := find(rows, top, is_expected):
                 return layout
@@ -121,14 +90,6 @@ def _holds_numbers(rows: Rows, first: int) -> bool:
     """A slip or a column of remarks does not make a matrix something else."""
     cells = [cell for row in range(len(rows[:_SAMPLE])) for cell in rows.cells(row)[first:] if cell]
     return 3 * sum(np.isnan(to_tie(cell)) for cell in cells[: _SAMPLE**2]) < len(cells[: _SAMPLE**2])
-
-
-def names_edges(header: list[str]) -> bool:
-    """Letters such as I and J, or id1 and id2, prove nothing."""
-    ends = named_ends(header[:1000])
-    return (ends is not None and ends[0] < WEAK) or any(
-        len(name) > 2 and weight_rank(name) is not None for name in header[:WIDEST_EDGE_LIST]
-    )
 
 
 def _named_alike(rows: Rows, top: int, is_expected: bool) -> Layout | None:
@@ -183,70 +144,72 @@ def _numbers_are_names(
 
 def _square(rows: Rows, top: int, is_expected: bool) -> Layout | None:
     """A square of numbers from row ``top`` on: bare, or with names on one side, or unlike ones on both."""
-    margins = {
-        0,
-        next((at for at, cell in enumerate(rows.cells(-1)) if cell), 0),
-    }  # empty columns at the left
-    for margin, has_names, has_header in product(sorted(margins), (False, True), (False, True)):
-        body = rows[top + has_header :]
-        size, first = len(body), margin + has_names
-        width = first + size
-        remarks = _count_remarks(rows.cells(top)[width:], body, width) if has_header and size > 3 else 0
-        fits = (body.filled <= width + remarks) & (width <= body.widths)
-        # One line may be damaged, and gets its own error later.
-        if size < 3 - is_expected or (~fits).sum() > (size > WIDEST_EDGE_LIST):
+    indent = next((at for at, cell in enumerate(rows.cells(-1)) if cell), 0)
+    for margin, has_names, has_header in product(sorted({0, indent}), (False, True), (False, True)):
+        body, first = rows[top + has_header :], margin + has_names
+        width = first + len(body)
+        remarks = _count_remarks(rows.cells(top)[width:], body, width) if has_header else 0
+        if len(body) < 3 - is_expected or not _fills_square(body, margin, first, remarks):
             continue
-        if (
-            not has_header
-            and top
-            and rows.filled[top - 1] in (size, width)
-            and not is_number(rows.cell(top - 1, 0))
-        ):
-            continue  # the row above is a header
-        if body.filled.max() < width and "0" in body.cells(0):
-            continue  # a separator at the end of each line, in a matrix that writes out its zeros
-        if any(body.texts(at)[1] != [""] for at in range(margin)):
+        is_below_header = top > 0 and rows.filled[top - 1] in (len(body), width)
+        if not has_header and is_below_header and not is_number(rows.cell(top - 1, 0)):
             continue
         header = rows.cells(top)[margin : width if remarks else None] if has_header else []
-        header = header[1:] if has_names and len(header) > size else header
+        header = header[1:] if has_names and len(header) > len(body) else header
         names = _column(body, margin) if has_names else []
-        values = corner_values(body, first)[:, :size]
-        if names is None or not len(set(header) - {""}) == len(header) == size * has_header:
+        if names is None or not len(set(header) - {""}) == len(header) == len(body) * has_header:
             continue
-        if np.isnan(values[0]).any() or np.isnan(values[:, 0]).sum() > 1 or not _holds_numbers(body, first):
-            continue
-        sides = [side for side in (header, names) if side]
-        # Numbers are names only if they count, or else if the diagonal confirms it.
-        if any(is_number(side[0]) and not _counts(side) for side in sides) and (
-            size < 4 or values.diagonal().any()
-        ):
-            continue
-        chosen = [side for side in sides if not _is_made_up(side)] or sides[::-1]
-        if len(chosen) > 1 and not _is_made_up(header):
-            continue  # two modes, which happen to be of one size
-        values = np.nan_to_num(values)
-        if has_names and not (
-            has_header or is_expected or size > WIDEST_EDGE_LIST or _is_plainly_matrix(values)
-        ):
-            continue  # the names may be sources
-        is_named = size > 3 and bool(header) and not is_number(header[0]) and not could_be_edges(values)
-        is_named &= 4 * (values == 0).sum() >= values.size
-        if is_expected or (not names_edges(header) and (is_named or is_like_matrix(values))):
-            labels = chosen[0] if chosen else [str(node) for node in range(1, size + 1)]
+        values = np.nan_to_num(corner_values(body, first)[:, : len(body)])
+        labels = _square_labels(header, names, values, len(body))
+        if labels and (is_expected or _is_convincing(header, names, values)):
             return Layout(body, first, labels, labels + rows.cells(top)[width : width + remarks])
     return None
 
 
+def _fills_square(body: Rows, margin: int, first: int, remarks: int) -> bool:
+    """Whether each row has as many numbers from column ``first`` on as there are rows."""
+    width = first + len(body)
+    misfits = (body.filled > width + remarks) | (body.widths < width)
+    if misfits.sum() > (len(body) > WIDEST_EDGE_LIST):  # one damaged line gets its own error later
+        return False
+    if body.filled.max() < width and "0" in body.cells(0):
+        return False  # a separator at the end of each line, in a matrix that writes out its zeros
+    is_text = np.isnan(corner_values(body, first)[:, : len(body)])
+    if is_text[0].any() or is_text[:, 0].sum() > 1 or not _holds_numbers(body, first):
+        return False
+    return all(body.texts(at)[1] == [""] for at in range(margin))
+
+
+def _square_labels(header: list[str], names: list[str], values: np.ndarray, size: int) -> list[str] | None:
+    """What to call the nodes, or None where the header or the first column holds no names for them."""
+    sides = [side for side in (header, names) if side]
+    # Numbers are names only if they count, or else if the diagonal confirms it.
+    if any(is_number(side[0]) and not _counts(side) for side in sides) and (
+        size < 4 or values.diagonal().any()
+    ):
+        return None
+    chosen = [side for side in sides if not _is_made_up(side)]
+    if len(chosen) > 1:
+        return None  # two modes, which happen to be of one size
+    return (chosen or sides[::-1] or [[str(node) for node in range(1, size + 1)]])[0]
+
+
+def _is_convincing(header: list[str], names: list[str], values: np.ndarray) -> bool:
+    size = len(values)
+    if names and not header and size <= WIDEST_EDGE_LIST:  # the names may be sources
+        return not values.diagonal().any() or (size > 3 and bool(((values >= 0) & (values <= 1)).all()))
+    if names_edges(header):
+        return False
+    is_named = size > 3 and bool(header) and not is_number(header[0]) and not could_be_edges(values)
+    return (is_named and 4 * int((values == 0).sum()) >= values.size) or is_like_matrix(values)
+
+
 def _count_remarks(names: list[str], body: Rows, first: int) -> int:
     """How many columns of text follow the square."""
-    if len(names) > _MOST_LEADING:
+    if len(names) > _MOST_LEADING or len(body) <= 3:
         return 0
     columns = (body.texts(first + at)[1] for at in range(len(names)))
     return len(names) * all(any(cells) and not any(map(is_number, cells)) for cells in columns)
-
-
-def _is_plainly_matrix(values: np.ndarray) -> bool:
-    return not values.diagonal().any() or bool(((values >= 0) & (values <= 1)).all() and len(values) > 3)
 
 
 def _counts(names: Sequence[str]) -> bool:

@@ -99,6 +99,9 @@ def _lists_every_pair(records: Records) -> bool:
     nodes, rows = records.count, len(records.tails)
     if nodes < 3 or 3 * rows < nodes or rows > 1.1 * nodes**2:
         return False
+    sample = [len(np.unique(ends[:: rows // (5 * _SAMPLE) + 1])) for ends in (records.tails, records.heads)]
+    if sample[0] * (sample[1] - 1) > 3 * rows:  # a sample rules out most large graphs
+        return False
     sources, targets = (np.bincount(ends, minlength=nodes) > 0 for ends in (records.tails, records.heads))
     sides = int(sources.sum()), int(targets.sum())
     crossed = sides[0] * sides[1] - int((sources & targets).sum())

@@ -150,6 +150,7 @@ def test_resaved_tables(load, workbook, text):
         ("a,b,c,d,note\n" + BARE.replace("\n", ",hi\n"), "Ignored 'note'", KITE),
         (",a,b,c\na,0,1,1\nb,0,0,1\n", "Only one side.*'c'", "a>b a>c b>c"),
         (",x,y,z\na,1,0,0\nb,0,1,1\nc,0,0,0\n", "different nodes", "a>x b>y b>z"),
+        ("from,to,id\na,b,1\n,,2\nb,c,3\n", "without any node.*line 3", "a>b b>c"),
         ("Topic,Other topic\na,b\nb,c\n", "for a header", "a>b b>c"),
     ],
 )
@@ -178,6 +179,16 @@ def test_the_name_breaks_a_tie():
     stream = io.BytesIO(b"1 2 3\n2 3 4\n")
     stream.name = "friends.ADJLIST.gz"
     assert spelled(load_graph(stream)) == "1>2 1>3 2>3 2>4"
+
+
+@pytest.mark.parametrize("name", ["matrix.csv", "g.adjlist", "g.sif", "g.graph", "g.xlsx", "g.json"])
+@pytest.mark.parametrize(
+    "text", ["1 2\n2 3\n3 1\n", "1 2 .5\n2 3 .5\n3 1 .5\n", "1 2 1\n1 2 1\n2 3 1\n3 1 1\n"]
+)
+def test_the_name_does_not_overrule_the_content(name, text):
+    stream = io.StringIO(text)
+    stream.name = name
+    assert spelled(load_graph(stream)) == "1>2 2>3 3>1"
 
 
 def test_matrices_in_memory(arcs):
