@@ -46,7 +46,7 @@ def spelled(graph):
         ("1 2 3\n2 1 3\n3 1 2 4\n4 3\n", "adjlist", BOTH_WAYS),
         ("% kite\n4 4\n2 3\n1 3\n% next\n1 2 4\n3\n", "metis", BOTH_WAYS),
         ("4 4 11\n7 2 1 3 1\n7 1 1 3 1\n7 1 1 2 1 4 1\n7 3 1\n", "metis", BOTH_WAYS),
-        ("4 2\n3\n\n1 4\n3\n", "metis", "1>3 3>1 3>4 4>3"),
+        ("4 2\n3\n\n% next\n1 4\n3\n", "metis", "1>3 3>1 3>4 4>3"),
         ("a pp b c\nb pd c\nc pp d\ne\n", "sif", KITE),
         ("a\tacts on\tb\na\tacts on\tc\nb\tbinds\tc\nc\tbinds\td\n", "sif", KITE),
         ("t,i,j\n" + CONTACTS.replace(" ", ","), "edgelist", NUMBERED),
