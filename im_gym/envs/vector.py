@@ -24,6 +24,7 @@ from im_gym.envs.rendering import describe, frame_of
 from im_gym.envs.rewards import Pools, passing_stream
 from im_gym.envs.settings import fixed_settings
 from im_gym.errors import InputError
+from im_gym.graph import Graph
 from im_gym.problem import Budget
 
 Infos = dict[str, Any]
@@ -88,6 +89,11 @@ class InfluenceMaxVectorEnv(VectorEnv):
         self._pool_seeds = [0] * size
         self._begun, self._ended = np.zeros(size, bool), np.zeros(size, bool)
         self._renew_pools()
+
+    @property
+    def graph(self) -> tuple[Graph, ...]:
+        """Each env's current graph."""
+        return self.call("graph")
 
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None

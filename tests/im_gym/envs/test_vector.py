@@ -72,7 +72,7 @@ def test_episodes_on_one_graph_draw_one_pool(options, monkeypatch):
     monkeypatch.setattr(rewards, "make_objective", lambda *given: draws.append(1) or draw(*given))
     envs = InfluenceMaxVectorEnv(8, "karate", 9, rr_sets=300)
     envs.reset(seed=0, options=options)
-    assert len(set(envs.step([1] * 8)[1])) == len(draws) == 1
+    assert len(set(envs.step([1] * 8)[1])) == len(draws) == len(set(envs.graph)) == 1
 
 
 @pytest.mark.parametrize("name", ["one graph", "generated", "threshold"])
