@@ -84,3 +84,42 @@ def run_python(code):
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, timeout=200)
     assert done.returncode == 0, done.stderr
     return done.stdout.strip()
+
+
+def side_conditions(seed, kind, nodes=7):
+    """A budget and keywords with one kind of condition, or with "all" or "none"."""
+    rng = np.random.default_rng(seed)
+    barred = rng.permutation(nodes).tolist()
+    kinds = {
+        "costs": {"costs": rng.integers(1, 6, nodes) / 10, "max_cost": 0.6},
+        "values": {"values": rng.choice([0, 0, 1, 4.5], nodes) + np.eye(nodes)[seed % nodes]},
+        "exclude": {"exclude": barred[:2]},
+        "given": {"given": barred[2:3]},
+    }
+    chosen = {
+        key: value for name, own in kinds.items() if kind in (name, "all") for key, value in own.items()
+    }
+    return None if kind == "costs" else 2, chosen
+
+
+def exact_value(graph, seeds, model, conditions):
+    chances = exact_chances(graph, [*conditions.get("given", ()), *seeds], model)
+    return chances @ conditions.get("values", np.ones(graph.num_nodes))
+
+
+def is_permitted(seeds, budget, conditions):
+    barred = {*conditions.get("exclude", ()), *conditions.get("given", ())}
+    is_paid = (
+        "costs" not in conditions or conditions["costs"][list(seeds)].sum() < conditions["max_cost"] + 1e-9
+    )
+    return is_paid and len(seeds) <= (budget or len(seeds)) and not barred & set(seeds)
+
+
+def exact_best_value(graph, budget, model, conditions):
+    nodes = range(graph.num_nodes)
+    plans = (plan for size in nodes for plan in itertools.combinations(nodes, size + 1))
+    return max(
+        exact_value(graph, plan, model, conditions)
+        for plan in plans
+        if is_permitted(plan, budget, conditions)
+    )

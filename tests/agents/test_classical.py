@@ -6,8 +6,9 @@ import pytest
 
 import agents
 from agents.classical.sampling import imm_constants, log_binomial, opim_constants
-from im_gym import Graph, ImGymWarning, MemoryLimitError, certify, estimate_spread
+from im_gym import Graph, ImGymWarning, MemoryLimitError, certify, estimate_spread, load_graph
 from im_gym.generators import HeavyTailed
+from im_gym.rr_pool import RRPool
 from tests.support import exact_optimum, exact_spread, real_graph, tiny_graph
 
 
@@ -20,6 +21,41 @@ def test_constants_have_their_hand_computed_values():
         14,
         pytest.approx(10.6454, abs=1e-4),
     )
+
+
+def test_imm_draws_the_hand_computed_number_of_sets():
+    # The first guess, 500, is confirmed on 6,683,694 / 500 sets by a spread of 1,000. That proves an
+    # optimum of 1,000 / (1 + 0.1 * sqrt(2)) = 876.1, and 13,096,023 / 876.1 final sets follow.
+    star = Graph(1000, [0] * 999, range(1, 1000), 1.0)
+    assert agents.make("imm").solve(star, 10).details["samples"] == 13_368 + 14_949
+
+
+@pytest.mark.parametrize("name", ["imm", "opim-c"])
+def test_a_guarantee_rests_on_two_pools_with_different_sets(name, monkeypatch):
+    pools, grow_to = [], RRPool.grow_to
+
+    def note_and_grow(pool, *arguments):
+        pools.append(pool)
+        grow_to(pool, *arguments)
+
+    monkeypatch.setattr(RRPool, "grow_to", note_and_grow)
+    agents.make(name).select(Graph(50, [], []), 5)
+    first_roots = set()
+    for pool in dict.fromkeys(pools):
+        offsets, sets, _ = pool.coverage().index()
+        first_roots.add(tuple(np.arange(50).repeat(np.diff(offsets))[np.argsort(sets)[:32]]))
+    assert len(first_roots) == 2
+
+
+@pytest.mark.parametrize("model", ["ic", "lt"])
+def test_celf_is_not_flattered_by_an_estimate_with_the_same_seed(model):
+    # All nodes of a ring are alike, and reach 1 + 2 * (0.4 + 0.16 + ...) = 7 / 3 nodes.
+    ring, agent = load_graph(nx.cycle_graph(200), probabilities=0.4), agents.make("celf", worlds=64)
+    estimates = [
+        estimate_spread(ring, agent.select(ring, 1, model, seed), model, 64, seed, common_worlds=True).mean
+        for seed in range(25)
+    ]
+    assert np.mean(estimates) == pytest.approx(7 / 3, abs=0.15)
 
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
@@ -86,4 +122,4 @@ def test_belief_on_a_real_co_authorship_graph():
     graph = real_graph("cagr")
     seeds, greedy = (agents.make(name).select(graph, 50) for name in ("belief", "ris-greedy"))
     assert estimate_spread(graph, seeds).mean > 0.985 * estimate_spread(graph, greedy).mean
-    assert certify(graph, seeds).ratio >= 0.7
+    assert certify(graph, seeds).ratio >= 0.95

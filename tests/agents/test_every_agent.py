@@ -12,7 +12,8 @@ from im_gym.generators import Clustered
 from tests.support import run_python, three_hubs
 
 NAMES = list(agents.available())
-LEARNED = ["touplegdd", "touplegdd-plus", "s2v-dqn", "piano", "gcomb"]
+LEARNED = ["touplegdd", "touplegdd-plus", "s2v-dqn", "piano", "gcomb", "cascade-gnn"]
+SMALL = {"ris-greedy": {"rr_sets": 20_000}, "greedy": {"samples": 20_000}, "anneal": {"samples": 20_000}}
 EDGE_CASES = {
     "one node": Graph(1, [], []),
     "no arcs": Graph(4, [], []),
@@ -25,7 +26,7 @@ EDGE_CASES = {
 
 @cache
 def make(name):
-    return agents.make(name, **({"rr_sets": 20_000} if name == "ris-greedy" else {}))
+    return agents.make(name, **SMALL.get(name, {}))
 
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
@@ -51,7 +52,7 @@ def test_edge_cases_and_an_episode(name, model):
     assert info["spread"] == pytest.approx(estimate_spread(graph, seeds, model).mean, abs=2)
 
 
-@pytest.mark.parametrize("name", ["belief", "touplegdd-plus", "imm", "opim-c", "ris-greedy", "celf"])
+@pytest.mark.parametrize("name", ["auto", "belief", "touplegdd-plus", "imm", "opim-c", "ris-greedy", "celf"])
 def test_greedy_agents_see_overlap(name):
     assert set(make(name).select(three_hubs(), 2)) in ({0, 2}, {1, 2})
 

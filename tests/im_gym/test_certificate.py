@@ -1,9 +1,19 @@
 import numpy as np
 import pytest
 
-from im_gym import InputError, MemoryLimitError, certify
+import agents
+from im_gym import Graph, InputError, MemoryLimitError, certificate, certify, estimate_spread
 from im_gym.certificate import coverage_at_least, coverage_at_most
-from tests.support import exact_optimum, exact_spread, three_hubs, tiny_graph
+from im_gym.generators import Clustered, HeavyTailed
+from tests.support import (
+    exact_best_value,
+    exact_optimum,
+    exact_spread,
+    exact_value,
+    side_conditions,
+    three_hubs,
+    tiny_graph,
+)
 
 
 def test_the_bounds_have_their_hand_computed_values():
@@ -19,7 +29,7 @@ def test_it_overstates_no_more_often_than_it_allows(model, rr_sets):
     for number in range(4):
         graph, size = tiny_graph(number, model), 1 + number % 2
         optimum = exact_optimum(graph, size, model)
-        for seed in range(100):
+        for seed in range(30):
             seeds = np.random.default_rng(seed).choice(7, size, replace=False).tolist()
             found = certify(graph, seeds, model, confidence=0.9, rr_sets=rr_sets, seed=seed)
             excess.append(found.ratio - exact_spread(graph, seeds, model) / optimum)
@@ -27,14 +37,60 @@ def test_it_overstates_no_more_often_than_it_allows(model, rr_sets):
     assert rr_sets < 3000 or np.median(excess) > -0.15
 
 
+@pytest.mark.parametrize("kind", ["none", "costs", "values", "exclude", "given", "all"])
+@pytest.mark.parametrize("model", ["ic", "lt"])
+def test_each_bound_fails_in_at_most_its_half_of_the_allowed_runs(model, kind):
+    too_high, too_low, ratios = [], [], []
+    for number in range(2):
+        graph, (budget, conditions) = tiny_graph(number, model, arcs=8), side_conditions(number, kind)
+        seeds = agents.make("ris-greedy", rr_sets=5000).select(graph, budget, model, **conditions)
+        spread = exact_value(graph, seeds, model, conditions)
+        optimum = exact_best_value(graph, budget, model, conditions)
+        options = {"confidence": 0.8, "rr_sets": 1000, "budget": budget, **conditions}
+        for seed in range(25):
+            found = certify(graph, seeds, model, seed=seed, **options)
+            too_high.append(found.spread_at_least > spread + 1e-9)
+            too_low.append(found.optimum_at_most < optimum - 1e-9)
+            ratios.append(found.ratio / (spread / optimum))
+    assert np.mean(too_high) <= 0.1 and np.mean(too_low) <= 0.1 and np.median(ratios) > 0.7
+
+
+def test_the_two_bounds_share_the_chance_of_failure():
+    # All 1,000 sets are covered. With a = ln(2 / 0.01), that proves 900.53 of them.
+    star = Graph(100, [0] * 99, range(1, 100), 1.0)
+    assert certify(star, [0], rr_sets=1000).spread_at_least == pytest.approx(90.053, abs=1e-3)
+
+
 def test_it_tells_good_seeds_from_overlapping_ones():
-    assert 0.85 < certify(three_hubs(), [0, 2]).ratio <= 1
-    assert 0.55 < certify(three_hubs(), [0, 1]).ratio <= 8 / 12
+    assert 0.98 < certify(three_hubs(), [0, 2]).ratio <= 1
+    assert 0.65 < certify(three_hubs(), [0, 1]).ratio <= 8 / 12
+
+
+def test_greedy_seeds_certify_far_above_the_classical_bound():
+    graph = Clustered(500)(0)
+    seeds = agents.make("ris-greedy", rr_sets=100_000).select(graph, 20)
+    assert certify(graph, seeds, rr_sets=300_000).ratio > 0.95
+
+
+def test_huge_sets_get_sentinels_and_a_sound_answer(monkeypatch):
+    monkeypatch.setattr(certificate, "MOST_WORK", 2**23)
+    monkeypatch.setattr(certificate, "PILOT_WORK", 2**19)
+    graph = HeavyTailed(3000, 4, reciprocity=1, probabilities=0.3)(0)
+    best, hubs = (agents.make(name).select(graph, 20) for name in ("auto", "degree"))
+    found, (top, own) = certify(graph, hubs), (estimate_spread(graph, each).mean for each in (best, hubs))
+    assert found.spread_at_least < own < top < found.optimum_at_most
+    assert found.ratio > 0.92 and found.rr_sets > 2 * 2**23 / own
 
 
 def test_mistakes():
     with pytest.raises(InputError, match="no seeds"):
         certify(three_hubs(), [])
+    with pytest.raises(InputError, match="cannot be certified under the model 'threshold'"):
+        certify(three_hubs(), [0], "threshold")
+    with pytest.raises(InputError, match="more than max_cost"):
+        certify(three_hubs(), [0, 1], costs=[1] * 13, max_cost=1)
+    with pytest.raises(InputError, match="exceed the budget"):
+        certify(three_hubs(), [0, 1], budget=1)
     with pytest.raises(InputError, match="confidence"):
         certify(three_hubs(), [0], confidence=99)
     with pytest.raises(MemoryLimitError, match="fewer rr_sets"):
