@@ -170,9 +170,12 @@ class Agent(ABC):
 
     def policy(self, env: gym.Env, seed: int | None = 0) -> Policy:
         """A function from ``env``'s observations to actions. It plans, and follows the plan."""
-        return follow_plans(
-            env, lambda problem, own: self.solve_problem(problem, own).seeds, seed, self.nested, self.honours
-        )
+        threads = getattr(getattr(env, "unwrapped", None), "threads", None)
+
+        def plan(problem: Problem, own_seed: int) -> list[Hashable]:
+            return self.solve_problem(problem, own_seed, threads).seeds
+
+        return follow_plans(env, plan, seed, self.nested, self.honours)
 
     def play(self, env: gym.Env, seed: int | None = None) -> dict[str, Any]:
         """Reset ``env`` with ``seed``, play one episode, and return the last ``info``."""

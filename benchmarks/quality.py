@@ -1,8 +1,10 @@
-"""Each agent's spread as a percentage of greedy's, over 12 settings and 5 budgets of the real graphs.
+"""Each agent's spread as a percentage of a yardstick's, on the real graphs.
 
-    python benchmarks/quality.py belief touplegdd-plus touplegdd-plus,weights=untrained
+    python benchmarks/quality.py auto belief cascade-gnn cascade-gnn,weights=untrained
 
-Greedy is ris-greedy on up to 20 million RR sets. Every spread comes from fresh simulations.
+The yardstick is greedy on up to 20 million RR sets, or on 4,096 worlds where sets are too large for that.
+For the threshold cases it is the best of all agents named, and of auto. Every spread comes from fresh
+simulations, which are the same for all agents.
 """
 
 from __future__ import annotations
@@ -20,26 +22,50 @@ import numpy as np
 import agents
 import im_gym
 from im_gym import datasets
+from im_gym.checks import check_count, stream_seed
+from im_gym.diffusion import Diffusion, find_model
 from im_gym.escaping import spreadsheet_text, terminal_text
 from im_gym.files import write_atomically
+from im_gym.problem import count_seeds
 from im_gym.rr_pool import RRPool
 
-BUDGETS = (10, 20, 30, 40, 50)
-SETTINGS: dict[str, tuple[str | float, ...]] = {
-    "twitter": ("in-degree", 0.1, 0.5),
-    "wiki-1": ("in-degree", 0.1, 0.5),
-    "cagr": ("in-degree", 0.1),
-    "wiki-2": ("in-degree", 0.1),
-    "epinions": ("in-degree",),
-    "facebook": ("in-degree",),
-}
-GREEDY_SETS = 20_000_000
 FORMAT_VERSION = 1
+GREEDY_SETS, GREEDY_WORK, FEWEST_SETS, GREEDY_WORLDS = 20_000_000, 2.5e8, 1_000_000, 4096
+YARDSTICK_SEED, SCORING_SEED = stream_seed(0, "quality/yardstick"), stream_seed(0, "quality/scoring")
+
+Rule = str | float
+
+
+class Cases(NamedTuple):
+    """Each graph with its rules for probabilities, of which the first suits every model."""
+
+    settings: dict[str, tuple[Rule, ...]]
+    budgets: tuple[int | str, ...]
+    model: str
+
+
+_UNDIRECTED = ("jazz", "cora-ml", "netscience", "power-grid")
+CASES = {
+    "usual": Cases(
+        {
+            "twitter": ("in-degree", 0.1, 0.5),
+            "wiki-1": ("in-degree", 0.1, 0.5),
+            "cagr": ("in-degree", 0.1),
+            "wiki-2": ("in-degree", 0.1),
+            "epinions": ("in-degree",),
+            "facebook": ("in-degree",),
+        },
+        (10, 20, 30, 40, 50),
+        "ic",
+    ),
+    "hard": Cases(dict.fromkeys(_UNDIRECTED, ("in-degree", 0.1, 0.3, 0.5, 0.8)), (1, 5, 20, 50), "ic"),
+    "contagion": Cases(dict.fromkeys(_UNDIRECTED, ("in-degree",)), ("1%", "5%", "10%", "20%"), "threshold"),
+}
 
 
 class Row(NamedTuple):
     graph: str
-    probabilities: str | float
+    probabilities: Rule
     model: str
     budget: int
     agent: str
@@ -52,55 +78,81 @@ def make_agent(spec: str) -> agents.Agent:
     return agents.make(name, **({"weights": weights} if weights else {}))
 
 
-def spreads(graph: im_gym.Graph, lists: list[list[Hashable]], model: str, runs: int) -> list[float]:
+def seed_lists(
+    agent: agents.Agent, graph: im_gym.Graph, budgets: list[int], model: Diffusion
+) -> list[list[Hashable]]:
+    longest = agent.select(graph, budgets[-1], model)
+    shorter = [longest[:size] if agent.nested else agent.select(graph, size, model) for size in budgets[:-1]]
+    return [*shorter, longest]
+
+
+def greedy_lists(graph: im_gym.Graph, budgets: list[int], model: Diffusion) -> list[list[Hashable]]:
+    pool = RRPool(graph, model, YARDSTICK_SEED)
+    pool.grow_by_work(GREEDY_SETS, GREEDY_WORK)
+    if pool.num_sets >= FEWEST_SETS:
+        best = graph.labels_of(pool.coverage().greedy(budgets[-1])[0])
+    else:
+        best = agents.make("celf", worlds=GREEDY_WORLDS).select(graph, budgets[-1], model, YARDSTICK_SEED)
+    return [best[:budget] for budget in budgets]
+
+
+def spreads(graph: im_gym.Graph, lists: list[list[Hashable]], model: Diffusion, runs: int) -> list[float]:
     """The spread of each seed list. Prefixes of the last list share its simulations."""
-    totals = np.cumsum(im_gym.estimate_spread(graph, lists[-1], model, runs, seed=1).gains)
+
+    def estimate(seeds: list[Hashable]) -> im_gym.SpreadEstimate:
+        return im_gym.estimate_spread(graph, seeds, model, runs, SCORING_SEED, common_worlds=True)
+
+    totals = np.cumsum(estimate(lists[-1]).gains)
     return [
-        float(totals[len(seeds) - 1])
-        if seeds == lists[-1][: len(seeds)]
-        else im_gym.estimate_spread(graph, seeds, model, runs, seed=1).mean
+        float(totals[len(seeds) - 1]) if seeds == lists[-1][: len(seeds)] else estimate(seeds).mean
         for seeds in lists
     ]
 
 
-def measure(name: str, probabilities: str | float, specs: list[str], model: str, runs: int) -> Iterator[Row]:
-    graph = datasets.load_dataset(name, download=False, probabilities=probabilities)
+def measure(
+    name: str, rule: Rule, cases: Cases, specs: list[str], model: Diffusion, runs: int
+) -> Iterator[Row]:
+    graph = datasets.load_dataset(name, download=False, probabilities=rule)
     runs = runs if graph.num_nodes < 50_000 else max(runs // 10, 1)
-    pool = RRPool(graph, model, seed=0)
-    pool.grow_within_limit(GREEDY_SETS)
-    best = graph.labels_of(pool.coverage().greedy(BUDGETS[-1])[0])
-    del pool
-    greedy = spreads(graph, [best[:budget] for budget in BUDGETS], model, runs)
+    budgets = [count_seeds(budget, graph.num_nodes) for budget in cases.budgets]
+    found = {
+        spec: spreads(graph, seed_lists(make_agent(spec), graph, budgets, model), model, runs)
+        for spec in dict.fromkeys(specs if model.has_rr_sets else [*specs, "auto"])
+    }
+    if model.has_rr_sets:
+        yardstick = spreads(graph, greedy_lists(graph, budgets, model), model, runs)
+    else:
+        yardstick = np.max(list(found.values()), axis=0).tolist()
     for spec in specs:
-        agent = make_agent(spec)
-        longest = agent.select(graph, BUDGETS[-1], model)
-        lists = [
-            longest[:size] if agent.nested else agent.select(graph, size, model) for size in BUDGETS[:-1]
-        ]
-        found = spreads(graph, [*lists, longest], model, runs)
-        for budget, spread, top in zip(BUDGETS, found, greedy, strict=True):
-            yield Row(
-                name, probabilities, model, budget, spec, round(spread, 2), round(100 * spread / top, 2)
-            )
+        for budget, spread, top in zip(budgets, found[spec], yardstick, strict=True):
+            yield Row(name, rule, model.name, budget, spec, round(spread, 2), round(100 * spread / top, 2))
 
 
-def main() -> None:
+def main(words: list[str] | None = None) -> None:
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
     parser.add_argument("agents", nargs="+", metavar="AGENT[,weights=W]")
     parser.add_argument(
-        "--model", choices=("ic", "lt"), default="ic", help="lt takes the in-degree settings only"
+        "--cases",
+        choices=CASES,
+        default="usual",
+        help="usual: 60 rows; hard: 80, with k from 1 and p up to 0.8; contagion: 16, under thresholds",
+    )
+    parser.add_argument(
+        "--model", help="by default that of the cases; any other takes in-degree settings only"
     )
     parser.add_argument(
         "--runs", type=int, default=100_000, help="simulations per spread; a tenth on Epinions"
     )
     parser.add_argument("--out", help="a CSV file for every row")
-    arguments = parser.parse_args()
+    arguments = parser.parse_args(words)
+    cases, runs = CASES[arguments.cases], check_count("--runs", arguments.runs)
+    model = find_model(arguments.model or cases.model)
     rows: list[Row] = []
-    for name, settings in SETTINGS.items():
-        for probabilities in settings if arguments.model == "ic" else settings[:1]:
-            rows += measure(name, probabilities, arguments.agents, arguments.model, arguments.runs)
+    for name, rules in cases.settings.items():
+        for rule in rules if model is find_model(cases.model) else rules[:1]:
+            rows += measure(name, rule, cases, arguments.agents, model, runs)
     if arguments.out:
         text = io.StringIO()
         lines = [(*row._replace(agent=spreadsheet_text(row.agent)), FORMAT_VERSION) for row in rows]

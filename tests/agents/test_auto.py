@@ -48,7 +48,7 @@ def test_it_finds_the_optimum_of_tiny_graphs(model, kind, little_work):
 def test_it_escapes_the_trap_that_greedy_falls_into():
     # Node 2 reaches 8 of the 14 followers, half from each side; nodes 0 and 1 reach 7 each.
     left, right = range(3, 10), range(10, 17)
-    graph = Graph(17, [0] * 7 + [1] * 7 + [2] * 8, [*left, *right, *left[:4], *right[:4]], 1.0)
+    graph = Graph(30, [0] * 7 + [1] * 7 + [2] * 8, [*left, *right, *left[:4], *right[:4]], 1.0)
     assert agents.make("ris-greedy", rr_sets=50_000).select(graph, 2)[0] == 2
     assert set(AUTO.select(graph, 2)) == {0, 1}
 

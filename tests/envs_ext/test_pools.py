@@ -87,7 +87,8 @@ def test_the_dual_lies_between_the_optimum_and_a_little_above_the_linear_program
         key=lambda plan: members[plan].any(axis=0).sum(),
     )
     optimum = members[best].any(axis=0).sum()
-    assert optimum <= most_coverage(coverage, problem, best) <= 1.04 * linear_optimum(members, problem)
+    slack = 1.08 if priced else 1.02  # two limits are merged into one
+    assert optimum <= most_coverage(coverage, problem, best) <= slack * linear_optimum(members, problem)
     assert optimum <= most_coverage(coverage, problem, [int(problem.eligible.argmax())])
 
 

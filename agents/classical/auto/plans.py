@@ -13,7 +13,8 @@ from im_gym.problem import Problem
 from im_gym.rr_pool import RRPool
 
 NODES_AT_ONCE = 256  # Ctrl-C is heard between them
-MOST_STARTS = 24
+MOST_STARTS = 32
+FEW_NODES = 18  # so few to choose from that every choice is tried
 
 
 class Plan:
@@ -43,14 +44,35 @@ class Plan:
 
         :param work: Entries to look at. What swaps leave of it goes into greedy runs from other first seeds.
         """
+        if np.count_nonzero(self.problem.eligible) <= FEW_NODES:
+            return self._in_order(self._best_of_all())
         plans = [self._swapped(seeds, work) for seeds in (self.seeds, rival) if seeds]
-        effort_each = 1 + self._entries * (4 if self.problem.costs is None else 8)
+        effort_each = 1 + self._entries * 3
         if self.problem.budget > 1:
             starts = self.strongest(min(int(work / effort_each), MOST_STARTS))
             plans += [
                 self._swapped(self._completed([node]), work) for node in starts if node != self.seeds[0]
             ]
         return self._in_order(max(plans, key=self.objective.score))
+
+    def _best_of_all(self) -> list[int]:
+        """A choice of nodes is a bit mask. It misses the sets whose nodes all lie in its complement."""
+        problem, (offsets, sets, num_ids) = self.problem, self.objective.coverage.index()
+        nodes, masks = np.flatnonzero(problem.eligible).tolist(), np.zeros(num_ids, np.int32)
+        for bit, node in enumerate(nodes):
+            masks[sets[offsets[node] : offsets[node + 1]]] |= 1 << bit
+        within, costs = np.bincount(masks, minlength=1 << len(nodes)), np.zeros(1)
+        for bit, node in enumerate(nodes):
+            halves = within.reshape(-1, 2, 1 << bit)
+            halves[:, 1] += halves[:, 0]
+            costs = np.concatenate([costs, costs + problem.cost_of([node])])
+        sizes = np.bitwise_count(np.arange(len(within)))
+        fewest = problem.budget if problem.costs is None else 1
+        choices = np.flatnonzero(
+            (fewest <= sizes) & (sizes <= problem.budget) & (costs <= problem.cost_limit)
+        )
+        best = int(choices[np.lexsort((costs[choices], within[::-1][choices]))[0]])
+        return [node for bit, node in enumerate(nodes) if best >> bit & 1]
 
     def _completed(self, seeds: list[int]) -> list[int]:
         rest = self.problem.after(seeds)
