@@ -5,7 +5,7 @@ from __future__ import annotations
 from agents.base import CONDITIONS, Agent, Task
 from agents.classical import annealing
 from agents.classical.greedy import plain_greedy, sampled_objective
-from agents.classical.landscapes import SCORE_WORK, Terrain, is_contagion
+from agents.classical.landscapes import Terrain, is_contagion, score_work
 from agents.registry import make
 from im_gym.checks import check_count, stream_seed
 from im_gym.errors import InputError
@@ -13,8 +13,7 @@ from im_gym.problem import Problem
 from im_gym.rr_pool import MEMORY_LIMIT
 
 MOST_WORK = 3 * 10**8
-SCORES_PER_SEED = 200
-MOST_SCORES = 3000
+FEWEST_SCORES, MOST_SCORES_PER_SEED = 150, 500  # of a user's model
 
 
 class Anneal(Agent):
@@ -64,7 +63,8 @@ class Anneal(Agent):
         if has_kernel:
             schedule = annealing.DIMINISHING if task.diffusion.has_rr_sets else annealing.CONTAGION
         else:
-            schedule, work = annealing.UNKNOWN, SCORE_WORK * min(SCORES_PER_SEED * task.budget, MOST_SCORES)
+            schedule, each = annealing.UNKNOWN, score_work(problem, objective)
+            work = min(max(MOST_WORK, FEWEST_SCORES * each), MOST_SCORES_PER_SEED * task.budget * each)
         effort = annealing.Effort(work=work) if self.moves is None else annealing.Effort(moves=self.moves)
         seed = stream_seed(task.seed, "anneal")
         plan = annealing.cool(terrain, start, schedule, effort, seed, annealing.reporter())

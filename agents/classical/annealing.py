@@ -73,7 +73,7 @@ def suitable_work(problem: Problem, most: int) -> int:
     processor's caches, where each step takes longer."""
     graph = problem.graph
     size = (graph.num_edges + 4 * graph.num_nodes) * problem.budget
-    return int(most * min(max(size / FULL_SIZE, 0.005), 1) / min(1 + graph.num_nodes / CACHED_NODES, 2))
+    return int(most * min(max(size / FULL_SIZE, 0.005), 1) / min(1 + graph.num_nodes / CACHED_NODES, 4))
 
 
 def reporter() -> Callable[[float], bool]:

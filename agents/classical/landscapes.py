@@ -18,7 +18,7 @@ from im_gym.problem import Problem
 
 COST_UNITS = 2**60
 ROUNDING = 1e-11  # sums of values drift a little as seeds come and go
-SCORE_WORK = 100_000  # what one score of a user's model counts as
+SIMULATION_WORK = 3000  # the least that one run of a user's model counts as
 ORDERING_ROUNDS = 64
 ORDERING_WORK = 10**8
 
@@ -26,6 +26,11 @@ ORDERING_WORK = 10**8
 def is_contagion(diffusion: Diffusion) -> bool:
     """Whether the threshold kernel runs this model. A subclass may simulate in its own way."""
     return type(diffusion).objective is Threshold.objective
+
+
+def score_work(problem: Problem, objective: Objective) -> int:
+    """The work that one score on simulations counts as: a pass over the graph for each."""
+    return objective.samples * max(problem.graph.num_nodes + problem.graph.num_edges, SIMULATION_WORK)
 
 
 class Terrain:
@@ -60,7 +65,7 @@ class Terrain:
             return cls(problem, partial(Covering, *index), np.diff(index[0]), math.inf)
         graph = problem.graph
         reach = graph.probabilities if problem.diffusion.uses_probabilities else 1.0
-        new_landscape = partial(Scored, objective.score, SCORE_WORK)
+        new_landscape = partial(Scored, objective.score, score_work(problem, objective))
         return cls(problem, new_landscape, _promise(problem, reach), problem.total_value)
 
     @classmethod
@@ -140,8 +145,9 @@ class Terrain:
         return [node for node in seeds if node not in idle]
 
     def _in_order(self, seeds: list[int]) -> list[int]:
-        """Many seeds are placed a batch at a time, and the rest stay as they are once the work is spent."""
-        landscape, ordered, waiting = self.new_landscape(), [], list(seeds)
+        """Many seeds are placed a batch at a time, and the rest go by promise once the work is spent."""
+        by_promise = np.argsort(-self._promise[np.searchsorted(self._nodes, seeds)], kind="stable")
+        landscape, ordered, waiting = self.new_landscape(), [], [seeds[place] for place in by_promise]
         until, batch = landscape.work + ORDERING_WORK, -(-len(seeds) // ORDERING_ROUNDS)
         while waiting and landscape.work < until:
             waiting.sort(key=lambda node: -landscape.gain(node) if landscape.work < until else math.inf)

@@ -153,7 +153,7 @@ def test_anneal_makes_its_moves_from_its_start():
     assert len(fingerprints) == 3
 
 
-@pytest.mark.parametrize("budget", [12, 24])
+@pytest.mark.parametrize("budget", [12, 20])  # 20 seeds reach every node, which ends the search
 def test_the_search_reports_and_does_not_depend_on_threads(monkeypatch, budget):
     monkeypatch.setattr(contagion, "MOST_WORK", 2 * 10**7)
     monkeypatch.setattr(contagion, "MOVES_PER_SEED", 20)
@@ -161,7 +161,7 @@ def test_the_search_reports_and_does_not_depend_on_threads(monkeypatch, budget):
     with progress.listening(heard.append):
         alone, shared = (Search().solve(graph, budget, "threshold", 5, threads) for threads in (1, 3))
     assert (alone.seeds, alone.details) == (shared.seeds, shared.details)
-    assert "crossed" in alone.details["method"]
+    assert int(alone.details["method"].split()[-2]) > 2, "too few runs to share among threads"
     assert any(line.startswith("annealing") for line in heard)
 
 

@@ -62,7 +62,7 @@ class _Search:
         self.rng = np.random.default_rng(stream_seed(task.seed, "contagion"))
         self.work = suitable_work(task.problem, MOST_WORK)
         self.plans: list[Plan] = []
-        self.moves, self.spent, self.report = 0, 0.0, reporter()
+        self.runs, self.moves, self.spent, self.report = 0, 0, 0.0, reporter()
 
     @property
     def is_perfect(self) -> bool:
@@ -80,13 +80,18 @@ class _Search:
             return "the exact gain of every node, which proves this seed the best"
         if self.is_perfect:
             return "greedy on exact gains, which reached every node that can be reached"
+        self.anneal()
+        runs = f"{self.runs} run{'s' * (self.runs > 1)}"
+        return f"greedy on exact gains, then {self.moves:,} moves of annealing in {runs}"
+
+    def anneal(self) -> None:
         self.perform([Run(self.plans[0].seeds, PILOT, PILOT_SHARE * self.work)])
         by_moves = self.moves / PILOT_SHARE / (MOVES_PER_SEED * len(self.plans[0].seeds))
         by_size = self.work / (WORK_PER_NODE * self.problem.graph.num_nodes)
         runs = min(int(EXPLORING_SHARE * min(by_moves, by_size)), MOST_RUNS)
         if runs < 2:
             self.perform([Run(self.plans[0].seeds, CONTAGION, self.work - self.spent)])
-            return f"greedy on exact gains, then {self.moves:,} moves of annealing"
+            return
         short = [self.exploration(number, EXPLORING_SHARE * self.work / runs) for number in range(runs)]
         self.perform([Run(self.plans[0].seeds, CONTAGION, LONG_SHARE * self.work), *short])
         rounds = math.ceil(runs / 2.5)
@@ -94,7 +99,6 @@ class _Search:
         for left in range(rounds, 0, -1):
             del self.plans[2 * left :]
             self.perform([self.crossing(each) for _ in range(CROSSINGS_AT_ONCE)])
-        return f"greedy on exact gains, then {self.moves:,} moves of annealing, in runs that were crossed"
 
     def exploration(self, number: int, work: float) -> Run:
         start = self.plans[0].seeds
@@ -163,6 +167,7 @@ class _Search:
 
         run_each([serve] * min(self.threads, len(runs)))
         for place in range(min(perfect) + 1):
+            self.runs += 1
             self.moves += found[place].moves
             self.spent += runs[place].work
             self.keep(found[place])
