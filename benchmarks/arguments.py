@@ -12,12 +12,14 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from agents.cli.options import parse_value
-from benchmarks.cells import Spec
+from benchmarks import models
+from benchmarks.cells import ModelSpec, Spec
 from benchmarks.presets import EXPERIMENTS, PRESETS, Settings
 from im_gym import InputError
-from im_gym.checks import MODELS, check_choice, check_count
+from im_gym.checks import check_choice, check_count
+from im_gym.diffusion import MODELS
 
-DESCRIPTION = """Run the experiments of the ToupleGDD paper and write tables, figures and a report.
+DESCRIPTION = """Compare agents in several experiments, and write tables, figures and a report.
 Run the same command again to resume. Lists take spaces or commas; flags override the preset."""
 
 
@@ -38,7 +40,9 @@ def _parser() -> argparse.ArgumentParser:
     add("--repeats", type=int, metavar="N", help="repeat with N random seeds, counting up from the first")
     add("--seeds", nargs="+", metavar="SEED", help="the random seed of each repeat")
     add("--runs", type=int, metavar="N", help="simulations behind each spread")
-    add("--model", choices=MODELS, help="independent cascade or linear threshold")
+    add("--model", metavar="MODEL", help=f"{', '.join(MODELS)}, or module:attribute for your own")
+    add("--threshold", metavar="X", help="the active neighbours a node needs: 2, 30%%, or a node column")
+    add("--adaptive-episodes", type=int, metavar="N", help="episodes behind each adaptive spread")
     add("--certify", choices=("largest", "all", "none"), help="the budgets that get a certificate")
 
     add = parser.add_argument_group("reading graphs").add_argument
@@ -69,9 +73,9 @@ def parse(arguments: Sequence[str]) -> tuple[Settings, argparse.Namespace]:
     flags = _parser().parse_args(arguments)
     preset = PRESETS[flags.preset]
     flags.out = flags.out or Path("results", flags.preset)
-    for name in ("repeats", "runs", "training_runs", "episodes", "jobs", "threads"):
+    for name in ("repeats", "runs", "training_runs", "episodes", "adaptive_episodes", "jobs", "threads"):
         if getattr(flags, name) is not None:
-            check_count(_flag(name), getattr(flags, name), 2 if name == "runs" else 1)
+            check_count(_flag(name), getattr(flags, name), 2 if name in ("runs", "adaptive_episodes") else 1)
     if flags.timeout is not None and not flags.timeout > 0:
         raise InputError(f"--timeout must be a positive number of seconds, not {flags.timeout:g}.")
     if flags.jobs and flags.scheduler:
@@ -92,10 +96,10 @@ def parse(arguments: Sequence[str]) -> tuple[Settings, argparse.Namespace]:
     if flags.experiments:
         chosen = [check_choice("--experiments", name, EXPERIMENTS) for name in _items(flags.experiments)]
         given["experiments"] = tuple(name for name in EXPERIMENTS if name in chosen)
-    given["agents"] = (
-        *(_specs(flags.agents, _full_label) or preset.agents),
-        *_specs(flags.add_agents, _full_label),
-    )
+    instead, beside = _specs(flags.agents, _full_label), _specs(flags.add_agents, _full_label)
+    for name in ("agents", "threshold_agents", "adaptive_agents"):
+        given[name] = (*(instead or getattr(preset, name)), *beside)
+    given["threshold_budgets"] = given["adaptive_budgets"] = given["budgets"]
     given["graphs"] = _graphs(flags.graphs)
     given["training_graph"] = flags.training_graph and _graphs([flags.training_graph])[0]
     reading = {
@@ -103,7 +107,25 @@ def parse(arguments: Sequence[str]) -> tuple[Settings, argparse.Namespace]:
         "probabilities": flags.probabilities and _value(flags.probabilities),
     }
     given["graph_options"] = {name: value for name, value in reading.items() if value is not None}
-    return replace(preset, **{name: value for name, value in given.items() if value is not None}), flags
+    settings = replace(preset, **{name: value for name, value in given.items() if value is not None})
+    if not flags.report_only:
+        _check_use(settings, flags)
+    return settings, flags
+
+
+def _check_use(settings: Settings, flags: argparse.Namespace) -> None:
+    """Refuse a model that cannot be built, and a flag that none of the experiments would read."""
+    used = set(map(settings.model_of, settings.experiments))
+    for model in used:
+        models.build(model)
+    if flags.threshold is not None and all(model.threshold is None for model in used):
+        models.build(ModelSpec(settings.model, flags.threshold))  # says why it plays no part
+    if flags.model and models.build(ModelSpec(flags.model)) not in (
+        models.build(ModelSpec(model.name)) for model in used
+    ):
+        raise InputError("The experiment threshold has a model of its own. Leave out --model.")
+    if flags.adaptive_episodes and "adaptive" not in settings.experiments:
+        raise InputError("--adaptive-episodes is for the experiment adaptive. Add that to --experiments.")
 
 
 def _flag(name: str) -> str:
@@ -153,7 +175,7 @@ def _specs(words: Sequence[str] | None, label_of: Callable[[Spec], str]) -> list
 
 
 def _full_label(spec: Spec) -> str:
-    return ", ".join([spec.name, *(f"{name}={value}" for name, value in spec.options.items())])
+    return spec.request
 
 
 def _graphs(words: Sequence[str] | None) -> tuple[Spec, ...]:

@@ -6,7 +6,7 @@ import json
 import traceback
 from dataclasses import asdict, dataclass, field, replace
 from hashlib import blake2b
-from typing import Any
+from typing import Any, NamedTuple
 
 Json = dict[str, Any]
 
@@ -39,8 +39,20 @@ class Spec:
     def __hash__(self) -> int:
         return hash((self.name, self.label))
 
+    @property
+    def request(self) -> str:
+        """The name with its options."""
+        return ", ".join([self.name, *(f"{name}={value}" for name, value in self.options.items())])
+
     def having(self, label: str = "", **options: Any) -> Spec:
         return replace(self, options=self.options | options, label=label or self.label)
+
+
+class ModelSpec(NamedTuple):
+    """A diffusion model, as ``--model`` and ``--threshold`` name it."""
+
+    name: str
+    threshold: str | None = None
 
 
 @dataclass(frozen=True)
@@ -54,7 +66,11 @@ class Training:
 
 @dataclass(frozen=True)
 class Cell:
-    """``fingerprints`` holds those of the code, the agent and the graphs, as the run was planned."""
+    """``fingerprints`` holds those of the code, the agent and the graphs, as the run was planned.
+
+    :param rounds: Score the seeds also as DeepIM does, which stops after so many rounds.
+    :param episodes: Play so many episodes of the adaptive env, in place of ``runs`` simulations.
+    """
 
     agent: Spec
     graph: Spec
@@ -66,6 +82,13 @@ class Cell:
     runs: int
     threads: int
     training: Training | None = None
+    threshold: str | None = None
+    rounds: int | None = None
+    episodes: int = 0
+
+    @property
+    def model_spec(self) -> ModelSpec:
+        return ModelSpec(self.model, self.threshold)
 
     @property
     def key(self) -> str:

@@ -9,12 +9,13 @@ import numpy as np
 
 from im_gym import Graph, estimate_spread
 from im_gym.checks import stream_seed
+from im_gym.diffusion import Model, resolve
 
 BATCHES = 25
 
 
 def spreads(
-    graph: Graph, seed_lists: Sequence[list[Hashable]], model: str, runs: int, seed: int, threads: int
+    graph: Graph, seed_lists: Sequence[list[Hashable]], model: Model, runs: int, seed: int, threads: int
 ) -> list[tuple[float, float]]:
     """Each list's mean spread and its standard error.
 
@@ -22,6 +23,8 @@ def spreads(
     with, at no cost and with the very same result. The simulator reports only means for those, which is why
     the error comes from the scatter between batches.
     """
+    if not resolve(model).is_random:
+        return [(estimate_spread(graph, seeds, model, 1, 0, threads).mean, 0.0) for seeds in seed_lists]
     sizes = np.array([len(part) for part in np.array_split(np.arange(runs), min(BATCHES, runs))])
     streams = [stream_seed(seed, f"benchmark/{batch}") for batch in range(len(sizes))]
     totals: dict[tuple[Hashable, ...], np.ndarray] = {}

@@ -5,6 +5,8 @@ from __future__ import annotations
 import inspect
 import os
 
+import numpy as np
+
 from benchmarks.cells import Spec, digest
 from im_gym import Graph, InputError, datasets, load_graph
 from im_gym.errors import MissingFileError
@@ -15,6 +17,10 @@ GENERATED = {
     "generated-sparse": HeavyTailed(800, edges_per_node=1.4),
     "generated-clustered": Clustered(4000),
     "generated-heavy-tailed": HeavyTailed(7000, edges_per_node=15),
+    "generated-dense": Clustered(200, largest_team=30, team_exponent=2.2),
+    "generated-citations": HeavyTailed(2800, 2.8, 2.8, 0.3, reciprocity=1),
+    "generated-cliques": Clustered(1600, largest_team=10),
+    "generated-local": HeavyTailed(4900, 1.4, 3.5, 0.9, reciprocity=1),
 }
 STAND_INS = {
     "dolphins": "karate",
@@ -22,6 +28,10 @@ STAND_INS = {
     "wiki-1": "les-miserables",
     "cagr": "generated-clustered",
     "wiki-2": "generated-heavy-tailed",
+    "jazz": "generated-dense",
+    "cora-ml": "generated-citations",
+    "netscience": "generated-cliques",
+    "power-grid": "generated-local",
 }
 
 
@@ -54,8 +64,11 @@ def load(spec: Spec, download: bool = False) -> Graph:
 
 
 def fingerprint(graph: Graph) -> str:
-    """Covers the labels too, since a cell stores its seeds under them."""
-    return digest([graph.fingerprint, repr(graph.labels)])
+    """Covers the labels, under which a cell stores its seeds, and what else agents or models may read."""
+    columns = {
+        name: digest(repr(np.asarray(values).tolist())) for name, values in graph.node_attributes.items()
+    }
+    return digest([graph.fingerprint, repr(graph.labels), repr(graph.names), columns])
 
 
 def _uniform_like(graph: Graph, probabilities: float) -> Graph:

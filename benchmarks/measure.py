@@ -1,18 +1,13 @@
-"""What a worker process does: fingerprint an agent, or train, select, time and score one cell."""
+"""What a worker process does: describe an agent, or train, select, time and score one cell."""
 
 from __future__ import annotations
 
 import contextlib
 import copy
 import functools
-import inspect
-import os
-import random
-import sys
 import tempfile
 from collections.abc import Callable
 from dataclasses import replace
-from importlib.metadata import entry_points
 from numbers import Integral, Real
 from pathlib import Path
 from time import perf_counter, process_time
@@ -22,11 +17,10 @@ import numpy as np
 
 import agents
 import im_gym
-from agents.registry import ENTRY_POINT_GROUP, find, is_extractor
-from benchmarks import dependencies, graphs, sources
-from benchmarks.cells import Cell, Json, Spec, Training, digest
+from benchmarks import adaptive, building, deepim, dependencies, graphs, models, sources
+from benchmarks.cells import Cell, Json, ModelSpec, Spec, Training, digest
 from benchmarks.evaluation import spreads
-from im_gym import Graph, InputError
+from im_gym import Diffusion, Graph, InputError
 from im_gym.checks import stream_seed
 
 RANDOM_SHARE = 0.1  # of a training run, which fills the replay buffer before the first update
@@ -38,12 +32,16 @@ _warmed_up: set[str] = set()
 
 def prepare(job: Json) -> Callable[[], Json]:
     """Do a job's imports and loading. The function that comes back does the part that has a time limit."""
-    code = sources.code_digest()
+    code = sources.code_digest()  # before any import that takes long
     if "agent" in job:
-        description = _describe(Spec(**job["agent"])) | {"code": code, "build": sources.build_digest()}
+        description = building.describe(Spec(**job["agent"]), ModelSpec(*job["model"]))
         return lambda: description
     cell = Cell.from_json(job["cell"])
-    found = {"code": code, "agent": _describe(cell.agent)["fingerprint"], "graph": _load(cell.graph)[1]}
+    found = {
+        "code": code,
+        "agent": building.fingerprint(cell.agent, cell.model_spec),
+        "graph": _load(cell.graph)[1],
+    }
     if cell.training:
         found["training graph"] = _load(cell.training.graph)[1]
     for part, fingerprint in found.items():
@@ -61,72 +59,17 @@ def _load(spec: Spec) -> tuple[Graph, str]:
     return graph, graphs.fingerprint(graph)
 
 
-def _seed_global_generators(seed: int) -> None:
-    """A user's agent may draw from these, and must not depend on which cells its worker ran before."""
-    random.seed(seed)
-    np.random.seed(seed % 2**32)
-    if "torch" in sys.modules:
-        sys.modules["torch"].manual_seed(seed % 2**63)
-
-
-def _make(spec: Spec) -> agents.Agent:
-    find(spec.name)  # may import torch, which can be seeded only afterwards
-    _seed_global_generators(0)
-    return agents.make(spec.name, **spec.options)
-
-
-def _describe(spec: Spec) -> Json:
-    with dependencies.watching(_plug_ins(spec)):
-        agent, origin = _make(spec), find(spec.name)
-    modules = [
-        inspect.getmodule(origin),
-        sys.modules.get(spec.name.partition(":")[0]) if ":" in spec.name else None,
-    ]
-    code = [_code_digest(path) for module in modules if (path := getattr(module, "__file__", None))]
-    paths = [value for value in spec.options.values() if isinstance(value, str) and os.path.isfile(value)]
-    files = [digest(Path(path).read_bytes()) for path in paths]
-    return {
-        "fingerprint": digest([agent.fingerprint(), code, files]),
-        "learned": _is_learned(origin),
-    }
-
-
-def _plug_ins(agent: Spec) -> dependencies.PlugIns:
-    """The users' code among the agent and its options, each as ``module:attribute``."""
-    named = [
-        _installed_agents().get(text, text)
-        for text in (agent.name, *agent.options.values())
-        if isinstance(text, str)
-    ]
-    return tuple(name for name in named if ":" in name)
-
-
-@functools.cache
-def _installed_agents() -> dict[str, str]:
-    return {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
-
-
-def _is_learned(origin: Any) -> bool:
-    """Whether the agent can be made with an untrained network. Asking must not import torch."""
-    learned = sys.modules.get("agents.learned.agent")
-    return is_extractor(origin) or bool(
-        learned and inspect.isclass(origin) and issubclass(origin, learned.LearnedAgent)
-    )
-
-
-@functools.cache
-def _code_digest(path: str) -> str:
-    """Read once, as the module was imported once: a later edit does not change what this process runs."""
-    return digest(Path(path).read_bytes())
+def _model(cell: Cell, graph: Spec | None = None) -> Diffusion:
+    return models.build(cell.model_spec, _load(graph or cell.graph)[0])
 
 
 def _measure(cell: Cell) -> Json:
-    plug_ins = _plug_ins(cell.agent)
+    plug_ins = building.plug_ins(cell.agent, cell.model_spec)
     with dependencies.watching(plug_ins), tempfile.TemporaryDirectory() as folder:
         _warm_up(cell)
         began, cpu_began = perf_counter(), process_time()
         agent, training = _train(cell, cell.training, folder) if cell.training else (cell.agent, {})
-        results = _score(cell, _select(cell, agent))
+        results = (_play if cell.episodes else _score)(cell, _select(cell, agent))
         seconds, cpu_seconds = perf_counter() - began, process_time() - cpu_began
     return training | {
         "results": results,
@@ -139,13 +82,13 @@ def _measure(cell: Cell) -> Json:
 
 def _warm_up(cell: Cell) -> None:
     """Get imports and other first-call costs out of the way, with a tiny task."""
-    work = digest([cell.agent.name, cell.agent.options, bool(cell.training)])
+    work = digest([cell.agent.name, cell.agent.options, cell.model, bool(cell.training)])
     if work in _warmed_up:
         return
     _warmed_up.add(work)
     # An agent made for one graph may refuse this one; a real fault shows again in the timed call.
     with contextlib.suppress(Exception), tempfile.TemporaryDirectory() as folder:
-        _make(cell.agent).solve(im_gym.generators.ErdosRenyi()(0), 2, cell.model, 0, cell.threads)
+        building.solve_tiny_task(building.make(cell.agent), models.build(cell.model_spec), cell.threads)
         if cell.training:
             _train(cell, replace(cell.training, episodes=3), folder)
 
@@ -160,7 +103,7 @@ def _train(cell: Cell, training: Training, folder: str) -> tuple[Spec, Json]:
         validation=[graph],
         steps=steps,
         seed=cell.seed,
-        model=cell.model,
+        model=_model(cell, training.graph),
         budget=budget,
         options=training.options | {"learning_starts": int(RANDOM_SHARE * steps)},
         device="cpu",
@@ -174,11 +117,11 @@ def _train(cell: Cell, training: Training, folder: str) -> tuple[Spec, Json]:
 def _select(cell: Cell, spec: Spec) -> list[agents.Selection]:
     def solve(budget: int) -> agents.Selection:
         # A new agent, and a copy of the graph without its cached tables: no call profits from an earlier one.
-        agent, graph = _make(spec), copy.copy(_load(cell.graph)[0])
-        _seed_global_generators(cell.seed)
-        return agent.solve(graph, budget, cell.model, cell.seed, cell.threads)
+        agent, graph = building.make(spec), copy.copy(_load(cell.graph)[0])
+        building.seed_global_generators(cell.seed)
+        return agent.solve(graph, budget, _model(cell), cell.seed, cell.threads)
 
-    if not _make(spec).nested:
+    if not building.make(spec).nested:
         return [solve(budget) for budget in cell.budgets]
     whole = solve(max(cell.budgets))
     return [
@@ -188,33 +131,44 @@ def _select(cell: Cell, spec: Spec) -> list[agents.Selection]:
 
 
 def _score(cell: Cell, selections: list[agents.Selection]) -> list[Json]:
-    graph = _load(cell.graph)[0]
+    graph, model = _load(cell.graph)[0], _model(cell)
     scores = spreads(
-        graph, [chosen.seeds for chosen in selections], cell.model, cell.runs, cell.seed, cell.threads
+        graph, [chosen.seeds for chosen in selections], model, cell.runs, cell.seed, cell.threads
     )
     results = []
     for budget, chosen, (spread, stderr) in zip(cell.budgets, selections, scores, strict=True):
+        result = _selected(budget, chosen) | {"spread": spread, "stderr": stderr}
         # Fewer seeds would be certified against the optimum of a smaller budget.
-        certified = budget in cell.certified_budgets and len(chosen.seeds) == budget
-        certificate = certified and im_gym.certify(
-            graph,
-            chosen.seeds,
-            cell.model,
-            seed=stream_seed(cell.seed, "benchmark/certify"),
-            threads=cell.threads,
-        )
-        results.append(
-            {
-                "budget": budget,
-                "seeds": [_plain(label) for label in chosen.seeds],
-                "spread": spread,
-                "stderr": stderr,
-                "certified_ratio": certificate.ratio if certificate else None,
-                "seconds": chosen.seconds,
-                "details": {str(name): _plain(value) for name, value in chosen.details.items()},
-            }
-        )
+        if budget in cell.certified_budgets and len(chosen.seeds) == budget:
+            stream = stream_seed(cell.seed, "benchmark/certify")
+            proof = im_gym.certify(graph, chosen.seeds, model, seed=stream, threads=cell.threads)
+            result["certified_ratio"] = proof.ratio
+        if cell.rounds:
+            result["spread_within_rounds"] = deepim.spread_within(graph, chosen.seeds, cell.rounds)
+        results.append(result)
     return results
+
+
+def _play(cell: Cell, selections: list[agents.Selection]) -> list[Json]:
+    graph, results = _load(cell.graph)[0], []
+    for budget, chosen in zip(cell.budgets, selections, strict=True):
+        env, agent = adaptive.make_env(graph, budget, _model(cell), cell.threads), building.make(cell.agent)
+        building.seed_global_generators(cell.seed)
+        played = adaptive.compare(
+            agent, env, graph.indices_of(chosen.seeds).tolist(), cell.episodes, cell.seed
+        )
+        results.append(_selected(budget, chosen) | played)
+    return results
+
+
+def _selected(budget: int, chosen: agents.Selection) -> Json:
+    return {
+        "budget": budget,
+        "seeds": [_plain(label) for label in chosen.seeds],
+        "certified_ratio": None,
+        "seconds": chosen.seconds,
+        "details": {str(name): _plain(value) for name, value in chosen.details.items()},
+    }
 
 
 def _plain(value: Any) -> int | float | str:

@@ -2,47 +2,32 @@
 
 from __future__ import annotations
 
-import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, dataclass, field, replace
 from itertools import product
 from pathlib import Path
+from typing import Any
 
-from benchmarks import graphs
-from benchmarks.cells import OK, Cell, Json, Spec, Training
+from benchmarks import adaptive, deepim, experiments, models
+from benchmarks.catalogue import Catalogue
+from benchmarks.cells import OK, Cell, Json, ModelSpec, Spec, Training
 from benchmarks.execution.executors import Executor
-from benchmarks.presets import ALL_AGENTS, Settings
-from im_gym import ImGymError, ImGymWarning, InputError
+from benchmarks.experiments import ABLATION, S2V, UNTRAINED, VARIANTS
+from benchmarks.presets import Settings, is_own
+from im_gym import Graph, InputError
 
-REFERENCES = (Spec("weighted-degree"), Spec("imm"))
-OTHER_PROBABILITIES = (0.1, 0.5)
-TRAINING_PROBABILITY = 0.5
-UNTRAINED = " (untrained)"
-
-_S2V = Spec("s2v-dqn", {"weights": "untrained", "selection": "iterative"}, f"S2V{UNTRAINED}")
-_TOUPLE = Spec("touplegdd")
-ABLATION = (
-    _TOUPLE.having("TIEI, iterative", pdw=True, selection="iterative"),
-    _TOUPLE.having("TIEN, iterative", selection="iterative"),
-    _TOUPLE.having("TNEN, iterative", weights="no-pdw", selection="iterative"),
-    _TOUPLE.having("TIEI, one-time", pdw=True),
-    _TOUPLE.having("TIEN, one-time"),
-    _TOUPLE.having("TNEN, one-time", weights="no-pdw"),
-    _TOUPLE.having("sigmoid, one-time", weights="sigmoid"),
-    _TOUPLE.having("untrained, one-time", weights="untrained"),
-)
-VARIANTS = {
-    "S2V-DQN": {"double": False, "dueling": False, "layers": 3},
-    "S2V-DuelDQN": {"double": False, "dueling": True, "layers": 3},
-    "S2V-DDQN": {"double": True, "dueling": False, "layers": 3},
-    "S2V-DuelDDQN": {"double": True, "dueling": True, "layers": 3},
-}
+UNUSED = "unused"
 
 
 @dataclass(frozen=True)
 class Panel:
-    """``agents`` maps each label to the keys of its cells."""
+    """``agents`` maps each label to the keys of its cells.
+
+    :param runs: The simulations or episodes behind each spread; 1 if it is exact.
+    :param rule: The model's setting, in words.
+    :param quoted: DeepIM's percent of the nodes, by budget.
+    """
 
     experiment: str
     graph: str
@@ -50,15 +35,11 @@ class Panel:
     arcs: int
     probabilities: str
     agents: dict[str, list[str]]
-
-
-@dataclass(frozen=True)
-class _GraphFacts:
-    fingerprint: str
-    nodes: int
-    arcs: int
-    probabilities: str
-    unfit: str  # why the diffusion model cannot run on it
+    model: str
+    model_title: str
+    runs: int
+    rule: str = ""
+    quoted: dict[str, float] = field(default_factory=dict)
 
 
 class Plan:
@@ -75,10 +56,10 @@ class Plan:
         self.cells: dict[str, Cell] = {}
         self.broken: dict[str, Json] = {}
         self.notes: list[str] = []
-        self._graphs: dict[Spec, _GraphFacts] = {}
-        self._agents: dict[Spec, Json] = {}
-        for experiment in settings.experiments:
-            for graph in self._graphs_of(experiment):
+        self._graphs = Catalogue(settings, self.notes.append)
+        self._agents: dict[tuple[Spec, ModelSpec], Json] = {}
+        for experiment in filter(self._suits_the_model, settings.experiments):
+            for graph in dict.fromkeys(self._graphs_of(experiment)):
                 self._add_experiment(experiment, graph)
         self.notes = list(dict.fromkeys(self.notes))
         if not self.cells:
@@ -89,17 +70,20 @@ class Plan:
         """Agents take turns within a graph, so that a busy spell of the machine slows them all alike."""
         return self._graphs[cell.graph].arcs, cell.fingerprints["graph"], cell.seed
 
-    def _add_experiment(self, experiment: str, graph: Spec) -> None:
-        if experiment == "spread":
-            self._add_panel(experiment, graph, self._with_untrained(self.settings.agents))
-        elif experiment == "generalisation":
-            for probability in OTHER_PROBABILITIES:
-                other = graph.having(probabilities=probability)
-                self._add_panel(experiment, other, self._with_untrained(self.settings.agents))
-        elif experiment == "ablation":
-            self._add_panel(experiment, graph, ABLATION)
-        else:
-            self._add_variants(graph.having(probabilities=TRAINING_PROBABILITY))
+    def _suits_the_model(self, experiment: str) -> bool:
+        model, reason = models.build(self.settings.model_of(experiment)), ""
+        if experiment == "generalisation" and not model.uses_probabilities:
+            reason = f"Probabilities play no part in {model.title}."
+        elif experiment == "adaptive" and not model.is_random:
+            reason = f"Feedback tells nothing new under {model.title}, which holds no chance."
+        elif experiment == "adaptive":
+            try:
+                adaptive.make_env(Graph(2, [0], [1]), 1, model, 1)
+            except InputError as error:
+                reason = str(error)
+        if reason:
+            self.notes.append(f"The experiment {experiment} is left out. {reason}")
+        return not reason
 
     def _graphs_of(self, experiment: str) -> Iterator[Spec]:
         settings, own = self.settings, self.settings.graphs
@@ -108,149 +92,191 @@ class Plan:
         for graph in own:
             yield replace(graph, options=settings.graph_options | graph.options)
         for name in () if own else settings.preset_graphs[experiment]:
-            if found := self._obtain(name):
+            if found := self._graphs.obtain(name):
                 yield Spec(found, settings.graph_options)
 
-    def _obtain(self, name: str) -> str | None:
-        """The data set's name, or its stand-in's, or nothing."""
-        if not graphs.is_missing(name):
-            return name
-        reason = "Set IM_GYM_DATA or add --download."
-        if self.settings.download:
-            try:
-                graphs.load(Spec(name), download=True)
-            except ImGymError as error:
-                reason = str(error)
-            else:
-                return name
-        stand_in = graphs.STAND_INS[name] if self.settings.stand_ins else None
-        consequence = f"{stand_in} stands in for it" if stand_in else "it is left out"
-        self.notes.append(f"{name} is not at hand, so {consequence}. {reason}")
-        return stand_in
+    def _add_experiment(self, experiment: str, graph: Spec) -> None:
+        settings = self.settings
+        if experiment == "spread":
+            self._add_panel(experiment, graph, settings.agents, settings.budgets)
+        elif experiment == "generalisation":
+            for probability in experiments.OTHER_PROBABILITIES:
+                other = graph.having(probabilities=probability)
+                self._add_panel(experiment, other, settings.agents, settings.budgets)
+        elif experiment == "threshold":
+            self._add_threshold(graph)
+        elif experiment == "adaptive":
+            agents, budgets = settings.adaptive_agents, settings.adaptive_budgets
+            self._add_panel(experiment, graph, agents, budgets, episodes=settings.adaptive_episodes)
+        elif experiment == "ablation":
+            self._add_panel(experiment, graph, ABLATION, settings.budgets)
+        else:
+            self._add_variants(graph.having(probabilities=experiments.TRAINING_PROBABILITY))
 
-    def _facts(self, spec: Spec) -> _GraphFacts:
-        if spec not in self._graphs:
-            with warnings.catch_warnings(action="ignore", category=ImGymWarning):  # each is a note too
-                graph, unfit = graphs.load(spec, self.settings.download), ""
-            if Path(spec.name).is_file():
-                how = graph.provenance
-                direction = f"{'directed' if how.directed else 'undirected'} ({how.direction_reason})"
-                self.notes.append(" ".join([f"Read {Path(spec.name).name} as {direction}.", *how.notes]))
-            try:
-                graph.check_model(self.settings.model)
-            except InputError as error:
-                unfit = str(error)
-            self._graphs[spec] = _GraphFacts(
-                graphs.fingerprint(graph),
-                graph.num_nodes,
-                graph.num_edges,
-                graph.provenance.probabilities,
-                unfit,
-            )
-        return self._graphs[spec]
+    def _add_threshold(self, graph: Spec) -> None:
+        """On a user's graph, which may be large, a fifth of the nodes would be too many seeds to wait for."""
+        settings, shares = self.settings, deepim.budgets_for(self._graphs[graph].nodes)
+        published = None if Path(graph.name).is_file() else deepim.PERCENT_OF_NODES.get(graph.name)
+        usual = shares if published or not settings.graphs else settings.budgets
+        budgets = sorted(set(settings.threshold_budgets or usual))
+        quoted = {}
+        if published and settings.threshold is None and graph.options.keys() <= {"probabilities"}:
+            quoted = {
+                str(size): percent for size, percent in zip(shares, published, strict=True) if size in budgets
+            }
+        self._add_panel("threshold", graph, settings.threshold_agents, budgets, quoted)
 
-    def _describe(self, agents: Iterable[Spec]) -> None:
-        new = [agent for agent in dict.fromkeys(agents) if agent not in self._agents]
-        for position, outcome in self._executor.run([{"agent": asdict(agent)} for agent in new]):
-            agent = new[position]
-            if outcome.get("refused") and agent in self.settings.agents and agent not in ALL_AGENTS:
-                raise InputError(outcome["error"])
-            self._agents[agent] = outcome
-
-    def _with_untrained(self, agents: Sequence[Spec]) -> list[Spec]:
-        """A good spread proves no learning, so each learned agent gets its untrained network beside it."""
-        self._describe(agents)
-        listed = []
-        for agent in agents:
-            listed.append(agent)
-            if self._agents[agent].get("learned") and agent.options.get("weights") != "untrained":
-                listed.append(agent.having(agent.label + UNTRAINED, weights="untrained"))
-        return listed
-
-    def _add_panel(self, experiment: str, graph: Spec, agents: Sequence[Spec]) -> None:
-        if budgets := self._possible_budgets(graph, self.settings.budgets):
-            agents = _with_references(agents)
-            self._describe(agents)
-            keys = {agent.label: self._add_cells(agent, graph, budgets, budgets[-1]) for agent in agents}
-            self.panels.append(self._panel(experiment, graph, keys))
+    def _add_panel(
+        self,
+        experiment: str,
+        graph: Spec,
+        agents: Sequence[Spec],
+        wanted: Sequence[int],
+        quoted: dict[str, float] | None = None,
+        episodes: int = 0,
+    ) -> None:
+        if budgets := self._possible_budgets(experiment, graph, wanted):
+            own = {"episodes": episodes, "rounds": deepim.ROUNDS if quoted else None}
+            keys = {
+                agent.label: self._add_cells(experiment, agent, graph, budgets, budgets[-1], **own)
+                for agent in self._line_up(experiment, agents)
+            }
+            self.panels.append(replace(self._panel(experiment, graph, keys), quoted=quoted or {}))
 
     def _add_variants(self, graph: Spec) -> None:
         settings, test_graph = self.settings, graph.having(f"a random graph like {graph.label}", uniform=True)
-        budgets = self._possible_budgets(graph, settings.training_budgets)
-        if not (budgets and self._possible_budgets(test_graph, budgets)):
+        budgets = self._possible_budgets("variants", graph, settings.training_budgets)
+        if not (budgets and self._possible_budgets("variants", test_graph, budgets)):
             return
-        agents = _with_references([_S2V])
-        self._describe(agents)
+        agents, model = self._line_up("variants", [S2V]), settings.model_of("variants")
         keys: dict[str, list[str]] = {label: [] for label in VARIANTS}
         for (label, options), budget in product(VARIANTS.items(), budgets):
-            agent, training = _S2V.having(label), Training(graph, settings.episodes, options)
-            self._agents[agent] = self._agents[_S2V]
+            agent, training = S2V.having(label), Training(graph, settings.episodes, options)
+            self._agents[agent, model] = self._agents[S2V, model]
             keys[label] += self._add_cells(
-                agent, test_graph, [budget], budgets[-1], settings.training_seeds, training
+                "variants", agent, test_graph, [budget], budgets[-1], training=training
             )
         for agent in agents:
-            keys[agent.label] = self._add_cells(
-                agent, test_graph, budgets, budgets[-1], settings.training_seeds
-            )
+            keys[agent.label] = self._add_cells("variants", agent, test_graph, budgets, budgets[-1])
         self.panels.append(self._panel("variants", test_graph, keys))
 
-    def _panel(self, experiment: str, graph: Spec, keys: dict[str, list[str]]) -> Panel:
-        facts = self._facts(graph)
-        return Panel(experiment, graph.label, facts.nodes, facts.arcs, facts.probabilities, keys)
+    def _line_up(self, experiment: str, agents: Sequence[Spec]) -> list[Spec]:
+        """Those of the agents that can serve the model, with their untrained twins and the references."""
+        model = self.settings.model_of(experiment)
+        agents = list(dict.fromkeys([*agents, *self._references(experiment)]))
+        self._describe(agents, model)
+        listed, unfit = [], {}
+        for agent in agents:
+            built = self._agents[agent, model]
+            if built.get("unfit"):
+                unfit[agent.label] = built["unfit"]
+                continue
+            listed.append(agent)
+            # A good spread proves no learning.
+            has_twin = built.get("learned") and agent.options.get("weights") != "untrained"
+            if has_twin and experiment in ("spread", "generalisation", "threshold"):
+                listed.append(agent.having(agent.label + UNTRAINED, weights="untrained"))
+        for reason in dict.fromkeys(unfit.values()):
+            labels = ", ".join(label for label in unfit if unfit[label] == reason)
+            self.notes.append(f"Left out under {models.build(model).title}: {labels}. {reason}")
+        listed = list(dict.fromkeys(listed))
+        label, times = Counter(agent.label for agent in listed).most_common(1)[0]
+        if times > 1:
+            raise InputError(f"Two agents have the label {label!r}. Tell them apart with NAME,label=TEXT.")
+        self._describe(listed, model)
+        return listed
 
-    def _possible_budgets(self, graph: Spec, wanted: Sequence[int]) -> list[int]:
-        facts = self._facts(graph)
-        if facts.unfit:
+    def _references(self, experiment: str) -> list[Spec]:
+        if experiment == "threshold":
+            return [experiments.GREEDY, Spec("degree")]
+        if experiment == "adaptive":
+            return [experiments.WEIGHTED_DEGREE]
+        has_rr_sets = models.build(self.settings.model_of(experiment)).has_rr_sets
+        return [experiments.WEIGHTED_DEGREE, experiments.IMM if has_rr_sets else experiments.AUTO]
+
+    def _describe(self, agents: Iterable[Spec], model: ModelSpec) -> None:
+        new = [agent for agent in agents if (agent, model) not in self._agents]
+        for position, outcome in self._executor.run(
+            [{"agent": asdict(agent), "model": model} for agent in new]
+        ):
+            agent = new[position]
+            if (
+                outcome.get("refused")
+                and agent in self.settings.agents
+                and is_own(agent, self.settings.preset)
+            ):
+                raise InputError(outcome["error"])
+            self._agents[agent, model] = outcome
+
+    def _panel(self, experiment: str, graph: Spec, keys: dict[str, list[str]]) -> Panel:
+        settings, facts = self.settings, self._graphs[graph]
+        model = models.build(settings.model_of(experiment))
+        probabilities = facts.probabilities if model.uses_probabilities else UNUSED
+        runs = settings.adaptive_episodes if experiment == "adaptive" else self._runs(experiment)
+        return Panel(
+            experiment,
+            graph.label,
+            facts.nodes,
+            facts.arcs,
+            probabilities,
+            keys,
+            model.name,
+            model.title,
+            runs,
+            facts.rules[settings.model_of(experiment)],
+        )
+
+    def _runs(self, experiment: str) -> int:
+        return self.settings.runs if models.build(self.settings.model_of(experiment)).is_random else 1
+
+    def _possible_budgets(self, experiment: str, graph: Spec, wanted: Sequence[int]) -> list[int]:
+        facts = self._graphs[graph]
+        if unfit := facts.unfit.get(self.settings.model_of(experiment)):
+            uses = models.build(self.settings.model_of(experiment)).uses_probabilities
             self.notes.append(
-                f"{graph.label} with probabilities {facts.probabilities} is left out. {facts.unfit}"
+                f"{graph.label}{f' with probabilities {facts.probabilities}' * uses} is left out. {unfit}"
             )
             return []
         if max(wanted) > facts.nodes:
             self.notes.append(f"{graph.label} has {facts.nodes} nodes, so larger --budgets are left out.")
         return [budget for budget in wanted if budget <= facts.nodes]
 
+    def _certified(self, experiment: str, budgets: list[int], largest: int) -> list[int]:
+        model, certify = models.build(self.settings.model_of(experiment)), self.settings.certify
+        if certify == "none" or experiment in ("threshold", "adaptive"):
+            return []
+        if not model.has_rr_sets:
+            self.notes.append(f"Nothing is certified: no bound on the optimum is known under {model.title}.")
+            return []
+        return budgets if certify == "all" else [largest] * (largest in budgets)
+
     def _add_cells(
-        self,
-        agent: Spec,
-        graph: Spec,
-        budgets: list[int],
-        largest: int,
-        seeds: Sequence[int] = (),
-        training: Training | None = None,
+        self, experiment: str, agent: Spec, graph: Spec, budgets: list[int], largest: int, **own: Any
     ) -> list[str]:
-        """One cell per seed; returns their keys."""
-        settings, built = self.settings, self._agents[agent]
-        fingerprints = {"agent": built.get("fingerprint", ""), "graph": self._facts(graph).fingerprint}
+        """One cell per seed; returns their keys. ``own`` holds the fields that only some experiments set."""
+        settings, model = self.settings, self.settings.model_of(experiment)
+        built = self._agents[agent, model]
+        fingerprints = {"agent": built.get("fingerprint", ""), "graph": self._graphs[graph].fingerprint}
         fingerprints |= {part: built.get(part, "") for part in ("code", "build")}
-        if training:
-            fingerprints["training graph"] = self._facts(training.graph).fingerprint
-        certified = {"all": budgets, "largest": [largest] * (largest in budgets), "none": []}[
-            settings.certify
-        ]
-        keys = []
-        for seed in seeds or settings.seeds:
+        if "training" in own:
+            fingerprints["training graph"] = self._graphs[own["training"].graph].fingerprint
+        certified, runs, keys = self._certified(experiment, budgets, largest), self._runs(experiment), []
+        for seed in settings.seeds_of(experiment):
             cell = Cell(
                 agent,
                 graph,
                 fingerprints,
-                settings.model,
+                model.name,
                 budgets,
                 certified,
                 seed,
-                settings.runs,
+                runs,
                 settings.threads,
-                training,
+                threshold=model.threshold,
+                **own,
             )
             keys.append(cell.key)
             self.cells.setdefault(cell.key, cell)
             if built["status"] != OK:
                 self.broken[cell.key] = built
         return keys
-
-
-def _with_references(agents: Sequence[Spec]) -> list[Spec]:
-    listed = list(dict.fromkeys([*agents, *REFERENCES]))
-    label, times = Counter(agent.label for agent in listed).most_common(1)[0]
-    if times > 1:
-        raise InputError(f"Two agents have the label {label!r}. Tell them apart with NAME,label=TEXT.")
-    return listed

@@ -4,14 +4,19 @@ from __future__ import annotations
 
 from dataclasses import dataclass, field
 
-from benchmarks.cells import Json, Spec
+from benchmarks.cells import Json, ModelSpec, Spec
+from benchmarks.deepim import PERCENT_OF_NODES
+from benchmarks.experiments import threshold_agents
+from benchmarks.models import build
 
-EXPERIMENTS = ("spread", "generalisation", "ablation", "variants")
-LEARNED = ("touplegdd", "touplegdd-plus", "s2v-dqn", "piano", "gcomb")
+EXPERIMENTS = ("spread", "generalisation", "ablation", "variants", "threshold", "adaptive")
+LEARNED = ("cascade-gnn", "touplegdd", "touplegdd-plus", "s2v-dqn", "piano", "gcomb")
 SAMPLING = ("imm", "opim-c", "ris-greedy", "celf")
 HEURISTICS = ("degree", "weighted-degree", "degree-discount", "pagerank", "random")
-ALL_AGENTS = tuple(Spec(name) for name in (*LEARNED, "belief", *SAMPLING, *HEURISTICS))
+ALL_AGENTS = tuple(Spec(name) for name in ("auto", *LEARNED, "belief", *SAMPLING, *HEURISTICS))
+ADAPTIVE_AGENTS = tuple(map(Spec, ("greedy", "belief", "cascade-gnn", "degree")))
 MOST_TRAINING_RUNS = 5
+THRESHOLD = "threshold"
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,21 @@ class Settings:
     certify: str = "largest"
     threads: int = 1
     download: bool = False
+    threshold: str | None = None
+    threshold_agents: tuple[Spec, ...] = threshold_agents(1000, 10_000, 100_000)
+    threshold_budgets: tuple[int, ...] = ()
+    adaptive_agents: tuple[Spec, ...] = ADAPTIVE_AGENTS
+    adaptive_budgets: tuple[int, ...] = (20,)
+    adaptive_episodes: int = 50
+
+    def model_of(self, experiment: str) -> ModelSpec:
+        """``--threshold`` belongs to the experiment threshold, and to the others if they have its model."""
+        own = ModelSpec(THRESHOLD, self.threshold)
+        same = build(ModelSpec(self.model)) is build(ModelSpec(THRESHOLD))
+        return own if experiment == THRESHOLD or same else ModelSpec(self.model)
+
+    def seeds_of(self, experiment: str) -> tuple[int, ...]:
+        return self.training_seeds if experiment == "variants" else self.seeds
 
     @property
     def training_seeds(self) -> tuple[int, ...]:
@@ -59,6 +79,9 @@ PRESETS = {
         budgets=(2, 4),
         training_budgets=(3,),
         runs=1000,
+        threshold_agents=threshold_agents(100, 1000),
+        adaptive_budgets=(3,),
+        adaptive_episodes=10,
     ),
     "default": Settings(
         "default",
@@ -67,11 +90,14 @@ PRESETS = {
             "generalisation": ("twitter", "wiki-1"),
             "ablation": ("twitter", "cagr", "wiki-2"),
             "variants": ("dolphins",),
+            "threshold": ("jazz", "netscience"),
+            "adaptive": ("wiki-1",),
         },
         seeds=(0, 1, 2),
         episodes=200,
         timeout=600,
         stand_ins=True,
+        adaptive_episodes=20,
     ),
     "paper": Settings(
         "paper",
@@ -80,9 +106,18 @@ PRESETS = {
             "generalisation": ("twitter", "wiki-1"),
             "ablation": ("twitter", "cagr", "wiki-2", "epinions"),
             "variants": ("dolphins",),
+            "threshold": tuple(PERCENT_OF_NODES),
+            "adaptive": ("wiki-1", "jazz", "cora-ml"),
         },
         seeds=tuple(range(10)),
         episodes=1000,
         timeout=7200,
     ),
 }
+
+
+def is_own(agent: Spec, preset: str) -> bool:
+    """Whether a user brought this agent, or set its options."""
+    usual = PRESETS[preset]
+    ours = {*ALL_AGENTS, *usual.agents, *usual.threshold_agents, *usual.adaptive_agents, Spec("anneal")}
+    return agent not in ours

@@ -1,4 +1,4 @@
-"""Every experiment of the ToupleGDD paper in one command. See --help and docs/benchmarks.md."""
+"""Every experiment in one command. See --help and docs/benchmarks.md."""
 
 import sys
 from pathlib import Path

@@ -13,7 +13,7 @@ from benchmarks.machine import describe_machine
 
 PACKAGES = ("envs_ext", "im_gym", "agents", "benchmarks")
 SOURCES, BINARIES = (".py", ".pyx", ".pxd", ".safetensors"), (".so", ".pyd")
-NEVER_MEASURING = ("agents/cli/", "benchmarks/report/", "benchmarks/timing/")
+NEVER_MEASURING = ("benchmarks/report/", "benchmarks/timing/")
 
 
 def file_digest(path: str | Path) -> str:

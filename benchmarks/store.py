@@ -8,10 +8,12 @@ from pathlib import Path
 
 from benchmarks.cells import Cell, Json, digest
 from im_gym import InputError
+from im_gym.diffusion import resolve
 from im_gym.files import write_atomically
 
-FORMAT_VERSION = 1
 RUN_FORMAT, CELL_FORMAT = "im-gym benchmark run", "im-gym benchmark cell"
+VERSIONS = {RUN_FORMAT: 2, CELL_FORMAT: 1}
+REPORT_VERSION = 1
 REPORT_FILES = ("results.csv", "summary.csv", "curves.csv", "report.html", "tables", "figures")
 
 
@@ -56,7 +58,7 @@ class Store:
 
 
 def _write(path: Path, kind: str, content: Json) -> None:
-    header = {"format": kind, "version": FORMAT_VERSION, "checksum": digest(content)}
+    header = {"format": kind, "version": VERSIONS[kind], "checksum": digest(content)}
     write_atomically(path, json.dumps(header | content, indent=1) + "\n")
 
 
@@ -76,11 +78,18 @@ def _read(path: Path, kind: str) -> Json | None:
         or type(stored.get("version")) is not int
     ):
         raise InputError(f"{path} is not an {kind}. {remedy}")
-    if (version := stored.pop("version")) > FORMAT_VERSION:
+    if (version := stored.pop("version")) > VERSIONS[kind]:
         raise InputError(
-            f"{path} has format version {version}, newer than the {FORMAT_VERSION} that this im-gym reads. "
+            f"{path} has format version {version}, newer than the {VERSIONS[kind]} that this im-gym reads. "
             "Upgrade im-gym, or give --out another folder."
         )
     if stored.pop("checksum", None) != digest(stored):
         raise InputError(f"{path} was damaged or edited after it was written. {remedy}")
-    return stored
+    return _with_a_model_per_panel(stored) if (kind, version) == (RUN_FORMAT, 1) else stored
+
+
+def _with_a_model_per_panel(run: Json) -> Json:
+    """In version 1 a run had one model, and one number of simulations."""
+    model, runs = run["settings"]["model"], run["settings"]["runs"]
+    shared = {"model": model, "model_title": resolve(model).title, "runs": runs}
+    return run | {"panels": [panel | shared for panel in run["panels"]]}

@@ -1,189 +1,189 @@
-"""The plots. They use no pyplot, so they need no screen and leave no global state."""
+"""What each experiment's charts show."""
 
 from __future__ import annotations
 
-import io
 import warnings
-from collections.abc import Iterable
-from dataclasses import dataclass
 from typing import Any
 
 import matplotlib
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
-from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator
 
-from benchmarks.cells import Json
-from benchmarks.plan import REFERENCES, UNTRAINED, VARIANTS
-from benchmarks.report.frames import View
-from im_gym.escaping import terminal_text
+from benchmarks import deepim
+from benchmarks.experiments import VARIANTS, family_of
+from benchmarks.report.canvas import Canvas, Picture
+from benchmarks.report.frames import FEWEST_FOR_AN_INTERVAL, View
+from benchmarks.report.palette import OWN, Palette, Style
+from benchmarks.report.tables import QUOTED
 
 STYLE: Any = {
     "text.parse_math": False,  # a label with dollar signs is text
     "text.usetex": False,
     "font.size": 9,
+    "figure.titlesize": 10,
     "axes.titlesize": 9.5,
     "axes.spines.top": False,
     "axes.spines.right": False,
     "axes.grid": True,
+    "axes.axisbelow": True,
     "axes.formatter.useoffset": False,
     "axes.formatter.use_mathtext": False,
     "grid.color": "#e6e6e6",
+    "legend.borderaxespad": 0,
+    "lines.linewidth": 1.3,
+    "lines.markersize": 5.5,
     "pdf.fonttype": 42,  # publishers refuse the default, Type 3
 }
-COLOURS = (
-    *("#d62728", "#1f5fd0", "#2ca02c", "#ff8c00", "#9440c8", "#00b0c0", "#8c564b"),
-    *("#e377c2", "#a8a800", "#005f50", "#7fa8e8", "#f0a890", "#78c878"),
-)
-MARKERS = "osD^vP<>Xp*"
-REFERENCE_STYLES = ({"color": "#777777", "marker": "x"}, {"color": "black", "marker": "+"})
-OUTLIER_SHARE = 0.25  # at most so many points fall below the percent plot, to keep the rest apart
-WIDTH, PLOT_HEIGHT, LEGEND_ROW_HEIGHT = 11.5, 2.9, 0.19  # inches
-LINE_LENGTH, DPI = 160, 130
+MOST_PLOTS = 4
+TIME_UNITS = (("s", 1), ("ms", 1e-3), ("µs", 1e-6))
+QUOTED_STYLE = Style("#444444", "")
 
 
-@dataclass(frozen=True)
-class Picture:
-    name: str
-    description: str
-    png: bytes
-    pdf: bytes
-
-
-def draw(view: View) -> list[Picture]:
+def draw(view: View, palette: Palette) -> list[Picture]:
     """The panel's figures; none if it has no result."""
-    if not view.summary["repeats"].any():
+    if not view.has_results:
         return []
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        styles = _styles(view.panel.agents)
-        if view.panel.experiment != "variants":
-            return [_against_budget(view, styles)]
-        return [_learning_curves(view, styles), _tested(view, styles)] if len(view.curves) else []
+        if view.panel.experiment == "variants":
+            return [_learning_curves(view, palette), _tested(view, palette)] if len(view.curves) else []
+        charts = {"threshold": _against_time, "adaptive": _feedback, "ablation": _by_agent}
+        return [charts.get(view.panel.experiment, _against_budget)(view, palette)]
 
 
-def _styles(agents: Iterable[str]) -> dict[str, Json]:
-    """An untrained network is dotted, in the colour of its agent."""
-    styles: dict[str, Json] = {
-        agent.label: style for agent, style in zip(REFERENCES, REFERENCE_STYLES, strict=True)
-    }
-    families = [
-        name
-        for name in dict.fromkeys(agent.removesuffix(UNTRAINED) for agent in agents)
-        if name not in styles
-    ]
-    for place, name in enumerate(families):
-        styles[name] = {"color": COLOURS[place % len(COLOURS)], "marker": MARKERS[place % len(MARKERS)]}
-        if place >= len(COLOURS):
-            styles[name] |= {"linestyle": "--", "linewidth": 2}
-    plain, dotted = {"linewidth": 1.2, "markersize": 4.5}, {"linestyle": ":", "markerfacecolor": "white"}
+def _lines(view: View, palette: Palette) -> dict[str, Style]:
+    measured = {family_of(agent) for agent in view.ranked if view.rows_of(agent)["repeats"].any()}
     return {
-        agent: plain | styles[agent.removesuffix(UNTRAINED)] | (dotted if agent.endswith(UNTRAINED) else {})
-        for agent in agents
+        family: palette[family] for family in palette.charted[view.panel.experiment] if family in measured
     }
 
 
-def _against_budget(view: View, styles: dict[str, Json]) -> Picture:
-    styles = {agent: style for agent, style in styles.items() if view.rows_of(agent)["repeats"].any()}
-    figure, (spread, percent, seconds) = _figure(view.title, 3, styles)
-    for agent, style in styles.items():
-        means = view.rows_of(agent)
-        budgets, low, high = (
-            means["budget"],
-            means["spread"] - means["spread_ci"],
-            means["spread"] + means["spread_ci"],
-        )
-        spread.plot(budgets, means["spread"], **style)
-        spread.fill_between(budgets, low, high, color=style["color"], alpha=0.08, linewidth=0)
-        percent.plot(budgets, means["percent_of_best"], **style)
-        seconds.plot(budgets, means["seconds"], **style)
-    # With few repeats an interval can be wider than the spread itself.
-    spread.set(
-        title="Spread, with 95% intervals", ylabel="nodes", ylim=(0, 1.05 * view.summary["spread"].max())
-    )
+def _some_budgets(view: View) -> list[int]:
+    budgets = view.budgets
+    places = np.linspace(0, len(budgets) - 1, min(len(budgets), MOST_PLOTS)).round()
+    return [budgets[int(place)] for place in places]
+
+
+def _against_budget(view: View, palette: Palette) -> Picture:
+    lines = _lines(view, palette)
+    canvas = Canvas(view.title, 3, lines)
+    spread, percent, seconds = canvas.plots
+    for agent in (agent for agent in reversed(view.ranked) if family_of(agent) in lines):
+        means, style = view.rows_of(agent), palette[agent]
+        for axes, column in ((spread, "spread"), (percent, "percent_of_best"), (seconds, "seconds")):
+            axes.plot(means["budget"], means[column], **style._asdict(), zorder=2 + (style in OWN))
+        margin = means["spread_ci"].where(means["repeats"] >= FEWEST_FOR_AN_INTERVAL)
+        band = means["spread"] - margin, means["spread"] + margin
+        spread.fill_between(means["budget"], *band, color=style.color, alpha=0.12, linewidth=0)
+    has_bands = (view.summary["repeats"] >= FEWEST_FOR_AN_INTERVAL).any()
+    spread.set(title="Spread" + ", with 95% intervals" * bool(has_bands), ylabel="nodes")
+    spread.set_ylim(0, 1.05 * view.summary["spread"].max())
     percent.set(title="Percent of the best", ylabel="percent")
-    percents = view.summary["percent_of_best"]
-    lowest = min(10 * int(percents.quantile(OUTLIER_SHARE) // 10), 90)
-    if percents.min() < lowest:
-        percent.set(
-            title=f"Percent of the best (cut off at {lowest})", ylim=(lowest, 100 + (100 - lowest) / 25)
-        )
-    _as_time_axes(seconds, "Selection time", view)
-    for axes in figure.axes:
-        axes.set(xlabel="budget", xticks=view.budgets[:: -(-len(view.budgets) // 10)])
-    description = f"Spread, percent of the best and selection time against budget on {view.title}"
-    return _picture(figure, view.name, description)
+    percent.set_ylim(
+        min(percent.get_ylim()[0], 98), max(percent.get_ylim()[1], 100.1)
+    )  # or noise looks large
+    seconds.set_title("Selection time")
+    _as_time_axis(seconds, "y", view)
+    for axes in canvas.plots:
+        axes.set(xlabel="seeds", xticks=view.budgets[:: -(-len(view.budgets) // 10)])
+    return canvas.picture(view.name)
 
 
-def _learning_curves(view: View, styles: dict[str, Json]) -> Picture:
-    styles = {agent: styles[agent] | {"marker": ""} for agent in VARIANTS}
-    title = "Learning curves on the training graph: mean and one standard deviation"
-    figure, row = _figure(title, len(view.budgets), styles)
-    for axes, budget in zip(row, view.budgets, strict=True):
+def _against_time(view: View, palette: Palette) -> Picture:
+    lines, quoted, budgets = _lines(view, palette), view.panel.quoted, _some_budgets(view)
+    scoring = f", scored after {deepim.ROUNDS} rounds" * bool(quoted)
+    legend = lines | ({QUOTED: QUOTED_STYLE} if quoted else {})
+    canvas = Canvas(f"Spread against time on {view.title}{scoring}", len(budgets), legend)
+    for axes, budget in zip(canvas.plots, budgets, strict=True):
+        means = view.summary[view.summary["budget"] == budget]
+        for family, style in lines.items():
+            points = means[means["agent"].map(family_of) == family]
+            spreads = points["spread_within_rounds" if quoted else "spread"]
+            axes.plot(points["seconds"], 100 * spreads / view.panel.nodes, **style._asdict())
+        if str(budget) in quoted:
+            axes.axhline(quoted[str(budget)], color=QUOTED_STYLE.color, linewidth=1)
+        axes.set(title=f"{budget:,} seed{'s' * (budget > 1)}", ylabel="percent of the nodes")
+        axes.set_ylim(0, 1.08 * max(axes.dataLim.ymax, quoted.get(str(budget), 0), 0.1))
+        _as_time_axis(axes, "x", view)
+    return canvas.picture(view.name)
+
+
+def _by_agent(view: View, palette: Palette) -> Picture:
+    canvas = Canvas(view.title, 2, {}, view.ranked)
+    percent, seconds = canvas.plots
+    for row, agent in enumerate(view.ranked):
+        percent.plot(view.shares[agent], row, **palette[agent]._asdict())
+        seconds.plot(view.rows_of(agent)["seconds"].iloc[-1], row, **palette[agent]._asdict())
+    percent.set(title="Percent of the best", xlabel="mean over the budgets")
+    seconds.set_title(f"Time for {view.budgets[-1]:,} seeds")
+    _as_time_axis(seconds, "x", view)
+    return canvas.picture(view.name)
+
+
+def _feedback(view: View, palette: Palette) -> Picture:
+    budgets = _some_budgets(view)
+    canvas = Canvas(f"What feedback adds on {view.title}", len(budgets), {}, view.ranked)
+    for axes, budget in zip(canvas.plots, budgets, strict=True):
+        means = view.summary[view.summary["budget"] == budget].set_index("agent").loc[view.ranked]
+        gains, margins = (100 * means[column] / means["fixed_spread"] for column in ("gain", "gain_ci"))
+        for row, agent in enumerate(view.ranked):
+            axes.errorbar(gains[agent], row, xerr=margins[agent], **palette[agent]._asdict())
+        axes.axvline(0, color="black", linewidth=0.8)
+        axes.set(title=f"Gain with {budget:,} seeds", xlabel="percent, with 95% intervals")
+    return canvas.picture(view.name)
+
+
+def _learning_curves(view: View, palette: Palette) -> Picture:
+    budgets = _some_budgets(view)
+    canvas = Canvas(
+        "Learning curves: the mean of the runs", len(budgets), {name: palette[name] for name in VARIANTS}
+    )
+    for axes, budget in zip(canvas.plots, budgets, strict=True):
         for agent, points in view.curves[view.curves["budget"] == budget].groupby("agent"):
-            scores = (100 * points["score"]).groupby(points["step"] / budget)
-            mean, deviation = scores.mean(), scores.std().fillna(0)
-            axes.plot(mean.index, mean, **styles[agent])
-            colour = styles[agent]["color"]
-            axes.fill_between(
-                mean.index, mean - deviation, mean + deviation, color=colour, alpha=0.12, linewidth=0
-            )
-        axes.set(title=f"Budget {budget}", xlabel="episodes", ylabel="spread, percent of RR greedy")
+            mean = (100 * points["score"]).groupby(points["step"] / budget).mean()
+            axes.plot(mean.index, mean, markevery=4, **palette[agent]._asdict())
+        axes.set(
+            title=f"Training for {budget:,} seeds", xlabel="episodes", ylabel="percent of greedy's spread"
+        )
         axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    return _picture(figure, f"curves-{view.name}", title)
+    return canvas.picture(f"curves-{view.name}")
 
 
-def _tested(view: View, styles: dict[str, Json]) -> Picture:
-    styles = {agent: style | {"linestyle": "none"} for agent, style in styles.items()}
-    title = f"Tested on {view.title}: mean and one standard deviation"
-    figure, row = _figure(title, 3, styles)
-    places = np.arange(len(view.budgets))
-    for axes, column in zip(row, ("spread", "training_seconds", "seconds"), strict=True):
-        for shift, (agent, style) in zip(np.linspace(-0.3, 0.3, len(styles)), styles.items(), strict=True):
-            values = view.results[view.results["agent"] == agent].groupby("budget")[column]
-            axes.errorbar(places + shift, values.mean(), values.std().fillna(0), **style)
-        axes.set(xlabel="budget", xticks=places, xticklabels=view.budgets, xlim=(-0.5, len(places) - 0.5))
-        axes.xaxis.grid(False)
-    row[0].set(title="Test spread", ylabel="nodes")
-    row[1].set(title="Training time", ylabel="seconds", ylim=(0, None))
-    _as_time_axes(row[2], "Selection time", view)
-    return _picture(figure, view.name, title)
+def _tested(view: View, palette: Palette) -> Picture:
+    budgets = _some_budgets(view)
+    canvas = Canvas("Test spread: one mark per run", len(budgets), {}, view.ranked)
+    for axes, budget in zip(canvas.plots, budgets, strict=True):
+        results = view.results[view.results["budget"] == budget]
+        for row, agent in enumerate(view.ranked):
+            spreads = results["spread"][results["agent"] == agent]
+            axes.plot(spreads, [row] * len(spreads), linestyle="none", **palette[agent]._asdict())
+        axes.set(title=f"Test with {budget:,} seeds", xlabel="nodes; one mark per run")
+    return canvas.picture(view.name)
 
 
-def _as_time_axes(axes: Axes, title: str, view: View) -> None:
-    shared = " (some cores were shared)" if view.summary["shared_cores"].any() else ""
-    axes.set(title=title + shared, ylabel="seconds", yscale="log")
-    low, high = view.summary["seconds"].min(), view.summary["seconds"].max()
-    axes.set_ylim(10 ** np.floor(np.log10(low)), 10 ** np.ceil(np.log10(high * 1.01)))
-    axes.yaxis.set_major_formatter("{x:g}")
+def _time_label(seconds: float, _: float) -> str:
+    unit, size = next((unit for unit in TIME_UNITS if seconds > 0.99 * unit[1]), TIME_UNITS[-1])
+    return f"{seconds / size:,.6g} {unit}"
+
+
+def _as_time_axis(axes: Axes, side: str, view: View) -> None:
+    """Whole powers of ten, around what is plotted."""
+    times = np.concatenate(
+        [
+            [],
+            *(
+                np.asarray(line.get_xydata())[:, "xy".index(side)]
+                for line in axes.lines
+                if line.get_marker() != "None"
+            ),
+        ]
+    )
+    powers = np.log10(times[times > 0]) if (times > 0).any() else np.zeros(1)
+    limits = 10 ** np.floor(powers.min() - 0.02), 10 ** np.ceil(powers.max() + 0.02)
+    label = "time" + " (cores were shared)" * bool(view.summary["shared_cores"].any())
+    axes.set(**{f"{side}scale": "log", f"{side}lim": limits, f"{side}label": label})
+    axis = axes.xaxis if side == "x" else axes.yaxis
+    axis.set_major_locator(LogLocator(numticks=5 if side == "x" else 9))
+    axis.set_major_formatter(_time_label)
     axes.minorticks_off()
-
-
-def _figure(title: str, plots: int, styles: dict[str, Json]) -> tuple[Figure, list[Axes]]:
-    """A row of plots above a legend. The margins are fixed, as automatic layout doubles the drawing time."""
-    # The space keeps matplotlib from hiding a label that begins with an underscore.
-    labels = [f" {_shortened(agent, 60)}" for agent in styles]
-    columns = min(len(labels), 7, LINE_LENGTH // (max(map(len, labels)) + 6))
-    below = 0.6 + LEGEND_ROW_HEIGHT * -(-len(labels) // columns)
-    height = 0.6 + PLOT_HEIGHT + below
-    figure = Figure((WIDTH, height))
-    figure.suptitle(_shortened(title, LINE_LENGTH - 30), y=1 - 0.08 / height)
-    handles = [Line2D([], [], **style) for style in styles.values()]
-    figure.legend(handles, labels, loc="lower center", ncols=columns, frameon=False, borderaxespad=0)
-    margins = {"left": 0.07, "right": 0.99, "wspace": 0.27, "bottom": below / height, "top": 1 - 0.6 / height}
-    return figure, list(figure.subplots(1, plots, squeeze=False, gridspec_kw=margins)[0])
-
-
-def _shortened(text: str, length: int) -> str:
-    """Cut in the middle, as long labels tend to differ at the end."""
-    text = terminal_text(text)
-    return text if len(text) <= length else f"{text[: length // 2]}…{text[1 - length // 2 :]}"
-
-
-def _picture(figure: Figure, name: str, description: str) -> Picture:
-    png, pdf = io.BytesIO(), io.BytesIO()
-    figure.savefig(png, format="png", dpi=DPI)
-    figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
-    return Picture(name, description, png.getvalue(), pdf.getvalue())

@@ -32,15 +32,24 @@ class Best(str):
     """A table entry to set in bold."""
 
 
+class Own(str):
+    """The name of a user's agent, whose row stands out on the page."""
+
+
 @dataclass(frozen=True)
 class Table:
-    """The first column names the rows; the others hold figures."""
+    """The first column names the rows. The others hold figures, except that the last may be ``prose``."""
 
     name: str
     title: str
     header: list[str]
     rows: list[list[str]]
     caption: str
+    prose: bool = False
+
+    @property
+    def alignment(self) -> str:
+        return "l" + "r" * (len(self.header) - 1 - self.prose) + "l" * self.prose
 
 
 def html_text(text: object) -> str:
@@ -66,7 +75,10 @@ def _grid(table: Table, escape: Callable[[str], str], bold: str) -> list[list[st
 
 def markdown(table: Table) -> str:
     header, *rows = _grid(table, _markdown_text, "**TEXT**")
-    lines = [f"| {' | '.join(row)} |" for row in [header, ["---"] + ["---:"] * (len(header) - 1), *rows]]
+    lines = [
+        f"| {' | '.join(row)} |"
+        for row in [header, ["---" + ":" * (side == "r") for side in table.alignment], *rows]
+    ]
     return "\n".join(
         [f"### {_markdown_text(table.title)}", "", *lines, "", _markdown_text(table.caption), ""]
     )
@@ -81,7 +93,7 @@ def latex(table: Table) -> str:
         rf"\caption{{{_latex_text(table.title)}. {_latex_text(table.caption)}}}",
         rf"\label{{tab:{table.name}}}",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
-        rf"\begin{{tabular}}{{l{'r' * (len(table.header) - 1)}}}",
+        rf"\begin{{tabular}}{{{table.alignment}}}",
         *(r"\toprule", header, r"\midrule", *rows, r"\bottomrule"),
         r"\end{tabular}}",
         r"\end{table*}",
@@ -90,15 +102,17 @@ def latex(table: Table) -> str:
 
 
 def html_table(table: Table) -> str:
+    """Without the title, which the page sets as it sees fit."""
     header, *rows = _grid(table, html_text, "<b>TEXT</b>")
-    head = "".join(f'<th scope="col">{entry}</th>' for entry in header).replace(" = ", "&nbsp;=&nbsp;")
+    head = "".join(f'<th scope="col">{entry}</th>' for entry in header)
+    openings = ['<tr class="own">' if isinstance(row[0], Own) else "<tr>" for row in table.rows]
     body = "\n".join(
-        f'<tr><th scope="row">{name}</th>{"".join(f"<td>{entry}</td>" for entry in entries)}</tr>'
-        for name, *entries in rows
+        f'{opening}<th scope="row">{name}</th>{"".join(f"<td>{entry}</td>" for entry in entries)}</tr>'
+        for opening, (name, *entries) in zip(openings, rows, strict=True)
     )
-    body = body.replace(" ± ", "&nbsp;±&nbsp;")  # a narrow entry then breaks before its bracket
+    kind = ' class="prose"' * table.prose
     return (
-        f'<h4>{html_text(table.title)}</h4>\n<div class="wide"><table><thead><tr>{head}</tr></thead>\n'
+        f'<div class="wide" tabindex="0"><table{kind}><thead><tr>{head}</tr></thead>\n'
         f'<tbody>{body}</tbody></table></div>\n<p class="caption">{html_text(table.caption)}</p>'
     )
 
@@ -109,5 +123,8 @@ def plain(table: Table) -> str:
     lines = []
     for row in grid:
         gaps = [" " * (width - cell_len(entry)) for entry, width in zip(row, widths, strict=True)]
-        lines.append("  ".join([row[0] + gaps[0], *map(str.__add__, gaps[1:], row[1:])]))
+        sides = zip(table.alignment, row, gaps, strict=True)
+        lines.append(
+            "  ".join(entry + gap if side == "l" else gap + entry for side, entry, gap in sides).rstrip()
+        )
     return "\n".join([terminal_text(table.title), *lines, ""])

@@ -4,83 +4,90 @@ from __future__ import annotations
 
 import base64
 from collections.abc import Iterable, Iterator
-from itertools import groupby
+from pathlib import Path
 
 from benchmarks.cells import OK, Json
-from benchmarks.report.figures import Picture
+from benchmarks.report.canvas import Picture
+from benchmarks.report.contents import Section, Sheet
 from benchmarks.report.frames import View
 from benchmarks.report.markup import Table, html_table, html_text
-from benchmarks.store import FORMAT_VERSION
+from benchmarks.report.ranking import Ranking
+from benchmarks.report.terms import SECTIONS
+from benchmarks.store import REPORT_VERSION
 
-MODEL_NAMES = {"ic": "independent cascade", "lt": "linear threshold"}
-INTRODUCTIONS = {
-    "spread": "Spread and selection time against budget. Learned agents stand beside untrained networks.",
-    "generalisation": "The same agents and weights, with every arc's probability set to 0.1 or to 0.5.",
-    "ablation": "ToupleGDD with initial embeddings from Personalized DeepWalk (PDW) in training and in "
-    "testing (TIEI), in training only (TIEN) or in neither (TNEN); with the paper's sigmoid updates; and "
-    "untrained.",
-    "variants": "S2V-DQN with and without double targets and a dueling head, trained anew for each budget "
-    "and run, then tested on a uniformly random graph with as many nodes and arcs as the training graph.",
-}
+GLYPHS = dict(zip("osD^v<>PX*", "●■◆▲▼◀▶✚✖★", strict=True))
+MOST_GRAPHS_NAMED = 8
 HEAD = f"""<!doctype html>
 <html lang="en">
 <meta charset="utf-8">
 <meta name="viewport" content="width=device-width, initial-scale=1">
-<meta name="im-gym-format-version" content="{FORMAT_VERSION}">
+<meta name="im-gym-format-version" content="{REPORT_VERSION}">
 <meta http-equiv="Content-Security-Policy"
   content="default-src 'none'; img-src data:; style-src 'unsafe-inline'">
 <title>im-gym benchmarks</title>
 <style>
-body {{ font: 15px/1.5 system-ui, sans-serif; color: #1c2128; background: white; max-width: 76rem;
-  margin: 2rem auto; padding: 0 1rem; overflow-wrap: anywhere }}
-h2 {{ border-bottom: 1px solid #d0d7de; margin-top: 2.5rem }}
-h3 {{ margin-top: 2.2rem }}
-h3 small, .caption, dt {{ color: #57606a; font-weight: normal }}
-h4 {{ margin: 1.2rem 0 .3rem }}
-nav a {{ margin-right: 1rem; color: #0a58ca; display: inline-block }}
-img {{ max-width: 100%; height: auto }}
-.wide {{ overflow-x: auto }}
-table {{ border-collapse: collapse; font-size: 13px; font-variant-numeric: tabular-nums }}
-th, td {{ padding: .15rem .55rem; text-align: right; overflow-wrap: normal }}
-th:first-child {{ text-align: left; white-space: nowrap }}
-thead th {{ border-bottom: 1px solid #1c2128 }}
-tbody th {{ font-weight: normal }}
-tbody tr:nth-child(even) {{ background: #f4f6f8 }}
-.caption {{ font-size: 13px; margin-top: .3rem; max-width: 56rem }}
-.notes, .problems {{ padding: .6rem 1rem .6rem 2rem; border-left: 4px solid #bf8700; background: #fff8e0 }}
-.problems {{ border-color: #cf222e; background: #ffefef }}
-dl {{ display: grid; grid-template-columns: max-content 1fr; gap: .2rem 1rem }}
-dd {{ margin: 0 }}
-</style>
+{Path(__file__).with_suffix(".css").read_text(encoding="utf-8")}</style>
 <h1>im-gym benchmarks</h1>"""
 
 
-def render(
-    run: Json,
-    views: list[View],
-    overviews: list[Table],
-    tables: dict[str, list[Table]],
-    pictures: dict[str, list[Picture]],
-) -> str:
-    settings = run["settings"]
-    sections = ["overview", *dict.fromkeys(view.panel.experiment for view in views), "setup"]
-    links = " ".join(f'<a href="#{html_text(name)}">{html_text(name.capitalize())}</a>' for name in sections)
-    summary = f"Preset {settings['preset']}, {MODEL_NAMES[settings['model']]}, started {run['started']}."
-    parts = [HEAD, f"<p>{html_text(summary)}</p>", f"<nav>{links}</nav>"]
+def render(run: Json, sections: list[Section]) -> str:
+    first = sections[0]
+    bodies = {
+        section.ranking.experiment: list(_experiment(section, section is first)) for section in sections
+    }
+    bodies["untrained"] = [_titled(section.untrained) for section in sections if section.untrained]
+    titles = {name: title for name, (title, _) in SECTIONS.items() if bodies.get(name)}
+    links = " ".join(
+        f'<a href="#{name}">{title}</a>' for name, title in (titles | {"setup": "Setup"}).items()
+    )
+    views = [view for section in sections for view in section.ranking.views]
+    parts = [HEAD, *_verdicts(first.ranking), f'<p class="scope">{html_text(_scope(first.ranking))}</p>']
+    parts += [html_table(first.standings), f"<nav>{links}</nav>"]
     parts += [_list("problems", _problems(views)), _list("notes", run["notes"])]
-    parts += [_heading("overview"), *map(html_table, overviews)]
-    for experiment, group in groupby(views, lambda view: view.panel.experiment):
-        parts += [_heading(experiment), f"<p>{html_text(INTRODUCTIONS[experiment])}</p>"]
-        for view in group:
-            size = html_text(f"{view.panel.nodes:,} nodes, {view.panel.arcs:,} arcs")
-            parts.append(f"<h3>{html_text(view.title)} <small>{size}</small></h3>")
-            parts += [*map(_image, pictures[view.name]), *map(html_table, tables[view.name])]
+    for name, title in titles.items():
+        parts += [f'<h2 id="{name}">{title}</h2>', f"<p>{html_text(SECTIONS[name][1])}</p>", *bodies[name]]
     facts = "".join(f"<dt>{name}</dt><dd>{html_text(value)}</dd>" for name, value in _setup(run))
-    return "\n".join([*parts, _heading("setup"), f"<dl>{facts}</dl>", "</html>", ""])
+    return "\n".join([*parts, '<h2 id="setup">Setup</h2>', f"<dl>{facts}</dl>", "</html>", ""])
 
 
-def _heading(name: str) -> str:
-    return f'<h2 id="{html_text(name)}">{html_text(name.capitalize())}</h2>'
+def _verdicts(ranking: Ranking) -> Iterator[str]:
+    own = sum(agent in ranking.own for agent in ranking.agents)
+    for place, sentence in enumerate(ranking.verdicts()):
+        yield f'<p class="verdict{" own" * (place < own)}">{html_text(sentence)}</p>'
+
+
+def _scope(ranking: Ranking) -> str:
+    graphs = list(dict.fromkeys(view.panel.graph for view in ranking.views))
+    budgets = sorted({budget for view in ranking.views for budget in view.budgets})
+    where = ", ".join(graphs) if len(graphs) <= MOST_GRAPHS_NAMED else f"{len(graphs)} graphs"
+    seeds = f"{budgets[0]:,} to " * (len(budgets) > 1) + f"{budgets[-1]:,} seed{'s' * (budgets[-1] > 1)}"
+    model = ranking.views[0].panel.model_title
+    return f"Spread counts the nodes that the seeds activate. Here: {seeds}, {model}, on {where}."
+
+
+def _experiment(section: Section, is_first: bool) -> Iterator[str]:
+    """The first experiment's ranking opens the page. Any other's opens its own section."""
+    if not is_first:
+        yield from _verdicts(section.ranking)
+        yield html_table(section.standings)
+    if len(section.sheets) > 1:
+        yield _titled(section.overview)
+    for sheet in section.sheets:
+        yield from _sheet(sheet)
+
+
+def _sheet(sheet: Sheet) -> Iterator[str]:
+    panel = sheet.view.panel
+    size = "; ".join(filter(None, [f"{panel.nodes:,} nodes, {panel.arcs:,} arcs", panel.rule]))
+    yield f"<h3>{html_text(sheet.view.title)} <small>{html_text(size)}</small></h3>"
+    yield from map(_figure, sheet.pictures)
+    yield from map(_titled, sheet.tables)
+    for table in sheet.details:
+        yield f"<details><summary>{html_text(table.title)}</summary>\n{html_table(table)}</details>"
+
+
+def _titled(table: Table) -> str:
+    return f"<h4>{html_text(table.title)}</h4>\n{html_table(table)}"
 
 
 def _list(kind: str, items: Iterable[str]) -> str:
@@ -88,9 +95,22 @@ def _list(kind: str, items: Iterable[str]) -> str:
     return lines and f'<ul class="{kind}">{lines}</ul>'
 
 
-def _image(picture: Picture) -> str:
-    data = base64.b64encode(picture.png).decode()
-    return f'<img alt="{html_text(picture.description)}" src="data:image/png;base64,{data}">'
+def _image(description: str, png: bytes) -> str:
+    data = base64.b64encode(png).decode()
+    return f'<img alt="{html_text(description)}" src="data:image/png;base64,{data}">'
+
+
+def _figure(picture: Picture) -> str:
+    tiles = "".join(_image(f"{picture.title}: {title}", png) for title, png in picture.tiles)
+    # The variation selector keeps a phone from drawing a marker as an emoji, in a colour of its own.
+    legend = "".join(
+        f'<span><span style="color: {style.color}">{GLYPHS.get(style.marker, "━")}&#xFE0E;</span> '
+        f"{html_text(label)}</span>"
+        for label, style in picture.legend.items()
+    )
+    return (
+        f'<figure><div class="tiles">{tiles}</div><figcaption class="legend">{legend}</figcaption></figure>'
+    )
 
 
 def _problems(views: list[View]) -> Iterator[str]:
@@ -107,8 +127,9 @@ def _problems(views: list[View]) -> Iterator[str]:
 def _setup(run: Json) -> Iterator[tuple[str, str]]:
     settings = run["settings"]
     yield "Command", run["command"]
+    yield "Started", f"{run['started']}, with the preset {settings['preset']}"
     yield "Revision", run["revision"] or "unknown"
-    yield "Seeds", ", ".join(map(str, settings["seeds"]))
+    yield "Random seeds", ", ".join(map(str, settings["seeds"]))
     if "variants" in settings["experiments"]:
         seeds = ", ".join(map(str, settings["training_seeds"]))
         yield "Training", f"{settings['episodes']:,} episodes per run; seeds {seeds}"

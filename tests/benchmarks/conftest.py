@@ -8,7 +8,7 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks import report
+from benchmarks.report import figures
 from benchmarks.runner import main
 
 SCRIPT = Path(__file__).parents[2] / "benchmarks" / "run_all.py"
@@ -104,5 +104,5 @@ def drawing_bench(tmp_path, monkeypatch, capsys):
 @pytest.fixture
 def bench(drawing_bench, monkeypatch):
     """Without the figures, which would take most of the time."""
-    monkeypatch.setattr(report, "draw", lambda view: [])
+    monkeypatch.setattr(figures, "draw", lambda *_: [])
     return drawing_bench

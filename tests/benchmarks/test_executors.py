@@ -62,7 +62,7 @@ def test_a_cell_that_had_to_wait_is_marked(bench):
 
 @pytest.mark.parametrize("part", ["graph", "agent", "code"])
 def test_a_worker_refuses_what_differs_from_the_plan(part):
-    built = prepare({"agent": asdict(Spec("degree"))})()
+    built = prepare({"agent": asdict(Spec("degree")), "model": ["ic"]})()
     planned = {
         "agent": built["fingerprint"],
         "code": built["code"],

@@ -1,4 +1,4 @@
-"""From flags to cells. Agents are described by a stand-in executor, so that no torch is loaded."""
+"""From flags to cells."""
 
 from pathlib import Path
 
@@ -7,19 +7,9 @@ import pytest
 from benchmarks import graphs
 from benchmarks.arguments import parse
 from benchmarks.cells import Spec
-from benchmarks.plan import Plan
 from benchmarks.presets import ALL_AGENTS, LEARNED
 from im_gym import InputError, datasets, load_graph
-
-
-class Describer:
-    def run(self, jobs):
-        for position, job in enumerate(jobs):
-            yield position, {"status": "ok", "fingerprint": "", "learned": job["agent"]["name"] in LEARNED}
-
-
-def plan(flags):
-    return Plan(parse(flags.split())[0], Describer())
+from tests.benchmarks.planning import plan
 
 
 def graphs_of(plan, experiment):
@@ -29,7 +19,7 @@ def graphs_of(plan, experiment):
 def test_presets_hold_every_built_in_agent():
     from agents.registry import _BUILT_IN
 
-    assert {agent.name for agent in ALL_AGENTS} == set(_BUILT_IN)
+    assert {agent.name for agent in ALL_AGENTS} | {"greedy", "anneal"} == set(_BUILT_IN)
 
 
 def test_the_paper_preset_follows_the_paper(monkeypatch):
@@ -56,7 +46,9 @@ def test_the_paper_preset_follows_the_paper(monkeypatch):
         (name, p) for name in ("twitter", "wiki-1") for p in ("0.1", "0.5")
     ]
     assert [name for name, _ in graphs_of(paper, "ablation")] == ["twitter", "cagr", "wiki-2", "epinions"]
-    assert all({"weighted-degree", "imm"} <= panel.agents.keys() for panel in paper.panels)
+    for panel in paper.panels:
+        references = {"threshold": {"greedy", "degree"}, "adaptive": {"weighted-degree"}}
+        assert references.get(panel.experiment, {"weighted-degree", "imm"}) <= panel.agents.keys()
 
     spread, ablation = (
         next(p for p in paper.panels if p.experiment == name) for name in ("spread", "ablation")
@@ -139,6 +131,14 @@ def test_lists_options_and_labels(bench):
         ("--graphs epinions", "Add --download, or fetch https://"),
         ("--graphs karate,colour=red", "no option 'colour'"),
         ("--jobs 2 --scheduler tcp://127.0.0.1:1", "Leave out one of the two"),
+        ("--model sir", "There is no model 'sir'"),
+        ("--model own:anywhere", "cannot be built without arguments"),
+        ("--threshold 2", "--threshold plays no part"),
+        ("--model threshold --threshold 0", "--threshold 0 is neither"),
+        ("--model threshold --threshold age", "nothing to run. karate is left out"),
+        ("--experiments threshold --model lt", "Leave out --model"),
+        ("--adaptive-episodes 5", "Add that to --experiments"),
+        ("--graphs jazz", "Save it in Matrix Market format"),
         ("--report-only", "holds no run"),
         ("--nonsense", "See --help"),
     ],

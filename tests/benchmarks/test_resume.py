@@ -87,7 +87,7 @@ def test_every_setting_changes_the_key_and_no_label_does():
         (lambda text: "", "truncated"),
         (lambda text: "[1, 2]", "is not an im-gym benchmark"),
         (lambda text: '{"format": "other", "version": 1}', "is not an im-gym benchmark"),
-        (lambda text: text.replace('"version": 1', '"version": 2'), "version 2, newer"),
+        (lambda text: text.replace('"version": ', '"version": 9'), "version 9., newer"),
         (lambda text: text.replace("12.5", "13.5"), "damaged or edited"),
     ],
 )

@@ -58,7 +58,7 @@ def test_a_change_to_im_gym_runs_every_cell_again(bench):
 
     script = (
         "import sys; sys.path.insert(0, 'checkout'); from benchmarks import report, runner;"
-        "report.draw = lambda *_: []; sys.exit(runner.main(sys.argv[1:]))"
+        "report.figures.draw = lambda *_: []; sys.exit(runner.main(sys.argv[1:]))"
     )
     for folder in sources.folders():
         shutil.copytree(folder, Path("checkout", folder.name), ignore=shutil.ignore_patterns("*.c"))

@@ -11,7 +11,8 @@ import pytest
 
 import agents
 from agents.cli import main
-from benchmarks import report, runner
+from benchmarks import runner
+from benchmarks.report import figures
 from tests.released.probe import seeds_of
 from tests.support import real_graph
 
@@ -60,7 +61,7 @@ def test_a_zip_gives_the_same_seeds_and_learns_on_from_its_replay_buffer(sample)
 
 
 def test_a_benchmark_folder_reports_the_same_figures(tmp_path, monkeypatch):
-    monkeypatch.setattr(report, "draw", lambda view: [])
+    monkeypatch.setattr(figures, "draw", lambda *_: [])
     shutil.unpack_archive(SAMPLES / "benchmark.zip", tmp_path)
     released = {path: rows_of(path) for path in tmp_path.glob("*.csv")}
     assert len(released) == 3

@@ -1,0 +1,15 @@
+"""Plans without worker processes: a stand-in describes the agents, so that no torch is loaded."""
+
+from benchmarks.arguments import parse
+from benchmarks.plan import Plan
+from benchmarks.presets import LEARNED
+
+
+class Describer:
+    def run(self, jobs):
+        for position, job in enumerate(jobs):
+            yield position, {"status": "ok", "fingerprint": "", "learned": job["agent"]["name"] in LEARNED}
+
+
+def plan(flags):
+    return Plan(parse(flags.split())[0], Describer())

@@ -1,0 +1,130 @@
+"""Other diffusion models, and the two experiments that are built on them."""
+
+import math
+import shlex
+from pathlib import Path
+
+import networkx as nx
+import pytest
+
+import agents
+import im_gym
+from benchmarks import adaptive, deepim, graphs
+from im_gym import Graph, load_graph
+from im_gym.diffusion import resolve
+from tests.benchmarks.planning import plan
+
+ONE_HOP = """
+import im_gym
+
+class OneHop(im_gym.Diffusion):
+    def simulate(self, graph, seeds, rng):
+        return {*seeds, *(head for tail, head in zip(graph.sources, graph.targets) if tail in seeds)}
+    is_random = False
+"""
+VIA_IMM = """
+import agents
+
+def imm(graph, budget, model):
+    return agents.make("imm").select(graph, budget, model)
+"""
+
+
+def test_a_users_model_runs_without_the_agents_and_the_certificate_that_it_cannot_have(bench):
+    Path("hop.py").write_text(ONE_HOP)
+    Path("via.py").write_text(VIA_IMM)
+    flags = shlex.split(
+        "--model hop:OneHop --agents degree opim-c via:imm --repeats 1 --budgets 1 --certify all"
+    )
+    assert bench.run(*flags) == 0, bench.stderr
+    rows = {row["agent"]: row for row in bench.rows()}
+    assert rows.keys() == {"degree", "weighted-degree", "auto"}
+    assert [rows["degree"][name] for name in ("model", "spread", "certified_ratio")] == ["OneHop", "18.0", ""]
+    for note in (
+        "Left out under OneHop: opim-c. ",
+        "Left out under OneHop: via:imm. ",
+        "Nothing is certified",
+    ):
+        assert note in bench.stderr
+        assert note in Path("out/report.html").read_text()
+
+    Path("hop.py").write_text(ONE_HOP.replace("if tail in seeds", "if False"))
+    assert bench.run(*flags) == 0
+    assert bench.rows()[0]["spread"] == "1.0"
+
+
+def test_thresholds_come_from_the_flag_or_from_a_column(bench):
+    graph = nx.path_graph("abcd")
+    nx.set_node_attributes(graph, {"a": 1, "b": 1, "c": 2, "d": 1}, "doubt")
+    nx.write_graphml(graph, "path.graphml")
+    flags = shlex.split(
+        "--graphs path.graphml --agents greedy --repeats 1 --budgets 1 --experiments threshold"
+    )
+    for threshold, spread in (("2", "1.0"), ("doubt", "4.0"), ("100%", "2.0")):
+        assert bench.run(*flags, "--threshold", threshold) == 0, bench.stderr
+        assert (bench.rows()[0]["spread"], bench.rows()[0]["probabilities"]) == (spread, "unused")
+    assert "a node needs 100% of its in-neighbours" in Path("out/report.html").read_text()
+
+
+def test_node_attributes_are_part_of_a_graphs_fingerprint():
+    one, other = (Graph(2, [0], [1], node_attributes={"age": [1, age]}) for age in (2, 3))
+    assert graphs.fingerprint(one) != graphs.fingerprint(other)
+
+
+def test_experiments_that_mean_nothing_under_a_model_are_left_out():
+    planned = plan("--preset smoke --model Threshold --threshold 2")
+    assert {panel.experiment for panel in planned.panels} == {"spread", "ablation", "variants", "threshold"}
+    assert {(cell.threshold, cell.runs, *cell.certified_budgets) for cell in planned.cells.values()} == {
+        ("2", 1)
+    }
+    assert sum("is left out" in note for note in planned.notes) == 2
+
+
+def test_deepims_figures_stand_only_beside_its_own_setting(monkeypatch):
+    monkeypatch.setattr(graphs, "is_missing", lambda name: False)
+    monkeypatch.setattr(
+        graphs, "load_graph", lambda name, **options: load_graph(nx.path_graph(198), **options)
+    )
+
+    def quoted(flags):
+        (panel,) = plan(f"--experiments threshold {flags}").panels
+        return panel.quoted
+
+    assert quoted("--graphs jazz") == {"1": 1.9, "9": 6.5, "19": 16.4, "39": 99.1}
+    assert quoted("--graphs jazz --budgets 9 10") == {"9": 6.5}
+    assert quoted("--graphs jazz --threshold 2") == quoted("--graphs jazz --directed") == {}
+    assert quoted("--graphs generated-dense") == {}
+
+
+def test_deepims_scoring_stops_after_99_rounds_and_is_otherwise_exact():
+    assert deepim.spread_within(load_graph(nx.path_graph(150)), [0]) == 100
+    for seed in range(20):
+        graph = load_graph(nx.gnm_random_graph(30, 60, seed=seed, directed=seed % 2))
+        exact = im_gym.estimate_spread(graph, [0, 1, 2, 3], "threshold").mean
+        assert deepim.spread_within(graph, [0, 1, 2, 3]) == exact
+
+
+def test_the_gain_from_feedback_matches_the_closed_form():
+    # Node 0 has four followers, and reaches node 1 half the time. Node 1 has three, and node 2 has one.
+    arcs = [
+        (0, 1, 0.5),
+        *((0, head, 1) for head in range(3, 7)),
+        *((1, head, 1) for head in range(7, 10)),
+        (2, 10, 1),
+    ]
+    graph = Graph(11, *zip(*arcs, strict=True))
+    env = adaptive.make_env(graph, 2, resolve("ic"), 1)
+    played = adaptive.compare(agents.make("degree"), env, [0, 1], 200, seed=0)
+    # The fixed seeds always reach nine. Where node 1 is active already, node 2 adds two.
+    assert (played["fixed_spread"], played["fixed_stderr"]) == (9, 0)
+    assert played["spread"] == pytest.approx(10, abs=4 / math.sqrt(200))
+    assert played["gain_stderr"] == pytest.approx(1 / math.sqrt(200), rel=0.05)
+
+
+def test_both_ways_of_playing_meet_the_same_worlds():
+    graph = load_graph("karate")
+    played = adaptive.compare(
+        agents.make("degree"), adaptive.make_env(graph, 1, resolve("ic"), 1), [33], 20, 0
+    )
+    assert played["stderr"] > 0
+    assert (played["spread"], played["gain_stderr"]) == (played["fixed_spread"], 0)
