@@ -27,7 +27,7 @@ def orthogonalized(matrices: Tensor) -> Tensor:
 class Optimizer:
     def __init__(self, network: nn.Module, width: int) -> None:
         self._network = network
-        self._matrices = [each for each in network.parameters() if each.shape == (width, width)]
+        self._matrices: list[Tensor] = [each for each in network.parameters() if each.shape == (width, width)]
         others = [each for each in network.parameters() if each.shape != (width, width)]
         self._adam = torch.optim.Adam(others, betas=(MOMENTUM, 0.98), fused=True)
         self._momentum = torch.zeros_like(torch.stack(self._matrices))

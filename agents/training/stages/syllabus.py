@@ -51,7 +51,7 @@ class Syllabus:
 
     def draw(self, rng: np.random.Generator, size: float = 1.0) -> Problem:
         """A problem. A generated graph comes from the lowest share ``size`` of the range of sizes."""
-        graph = self.graphs[rng.integers(len(self.graphs))] if self.graphs else self._graph(rng, size)
+        graph = self.graphs[int(rng.integers(len(self.graphs)))] if self.graphs else self._graph(rng, size)
         diffusion = self._diffusion(rng, graph)
         if not self.graphs and diffusion.uses_probabilities:
             varied = graph.with_probabilities(self._probabilities(rng, graph))

@@ -54,7 +54,7 @@ def reinforce(
         openings = [_opening(network, problem, teacher.horizon, rng) for problem in problems]
         groups = [[Episode(each.problem, each.seeds) for _ in range(ROLLOUTS)] for each in openings]
         moves = explore(network, [episode for group in groups for episode in group], temperature, rng)
-        credit = {}
+        credit: dict[Episode, float] = {}
         for opening, group in zip(openings, groups, strict=True):
             earned = returns(opening.problem, [each.seeds for each in group], len(opening.seeds), rng)
             credit |= dict(zip(group, advantages(earned).tolist(), strict=True))
