@@ -6,6 +6,7 @@ import contextlib
 import copy
 import functools
 import tempfile
+import warnings
 from collections.abc import Callable
 from dataclasses import replace
 from numbers import Integral, Real
@@ -87,7 +88,11 @@ def _warm_up(cell: Cell) -> None:
         return
     _warmed_up.add(work)
     # An agent made for one graph may refuse this one; a real fault shows again in the timed call.
-    with contextlib.suppress(Exception), tempfile.TemporaryDirectory() as folder:
+    with (
+        contextlib.suppress(Exception),
+        warnings.catch_warnings(action="ignore"),
+        tempfile.TemporaryDirectory() as folder,
+    ):
         building.solve_tiny_task(building.make(cell.agent), models.build(cell.model_spec), cell.threads)
         if cell.training:
             _train(cell, replace(cell.training, episodes=3), folder)
@@ -140,13 +145,22 @@ def _score(cell: Cell, selections: list[agents.Selection]) -> list[Json]:
         result = _selected(budget, chosen) | {"spread": spread, "stderr": stderr}
         # Fewer seeds would be certified against the optimum of a smaller budget.
         if budget in cell.certified_budgets and len(chosen.seeds) == budget:
-            stream = stream_seed(cell.seed, "benchmark/certify")
-            proof = im_gym.certify(graph, chosen.seeds, model, seed=stream, threads=cell.threads)
-            result["certified_ratio"] = proof.ratio
+            nodes = tuple(sorted(graph.indices_of(chosen.seeds).tolist()))
+            result["certified_ratio"] = _certified(
+                cell.graph, cell.model_spec, nodes, cell.seed, cell.threads
+            )
         if cell.rounds:
             result["spread_within_rounds"] = deepim.spread_within(graph, chosen.seeds, cell.rounds)
         results.append(result)
     return results
+
+
+@functools.lru_cache(maxsize=64)
+def _certified(spec: Spec, model: ModelSpec, nodes: tuple[int, ...], seed: int, threads: int) -> float:
+    """Cached, as on a small graph many agents choose the same seeds."""
+    graph, stream = _load(spec)[0], stream_seed(seed, "benchmark/certify")
+    seeds = graph.labels_of(nodes)
+    return im_gym.certify(graph, seeds, models.build(model, graph), seed=stream, threads=threads).ratio
 
 
 def _play(cell: Cell, selections: list[agents.Selection]) -> list[Json]:

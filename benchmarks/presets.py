@@ -69,7 +69,8 @@ _SMALL, _LARGE = ("twitter", "wiki-1", "cagr", "wiki-2"), ("epinions", "buzznet"
 PRESETS = {
     "smoke": Settings(
         "smoke",
-        dict.fromkeys(EXPERIMENTS, ("karate",)) | {"generalisation": ("florentine",)},
+        dict.fromkeys(EXPERIMENTS, ("karate",))
+        | {"generalisation": ("florentine",), "threshold": ("les-miserables",)},
         seeds=(0, 1),
         episodes=20,
         timeout=120,

@@ -80,9 +80,8 @@ def _against_budget(view: View, palette: Palette) -> Picture:
     spread.set(title="Spread" + ", with 95% intervals" * bool(has_bands), ylabel="nodes")
     spread.set_ylim(0, 1.05 * view.summary["spread"].max())
     percent.set(title="Percent of the best", ylabel="percent")
-    percent.set_ylim(
-        min(percent.get_ylim()[0], 98), max(percent.get_ylim()[1], 100.1)
-    )  # or noise looks large
+    depth = max(100 - percent.dataLim.ymin, 2)  # any less, and noise would look large
+    percent.set_ylim(100 - 1.05 * depth, 100 + 0.05 * depth)
     seconds.set_title("Selection time")
     _as_time_axis(seconds, "y", view)
     for axes in canvas.plots:

@@ -109,7 +109,7 @@ def _figure(picture: Picture) -> str:
         for label, style in picture.legend.items()
     )
     return (
-        f'<figure><div class="tiles">{tiles}</div><figcaption class="legend">{legend}</figcaption></figure>'
+        f'<figure><figcaption class="legend">{legend}</figcaption><div class="tiles">{tiles}</div></figure>'
     )
 
 

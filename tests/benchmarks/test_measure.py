@@ -1,4 +1,5 @@
 import math
+import warnings
 
 import numpy as np
 import pytest
@@ -43,6 +44,17 @@ def test_no_agent_is_scored_or_certified_on_samples_that_its_seed_gives_it():
     assert result["spread"] != im_gym.estimate_spread(graph, result["seeds"], runs=100, seed=4).mean
     own = im_gym.certify(graph, result["seeds"], seed=4).ratio
     assert own != result["certified_ratio"] == pytest.approx(own, abs=0.05)
+
+
+def test_the_warm_up_leaves_no_warning(monkeypatch, recwarn):
+    def fussy(graph, budget):
+        warnings.warn("Too small.", im_gym.ImGymWarning, stacklevel=1)
+        return calls.append(budget) or [0]
+
+    calls = []
+    monkeypatch.setitem(agents.registry._registered, "fussy", fussy)
+    measure._warm_up(Cell(Spec("fussy"), Spec("karate"), {}, "ic", [1], [], 0, 10, 1))
+    assert (calls, list(recwarn)) == ([2], [])
 
 
 def test_a_nested_agent_selects_once_with_the_seeds_of_separate_calls():

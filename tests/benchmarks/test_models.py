@@ -121,6 +121,18 @@ def test_the_gain_from_feedback_matches_the_closed_form():
     assert played["gain_stderr"] == pytest.approx(1 / math.sqrt(200), rel=0.05)
 
 
+def test_an_agent_plans_again_on_the_cells_threads():
+    def noting(graph, budget, threads):
+        seen.add(threads)
+        return graph.labels[:budget]
+
+    seen = set()
+    adaptive.compare(
+        agents.FunctionAgent(noting), adaptive.make_env(load_graph("karate"), 2, resolve("ic"), 3), [0], 2, 0
+    )
+    assert seen == {3}
+
+
 def test_both_ways_of_playing_meet_the_same_worlds():
     graph = load_graph("karate")
     played = adaptive.compare(

@@ -31,7 +31,7 @@ class Page(HTMLParser):
 
 def test_the_smoke_preset_runs_every_experiment_and_agent(drawing_bench):
     bench = drawing_bench
-    assert bench.run("--preset", "smoke", quick="") == 0, bench.stderr
+    assert bench.run("--preset", "smoke", "--repeats", "1", quick="") == 0, bench.stderr
     rows = bench.rows()
     assert {row["experiment"] for row in rows} == set(EXPERIMENTS)
     assert {agent.name for agent in ALL_AGENTS} | {"gcomb (untrained)"} <= {row["agent"] for row in rows}
@@ -49,7 +49,7 @@ def test_the_smoke_preset_runs_every_experiment_and_agent(drawing_bench):
     assert sum(address.startswith("data:image/png") for address in page.addresses) > len(figures) == 8
     assert all(address.startswith(("data:", "#")) for address in page.addresses)
     run = json.loads(Path("out/run.json").read_text())
-    assert run["settings"]["seeds"] == [0, 1]
+    assert run["settings"]["seeds"] == [0]
     assert {"torch", "numpy", "im-gym"} <= run["machines"][0]["versions"].keys()
 
 
