@@ -1,4 +1,4 @@
-"""Times im-gym beside CyNetDiff, pynetim and SUBSIM on the same graphs, and prints the ratios.
+"""Times im-gym beside CyNetDiff, pynetim, SUBSIM and PMC on the same graphs, and prints the ratios.
 
 Peers that are missing are left out. Run it on an idle machine.
 """
@@ -26,7 +26,9 @@ FORMAT_VERSION = 1
 PARTS = {
     "rr-sets": kernels.time_rr_sets,
     "cascades": kernels.time_cascades,
+    "probabilities": kernels.time_probabilities,
     "solvers": solvers.time_solvers,
+    "huge-cascades": solvers.time_huge_cascades,
     "env": learning.time_env,
     "network": learning.time_network,
     "high-influence": scale.time_high_influence,
@@ -42,6 +44,7 @@ def _load(source: str) -> Graph:
 
 def _show(line: Line) -> str:
     value = f"{line.value:,.0f}" if line.value >= 1000 else f"{line.value:.3g}"
+    value = f"{line.value:,.1f}" if line.unit == "nodes" else value
     against = f"{line.ratio:.2f} x {line.rival}" if line.ratio else ""
     return f"{line.work:58} {terminal_text(line.graph):22} {value:>12} {line.unit:6} {against}".rstrip()
 
@@ -57,6 +60,7 @@ def main(words: list[str]) -> None:
     )
     parser.add_argument("--repeats", type=int, default=5, help="runs behind each median")
     parser.add_argument("--subsim", type=Path, metavar="BINARY", help="a SUBSIM binary that you built")
+    parser.add_argument("--pmc", type=Path, metavar="BINARY", help="a PMC binary that you built")
     parser.add_argument(
         "--out", type=Path, default=Path("results/speed"), help="for a JSON file per part, and a plot"
     )
@@ -64,7 +68,8 @@ def main(words: list[str]) -> None:
     graphs = {Path(source).name: _load(source) for source in arguments.graphs}
     with tempfile.TemporaryDirectory() as folder:
         subsim = arguments.subsim and peers.Subsim(arguments.subsim, Path(folder))
-        bench = Bench(graphs, check_count("--repeats", arguments.repeats), subsim)
+        pmc = arguments.pmc and peers.Pmc(arguments.pmc, Path(folder))
+        bench = Bench(graphs, check_count("--repeats", arguments.repeats), subsim, pmc)
         for part in arguments.parts:
             lines = []
             for line in PARTS[part](bench):

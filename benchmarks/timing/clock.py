@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from time import perf_counter
 from typing import NamedTuple
 
-from benchmarks.timing.peers import Subsim
+from benchmarks.timing.peers import Pmc, Subsim
 from im_gym import Graph, ImGymError
 
 
@@ -30,6 +30,7 @@ class Bench:
     graphs: dict[str, Graph]
     repeats: int
     subsim: Subsim | None
+    pmc: Pmc | None = None
 
     def medians(self, *contenders: Callable[[], float]) -> list[float]:
         """Each contender's median figure. They take turns, so that a slow spell hits them all."""

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from functools import partial
+from itertools import product
 
 import numpy as np
 
@@ -15,6 +16,8 @@ from im_gym.rr_pool import RRPool
 
 ENTRIES = 8_000_000  # the size of our pools where no peer sets it
 ACTIVATIONS = 3_000_000  # per timing of a peer, whose float32 sums go wrong past 2^24
+RULES: tuple[str | float, ...] = ("in-degree", 0.01, 0.1, 0.3, 0.5, 0.9)
+USUAL_RUNS = 10_000
 
 
 def with_rule(graph: Graph, rule: str | float) -> Graph:
@@ -76,3 +79,21 @@ def time_cascades(bench: Bench) -> Iterator[Line]:
                 raise ImGymError(f"{peer} finds another spread on {name}, so the times do not compare.")
             own, theirs = bench.medians(partial(seconds, ours, runs, 0, 1), partial(seconds, simulate, runs))
             yield Line("cascades", name, runs / own, "per s", peer, theirs / own)
+
+
+def time_probabilities(bench: Bench) -> Iterator[Line]:
+    """We run the default 10,000 cascades, pilot included. CyNetDiff, whose rate is steady, runs fewer."""
+    for (name, source), rule in product(bench.graphs.items(), RULES):
+        graph = with_rule(source, rule)
+        seeds = agents.make("weighted-degree").select(graph, min(50, graph.num_nodes))
+        truth, work = estimate_spread(graph, seeds, runs=1000), f"cascades, {rule}"
+        ours = partial(seconds, estimate_spread, graph, seeds, "ic", USUAL_RUNS, 0, 1)
+        simulate = peers.simulators(graph, graph.indices_of(seeds).tolist(), ["cynetdiff"]).get("CyNetDiff")
+        if simulate is None:
+            yield Line(work, name, USUAL_RUNS / bench.medians(ours)[0], "per s")
+            continue
+        runs = max(int(ACTIVATIONS / 4 / truth.mean), 100)
+        if abs(simulate(runs) / truth.mean - 1) > 0.05:
+            raise ImGymError(f"CyNetDiff finds another spread on {name}, so the times do not compare.")
+        own, theirs = bench.medians(ours, partial(seconds, simulate, runs))
+        yield Line(work, name, USUAL_RUNS / own, "per s", "CyNetDiff", theirs / runs * USUAL_RUNS / own)

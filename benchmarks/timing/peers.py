@@ -6,8 +6,9 @@ import importlib.util
 import re
 import subprocess
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Collection
 from pathlib import Path
+from time import perf_counter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -32,10 +33,12 @@ def pynetim_imm(their_graph: Any, budget: int, epsilon: float) -> list[int]:
     return list(pynetim.IMMAlgorithm(their_graph, "IC", epsilon=epsilon, l=1, random_seed=0).run(budget))
 
 
-def simulators(graph: Graph, seeds: list[int]) -> dict[str, Callable[[int], float]]:
+def simulators(
+    graph: Graph, seeds: list[int], wanted: Collection[str] = ("cynetdiff", "pynetim")
+) -> dict[str, Callable[[int], float]]:
     """For each installed peer, a function from a number of cascades to their mean size."""
     found: dict[str, Callable[[int], float]] = {}
-    if installed("cynetdiff"):
+    if "cynetdiff" in wanted and installed("cynetdiff"):
         from cynetdiff.models import IndependentCascadeModel
 
         rows = array("I", graph.out_offsets[:-1].tolist()), array("I", graph.targets.tolist())
@@ -43,7 +46,7 @@ def simulators(graph: Graph, seeds: list[int]) -> dict[str, Callable[[int], floa
             *rows, activation_probs=array("f", graph.probabilities.tolist()), rng=0
         )
         found["CyNetDiff"] = lambda runs: first.compute_marginal_gains(seeds, [], runs)[0]
-    if installed("pynetim"):
+    if "pynetim" in wanted and installed("pynetim"):
         import pynetim
 
         their_graph = pynetim_graph(graph)
@@ -98,3 +101,28 @@ class Subsim:
             return subprocess.run(command, cwd=self.folder, capture_output=True, text=True, check=True).stdout
         except (OSError, subprocess.CalledProcessError) as error:
             raise ImGymError(f"Cannot run SUBSIM: {error}. Give the path of its binary.") from error
+
+
+class Pmc:
+    """Drives a binary of Pruned Monte Carlo (Ohsaka et al., AAAI 2014), on its authors' 200 worlds."""
+
+    def __init__(self, binary: Path, folder: Path) -> None:
+        self.binary, self.file = binary.resolve(), folder / "arcs.tsv"
+
+    def load(self, graph: Graph) -> None:
+        np.savetxt(
+            self.file, np.column_stack([graph.sources, graph.targets, graph.probabilities]), "%d\t%d\t%.9g"
+        )
+
+    def solve(self, budget: int) -> tuple[list[int], float]:
+        """Node indices, and the seconds of the whole process."""
+        began = perf_counter()
+        try:
+            command = [str(self.binary), str(self.file), str(budget), "200"]
+            printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
+        except (OSError, subprocess.CalledProcessError) as error:
+            raise ImGymError(f"Cannot run PMC: {error}. Give the path of its binary.") from error
+        seeds = [int(word) for word in re.findall(r"seed =\s*(\d+)", printed)]
+        if len(seeds) != budget:
+            raise ImGymError(f"{self.binary} reported no seeds. Is it PMC? It said: {printed[-300:]}")
+        return seeds, perf_counter() - began

@@ -15,7 +15,7 @@ from benchmarks.timing.clock import Bench, Line, in_new_process, seconds
 from im_gym import Graph, load_graph
 from im_gym.generators import HeavyTailed
 
-AGENTS = ("imm", "belief", "touplegdd", "touplegdd-plus")
+AGENTS = ("auto", "imm", "belief", "touplegdd", "touplegdd-plus")
 SIZES = {
     "Youtube's size": HeavyTailed(1_134_890, 2.65, reciprocity=1),
     **{

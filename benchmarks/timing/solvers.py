@@ -19,6 +19,8 @@ from im_gym.files import atomic_path
 
 BUDGET, RUNS, PATIENCE_SECONDS = 50, 4000, 15
 EPSILONS = {"imm": (0.5, 0.1), "opim-c": (0.1, 0.01)}
+LEFT_OUT = ("greedy", "anneal", "degree-discount", "pagerank", "random")  # twins, or off the chart
+HUGE = {"cagr": 0.3}  # the probability that makes cascades huge, if not 0.1
 RIVALS = {"imm 0.1": "pynetim IMM 0.1", "opim-c 0.1": "SUBSIM 0.1", "opim-c 0.01": "SUBSIM 0.01"}
 
 Solver = Callable[[int], tuple[list[int], float]]
@@ -41,7 +43,7 @@ def _subsim(subsim: peers.Subsim, epsilon: float, seed: int) -> tuple[list[int],
 
 
 def _solvers(bench: Bench, graph: Graph) -> Iterator[tuple[str, Solver]]:
-    for name in agents.available():
+    for name in (name for name in agents.available() if name not in LEFT_OUT):
         for epsilon in EPSILONS.get(name, ()):
             yield f"{name} {epsilon}", partial(_ours, graph, agents.make(name, epsilon=epsilon))
         if name not in EPSILONS:
@@ -84,6 +86,24 @@ def time_solvers(bench: Bench) -> Iterator[Line]:
             )
 
 
+def time_huge_cascades(bench: Bench) -> Iterator[Line]:
+    """auto beside PMC. Both are scored on the same worlds, as they differ by a few nodes in thousands."""
+    for name, source in bench.graphs.items():
+        graph = source.with_probabilities(chance := HUGE.get(name, 0.1))
+        solvers: dict[str, Solver] = {"auto": partial(_ours, graph, agents.make("auto"))}
+        if pmc := bench.pmc:
+            pmc.load(graph)
+            solvers["PMC"] = lambda seed, pmc=pmc: pmc.solve(BUDGET)  # type: ignore[misc]
+        runs, place = _take_turns(solvers, bench.repeats), f"{name}, p = {chance}"
+        times = {label: statistics.median(spent for _, spent in own) for label, own in runs.items()}
+        for label, own in runs.items():
+            answers = {tuple(graph.labels_of(seeds)) for seeds, _ in own}
+            spreads = [estimate_spread(graph, seeds, seed=1, common_worlds=True).mean for seeds in answers]
+            yield Line(f"spread of {label}", place, statistics.mean(spreads), "nodes")
+        rivalry = ("PMC", times["PMC"] / times["auto"]) if pmc else ()
+        yield Line("solve by auto", place, times["auto"], "s", *rivalry)
+
+
 def plot_solvers(lines: list[Line], path: Path) -> None:
     """Spread against time, a panel per graph. Peers are black crosses, and learned agents are triangles."""
     from matplotlib import colormaps
@@ -105,7 +125,7 @@ def plot_solvers(lines: list[Line], path: Path) -> None:
             }
             if label in RIVALS.values():
                 style = {"color": "black", "marker": next(crosses)}
-            elif label.startswith(("touplegdd", "s2v", "piano", "gcomb")):
+            elif label.startswith(("touplegdd", "s2v", "piano", "gcomb", "cascade")):
                 style["marker"] = "^"
             share = 100 * values[f"spread of {label}", name] / best
             axes.plot(

@@ -1,5 +1,6 @@
 """That the speed and quality benchmarks compare like with like. Nothing here judges a time."""
 
+import csv
 import json
 
 import gymnasium as gym
@@ -29,7 +30,9 @@ def test_a_run_prints_and_stores_its_lines(tmp_path, capsys, monkeypatch):
     pytest.importorskip("cynetdiff")
     monkeypatch.setattr(kernels, "ENTRIES", 10_000)
     monkeypatch.setattr(kernels, "ACTIVATIONS", 10_000)
-    speed.main(f"--parts rr-sets cascades --graphs les-miserables --repeats 1 --out {tmp_path}".split())
+    speed.main(
+        f"--parts rr-sets cascades huge-cascades --graphs les-miserables --repeats 1 --out {tmp_path}".split()
+    )
     assert "x CyNetDiff" in capsys.readouterr().out
     stored = json.loads((tmp_path / "rr-sets.json").read_text())
     assert stored["format_version"] == 1
@@ -40,3 +43,21 @@ def test_shared_simulations_give_each_list_its_own_spread():
     graph, lists = load_graph("karate"), [[0], [5, 33], [0, 33, 2]]
     expected = [estimate_spread(graph, seeds, runs=20_000, seed=5).mean for seeds in lists]
     assert quality.spreads(graph, lists, "ic", 20_000) == pytest.approx(expected, rel=0.02)
+
+
+@pytest.mark.parametrize("model", ["ic", "threshold"])
+def test_quality_puts_a_good_agent_level_with_its_yardstick(model, tmp_path, monkeypatch):
+    monkeypatch.setitem(
+        quality.CASES, "hard", quality.Cases({"karate": ("in-degree", 0.5)}, (1, "10%"), "ic")
+    )
+    monkeypatch.setattr(quality, "GREEDY_SETS", 200_000)
+    monkeypatch.setattr(quality, "FEWEST_SETS", 200_000)
+    quality.main(f"auto random --cases hard --model {model} --runs 5000 --out {tmp_path}/q.csv".split())
+    with open(tmp_path / "q.csv", newline="") as file:
+        rows = list(csv.DictReader(file))
+    shares = {
+        name: [float(row["percent_of_greedy"]) for row in rows if row["agent"] == name]
+        for name in ("auto", "random")
+    }
+    assert len(rows) == (8 if model == "ic" else 4) and {row["budget"] for row in rows} == {"1", "3"}
+    assert min(shares["auto"]) > 99 and min(shares["random"]) < 80
