@@ -42,6 +42,9 @@ class WideWorlds:
     def add_gains(self, nodes: np.ndarray, totals: np.ndarray, most_work: int) -> int:
         """Add the int32 nodes' gains to the int64 ``totals`` until the work is spent; return how many."""
 
+    def add_activations(self, activations: np.ndarray) -> None:
+        """Add to each node's int64 count the worlds in which it is active."""
+
     def cascades(
         self,
         seed: int,

@@ -148,7 +148,7 @@ cdef class WideWorlds:
         int64_t[::1] gains,
         int64_t[::1] activations,
     ):
-        cdef Py_ssize_t block, i, node, word, count
+        cdef Py_ssize_t block, i, count
         with nogil:
             for block in range((sizes.shape[0] + LANES - 1) // LANES):
                 count = min(<Py_ssize_t>LANES, sizes.shape[0] - block * LANES)
@@ -158,10 +158,17 @@ cdef class WideWorlds:
                     self.keep()
                 self.add_sizes(sizes, block * LANES, count)
                 if activations is not None:
-                    for i in range(self.num_reached):
-                        node = self.reached[i]
-                        for word in range(WORDS):
-                            activations[node] += count_bits(self.active[node].words[word])
+                    self.count_active(activations)
+
+    def add_activations(self, int64_t[::1] activations):
+        self.count_active(activations)
+
+    cdef int count_active(self, int64_t[::1] activations) except -1 nogil:
+        cdef Py_ssize_t i, word
+        for i in range(self.num_reached):
+            for word in range(WORDS):
+                activations[self.reached[i]] += count_bits(self.active[self.reached[i]].words[word])
+        return 0
 
     cdef int check(self, Py_ssize_t node) except -1:
         if not 0 <= node < self.num_nodes:

@@ -72,7 +72,10 @@ class WorldsObjective(Objective):
         return sum(block.gain(node) for block in self._blocks) * self._unit
 
     def gains(self) -> np.ndarray:
-        nodes = np.arange(self.num_nodes, dtype=np.int32)
+        return self.gains_of(np.arange(self.num_nodes, dtype=np.int32))
+
+    def gains_of(self, nodes: np.ndarray) -> np.ndarray:
+        """For int32 node indices, which the caller has checked."""
         totals = np.zeros((self._threads, len(nodes)), np.int64)
 
         def score(thread: int, cancelled: Event) -> None:
@@ -83,3 +86,10 @@ class WorldsObjective(Objective):
 
         run_each([partial(score, thread) for thread in range(self._threads)])
         return totals.sum(axis=0) * self._unit
+
+    def chances(self) -> np.ndarray:
+        """The share of the worlds in which each node is active."""
+        counts = np.zeros(self.num_nodes, np.int64)
+        for block in self._blocks:
+            block.add_activations(counts)
+        return counts / self.samples

@@ -13,7 +13,7 @@ from im_gym.problem import Problem
 from im_gym.rr_pool import BYTES_PER_ENTRY, RRPool
 
 # One stage's work, in entries of RR sets, grows slowly with the graph from the least to the most.
-LEAST_WORK, MOST_WORK, SMALL_GRAPH, GROWTH = 1.6e7, 1e8, 1e5, 0.4
+LEAST_WORK, MOST_WORK, SMALL_GRAPH, GROWTH = 1.6e7, 5e7, 1e5, 0.25
 LARGE_SET, STRETCH = 25, 3  # few large sets fit into that work, so they get this many times as much
 PILOT_SETS, PILOT_WORK = 4096, 2**17
 

@@ -28,6 +28,7 @@ MOST_STAGES, MOST_LOOKS = 3, 6
 SENTINEL_SETS, SENTINEL_SAVING = 32, 4  # a sentinel covers this many sets, and divides their size by this
 SETTLED_SETS, SETTLED_SAVING = 1000, 2
 SWAP_WORK = 2  # in a stage's work; looking at an entry costs far less than drawing it
+HUGE_SET = 1000  # beliefs are slow to settle there
 BELIEF_BYTES = 100  # per node and arc
 
 
@@ -55,6 +56,7 @@ class _Stages:
         self.settled: list[int] = []
         self.rr_sets = self.worlds = self.pools = self._full_stages = 0
         self.noise, self._pilot = 0.0, self.sampler.pilot(self.problem)
+        self.has_huge_sets = self._pilot.size > HUGE_SET
 
     @property
     def rest(self) -> Problem:
@@ -131,12 +133,10 @@ class _Stages:
         ending = Ending(
             self.sampler, self.problem.after(settled), sentinels, understudies, [] if leaders else plan.seeds
         )
-        self.worlds = ending.affordable_worlds(pilot)
-        if self.worlds:
-            progress.report(f"Choosing on {self.worlds:,} simulated worlds")
-            last = ending.choose(self.worlds)
+        if found := ending.choose(pilot):
+            last, self.worlds = found
             self.sentinels, self.settled = last[: len(sentinels)], settled + last[len(sentinels) :]
-        return self.worlds > 0
+        return found is not None
 
     def _look_again_at_sentinels(self) -> None:
         """They came from few sets, and before the other seeds were known."""
@@ -154,8 +154,9 @@ def choose_seeds(task: Task, memory_limit: int) -> list[int]:
     method = f"greedy on {stages.rr_sets:,} RR sets" + f" in {stages.pools} stages" * (stages.pools > 1)
     method += f", then on {stages.worlds:,} simulated worlds" if stages.worlds else ", then swaps"
     if stages.noise > HIGH_NOISE:
-        seeds, verdict = _against_belief(task, stages.sampler, seeds)
-        method += verdict
+        if not stages.has_huge_sets:
+            seeds, verdict = _against_belief(task, stages.sampler, seeds)
+            method += verdict
         if stages.sampler.is_cramped:
             warnings.warn(
                 f"Few samples fit in {memory_limit / 1e6:,.6g} MB, so the seeds may be worse. Raise "

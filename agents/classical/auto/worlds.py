@@ -14,9 +14,10 @@ import numpy as np
 from agents.classical.auto.samples import Pilot, Sampler
 from agents.classical.heuristics import while_affordable
 from envs_ext.wide_worlds import WIDTH
+from im_gym import progress
 from im_gym.diffusion.cascades import BYTES_PER_NODE
 from im_gym.diffusion.worlds import WorldsObjective
-from im_gym.lazy_greedy import greedy_seeds, lazy_greedy
+from im_gym.lazy_greedy import cost_shares, greedy_seeds, lazy_greedy
 from im_gym.objectives import simulated_objective
 from im_gym.problem import Problem
 
@@ -24,9 +25,10 @@ MOST_BLOCKS = 16
 UNDERSTUDIES, PROBED_NODES, MOST_PHANTOMS = 8, 128, 24
 HEAVY = 1 / 32  # of the sentinels' flood
 FULL_FLOODS = 4  # choosing floods the huge cascades about this often
-WORK_SHARE, OVERDRAFT = 0.5, 8  # of a stage's work; one block may take this many times that
+WORK_SHARE, OVERDRAFT = 0.5, 4  # of a stage's work; one block's gains may take this many times that
 STARTERS = (0, 1, 2, 4, 8, 16, 32)
 SIZE_BESIDE_PHANTOMS = 4
+LARGE_GRAPH, HOPS = 20_000, 3  # past this size, a stage has too few huge RR sets per node to fall back on
 
 
 @dataclass(frozen=True)
@@ -46,30 +48,58 @@ class Ending:
     understudies: list[int]
     rough_plan: list[int]
 
-    def affordable_worlds(self, pilot: Pilot) -> int:
-        """0 if RR sets would do better."""
+    def choose(self, pilot: Pilot) -> tuple[list[int], int] | None:
+        """The problem's seeds, and the number of worlds behind them; None if RR sets would do better."""
         sampler, graph = self.sampler, self.problem.graph
         if self.sentinels:
             pilot = pilot._replace(size=min(pilot.size, SIZE_BESIDE_PHANTOMS))
         needed, work = sampler.worlds_to_match(self.problem, pilot), WORK_SHARE * sampler.work
         bytes_each = BYTES_PER_NODE * graph.num_nodes + graph.num_edges
-        most = min(MOST_BLOCKS, sampler.memory_limit // 2 // bytes_each)
+        most = min(MOST_BLOCKS, sampler.memory_limit * 3 // 4 // bytes_each)
         if needed > most * WIDTH:
-            return 0
-        probe, _ = self._open(WIDTH)
-        before = probe.work
-        for node in self._random_nodes():
-            probe.gain(node)
-            per_block = FULL_FLOODS * before + (probe.work - before) * graph.num_nodes / PROBED_NODES
-            if per_block > OVERDRAFT * work:
-                return 0
-        worlds = WIDTH * int(np.clip(round(work / per_block), 1, most))
-        return worlds if worlds >= needed else 0
+            return None
+        worlds, phantoms = self._open(WIDTH)
+        floods, all_gains = FULL_FLOODS * worlds.work, self._work_for_all_gains(worlds, OVERDRAFT * work)
+        is_dear = all_gains > OVERDRAFT * work
+        count = WIDTH * int(np.clip(round(work / (floods + all_gains)), 1, most))
+        if count < needed or (is_dear and not (self.sentinels and graph.num_nodes > LARGE_GRAPH)):
+            return None
+        progress.report(f"Choosing on {count:,} simulated worlds")
+        if count > WIDTH:
+            del worlds
+            worlds, phantoms = self._open(count)
+        gains = self._contenders_gains(worlds, 2 * work) if is_dear else worlds.gains()
+        return self._seeds(worlds, phantoms, gains), count
 
-    def choose(self, count: int) -> list[int]:
-        """All of the problem's seeds, from so many worlds."""
-        problem, (worlds, phantoms) = self.problem, self._open(count)
-        gains = worlds.gains()
+    def _work_for_all_gains(self, worlds: WorldsObjective, enough: float) -> float:
+        """Estimated from a few nodes, and no further than to ``enough``."""
+        before, work = worlds.work, 0.0
+        for node in self._random_nodes():
+            worlds.gain(node)
+            if (work := (worlds.work - before) * worlds.num_nodes / PROBED_NODES) > enough:
+                break
+        return work
+
+    def _contenders_gains(self, worlds: WorldsObjective, work: float) -> np.ndarray:
+        """The gains of the nodes that look best within a few hops, as far as the work goes; else 0."""
+        problem, graph, free = self.problem, self.problem.graph, 1 - worlds.chances()
+        values = 1 if problem.values is None else problem.values
+        reach = free * values
+        for _ in range(HOPS):
+            onward = np.bincount(graph.sources, graph.probabilities * reach[graph.targets], len(free))
+            reach = free * (values + onward)
+        merits = reach if problem.costs is None else reach / cost_shares(problem)
+        order = np.argsort(-merits * problem.eligible, kind="stable").astype(np.int32)
+        gains, until = np.zeros(len(free)), worlds.work + work
+        for start in range(0, len(order), PROBED_NODES):
+            if worlds.work > until and start > 2 * problem.budget * (problem.costs is None):
+                break
+            nodes = order[start : start + PROBED_NODES]
+            gains[nodes] = worlds.gains_of(nodes)
+        return gains
+
+    def _seeds(self, worlds: WorldsObjective, phantoms: list[int], gains: np.ndarray) -> list[int]:
+        problem = self.problem
 
         def beside(seeds: list[int], spent: list[int]) -> list[int]:
             """The best further seeds, with ``seeds`` in place and the room of ``spent`` taken."""
@@ -109,7 +139,7 @@ class Ending:
 
     def _open(self, count: int) -> tuple[WorldsObjective, list[int]]:
         sampler, phantoms = self.sampler, list(self.sentinels)
-        limits = sampler.threads, sampler.memory_limit // 2
+        limits = sampler.threads, sampler.memory_limit * 3 // 4
         worlds = simulated_objective(self.problem.after(phantoms), count, sampler.stream(), *limits)
         assert isinstance(worlds, WorldsObjective)
         heavy = HEAVY * worlds.work
