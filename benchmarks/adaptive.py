@@ -11,12 +11,22 @@ import numpy as np
 
 import agents
 from benchmarks.cells import Json
-from im_gym import Diffusion, Graph
+from im_gym import Diffusion, Graph, InputError
 from im_gym.checks import stream_seed
 
 
 def make_env(graph: Graph, budget: int, model: Diffusion, threads: int) -> gym.Env:
     return gym.make("AdaptiveInfluenceMax-v0", graph=graph, budget=budget, model=model, threads=threads)
+
+
+def check(graph: Graph, model: Diffusion) -> None:
+    """Raise ``InputError`` if the env refuses the model. Any other fault is for the cells to report."""
+    try:
+        make_env(graph, 1, model, 1)
+    except InputError:
+        raise
+    except Exception:
+        return
 
 
 def compare(agent: agents.Agent, env: gym.Env, fixed: Iterable[int], episodes: int, seed: int) -> Json:

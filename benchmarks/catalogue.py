@@ -7,22 +7,22 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
 
-from benchmarks import graphs, models
-from benchmarks.cells import ModelSpec, Spec
+from benchmarks import adaptive, graphs, models
+from benchmarks.cells import Spec
 from benchmarks.presets import Settings
 from im_gym import ImGymError, ImGymWarning, InputError, datasets
 
 
 @dataclass(frozen=True)
 class GraphFacts:
-    """For each diffusion model, ``unfit`` tells why it cannot run on the graph, or ``rules`` its setting."""
+    """For each experiment, ``unfit`` tells why its model cannot run here, or ``rules`` its setting."""
 
     fingerprint: str
     nodes: int
     arcs: int
     probabilities: str
-    unfit: dict[ModelSpec, str]
-    rules: dict[ModelSpec, str]
+    unfit: dict[str, str]
+    rules: dict[str, str]
 
 
 class Catalogue:
@@ -62,13 +62,15 @@ class Catalogue:
             direction = f"{'directed' if how.directed else 'undirected'} ({how.direction_reason})"
             self._note(" ".join([f"Read {Path(spec.name).name} as {direction}.", *how.notes]))
         unfit, rules = {}, {}
-        for model in set(map(self._settings.model_of, self._settings.experiments)):
+        for experiment in self._settings.experiments:
             try:
-                diffusion = models.build(model, graph)
-                diffusion.check(graph)
-                rules[model] = str(getattr(diffusion, "rule", ""))
+                model = models.build(self._settings.model_of(experiment), graph)
+                model.check(graph)
+                if experiment == "adaptive":
+                    adaptive.check(graph, model)
+                rules[experiment] = str(getattr(model, "rule", ""))
             except InputError as error:
-                unfit[model] = str(error)
+                unfit[experiment] = str(error)
         return GraphFacts(
             graphs.fingerprint(graph), graph.num_nodes, graph.num_edges, how.probabilities, unfit, rules
         )

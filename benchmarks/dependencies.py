@@ -25,7 +25,7 @@ from benchmarks import sources
 from benchmarks.cells import digest
 
 PACKAGE = "package:"
-INSTALLED = re.compile(r"[\\/](site|dist)-packages[\\/]")
+INSTALLED = re.compile(r"[\\/](?:site|dist)-packages[\\/](\w+)")
 COVERED_BY_VERSION = {"numpy", "scipy", "networkx", "gymnasium", "torch", "stable_baselines3"}
 SYSTEM_FOLDERS = ("/proc", "/sys", "/dev", "/etc")
 CHANGED_WHILE_IN_USE = "changed while in use"
@@ -111,7 +111,9 @@ def _names_used_by(plug_ins: PlugIns) -> set[str]:
         if usage is _usages[plug_ins] or any(
             not origins[name].startswith(PACKAGE) for name in usage.modules & modules
         ):
-            names |= {path for path in map(_source_of, usage.read - usage.written) if _is_users(path)}
+            names |= {
+                name for path in usage.read - usage.written if (name := _name_of_file(_source_of(path)))
+            }
     return names
 
 
@@ -122,14 +124,11 @@ def _may_be_named(module: str, origin: str) -> bool:
 
 def _foreign_modules() -> Iterator[tuple[str, str]]:
     """Each loaded module that is neither Python's nor ours, with the name that it is stored under."""
-    known = {*sources.PACKAGES, *COVERED_BY_VERSION, "__main__"}
-    for name, module in list(sys.modules.items()):
-        package = name.partition(".")[0]
-        path = None if package in known else getattr(module, "__dict__", {}).get("__file__")
-        if isinstance(path, str) and INSTALLED.search(path):
-            yield name, PACKAGE + package
-        elif isinstance(path, str) and _is_users(os.path.abspath(path)):
-            yield name, os.path.abspath(path)
+    for module_name, module in list(sys.modules.items()):
+        path = getattr(module, "__dict__", {}).get("__file__")
+        # Some of torch's modules give a made-up, relative file name.
+        if isinstance(path, str) and os.path.isabs(path) and (name := _name_of(path)):
+            yield module_name, name
 
 
 @functools.cache
@@ -147,17 +146,17 @@ def _source_of(path: str) -> str:
     return path
 
 
-def _is_users(path: str) -> bool:
-    return _lies_among_users_files(path) and os.path.isfile(path)
+def _name_of_file(path: str) -> str | None:
+    is_metadata = re.search(r"\.(dist|egg)-info[\\/]", path)
+    return _name_of(path) if os.path.isfile(path) and not is_metadata else None
 
 
 @functools.cache
-def _lies_among_users_files(path: str) -> bool:
-    if re.search(r"\.(dist|egg)-info[\\/]", path):
-        return False
-    if INSTALLED.search(path):
-        return not path.endswith(".py")  # the package's digest covers those
-    return not any(map(Path(path).resolve().is_relative_to, _other_folders()))
+def _name_of(path: str) -> str | None:
+    """None for what the cell's key covers, and for the system's files."""
+    if installed := INSTALLED.search(path):
+        return None if installed[1] in (*sources.PACKAGES, *COVERED_BY_VERSION) else PACKAGE + installed[1]
+    return None if any(map(Path(path).resolve().is_relative_to, _other_folders())) else path
 
 
 @functools.cache
@@ -188,5 +187,5 @@ def _package_digests(folder: Path) -> dict[str, str]:
     return {
         path.relative_to(folder).as_posix(): sources.file_digest(path)
         for path in folder.rglob("*")
-        if path.suffix in (".py", *sources.BINARIES) and path.is_file()
+        if path.suffix != ".pyc" and path.is_file()
     }

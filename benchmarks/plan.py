@@ -9,13 +9,13 @@ from itertools import product
 from pathlib import Path
 from typing import Any
 
-from benchmarks import adaptive, deepim, experiments, models
+from benchmarks import deepim, experiments, models
 from benchmarks.catalogue import Catalogue
 from benchmarks.cells import OK, Cell, Json, ModelSpec, Spec, Training
 from benchmarks.execution.executors import Executor
 from benchmarks.experiments import ABLATION, S2V, UNTRAINED, VARIANTS
 from benchmarks.presets import Settings, is_own
-from im_gym import Graph, InputError
+from im_gym import InputError
 
 UNUSED = "unused"
 
@@ -76,11 +76,6 @@ class Plan:
             reason = f"Probabilities play no part in {model.title}."
         elif experiment == "adaptive" and not model.is_random:
             reason = f"Feedback tells nothing new under {model.title}, which holds no chance."
-        elif experiment == "adaptive":
-            try:
-                adaptive.make_env(Graph(2, [0], [1]), 1, model, 1)
-            except InputError as error:
-                reason = str(error)
         if reason:
             self.notes.append(f"The experiment {experiment} is left out. {reason}")
         return not reason
@@ -223,7 +218,7 @@ class Plan:
             model.name,
             model.title,
             runs,
-            facts.rules[settings.model_of(experiment)],
+            facts.rules[experiment],
         )
 
     def _runs(self, experiment: str) -> int:
@@ -231,11 +226,10 @@ class Plan:
 
     def _possible_budgets(self, experiment: str, graph: Spec, wanted: Sequence[int]) -> list[int]:
         facts = self._graphs[graph]
-        if unfit := facts.unfit.get(self.settings.model_of(experiment)):
+        if unfit := facts.unfit.get(experiment):
             uses = models.build(self.settings.model_of(experiment)).uses_probabilities
-            self.notes.append(
-                f"{graph.label}{f' with probabilities {facts.probabilities}' * uses} is left out. {unfit}"
-            )
+            setting = f" with probabilities {facts.probabilities}" * uses
+            self.notes.append(f"{graph.label}{setting} is left out of {experiment}. {unfit}")
             return []
         if max(wanted) > facts.nodes:
             self.notes.append(f"{graph.label} has {facts.nodes} nodes, so larger --budgets are left out.")

@@ -22,6 +22,13 @@ class OneHop(im_gym.Diffusion):
         return {*seeds, *(head for tail, head in zip(graph.sources, graph.targets) if tail in seeds)}
     is_random = False
 """
+FICKLE = """
+import im_gym
+
+class Fickle(im_gym.Diffusion):
+    def simulate(self, graph, seeds, rng):
+        return {*seeds, *((rng.permutation(graph.num_nodes)[:3] + len(seeds)) % graph.num_nodes)}
+"""
 VIA_IMM = """
 import agents
 
@@ -78,6 +85,13 @@ def test_experiments_that_mean_nothing_under_a_model_are_left_out():
         ("2", 1)
     }
     assert sum("is left out" in note for note in planned.notes) == 2
+
+
+def test_a_model_without_hidden_worlds_is_left_out_of_the_adaptive_experiment(bench):
+    Path("fickle.py").write_text(FICKLE)
+    planned = plan("--experiments spread adaptive --graphs karate --budgets 2 --model fickle:Fickle")
+    assert [panel.experiment for panel in planned.panels] == ["spread"]
+    assert "is left out of adaptive. Fickle.simulate" in planned.notes[-1]
 
 
 def test_deepims_figures_stand_only_beside_its_own_setting(monkeypatch):

@@ -92,7 +92,7 @@ def test_what_a_graph_cannot_take_is_left_out_with_a_note():
     assert [panel.experiment for panel in small.panels] == ["spread"]
     assert {tuple(cell.budgets) for cell in small.cells.values()} == {(10, 20, 30)}
     assert "34 nodes" in small.notes[0]
-    assert "probabilities 0.1 is left out. Linear threshold" in small.notes[1]
+    assert "probabilities 0.1 is left out of generalisation. Linear threshold" in small.notes[1]
 
 
 def test_lists_options_and_labels(bench):
