@@ -35,5 +35,6 @@ $(BIN)/python:
 # The stem is the name of an extra.
 $(VENV)/.%-installed: $(BUILD_INPUTS) | $(BIN)/python
 	@echo "Installing im-gym[$*] into $(VENV) and compiling the kernels. This takes a few minutes."
-	$(INSTALL) --editable '.[$*]'
+	@(seconds=0; while sleep 5 >/dev/null 2>&1; do echo "  still installing ($$((seconds += 5)) s)"; done) & \
+		trap "kill $$! 2>/dev/null" EXIT; trap "exit 130" INT TERM; $(INSTALL) --editable '.[$*]'
 	@touch $@

@@ -31,7 +31,7 @@ def main(folder: Path) -> None:
     needed = in_packages("*.py", "*.pyi", "*.safetensors") | {f"{name}/py.typed" for name in PACKAGES}
     needed |= {f"{kernel[:-1]}i" for kernel in kernels}
     compiled = {kernel.removesuffix(".pyx") + EXTENSION_SUFFIXES[0] for kernel in kernels}
-    found = faults(sdist, in_sdist, needed | kernels | in_packages("*.pxd") | {"LICENSE"})
+    found = faults(sdist, in_sdist, needed | kernels | in_packages("*.pxd", "*.h") | {"LICENSE"})
     found += faults(wheel, in_wheel, needed | compiled)
     if found:
         sys.exit("\n".join(found))

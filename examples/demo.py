@@ -1,6 +1,6 @@
-"""What ``make demo`` runs: train ToupleGDD briefly, then pick and score seeds on a real graph."""
+"""What ``make demo`` runs: seeds with a proof of their quality, and a task where learning beats greedy."""
 
-import sys
+import math
 from pathlib import Path
 
 import agents
@@ -8,45 +8,49 @@ import im_gym
 from im_gym.drawing import save_picture
 
 GRAPH, BUDGET, RUNS = "les-miserables", 5, 100_000
-FOLDER = Path("results", "demo")
+SUITE, SHARE = "medium-v1", "5%"
+PICTURE = Path("results", "demo", "seeds.png")
 
 
-def main(steps: int = 5000) -> None:
-    print(f"Training ToupleGDD for {steps:,} steps on small random graphs.", flush=True)
-    weights = FOLDER / "touplegdd.safetensors"
-    validation = [im_gym.generators.HeavyTailed(200, reciprocity=share)(0) for share in (0.3, 1)]
-    training = agents.train(
-        "touplegdd",
-        weights,
-        steps=steps,
-        budget=BUDGET,
-        validation=validation,
-        overwrite=True,
-        progress=sys.stderr.isatty(),
-    )
+def solve_and_prove() -> None:
     graph = im_gym.load_graph(GRAPH)
-    print(f"That took {training.seconds:.0f} s.\n")
-    print(
-        f"{BUDGET} seeds among the {graph.num_nodes} characters of Les Miserables, a graph it has never seen."
-    )
+    print(f"1. {BUDGET} seeds among the {graph.num_nodes} characters of Les Miserables.")
     print(f"Spread: the mean reach of {RUNS:,} fresh independent cascades, at p = 1 / in-degree.\n")
-
-    rivals = {
-        "touplegdd, untrained": agents.make("touplegdd", weights="untrained"),
-        "touplegdd, just trained": agents.make("touplegdd", weights=weights),
-        "touplegdd, shipped": agents.make("touplegdd"),
-        "weighted-degree": agents.make("weighted-degree"),
-        "ris-greedy": agents.make("ris-greedy"),
-    }
-    chosen = {name: agent.select(graph, BUDGET) for name, agent in rivals.items()}
-    print(f"{'agent':25}{'spread':>14}  seeds")
+    chosen = {name: agents.make(name).select(graph, BUDGET) for name in ("auto", "weighted-degree", "random")}
     for name, seeds in chosen.items():
         estimate = im_gym.estimate_spread(graph, seeds, runs=RUNS)
         print(f"{name:25}{estimate.mean:6.2f} +- {estimate.stderr:.2f}  {', '.join(map(str, seeds))}")
+    proof = im_gym.certify(graph, chosen["auto"])
+    print(
+        f"\nauto's seeds reach at least {math.floor(100 * proof.ratio)}% of the best possible, "
+        f"with {proof.confidence:.0%} confidence."
+    )
+    save_picture(PICTURE, graph, chosen["auto"], "ic", RUNS, 0, None)
+    print(f"A picture of them is in {PICTURE}.\n", flush=True)
 
-    save_picture(FOLDER / "seeds.png", graph, chosen["touplegdd, just trained"], "ic", RUNS, 0, None)
-    print(f"\nThe new weights and a picture of their seeds are in {FOLDER}.")
-    print("Next, your own graph: .venv/bin/im-gym solve FILE -k 10")
+
+def learn_against_greedy(count: int) -> None:
+    graphs = agents.suite(SUITE)[:count]
+    print("2. Threshold contagion: a node turns active once half of its in-neighbours are.")
+    print(f"The exact spread of {SHARE} of the nodes as seeds, summed over the first {count} graphs")
+    print(f"of the suite {SUITE}. The network has never seen them, and does no search.\n")
+    rivals = {
+        "weighted-degree": agents.make("weighted-degree"),
+        "greedy": agents.make("greedy"),
+        "cascade-gnn, untrained": agents.make("cascade-gnn", weights="untrained"),
+        "cascade-gnn": agents.make("cascade-gnn"),
+        "anneal, a long search": agents.make("anneal"),
+    }
+    for name, agent in rivals.items():
+        found = [(graph, agent.solve(graph, SHARE, "threshold")) for graph in graphs]
+        total = sum(im_gym.estimate_spread(graph, own.seeds, "threshold").mean for graph, own in found)
+        print(f"{name:25}{total:6,.0f} nodes in {sum(own.seconds for _, own in found):5.2f} s", flush=True)
+
+
+def main(graphs: int = 5) -> None:
+    solve_and_prove()
+    learn_against_greedy(graphs)
+    print("\nNext, your own graph: .venv/bin/im-gym solve FILE -k 10")
 
 
 if __name__ == "__main__":

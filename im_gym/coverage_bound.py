@@ -1,4 +1,4 @@
-"""An upper bound on how many of a pool's RR sets any permitted seeds cover, from the Lagrangian dual."""
+"""An upper bound on how many of a pool's RR sets any permitted seeds cover: exact, or from the dual."""
 
 from __future__ import annotations
 
@@ -14,6 +14,7 @@ from im_gym.problem import Problem
 STEPS, PATIENCE = 80, 3
 NEGLIGIBLE = 0.002  # of the bound: a gap, or the progress of WINDOW steps, below this ends the search
 WINDOW = 8
+FEW_NODES = 18
 COST_SHARES = (0, 0.25, 0.5, 0.75, 1)
 
 
@@ -58,10 +59,35 @@ class _Knapsack:
         return _Choice(float((scores[taken] * shares).sum()), self._nodes[taken], shares)
 
 
+def best_of_all(coverage: Coverage, problem: Problem) -> list[int] | None:
+    """The seeds that cover most, if so few nodes are eligible that every choice can be tried.
+
+    A choice is a bit mask. It misses the sets whose eligible nodes all lie in its complement.
+    """
+    if np.count_nonzero(problem.eligible) > FEW_NODES:
+        return None
+    nodes, (offsets, sets, num_ids) = np.flatnonzero(problem.eligible).tolist(), coverage.index()
+    masks = np.zeros(num_ids, np.int32)
+    for bit, node in enumerate(nodes):
+        masks[sets[offsets[node] : offsets[node + 1]]] |= 1 << bit
+    within, costs = np.bincount(masks, minlength=1 << len(nodes)), np.zeros(1)
+    for bit, node in enumerate(nodes):
+        halves = within.reshape(-1, 2, 1 << bit)
+        halves[:, 1] += halves[:, 0]
+        costs = np.concatenate([costs, costs + problem.cost_of([node])])
+    sizes, fewest = np.bitwise_count(np.arange(len(within))), problem.budget if problem.costs is None else 1
+    choices = np.flatnonzero((fewest <= sizes) & (sizes <= problem.budget) & (costs <= problem.cost_limit))
+    best = int(choices[np.lexsort((costs[choices], within[::-1][choices]))[0]])
+    return [node for bit, node in enumerate(nodes) if best >> bit & 1]
+
+
 def most_coverage(coverage: Coverage, problem: Problem, good_seeds: list[int]) -> int:
     """The bound holds whatever ``good_seeds`` are; the better they are, the sooner it is tight."""
     coverage.reset()
-    reached = sum(coverage.add(node) for node in good_seeds)
+    best = best_of_all(coverage, problem)
+    reached = sum(coverage.add(node) for node in best or good_seeds)
+    if best:
+        return reached
     offsets, sets, num_ids = coverage.index()
     dual = Dual(offsets, sets, num_ids, np.array(good_seeds, np.int64))
     knapsack = min(

@@ -135,7 +135,8 @@ class Problem:
 
     def after(self, nodes: Sequence[int]) -> Problem:
         """What is left to choose once these nodes are seeds too; perhaps nothing."""
-        money = None if self.max_cost is None else max(self.max_cost - self.cost_of(nodes), 0)
+        left = max(self.cost_limit - self.cost_of(nodes), 0)  # keeps the whole limit's room for rounding
+        money = None if self.max_cost is None else left / (1 + ROUNDING)
         given = np.concatenate([self.given, np.array(nodes, np.int32)])
         return replace(self, budget=self.budget - len(nodes), max_cost=money, given=given)
 

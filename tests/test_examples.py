@@ -16,7 +16,8 @@ from agents import cli, registry
 ROOT = Path(__file__).parents[1]
 RESULT = re.compile(r"seeds (.+), spread ([\d.]+)")
 SHORT_STEPS = {
-    "demo": 100,
+    "demo": 1,
+    "sir_model": 5,
     "maskable_ppo": 128,
     "plug_in_gnn": 600,
     "plug_in_model": 1024,
@@ -62,11 +63,28 @@ def test_example_and_the_commands_it_shows(name, capsys):
         assert cli.main(words + quick) == 0
 
 
+def test_the_sir_example_and_its_command(capsys):
+    pytest.importorskip("ndlib")
+    script = run("sir_model")
+    seeds, spread = RESULT.search(capsys.readouterr().out).groups()
+    assert len(set(ast.literal_eval(seeds))) == 3 < float(spread) < 34
+    (command,) = re.findall(r"(?m)^im-gym (.+)", script["__doc__"])
+    assert cli.main(shlex.split(command.replace("examples/", f"{ROOT}/examples/"))) == 0
+    assert re.search(r"model +SIR", capsys.readouterr().out)
+
+
 def test_demo_reports_true_spreads(capsys):
     run("demo")
-    rows = re.findall(r"(?m)^(\S.*?) +([\d.]+) \+- [\d.]+  (.+)", capsys.readouterr().out)
-    assert {"touplegdd, just trained", "weighted-degree", "ris-greedy"} <= {name for name, _, _ in rows}
+    printed = capsys.readouterr().out
+    rows = re.findall(r"(?m)^(\S.*?) +([\d.]+) \+- [\d.]+  (.+)", printed)
+    assert [name for name, _, _ in rows] == ["auto", "weighted-degree", "random"]
     for _, spread, seeds in rows:
         fresh = im_gym.estimate_spread("les-miserables", seeds.split(", "), seed=1)
         assert float(spread) == pytest.approx(fresh.mean, abs=5 * fresh.stderr)
+    assert re.search(r"at least 9[5-9]% of the best possible", printed)
     assert Path("results/demo/seeds.png").stat().st_size
+    totals = {
+        name: int(total.replace(",", ""))
+        for name, total in re.findall(r"(?m)^(\S.*?) +([\d,]+) nodes in", printed)
+    }
+    assert totals["cascade-gnn"] > max(totals["greedy"], totals["cascade-gnn, untrained"])

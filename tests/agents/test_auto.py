@@ -99,9 +99,9 @@ def test_threads_change_nothing_and_it_is_level_with_celf(model, rule, budget, l
 
 
 def test_with_little_memory_it_warns_and_tries_beliefs():
-    graph, heard = HeavyTailed(3000, 1.5, 3.5, probabilities=0.05)(0), []
+    graph, heard = HeavyTailed(3000, 1.3, 3.5, probabilities=0.05)(0), []
     with pytest.warns(ImGymWarning, match="memory_limit"), progress.listening(heard.append):
-        found = agents.make("auto", memory_limit=800_000).solve(graph, 30)
+        found = agents.make("auto", memory_limit=570_000).solve(graph, 30)
     assert "belief propagation's seeds did better" in found.details["method"]
     assert found.seeds == agents.make("belief").select(graph, 30) and "Propagating beliefs" in heard
 
@@ -116,3 +116,23 @@ def test_costs_by_degree_on_a_real_graph():
     ]
     own, *others = (estimate_spread(graph, seeds).mean for seeds in [*plans, cut_off])
     assert own > 1.01 * max(others)
+
+
+@pytest.mark.filterwarnings("ignore::im_gym.ImGymWarning")
+@pytest.mark.parametrize("seed", range(40))
+def test_any_mix_of_regime_and_conditions_gives_permitted_seeds(seed, monkeypatch):
+    rng = np.random.default_rng(seed)
+    monkeypatch.setattr(samples, "LEAST_WORK", 10 ** rng.uniform(3.5, 5.5))
+    monkeypatch.setattr(samples, "PILOT_WORK", 2**13)
+    model, nodes = rng.choice(["ic", "ic", "ic", "lt"]), int(rng.integers(25, 400))
+    rule = "in-degree" if model == "lt" else rng.choice([0, 0.02, 0.3, 0.6, 1])
+    graph = HeavyTailed(nodes, rng.uniform(0.5, 4), 3, reciprocity=rng.choice([0, 1]), probabilities=rule)(
+        rng
+    )
+    conditions = side_conditions(seed, rng.choice(["none", "costs", "values", "all"]), nodes)[1]
+    budget = int(rng.choice([1, 2, 9, nodes // 3, nodes - 3]))
+    if "costs" in conditions:
+        conditions["max_cost"] = rng.choice([0.1, 0.7, 3, 1000])
+        conditions["costs"][rng.integers(nodes, size=3)] = 0
+    seeds = AUTO.select(graph, budget, str(model), seed, 1, **conditions)
+    assert is_permitted(seeds, budget, conditions) and ("costs" in conditions or len(seeds) == budget)

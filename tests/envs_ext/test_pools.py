@@ -8,7 +8,7 @@ from scipy.optimize import linprog
 
 from envs_ext.coverage import Coverage
 from envs_ext.swaps import Swaps
-from im_gym import Graph
+from im_gym import Graph, coverage_bound
 from im_gym.coverage_bound import most_coverage
 from im_gym.generators import HeavyTailed
 from im_gym.problem import Problem
@@ -77,7 +77,7 @@ def linear_optimum(members, problem):
 
 @pytest.mark.parametrize("priced", [False, True])
 @pytest.mark.parametrize("seed", range(12))
-def test_the_dual_lies_between_the_optimum_and_a_little_above_the_linear_program(seed, priced):
+def test_the_dual_lies_between_the_optimum_and_a_little_above_the_linear_program(seed, priced, monkeypatch):
     members, coverage, costs = random_instance(seed)
     prices = {"costs": costs, "max_cost": 6} if priced else {}
     problem = Problem.of(Graph(11, [], []), 1 + seed % 4, exclude=[seed % 11], **prices)
@@ -87,6 +87,8 @@ def test_the_dual_lies_between_the_optimum_and_a_little_above_the_linear_program
         key=lambda plan: members[plan].any(axis=0).sum(),
     )
     optimum = members[best].any(axis=0).sum()
+    assert most_coverage(coverage, problem, [int(problem.eligible.argmax())]) == optimum
+    monkeypatch.setattr(coverage_bound, "FEW_NODES", 0)
     slack = 1.08 if priced else 1.02  # two limits are merged into one
     assert optimum <= most_coverage(coverage, problem, best) <= slack * linear_optimum(members, problem)
     assert optimum <= most_coverage(coverage, problem, [int(problem.eligible.argmax())])

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import agents
-from im_gym import Graph, InputError, MemoryLimitError, certificate, certify, estimate_spread
+from im_gym import Graph, InputError, MemoryLimitError, certificate, certify, coverage_bound, estimate_spread
 from im_gym.certificate import coverage_at_least, coverage_at_most
 from im_gym.generators import Clustered, HeavyTailed
 from tests.support import (
@@ -39,7 +39,8 @@ def test_it_overstates_no_more_often_than_it_allows(model, rr_sets):
 
 @pytest.mark.parametrize("kind", ["none", "costs", "values", "exclude", "given", "all"])
 @pytest.mark.parametrize("model", ["ic", "lt"])
-def test_each_bound_fails_in_at_most_its_half_of_the_allowed_runs(model, kind):
+def test_each_bound_fails_in_at_most_its_half_of_the_allowed_runs(model, kind, monkeypatch):
+    monkeypatch.setattr(coverage_bound, "FEW_NODES", 0)  # or the dual would have no part
     too_high, too_low, ratios = [], [], []
     for number in range(2):
         graph, (budget, conditions) = tiny_graph(number, model, arcs=8), side_conditions(number, kind)

@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from envs_ext.swaps import Swaps
+from im_gym.coverage_bound import best_of_all
 from im_gym.lazy_greedy import greedy_seeds, lazy_greedy
 from im_gym.objectives import CoverageObjective
 from im_gym.problem import Problem
@@ -14,7 +15,6 @@ from im_gym.rr_pool import RRPool
 
 NODES_AT_ONCE = 256  # Ctrl-C is heard between them
 MOST_STARTS = 32
-FEW_NODES = 18  # so few to choose from that every choice is tried
 
 
 class Plan:
@@ -44,8 +44,8 @@ class Plan:
 
         :param work: Entries to look at. What swaps leave of it goes into greedy runs from other first seeds.
         """
-        if np.count_nonzero(self.problem.eligible) <= FEW_NODES:
-            return self._in_order(self._best_of_all())
+        if best := best_of_all(self.objective.coverage, self.problem):
+            return self._in_order(best)
         plans = [self._swapped(seeds, work) for seeds in (self.seeds, rival) if seeds]
         effort_each = 1 + self._entries * 3
         if self.problem.budget > 1:
@@ -54,25 +54,6 @@ class Plan:
                 self._swapped(self._completed([node]), work) for node in starts if node != self.seeds[0]
             ]
         return self._in_order(max(plans, key=self.objective.score))
-
-    def _best_of_all(self) -> list[int]:
-        """A choice of nodes is a bit mask. It misses the sets whose nodes all lie in its complement."""
-        problem, (offsets, sets, num_ids) = self.problem, self.objective.coverage.index()
-        nodes, masks = np.flatnonzero(problem.eligible).tolist(), np.zeros(num_ids, np.int32)
-        for bit, node in enumerate(nodes):
-            masks[sets[offsets[node] : offsets[node + 1]]] |= 1 << bit
-        within, costs = np.bincount(masks, minlength=1 << len(nodes)), np.zeros(1)
-        for bit, node in enumerate(nodes):
-            halves = within.reshape(-1, 2, 1 << bit)
-            halves[:, 1] += halves[:, 0]
-            costs = np.concatenate([costs, costs + problem.cost_of([node])])
-        sizes = np.bitwise_count(np.arange(len(within)))
-        fewest = problem.budget if problem.costs is None else 1
-        choices = np.flatnonzero(
-            (fewest <= sizes) & (sizes <= problem.budget) & (costs <= problem.cost_limit)
-        )
-        best = int(choices[np.lexsort((costs[choices], within[::-1][choices]))[0]])
-        return [node for bit, node in enumerate(nodes) if best >> bit & 1]
 
     def _completed(self, seeds: list[int]) -> list[int]:
         rest = self.problem.after(seeds)

@@ -29,7 +29,7 @@ SENTINEL_SETS, SENTINEL_SAVING = 32, 4  # a sentinel covers this many sets, and 
 SETTLED_SETS, SETTLED_SAVING = 1000, 2
 SWAP_WORK = 2  # in a stage's work; looking at an entry costs far less than drawing it
 HUGE_SET = 1000  # beliefs are slow to settle there
-BELIEF_BYTES = 100  # per node and arc
+BELIEF_BYTES = 80  # per node and arc
 
 
 class _Prefix(NamedTuple):
@@ -111,16 +111,16 @@ class _Stages:
     def _settle_leaders(self, plan: Plan) -> bool:
         prefixes = self._prefixes(plan, SETTLED_SETS)
         seeds, pilot = prefixes[-1] if prefixes else ([], self._pilot)
-        if plan.counts[len(seeds)] < SETTLED_SETS and self._finish_on_worlds(
-            plan, self.sentinels, seeds, pilot
-        ):
+        is_thin = plan.counts[len(seeds)] < SETTLED_SETS
+        if is_thin and self._finish_on_worlds(plan, self.sentinels, seeds, pilot):
+            self.noise = plan.noise * (self.sampler.worlds_to_match(self.problem, pilot) / self.worlds) ** 0.5
             return True
         if saving := _shortest(prefixes, lambda pilot: pilot.work, self._pilot, SETTLED_SAVING):
             self.settled, self._pilot = self.settled + saving.seeds, saving.pilot
         return saving is not None
 
     def _prefixes(self, plan: Plan, least_sets: int) -> list[_Prefix]:
-        """Ever longer beginnings of the plan in which each seed covers enough sets. None is all of it."""
+        """Ever longer beginnings of the plan in which each seed covers enough sets. Never the whole plan."""
         longest = int(np.argmax(np.append(plan.counts[:-1], 0) < least_sets))
         counts = sorted({min(2**power, longest) for power in range(longest.bit_length() + 1)} - {0})
         beginnings = [plan.seeds[:count] for count in counts]
@@ -129,10 +129,8 @@ class _Stages:
     def _finish_on_worlds(self, plan: Plan, sentinels: list[int], leaders: list[int], pilot: Pilot) -> bool:
         """If that is the better way, settle the leaders, and then all others."""
         settled = self.settled + leaders
-        understudies = [] if leaders else plan.strongest(UNDERSTUDIES)
-        ending = Ending(
-            self.sampler, self.problem.after(settled), sentinels, understudies, [] if leaders else plan.seeds
-        )
+        understudies, rough_plan = ([], []) if leaders else (plan.strongest(UNDERSTUDIES), plan.seeds)
+        ending = Ending(self.sampler, self.problem.after(settled), sentinels, understudies, rough_plan)
         if found := ending.choose(pilot):
             last, self.worlds = found
             self.sentinels, self.settled = last[: len(sentinels)], settled + last[len(sentinels) :]
