@@ -10,8 +10,6 @@ import numpy as np
 from envs_ext.parallel import available_threads
 from im_gym.errors import InputError
 
-MODELS = ("ic", "lt")  # going: use im_gym.diffusion
-
 
 def check_count(name: str, value: Any, minimum: int = 1) -> int:
     if isinstance(value, bool) or not isinstance(value, Integral) or int(value) < minimum:
