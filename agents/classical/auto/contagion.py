@@ -27,7 +27,7 @@ PILOT_SHARE = 0.02
 LONG_SHARE, EXPLORING_SHARE = 0.3, 0.25  # crossing gets the rest
 MOVES_PER_SEED = 300  # a shorter run is not worth having
 WORK_PER_NODE = 200  # nor is one that mostly sets up its arrays
-MOST_RUNS = 32
+MOST_RUNS, MOST_ROUNDS = 128, 16
 CROSSINGS_AT_ONCE = 4
 LARGEST_HUDDLE = 60
 
@@ -94,7 +94,7 @@ class _Search:
             return
         short = [self.exploration(number, EXPLORING_SHARE * self.work / runs) for number in range(runs)]
         self.perform([Run(self.plans[0].seeds, CONTAGION, LONG_SHARE * self.work), *short])
-        rounds = math.ceil(runs / 2.5)
+        rounds = min(math.ceil(runs / 2.5), MOST_ROUNDS)
         each = (self.work - self.spent) / rounds / CROSSINGS_AT_ONCE
         for left in range(rounds, 0, -1):
             del self.plans[2 * left :]
