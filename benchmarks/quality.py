@@ -21,6 +21,7 @@ import numpy as np
 
 import agents
 import im_gym
+from agents.cli.destinations import check_destination
 from im_gym import datasets
 from im_gym.checks import check_count, stream_seed
 from im_gym.diffusion import Diffusion, find_model
@@ -149,6 +150,9 @@ def main(words: list[str] | None = None) -> None:
     arguments = parser.parse_args(words)
     cases, runs = CASES[arguments.cases], check_count("--runs", arguments.runs)
     model = find_model(arguments.model or cases.model)
+    if arguments.out:
+        of_agents = [part for spec in arguments.agents for part in spec.split(",weights=")]
+        check_destination("--out", arguments.out, [arguments.model, *cases.settings, *of_agents])
     rows: list[Row] = []
     for name, rules in cases.settings.items():
         for rule in rules if model is find_model(cases.model) else rules[:1]:
