@@ -34,6 +34,8 @@ def node_numbers(graph: Graph, noun: str, source: Any) -> np.ndarray:
 
 
 def _entries(graph: Graph, noun: str, source: Any) -> Any:
+    if type(source).__module__.startswith("networkx."):  # views of pairs, such as G.degree
+        source = dict(source)
     if isinstance(source, Mapping) or (hasattr(source, "iloc") and not hasattr(source, "columns")):
         return _by_label(graph, noun, source)
     if isinstance(source, Set | bytes) or not isinstance(source, Iterable):

@@ -2,6 +2,7 @@
 
 import ast
 import pickle
+import re
 import sys
 from dataclasses import replace
 from pathlib import Path
@@ -135,7 +136,9 @@ def test_no_module_outside_the_package_compares_a_models_name():
     def looks_one_up(node):
         if isinstance(node, ast.Dict):
             return sum(key is not None and names_a_model(key) for key in node.keys) > 1
-        return isinstance(node, ast.Compare) and names_a_model(node)
+        # An experiment and a flag are called "threshold" too.
+        is_comparison = isinstance(node, ast.Compare) and names_a_model(node)
+        return is_comparison and re.search(r"'ic'|'lt'|model|diffusion", ast.unparse(node))
 
     sources = [path for name in ("im_gym", "agents", "benchmarks") for path in (ROOT / name).rglob("*.py")]
     assert len(sources) > 50

@@ -29,6 +29,8 @@ def test_numbers_come_from_a_node_attribute():
     graph = nx.DiGraph([("a", "b")])
     nx.set_node_attributes(graph, {"a": 2, "b": 5}, "worth")
     assert estimate_spread(graph, ["a"], values="worth").mean == 7
+    assert estimate_spread(graph, ["a"], values=graph.nodes(data="worth")).mean == 7
+    assert Problem.of(graph, None, costs=graph.out_degree, max_cost=1).costs.tolist() == [1, 0]
 
 
 def test_the_spread_counts_given_seeds_and_the_gains_do_not():
