@@ -192,7 +192,9 @@ class ModelAgent(Agent):
 
     def __init__(self, model: Any, wrapper: Wrapper | None = None, **env_options: Any) -> None:
         self.model, self.name = model, _name_of(model)
-        self.wrapper = wrapper or (trained_wrapper(model) if self._fits_any_graph else None)
+        # A stock model's other wrappers may hold statistics, which a new one would lack.
+        knows_own = self._fits_any_graph or "belief_gain" in self._parts
+        self.wrapper = wrapper or (trained_wrapper(model) if knows_own else None)
         self.env_options = env_options
 
     @property
@@ -220,8 +222,9 @@ class ModelAgent(Agent):
         env = env_for(task, self._wrap, self._trained_options(task) | self.env_options)
         if not self._can_read(env.observation_space):
             raise self.error(
-                f"expects other observations: {self.model.observation_space}. Give the wrapper and sizes "
-                "of its training, as in agents.ModelAgent(model, wrapper, max_edges=...)."
+                f"expects other observations: {self._parts or self.model.observation_space.shape}. Give the "
+                "wrapper and keywords of its training env, as in "
+                "agents.ModelAgent(model, wrapper, max_edges=..., node_features=...)."
             )
         return episode(self, self._acting(env), env, task)
 

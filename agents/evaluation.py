@@ -17,6 +17,7 @@ from agents.graph_sets import load_graphs
 from agents.suites import SUITES, suite
 from im_gym.checks import check_count, check_seed, stream_seed
 from im_gym.diffusion import Model
+from im_gym.envs.conditions import conditions_on, lasting
 from im_gym.errors import InputError
 from im_gym.loading import load_graph
 from im_gym.problem import CONDITIONS, Budget, Problem
@@ -61,7 +62,7 @@ class Evaluation:
 def evaluate(
     agent: Any,
     graphs: Any,
-    budget: Budget,
+    budget: Budget = None,
     model: Model = "ic",
     *,
     reference: Any = "auto",
@@ -77,8 +78,9 @@ def evaluate(
 
     :param agent: A name as for ``make``, or anything that ``register`` takes. So is ``reference``.
     :param graphs: The name of a suite, one graph or several as for ``load_graph``, or a generator.
-    :param budget: A number of seeds, or a share of each graph's nodes such as ``"5%"``.
-    :param conditions: The side conditions of ``Agent.solve``, for every graph.
+    :param budget: A number of seeds, or a share of each graph's nodes such as ``"5%"``. Optional
+        with ``max_cost``.
+    :param conditions: The side conditions, in the forms that the env takes.
     """
     seed, runs = check_seed(seed), check_count("runs", runs)
     if unknown := conditions.keys() - set(CONDITIONS):
@@ -89,7 +91,8 @@ def evaluate(
     loaded = load_graphs(
         source, DRAWS, seed, "evaluation graphs", lambda each: load_graph(each, probabilities=probabilities)
     )
-    problems = [Problem.of(graph, budget, model, **conditions) for graph in loaded]
+    conditions = lasting(conditions)
+    problems = [Problem.of(graph, budget, model, **conditions_on(graph, conditions)) for graph in loaded]
     for player, problem in product(players, problems):
         player.check(problem)
 

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from itertools import islice
-from types import GeneratorType
+from collections.abc import Callable, Iterator
+from itertools import chain, islice
 from typing import Any
 
 import numpy as np
@@ -14,7 +13,7 @@ from im_gym.envs import graph_sources, is_generator
 from im_gym.errors import InputError
 from im_gym.generators import for_training
 from im_gym.graph import Graph
-from im_gym.loading import load_graph
+from im_gym.loading import is_one_graph, load_graph
 
 MOST_NODES = 100_000  # in all graphs that are drawn from a generator
 LONGEST_ITERATOR = 10_000
@@ -30,8 +29,11 @@ def load_graphs(
         while len(graphs) < draws and sum(graph.num_nodes for graph in graphs) < MOST_NODES:
             graphs.append(load(source(rng)))
         return graphs
-    if isinstance(source, GeneratorType | map):
-        source = list(islice(source, LONGEST_ITERATOR + 1))
+    if isinstance(source, Iterator) and not hasattr(source, "read"):
+        first = list(islice(source, 1))
+        if is_one_graph(first):
+            return [load(chain(first, source))]
+        source = [*first, *islice(source, LONGEST_ITERATOR)]
         if len(source) > LONGEST_ITERATOR:
             raise InputError(
                 f"The iterator of {purpose} goes on past {LONGEST_ITERATOR:,} items. Give a list."

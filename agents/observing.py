@@ -12,7 +12,8 @@ import gymnasium as gym
 import numpy as np
 
 from agents.base import Agent, Policy, Task
-from im_gym.envs import InfluenceMaxEnv, Observation, SeedingEnv
+from im_gym.diffusion import Diffusion
+from im_gym.envs import InfluenceMaxEnv, InfluenceMaxVectorEnv, Observation, SeedingEnv
 from im_gym.envs.observation import feature_names
 from im_gym.errors import InputError
 from im_gym.wrappers import BeliefObservation
@@ -50,7 +51,7 @@ def env_fits(game: SeedingEnv, options: Mapping[str, Any]) -> bool:
         "max_edges": parts["edge_source"].shape[0] if has_arcs else options.get("max_edges"),
         "observation": "graph" if has_arcs else "mask",
     }
-    has_features = feature_names(options.get("node_features")) in ((), game.node_features)
+    has_features = feature_names(options.get("node_features")) in ((), game.dealer.features)
     return has_features and all(options.get(key) in (None, value) for key, value in offered.items())
 
 
@@ -152,10 +153,18 @@ def trained_wrapper(model: Any) -> Wrapper | None:
     return BeliefObservation if keys.keys() & BeliefObservation.HIGHEST.keys() else None
 
 
+def trained_diffusion(model: Any) -> Diffusion | None:
+    """The diffusion of a Stable-Baselines3 model's env, if that runs in this process."""
+    envs = getattr(getattr(model.env, "unwrapped", None), "envs", None)
+    game = envs[0].unwrapped if isinstance(envs, list) else envs
+    return game.diffusion if isinstance(game, SeedingEnv | InfluenceMaxVectorEnv) else None
+
+
 def trained_features(model: Any) -> tuple[str, ...]:
     """The node attributes that a Stable-Baselines3 model's env showed it, as far as they are known."""
     if "node_features" not in getattr(model.observation_space, "spaces", {}):
         return ()
     if model.env is not None and model.env.has_attr("node_features"):
-        return tuple(model.env.get_attr("node_features", [0])[0])
+        names = model.env.get_attr("node_features", [0])[0]
+        return names if isinstance(names, tuple) else ()  # a subclass may keep its own numbers there
     return tuple(getattr(model, "node_features", ()))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
@@ -16,10 +17,11 @@ from agents.dqn.selection import SELECTIONS
 from agents.dqn.view import View
 from agents.dqn.yardstick import Yardstick
 from agents.graph_sets import load_graphs
-from agents.observing import Wrapper, trained_features, trained_wrapper
+from agents.observing import Wrapper, trained_diffusion, trained_features, trained_wrapper
 from im_gym.checks import check_choice, check_count
 from im_gym.diffusion import Model, model_name
-from im_gym.errors import InputError
+from im_gym.envs.conditions import conditions_on, lasting
+from im_gym.errors import ImGymWarning, InputError
 from im_gym.graph import Graph
 from im_gym.problem import Problem
 
@@ -27,6 +29,13 @@ VALIDATION_DRAWS = 10
 
 Picker = Callable[[GraphQNetwork, Graph, int, str], Iterable[int]]
 """From a network, a graph, a budget and a diffusion model to node indices."""
+
+
+class _Unsaid(str):
+    """A default, as opposed to the same text from the caller."""
+
+
+DEFAULT_MODEL = _Unsaid("ic")
 
 
 class KeepBest(BaseCallback):
@@ -40,14 +49,14 @@ class KeepBest(BaseCallback):
     :param after_validation: Called with this callback after each score, for example to save.
     :param wrapper: Adds the features that the network reads. By default the training env's wrappers do.
     :param node_features: The node attributes that the network reads; by default the training env's.
-    :param conditions: Side conditions as for ``Agent.solve``, for every graph.
+    :param conditions: Side conditions, in the forms that the env takes.
     """
 
     def __init__(
         self,
         graphs: Any,
         budget: int = 50,
-        model: Model = "ic",
+        model: Model = DEFAULT_MODEL,
         every: int = 1000,
         selection: str | Picker = "one-time",
         after_validation: Callable[[KeepBest], None] | None = None,
@@ -57,6 +66,8 @@ class KeepBest(BaseCallback):
         **conditions: Any,
     ) -> None:
         super().__init__()
+        names_model = model is not DEFAULT_MODEL
+        model = model if names_model else str(model)
         self.every, self.diffusion = check_count("every", every), model_name(model)
         self.selection = (
             selection if callable(selection) else check_choice("selection", selection, SELECTIONS)
@@ -65,9 +76,12 @@ class KeepBest(BaseCallback):
             raise InputError("A selection function gets no wrapper, node_features or conditions. Drop one.")
         self.after_validation = after_validation
         self._view = self._asked = View(wrapper, node_features)
-        budget = check_count("budget", budget)
+        budget, conditions = check_count("budget", budget), lasting(conditions)
+        self._said = {*conditions, "model"} if names_model else set(conditions)
         self._yardsticks = [
-            Yardstick(_largest_problem(Problem.terms(graph, model, **conditions), budget))
+            Yardstick(
+                _largest_problem(Problem.terms(graph, model, **conditions_on(graph, conditions)), budget)
+            )
             for graph in load_graphs(graphs, VALIDATION_DRAWS, 0, "validation graphs")
         ]
         self.history: list[tuple[int, float]] = []
@@ -109,6 +123,22 @@ class KeepBest(BaseCallback):
             for case in self._yardsticks if self._view != View() else self._yardsticks[:1]:
                 # A missing feature should show before the training, not after it.
                 next(self._view.pick(self._network, Task.of(case.problem, 0, 1), "one-time"))
+            self._warn_of_another_task()
+
+    def _warn_of_another_task(self) -> None:
+        parts, diffusion = getattr(self.model.observation_space, "spaces", {}), trained_diffusion(self.model)
+        is_set = {
+            "model": diffusion is not None and diffusion.name != self.diffusion,
+            "costs": "node_cost" in parts,
+            "values": "node_value" in parts,
+        }
+        if unsaid := [f"{name}=" for name in is_set if is_set[name] and name not in self._said]:
+            warnings.warn(
+                f"The env was made with {' and '.join(unsaid)}, and KeepBest was not, so it keeps the "
+                "weights that are best at another task. Give KeepBest the same.",
+                ImGymWarning,
+                stacklevel=2,
+            )
 
     def _validate(self) -> None:
         score = self.score(self._network)

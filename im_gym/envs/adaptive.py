@@ -11,10 +11,12 @@ from gymnasium import spaces
 from im_gym.checks import stream_seed
 from im_gym.diffusion import Model
 from im_gym.envs.base import SeedingEnv, Step
-from im_gym.envs.dealer import Deal, for_graph, replayable
+from im_gym.envs.conditions import for_graph, replayable
+from im_gym.envs.dealer import Deal
 from im_gym.envs.hidden_world import check_worlds, grow_cascade, has_live_arcs
 from im_gym.envs.observation import CHANGING_KEYS, Observation
 from im_gym.envs.remainder import with_something_to_win, without_active
+from im_gym.envs.rendering import describe_feedback
 from im_gym.envs.settings import fixed_settings
 from im_gym.errors import InputError
 from im_gym.graph import Graph
@@ -110,6 +112,12 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
             self._spreads.append(self._spread)
         return outcome
 
+    def render(self) -> Any:
+        shown = super().render()
+        if self.render_mode == "ansi":
+            shown += describe_feedback(self.graph, self.active, self._newly, self._refused)
+        return shown
+
     def _prepare(self) -> None:
         if self.dealer.example is not None:
             check_worlds(self.dealer.example)
@@ -181,7 +189,8 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
         elif diffusion.is_random:
             raise InputError(
                 f"The model {diffusion.name!r} cannot be sampled given what has been seen, so its expected "
-                "gains are unknown. Let an agent play, or use the model 'ic', 'lt' or 'threshold'."
+                "gains are unknown. Let an agent play, or use the model 'ic', 'lt' or 'threshold'. If it "
+                "leaves nothing to chance, set is_random = False on its class."
             )
         if not problem.total_value:
             return np.zeros(len(active))

@@ -14,7 +14,8 @@ from gymnasium import spaces
 
 from im_gym.checks import check_choice, check_count, check_threads
 from im_gym.diffusion import Diffusion, Model, model_name, resolve
-from im_gym.envs.dealer import Deal, Dealer, replayable
+from im_gym.envs.conditions import lasting
+from im_gym.envs.dealer import Deal, Dealer
 from im_gym.envs.observation import LARGEST, Observation, feature_names
 from im_gym.envs.remainder import remainder
 from im_gym.envs.rendering import describe
@@ -87,8 +88,7 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
         if not isinstance(seeds_in_info, bool | np.bool_):
             raise InputError(f"seeds_in_info must be True or False, not {seeds_in_info!r}.")
         self._seeds_in_info = seeds_in_info
-        settings = zip(CONDITIONS, (costs, max_cost, values, exclude, given), strict=True)
-        conditions = {name: replayable(setting) for name, setting in settings if setting is not None}
+        conditions = lasting(dict(zip(CONDITIONS, (costs, max_cost, values, exclude, given), strict=True)))
         diffusion, features = resolve(model), feature_names(node_features)
         load_options.update(directed=directed, probabilities=probabilities)
         supply = GraphSupply(graph, load_options, max_nodes, max_edges)
@@ -103,6 +103,7 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
             "memory_limit": memory_limit,
             "max_nodes": supply.max_nodes,
             "max_edges": supply.max_edges,
+            "node_features": features,
             "seeds_in_info": seeds_in_info,
         }
         self.action_space = spaces.Discrete(self._width)  # type: ignore[assignment]
@@ -136,11 +137,6 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
     def seeds(self) -> tuple[int, ...]:
         """The indices of the seeds so far, in order, without the given ones."""
         return self._seeds
-
-    @property
-    def node_features(self) -> tuple[str, ...]:
-        """The names of the node attributes that are observed."""
-        return self.dealer.features
 
     @property
     def masks_more_than_seeds(self) -> bool:
@@ -221,8 +217,7 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
         """The reward that each action is expected to earn now, or each of these node indices."""
         legal = self._running_state()["action_mask"]
         if nodes is not None:
-            checked = map(self._checked_action, nodes.tolist() if isinstance(nodes, np.ndarray) else nodes)
-            return np.array([self._gain(node) if legal[node] else 0.0 for node in checked])
+            return np.array([self._gain(node) if legal[node] else 0.0 for node in self._checked_nodes(nodes)])
         gains = np.zeros(self._width)
         if self._choices:
             gains[: self.graph.num_nodes] = self._gains()
@@ -284,6 +279,14 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
         if not self._state:
             raise gym.error.ResetNeeded("No episode has begun. Call reset first.")
         return self._state
+
+    def _checked_nodes(self, nodes: Iterable[int]) -> list[int]:
+        if not isinstance(nodes, Iterable):
+            raise InputError(f"Expected a list of node indices, not {nodes!r}. Write [{nodes}] for one node.")
+        listed = nodes.tolist() if hasattr(nodes, "tolist") else list(nodes)
+        if any(isinstance(node, bool | np.bool_) for node in listed):
+            raise InputError("Expected node indices, not a mask. Give np.flatnonzero(mask).")
+        return [self._checked_action(node) for node in listed]
 
     def _checked_action(self, action: Any) -> int:
         try:

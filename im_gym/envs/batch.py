@@ -11,7 +11,9 @@ from gymnasium import spaces
 from envs_ext.episodes import Episodes
 from im_gym.envs.dealer import Deal
 from im_gym.envs.observation import CHANGING_KEYS, LARGEST, Observation
+from im_gym.envs.remainder import remainder
 from im_gym.envs.rewards import Rewards
+from im_gym.problem import Problem
 
 
 class Batch:
@@ -75,6 +77,11 @@ class Batch:
     def marginal_gains(self, row: int) -> np.ndarray:
         legal, gains = self.state["action_mask"][row], self.objectives[row].gains()
         return np.where(legal, np.pad(gains, (0, len(legal) - len(gains))), 0)
+
+    def remaining_problem(self, row: int) -> Problem:
+        problem = self.deals[row].problem
+        legal = self.state["action_mask"][row, : problem.graph.num_nodes].astype(bool)
+        return remainder(problem, self.seeds[row], legal, int(self.steps_left[row]), float(self._spent[row]))
 
     def observation(self, row: int) -> Observation:
         return {key: part[row].copy() for key, part in self.state.items()}

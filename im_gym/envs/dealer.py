@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -11,6 +11,7 @@ from gymnasium import spaces
 
 from im_gym.checks import check_choice
 from im_gym.diffusion import Diffusion, Model, resolve
+from im_gym.envs.conditions import conditions_on
 from im_gym.envs.observation import Observation, first_observation, node_features, observation_space
 from im_gym.envs.supply import GraphSupply
 from im_gym.errors import InputError
@@ -120,27 +121,13 @@ class Dealer:
             diffusion.check(graph)
             wanted = count_seeds(budget, graph.num_nodes) if isinstance(budget, str) else budget
             return Problem(graph, diffusion, min(int(wanted or DEFAULT_BUDGET), graph.num_nodes))
-        settings = {name: for_graph(setting, graph) for name, setting in self._conditions.items()}
-        for name in ("exclude", "given"):
-            if isinstance(marks := settings.get(name), str) and marks in graph.node_attributes:
-                settings[name] = graph.labels_of(np.flatnonzero(graph.node_amounts(marks, "mark")).tolist())
-        terms = Problem.terms(graph, diffusion, **settings)
+        terms = Problem.terms(graph, diffusion, **conditions_on(graph, self._conditions))
         if budget is None and terms.costs is not None:
             return terms.with_budget(None)
         steps = self._steps(budget, terms)
         problem = terms.with_budget(1 if terms.costs is None else None)
         most = int(np.count_nonzero(problem.eligible)) if terms.costs is None else problem.budget
         return replace(problem, budget=min(steps, most))
-
-
-def replayable(setting: Any) -> Any:
-    """A setting that can be read once for each graph."""
-    return list(setting) if isinstance(setting, Iterator) else setting
-
-
-def for_graph(setting: Any, graph: Graph) -> Any:
-    """A setting may be a function of the graph. Views of networkx can be called too, but are none."""
-    return setting(graph) if callable(setting) and not isinstance(setting, Iterable) else setting
 
 
 def _read_options(options: Mapping[str, Any]) -> tuple[Any, Budget]:

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+import inspect
+from collections.abc import Callable, Iterator, ValuesView
 from itertools import chain, islice
 from typing import Any
 
@@ -19,11 +20,25 @@ PROBES = 16
 
 def is_generator(source: Any) -> bool:
     """Whether this is a function from a NumPy generator to a graph."""
-    return callable(source) and not is_one_graph(source)
+    if inspect.isclass(source) and source.__module__ == ErdosRenyi.__module__:
+        raise InputError(f"{source.__name__} is a class. Give an object of it: {source.__name__}(...).")
+    if not callable(source) or is_one_graph(source):
+        return False
+    try:
+        inspect.signature(source, follow_wrapped=False).bind(None)
+    except TypeError as error:
+        raise InputError(
+            f"A function that draws graphs must take one argument, a NumPy generator: {error}. "
+            "Write lambda rng: ..., and draw from rng, so that a seed repeats the graphs."
+        ) from error
+    except ValueError:  # compiled code may tell no signature
+        pass
+    return True
 
 
 def graph_sources(source: Any) -> list[Any]:
     """The inputs for ``load_graph`` that one graph, or a list or torch data set of graphs, stands for."""
+    source = list(source) if isinstance(source, ValuesView) else source
     if isinstance(source, Iterator) and not hasattr(source, "read"):
         first = list(islice(source, 1))
         if not is_one_graph(first):

@@ -17,6 +17,7 @@ from envs_ext.open_sets import OpenSets
 from im_gym.checks import check_count
 from im_gym.diffusion import Model
 from im_gym.envs.batch import Batch
+from im_gym.envs.conditions import replayable
 from im_gym.envs.dealer import Deal
 from im_gym.envs.fixed import InfluenceMaxEnv
 from im_gym.envs.observation import Observation
@@ -29,16 +30,8 @@ from im_gym.problem import Budget
 
 Infos = dict[str, Any]
 ASSIGNABLE = ("budget", "model", "diffusion")
-METHODS = ("action_masks", "marginal_gains", "observe", "render")
-SHARED = (
-    *ASSIGNABLE,
-    "node_features",
-    "render_mode",
-    "metadata",
-    "spec",
-    "action_space",
-    "observation_space",
-)
+METHODS = ("action_masks", "marginal_gains", "observe", "remaining_problem", "render")
+SHARED = (*ASSIGNABLE, "render_mode", "metadata", "spec", "action_space", "observation_space")
 
 
 def _shared(name: str) -> Any:
@@ -56,7 +49,7 @@ class InfluenceMaxVectorEnv(VectorEnv):
     """
 
     num_envs, copy = 0, True
-    budget, model, diffusion, node_features = map(_shared, (*ASSIGNABLE, "node_features"))
+    budget, model, diffusion = map(_shared, ASSIGNABLE)
 
     def __init__(
         self,
@@ -140,9 +133,9 @@ class InfluenceMaxVectorEnv(VectorEnv):
         """The legal actions as booleans, one row for each env."""
         return self._running_batch().state["action_mask"].astype(bool)
 
-    def marginal_gains(self) -> np.ndarray:
-        """The reward that each action would earn now, one row for each env."""
-        return np.array(self.call("marginal_gains"))
+    def marginal_gains(self, nodes: Iterable[int] | None = None) -> np.ndarray:
+        """The reward that each action would earn now, or each of these nodes; one row for each env."""
+        return np.array(self.call("marginal_gains", replayable(nodes)))
 
     def render(self) -> tuple[Any, ...]:
         return self.call("render")
@@ -164,7 +157,11 @@ class InfluenceMaxVectorEnv(VectorEnv):
         batch = self._running_batch()
         problem, steps, seeds = batch.deals[row].problem, batch.deals[row].steps, batch.seeds[row]
         if name == "marginal_gains":
-            return batch.marginal_gains(row)[slice(None) if nodes is None else list(nodes)]
+            return batch.marginal_gains(row)[
+                slice(None) if nodes is None else self._env._checked_nodes(nodes)
+            ]
+        if name == "remaining_problem":
+            return batch.remaining_problem(row)
         if name == "action_masks":
             return batch.state["action_mask"][row].astype(bool)
         if name == "observe":

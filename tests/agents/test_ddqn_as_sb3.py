@@ -17,7 +17,7 @@ import agents
 from agents import DDQN, AgentError, GraphBatch, GraphQPolicy, KeepBest, ModelAgent, ToupleGNNExtractor
 from agents.dqn.state import State
 from agents.networks.s2v import PianoExtractor
-from im_gym import Graph, InputError
+from im_gym import Graph, ImGymWarning, InputError
 from im_gym.envs import InfluenceMaxVectorEnv
 from im_gym.generators import ErdosRenyi
 from im_gym.wrappers import BeliefObservation
@@ -331,3 +331,18 @@ def test_the_native_vector_env_needs_no_adapter():
     assert (model.replay_buffer.size(), len(model.ep_info_buffer)) == (18, 6)
     assert_real_steps(model)
     assert len(ModelAgent(model).select("karate", 2)) == 2
+
+
+@pytest.mark.parametrize("task", [{"model": "threshold"}, {"values": lambda graph: np.ones(graph.num_nodes)}])
+def test_keep_best_warns_unless_it_is_told_the_envs_task(task, recwarn):
+    model = DDQN(GraphQPolicy, make_env(**task), policy_kwargs={"features_extractor_class": Degrees})
+    model.learn(1, KeepBest([SMALL(0), "florentine"], 2, **task))
+    assert not recwarn
+    with pytest.warns(ImGymWarning, match=f"made with {min(task)}="):
+        model.learn(1, KeepBest("florentine", 2))
+
+
+def test_a_stock_model_that_reads_beliefs_needs_no_word_of_its_wrapper():
+    model = PPO("MultiInputPolicy", BeliefObservation(make_env()), seed=0)
+    told = ModelAgent(model, BeliefObservation).select(SMALL(0), 3)
+    assert ModelAgent(model).select(SMALL(0), 3) == told

@@ -99,3 +99,22 @@ def test_the_default_reference_is_near_the_optimum():
     (found,) = agents.evaluate("random", graph, 2, threads=1).results
     assert found.reference == pytest.approx(exact_optimum(graph, 2, "ic"), rel=0.03)
     assert found.spread == pytest.approx(exact_spread(graph, found.seeds, "ic"), abs=5 * found.stderr)
+
+
+def test_conditions_take_the_forms_of_the_envs_and_hold_on_every_graph():
+    stars = [Graph(size, [0] * (size - 1), range(1, size), 1.0) for size in (4, 6)]
+    found = agents.evaluate(
+        "weighted-degree",
+        iter(stars),
+        reference="weighted-degree",
+        runs=2,
+        costs=lambda graph: np.ones(graph.num_nodes),
+        max_cost=2,
+        exclude=iter([0]),
+    )
+    assert [each.spread for each in found.results] == [2, 2]
+
+
+def test_a_long_iterator_of_edges_is_one_graph():
+    edges = ((0, node) for node in range(1, 10_003))
+    assert agents.evaluate("degree", edges, 1, reference="degree", runs=1).results[0].spread == 10_003

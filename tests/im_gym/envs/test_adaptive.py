@@ -214,3 +214,13 @@ def test_frames_show_the_cascade_growing():
     before = env.render()
     env.step(0)
     assert before.shape == (512, 960, 3) and (before != env.render()).any()
+
+
+def test_text_shows_the_cascade_and_the_refusals():
+    graph = Graph(4, [0, 1], [1, 2], 1.0, labels=list("abcd"))
+    env = make(graph=graph, budget=2, acceptance=[1, 1, 1, 0], render_mode="ansi")
+    env.reset(seed=0)
+    env.step(0)
+    assert env.render().endswith("active: 3; new: a, b, c\n")
+    env.step(3)
+    assert env.render().endswith("active: 3; new: none\nrefused: d\n")

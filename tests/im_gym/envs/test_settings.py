@@ -226,3 +226,25 @@ def test_info_keeps_its_keys_and_types(env_class, seeds_in_info):
     assert len({tuple((key, type(value)) for key, value in info.items()) for info in infos}) == 1
     assert [info["invalid_action"] for info in infos] == [0, 0, 1]
     assert seeds_in_info or all(isinstance(value, np.number) for value in infos[0].values())
+
+
+def test_a_subclass_may_keep_node_features_of_its_own():
+    class Own(InfluenceMaxEnv):
+        def __init__(self):
+            super().__init__("florentine")
+            self.node_features = "mine"
+
+    assert Own().node_features == "mine"
+    with pytest.raises(InputError, match="node_features is fixed"):
+        InfluenceMaxEnv("florentine").node_features = ["age"]
+
+
+def test_what_only_looks_like_a_generator_is_refused_with_the_remedy():
+    with pytest.raises(InputError, match=r"Give an object of it: ErdosRenyi\("):
+        make(graph=ErdosRenyi)
+    with pytest.raises(InputError, match="must take one argument"):
+        make(graph=nx.karate_club_graph)
+
+
+def test_the_values_of_a_dict_are_a_list_of_graphs():
+    assert make(graph={"small": people(6), "large": people(9)}.values()).action_space.n == 9

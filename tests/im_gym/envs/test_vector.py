@@ -131,3 +131,16 @@ def test_gymnasiums_wrappers_fit():
     envs = gym.wrappers.vector.RecordEpisodeStatistics(InfluenceMaxVectorEnv(2, "karate", 2))
     infos = rollout(envs, steps=2)[-1][4]
     assert infos["episode"]["r"] == pytest.approx(infos["spread"])
+
+
+def test_remaining_problems_and_chosen_gains_are_those_of_single_envs():
+    native, plain = both(SETTINGS["conditions"], share_pools=False)
+    for envs in (native, plain):
+        envs.reset(seed=0)
+        envs.step(np.array([4, 5, 0]))
+    for ours, theirs in zip(native.call("remaining_problem"), plain.call("remaining_problem"), strict=True):
+        assert ours.budget == theirs.budget and data_equivalence(ours.conditions, theirs.conditions)
+    assert np.allclose(native.marginal_gains(iter([6, 4])), plain.call("marginal_gains", [6, 4]))
+    for nodes in ([-1], [99], 3, native.action_masks()[0]):
+        with pytest.raises(InputError, match="node ind"):
+            native.marginal_gains(nodes)

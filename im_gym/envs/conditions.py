@@ -1,0 +1,33 @@
+"""Side conditions that are stated once, and hold on many graphs."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from im_gym.graph import Graph
+
+
+def lasting(conditions: Mapping[str, Any]) -> dict[str, Any]:
+    """The conditions that are set, in forms that can be read once for each graph."""
+    return {name: replayable(setting) for name, setting in conditions.items() if setting is not None}
+
+
+def conditions_on(graph: Graph, conditions: Mapping[str, Any]) -> dict[str, Any]:
+    """The keywords of ``Problem.of`` for this graph. A node attribute may mark nodes as excluded or given."""
+    settings = {name: for_graph(setting, graph) for name, setting in conditions.items()}
+    for name in ("exclude", "given"):
+        if isinstance(marks := settings.get(name), str) and marks in graph.node_attributes:
+            settings[name] = graph.labels_of(np.flatnonzero(graph.node_amounts(marks, "mark")).tolist())
+    return settings
+
+
+def replayable(setting: Any) -> Any:
+    return list(setting) if isinstance(setting, Iterator) else setting
+
+
+def for_graph(setting: Any, graph: Graph) -> Any:
+    """A setting may be a function of the graph. Views of networkx can be called too, but are none."""
+    return setting(graph) if callable(setting) and not isinstance(setting, Iterable) else setting
