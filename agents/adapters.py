@@ -26,6 +26,7 @@ from agents.observing import (
     episode,
     trained_features,
     trained_wrapper,
+    without_feedback,
     wrapped_or_bare,
 )
 from im_gym.checks import check_choice
@@ -167,7 +168,7 @@ class PolicyAgent(Agent):
 
     def choose(self, task: Task) -> Iterable[int]:
         problem = task.problem
-        nodes = episode(self, self.act, env_for(task, self.wrapper, self.env_options), task)
+        nodes = episode(self, without_feedback(self.act), env_for(task, self.wrapper, self.env_options), task)
         barred = {*problem.excluded.tolist(), *problem.given.tolist()}
         if not barred or problem.costs is not None:
             return nodes

@@ -118,6 +118,20 @@ class WithoutFeedback(gym.ObservationWrapper):
         return observation | {key: observation[own].copy() for key, own in self._stand_ins.items()}
 
 
+def without_feedback(act: Policy) -> Policy:
+    """As ``WithoutFeedback``, for a policy. Further keys could upset one that does not ask for them."""
+
+    def lenient(observation: Any) -> int:
+        try:
+            return act(observation)
+        except KeyError as error:
+            if str(error).strip("'") not in FEEDBACK_KEYS or not isinstance(observation, dict):
+                raise
+        return act(observation | {key: observation[own].copy() for key, own in FEEDBACK_KEYS.items()})
+
+    return lenient
+
+
 def wrapper_like(env: gym.Env) -> Wrapper | None:
     """What wraps another env as ``env`` is wrapped, as far as that shapes its observations."""
     layers: list[gym.Wrapper] = []

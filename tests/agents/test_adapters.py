@@ -195,3 +195,10 @@ def test_a_model_that_was_trained_with_feedback_selects_without():
         40,
         30,
     ]
+
+
+def test_a_policy_for_the_adaptive_env_selects_without_feedback():
+    agent = PolicyAgent(lambda seen: (seen["node_acceptance"] - seen["active_mask"]).argmax())
+    assert agent.select(GRAPH, 3) == [10, 20, 30]
+    with pytest.raises(KeyError, match="other"):
+        PolicyAgent(lambda seen: seen["other"]).select(GRAPH, 1)
