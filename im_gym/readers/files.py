@@ -27,6 +27,8 @@ _UNREAD = {
     rb"\S++ \d++\n(\S++ 0\n)*+\S++ \{['}]": "one of networkx's multiline adjacency lists",
     rb"version https://git-lfs": "a Git LFS pointer to a file that was not fetched",
     rb"(\([^()\n,]*+,[^()\n]*+\),?\n){2}": "a list of Python tuples",
+    rb"\{\s*+'[^'\n]*+':": "a Python dict",
+    rb"(var|let|const) \w++ ?= ?[\[{]": "JavaScript",
 }
 
 
@@ -51,13 +53,18 @@ def _binary_format(document: Document) -> Format | None:
     return next((format for format in binary if format.name == wanted or format.recognises(document)), None)
 
 
+def _signed_format(document: Document) -> Format | None:
+    """The format that the user named, or whose signature the text has."""
+    if document.options.format is not None:
+        return FORMATS[document.options.format]
+    signed = (format for format in FORMATS.values() if not (format.is_binary or format.by_shape))
+    return next((format for format in signed if format.recognises(document)), None)
+
+
 def _text_format(document: Document) -> Format:
     options = document.options
-    if options.format is not None:
-        return FORMATS[options.format]
-    for format in FORMATS.values():
-        if not (format.is_binary or format.by_shape) and format.recognises(document):
-            return format
+    if format := _signed_format(document):
+        return format
     for pattern, kind in _UNREAD.items():
         if re.match(pattern, document.head):
             raise InputError(
@@ -91,9 +98,10 @@ class _NodeWatch:
     def look(self, beginning: bytes) -> None:
         options, report = self._options, Report()
         try:
-            data = decode(beginning[: beginning.rfind(b"\n") + 1], options, report)
+            data = decode(beginning[: max(map(beginning.rfind, (b"\n", b","))) + 1], options, report)
             self.next_size = 8 * len(beginning)
-            document = Document(data, self._name, options)
+            format = _signed_format(Document(data, self._name, options)) or FORMATS["edgelist"]
+            document = Document(format.close(data), self._name, options)
             records = _text_format(document).read(document, report)
         except LimitError:
             raise

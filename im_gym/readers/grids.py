@@ -14,7 +14,7 @@ from im_gym.readers.options import Options
 from im_gym.readers.records import Grid, Report, listed, shown
 from im_gym.readers.tables.columns import WEAK, named_ends, plain
 from im_gym.readers.tables.dialects import SAMPLE_ROWS, SEPARATORS, TOP_ROWS, find_quote, find_separator
-from im_gym.readers.tables.headers import EXCEL_SEPARATOR
+from im_gym.readers.tables.headers import EXCEL_SEPARATOR, names_in_comment
 from im_gym.readers.tables.rows import Dialect, check_line_lengths, peek_rows, read_rows
 from im_gym.readers.tables.sheets import Sheet, cell_text, grid_of, is_workbook, open_sheets
 from im_gym.readers.unpacking import read_bytes, unpack
@@ -49,7 +49,8 @@ def text_grid(data: bytes, name: str, finder: NodeFinder, most: int) -> Grid:
 
     likeliest = hint[1].decode() if hint else find_separator(data, start, quote, None, Report())
     separator = max(likeliest + (SEPARATORS[:-1] if not hint else ""), key=worth)
-    rows = read_rows(data, Dialect(separator, quote, True), most, start)
+    dialect = Dialect(separator, quote, True)
+    rows = read_rows(data, dialect, most, start)
     cells, numbers, number, counted = [], [], 1, 0
     for row, offset in enumerate(rows.starts.tolist()):
         number, counted = number + data.count(b"\n", counted, offset), offset
@@ -58,6 +59,9 @@ def text_grid(data: bytes, name: str, finder: NodeFinder, most: int) -> Grid:
         if not is_comment:
             cells.append(own)
             numbers.append(number)
+    lacks_header = bool(cells) and len(cells[0]) > 1 and finder.knows(cells[0][0])
+    if lacks_header and (header := names_in_comment(rows, dialect, lambda names: not finder.knows(names[0]))):
+        cells, numbers = [header, *cells], [numbers[0] - 1, *numbers]
     return Grid(name, cells, numbers)
 
 

@@ -19,10 +19,11 @@ _GROUPED = {
     ",": re.compile(r"\s*-?[1-9]\d{0,2}(?:(,)\d{3})+(\.\d*)?"),
     ".": re.compile(r"\s*-?[1-9]\d{0,2}(?:(\.)\d{3})+(,\d*)?"),
 }
+MISSING = {"NA", "N/A", "NaN", "nan", "NULL", "null", "None"}  # as R, pandas and databases write a gap
 _TIES = {
-    **dict.fromkeys(["", "-", "--", "\u2013", "\u2014", ".", "na", "n/a", "nan", "null", "none"], 0.0),
-    **dict.fromkeys(["false", "no", "falsch"], 0.0),
-    **dict.fromkeys(["true", "yes", "wahr", "x"], 1.0),
+    **dict.fromkeys(["", "-", "--", "---", "\u2013", "\u2014", ".", "na", "n/a", "nan", "null", "none"], 0.0),
+    **dict.fromkeys(["false", "no", "n", "falsch", "nein", "#n/a"], 0.0),
+    **dict.fromkeys(["true", "yes", "y", "wahr", "ja", "x", "\u2713", "\u2714"], 1.0),
 }
 
 

@@ -8,14 +8,16 @@ from collections import Counter
 from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.options import COLUMNS, UNDIRECTED
 from im_gym.readers.options import FORMAT as FORMAT_OPTION
-from im_gym.readers.records import Records, Report, is_mirrored, is_number, to_number
-from im_gym.readers.tables.columns import names_edges, plain
-from im_gym.readers.tables.lists import find_lead, read_lists, split_lists
+from im_gym.readers.records import Attribute, Records, Report, is_mirrored, is_number, shown, to_number
+from im_gym.readers.tables.columns import is_role, names_edges, plain, reversal
+from im_gym.readers.tables.lists import Style, read_lists, weights_of
 from im_gym.readers.tables.rows import Rows
 
 _NAME = re.compile(r"\.adj$|adj(acency)?[ _.-]?list")
 _NETWORKX = re.compile(rb"^# GMT \w{3} \w{3} ", re.MULTILINE)
-_HEADING = re.compile(r"(neighbou?r|friend|adjacent|contact|successor|nomination|choice|alter)s?\d*|targets")
+_HEADING = re.compile(
+    r"(neighbou?r|friend|adjacent|contact|successor|nomination|choice|alter)s?\d*|target(s|\d+)|followers"
+)
 _SAMPLE_ROWS = 200
 _FEW_ROWS = 5
 
@@ -23,7 +25,7 @@ _FEW_ROWS = 5
 def _recognises(document: Document) -> bool:
     table, is_named = document.table, _is_named(document)
     sample = table.rows[:_SAMPLE_ROWS]
-    if not len(sample) or (names_edges(table.names) and not _HEADING.fullmatch(plain(table.names[-1]))):
+    if not len(sample) or (names_edges(table.names) and not _are_headings(table.names[-1:])):
         return False
     # In most lists of edges a source soon comes again.
     is_ragged = sample.filled.min() < sample.filled.max()
@@ -32,7 +34,10 @@ def _recognises(document: Document) -> bool:
     rows, has_header = _rows(document)
     if len(rows) < 2 or (table.names and not has_header and rows.starts[0] >= table.rows.starts[0]):
         return False  # a table with other names above its columns
-    lead, lists = find_lead(rows), list(split_lists(rows, _SAMPLE_ROWS))
+    style = Style.of(rows)
+    if style.is_weighted or style.has_counts:
+        return True
+    lead, lists = style.lead, list(style.split(rows[:_SAMPLE_ROWS]))
     extras = [cell for cells in lists for cell in cells[2:]]
     if any(cell.startswith("{") or _is_fraction(cell) for cell in extras):
         return False
@@ -41,7 +46,7 @@ def _recognises(document: Document) -> bool:
         return False  # both readings agree
     if has_header or document.name.endswith(".adjlist") or (is_named and len(widths) > 1):
         return True
-    owners = {cells[0] for cells in split_lists(rows)} if lead else set(rows.texts(0)[1])
+    owners = {cells[0] for cells in style.split(rows)} if lead else set(rows.texts(0)[1])
     if len(owners) < len(rows):
         return False
     if lead is None:
@@ -64,15 +69,27 @@ def _list_neighbours(lists: list[list[str]], owners: set[str]) -> bool:
     is_size_line = are_numbers and (len(lists[0]) < 3 or lists[0][0] == lists[0][1])
     if is_size_line and len(set(map(len, lists[1:]))) == 1 and len(lists[1]) > 1:
         return False  # edges below a line "n m"
-    if is_closed:
+    nodes = owners.union(cells[1] for cells in lists if len(cells) > 1)
+    known = sum(cell in nodes for cell in extras)
+    # A weight may equal a node's number, but a remark hardly spells a node's name.
+    if is_closed or (not any(map(is_number, extras)) and 2 * known >= len(extras) > 0):
         return True
     if len(widths) == 2 and min(widths.values()) < max(2, len(lists) // 10):
         return False
     if are_numbers and not all(map(str.isdigit, extras)):
         return False
-    nodes = owners.union(cells[1] for cells in lists if len(cells) > 1)
     is_varied = len(widths) > 2 and are_numbers
-    return is_varied or 3 * sum(cell in nodes for cell in extras) >= len(extras) > 0
+    return is_varied or 3 * known >= len(extras) > 0
+
+
+def _are_headings(names: list[str]) -> bool:
+    """Whether these stand above neighbours: "friend 1, friend 2", or a single one such as "follows"."""
+    if len(names) == 1 and is_role(names[0]):
+        return True
+    stem = plain(names[0]).removesuffix("1") if len(names) > 2 else ""
+    if stem and list(map(plain, names)) == [f"{stem}{at}" for at in range(1, len(names) + 1)]:
+        return True
+    return bool(names) and all(_HEADING.fullmatch(plain(name)) for name in names)
 
 
 def _is_named(document: Document) -> bool:
@@ -99,13 +116,14 @@ def _rows(document: Document) -> tuple[Rows, bool]:
     """The lines of nodes, and whether a header above them speaks of neighbours."""
     table, header = document.table, document.options.header
     rows = table.all_rows
-    if header is not None:
-        return rows[int(header) :], False
+    style = Style.of(rows)
+    if header is not None or style.is_weighted:
+        return rows[int(bool(header)) :], False
     top = len(rows) - len(table.rows)
-    lists = list(split_lists(rows, top + (10 * _SAMPLE_ROWS if top else 1)))
+    lists = list(style.split(rows[: top + (10 if top else 1) * _SAMPLE_ROWS]))
     for at, (_, *names) in enumerate(lists[: top + 1]):
-        if names and all(_HEADING.fullmatch(plain(name)) for name in names):
-            return rows[at + 1 :], len(names) > 1 or plain(names[0]).endswith("s")
+        if _are_headings(names) and not _recur(names, lists[at + 1 :]):
+            return rows[at + 1 :], len(names) > 1 or plain(names[0]).endswith(("s", "ing"))
     # What passed for a title or a header above edges is a line like any other if its nodes recur.
     nodes = {cell for cells in lists[top:] for cell in cells}
     is_numeric = all(map(is_number, nodes))
@@ -115,6 +133,10 @@ def _rows(document: Document) -> tuple[Rows, bool]:
             top = at
             nodes.update(lists[at])
     return rows[top + _counts_lines(rows[top:]) :], False
+
+
+def _recur(names: list[str], lists: list[list[str]]) -> bool:
+    return any(cell in names for cells in lists for cell in cells)
 
 
 def _counts_lines(rows: Rows) -> bool:
@@ -129,13 +151,25 @@ def _counts_lines(rows: Rows) -> bool:
 
 
 def _read(document: Document, report: Report) -> Records:
-    rows, options = _rows(document)[0], document.options
+    (rows, has_header), options = _rows(document), document.options
     every = document.table.all_rows
     if 0 < len(rows) < len(every):
         report.note(
             f"Skipped {len(every) - len(rows)} line(s) of title or header, starting with {every.quoted(0)}."
         )
-    records = read_lists("adjlist", rows, split_lists(rows), options.limits)
+    style = Style.of(rows)
+    records = read_lists("adjlist", rows, style.split(rows), options.limits)
+    if style.is_weighted:
+        records.attributes = {"weight": Attribute.of(weights_of(rows))}
+    if style.has_counts:
+        report.note("The second number of each line counts its neighbours, and is none of them.")
+    if style.padding is not None:
+        report.note(f"Took {shown(style.padding)} at the end of a line for padding, and not for a node.")
+    above = every[: len(every) - len(rows)]
+    if len(above) and above.filled[-1] == 2 and (sentence := reversal(above.cells(-1), (1, 0))):
+        records.tails, records.heads = records.heads, records.tails
+        records.direction_reason = "the followed one influences the follower"
+        report.warn(f"{sentence} For the other way, use reverse=True (--reverse).")
     records.is_symmetric = is_mirrored(records.tails, records.heads)
     is_sure = options.format == FORMAT.name or _is_named(document) or records.is_symmetric
     if records.is_symmetric:
@@ -145,7 +179,8 @@ def _read(document: Document, report: Report) -> Records:
             f"networkx lists an undirected edge only once. If the graph is undirected, use {UNDIRECTED}."
         )
     message = "Read each line as a node and all its neighbours."
-    if is_sure or (records.count == len(rows) and rows.filled.min() < rows.filled.max()):
+    is_ragged = style.padding is not None or rows.filled.min() < rows.filled.max()
+    if is_sure or has_header or (records.count == len(rows) and is_ragged):
         report.note(message)
     else:
         report.warn(

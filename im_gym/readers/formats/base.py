@@ -51,6 +51,7 @@ class Format:
     :param takes: The options that mean something here, of ``columns``, ``separator``, ``header``, ``sheet``.
     :param is_binary: It is offered the bytes before they are decoded.
     :param by_shape: It has no signature, so it is asked only about text that no signature fits.
+    :param close: Makes a readable file of a file's beginning, so that the limit on nodes can apply early.
     """
 
     name: str
@@ -59,3 +60,4 @@ class Format:
     takes: tuple[str, ...] = ()
     is_binary: bool = False
     by_shape: bool = False
+    close: Callable[[bytes], bytes] = lambda data: data[: data.rfind(b"\n", 0, -1) + 1]

@@ -14,15 +14,20 @@ from im_gym.readers.labels import to_labels
 from im_gym.readers.options import SHEET, UNDIRECTED, Limits, choose_sheet
 from im_gym.readers.records import Attribute, Records, Report, is_mirrored, listed, shown, to_tie
 
-_START = re.compile(rb"dl\b[\s,]*+(n[rcm]?\s*+=?\s*+\d|format\b|title\b)", re.IGNORECASE)
+_START = re.compile(
+    rb"dl\b[\s,]*+(n[rcm]?\s*+=?\s*+\d|format\b|title\b|labels?\s*+(:|embedded))", re.IGNORECASE
+)
 _DATA = re.compile(r"\bdata\s*+:|^[ \t]*+data[ \t]*+$", re.IGNORECASE | re.MULTILINE)
-_LABELS = re.compile(r"\b(?:(row|col|column|level|matrix)\s++)?labels?\s*+(:|embedded\s*+:?)", re.IGNORECASE)
+_LABELS = re.compile(
+    r"\b(?:(row|col|column|level|matrix)\s++)?labels?[\s=]*+(:|embedded\s*+:?)", re.IGNORECASE
+)
 _SETTING = re.compile(
     r"\b(n[rcm]?)\s*+=\s*+(\d{1,18})|\b(format)\s*+=\s*+(\w++)|\b(diagonal)\s*+=?\s*+(present|absent)",
     re.IGNORECASE,
 )
 _LOOSE_SETTING = re.compile(r"\b(n[rcm]?|format)[ \t]++(?!=)(?=\w)", re.IGNORECASE)
 _WORD = re.compile(r""""([^"\n]*+)"|'([^'\n]*+)'(?![^\s,])|([^\s,]++)""")
+_END_OF_LIST = re.compile(r"^[ \t]*+!(?!\S).*", re.MULTILINE)
 _ALIASES = {"fm": "fullmatrix", "uh": "upperhalf", "lh": "lowerhalf", "el": "edgelist", "nl": "nodelist"}
 _KINDS = tuple(_ALIASES.values())
 
@@ -92,11 +97,15 @@ def _header(text: str) -> tuple[dict[str, str], dict[str, list[str]], set[str]]:
 def _read(document: Document, report: Report) -> Records:
     options, text = document.options, document.data[document.start :].decode()
     mark = _DATA.search(text)
+    settings, labels, embedded = _header(text[: mark.start() if mark else None])
+    height, width = (int(settings.get(key, settings.get("n", 0))) for key in ("nr", "nc"))
+    options.limits.check("nodes", max(height, width), "its header")
     if mark is None:
         raise InputError("it has no line 'data:', which a DL file needs.")
-    settings, labels, embedded = _header(text[: mark.start()])
-    height, width = (int(settings.get(key, settings.get("n", 0))) for key in ("nr", "nc"))
-    word = settings.get("format", "fullmatrix")
+    word, body = settings.get("format", "fullmatrix"), text[mark.end() :]
+    if word in ("nodelist1b", "nl1b"):  # a line starts with its length, and its position is its node
+        lines = enumerate(filter(None, map(_words, body.split("\n"))), 1)
+        word, body = "nodelist", "\n".join(" ".join([str(node), *words[1:]]) for node, words in lines)
     kind = _ALIASES.get(word.rstrip("12"), word.rstrip("12"))
     if not height or not width or kind not in _KINDS:
         raise InputError(f"it must declare n, or nr and nc, and a format among {', '.join(_KINDS)}.")
@@ -113,11 +122,12 @@ def _read(document: Document, report: Report) -> Records:
     is_two_mode = height != width or word.endswith("2") or not is_alike
     if not is_two_mode and kind in ("edgelist", "nodelist"):
         rows = columns = _Side(height, rows.names or columns.names, bool(embedded))
-    count, body = int(settings.get("nm", 1)), text[mark.end() :]
+    count = int(settings.get("nm", 1))
     options.limits.check_declared(count * 100, len(document.data), "its number of matrices")
     level = _level(count, labels, options.sheet, report)
     if kind in ("edgelist", "nodelist"):
-        parts = re.split(r"^\s*+!.*", body, flags=re.MULTILINE) if count > 1 else [body]
+        parts = _END_OF_LIST.split(body, count - 1) if count > 1 else [body]
+        parts[-1] = _END_OF_LIST.sub("", parts[-1])
         tails, heads, values = _from_lists(
             "".join(parts[level : level + 1]), kind, rows, columns, options.limits
         )

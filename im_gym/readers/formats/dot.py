@@ -1,4 +1,8 @@
-"""Graphviz DOT. It is parsed here, since pydot is too slow for more than a picture and has no limits."""
+"""Graphviz DOT.
+
+It is parsed here, because pydot takes 100 times as long (4.3 s against 0.04 s of CPU for 2,000 weighted
+edges, with pydot 4.0.1) and cannot stop at a limit, and pygraphviz needs Graphviz installed.
+"""
 
 from __future__ import annotations
 
@@ -16,9 +20,9 @@ from im_gym.readers.records import Records, Report, line_at, shown
 
 _GAP = rb"(?:\s++|//[^\n]*+|#[^\n]*+|/\*(?s:.*?)\*/)*+"
 _QUOTED = rb'"(?:[^"\\]++|\\(?s:.))*+"'
-_WORD = rb"-?(?:\.\d++|\d++\.\d*+)(?:[eE][+-]?\d++)?|-?[\w\x80-\xff]++"
+_WORD = rb"-?(?:\.\d++|\d++\.\d*+|\d++(?=[eE][+-]\d))(?:[eE][+-]?\d++)?|-?[\w\x80-\xff]++"
 _START = re.compile(
-    _GAP + rb"(?:strict\s++)?(?:di)?graph\b[^\n{]{0,300}+" + _GAP + rb"\{(?!['}])", re.IGNORECASE
+    _GAP + rb"(?:strict\s++)?(?:di)?graph\b\s*+[^\n{]{0,300}+" + _GAP + rb"\{(?!['}])", re.IGNORECASE
 )
 _TOKEN = re.compile(_GAP + rb"(?:(->|--|[{}\[\];,=:+])|(" + _QUOTED + rb")|(" + _WORD + rb")|(<)|(\Z)|)")
 _ANGLES = re.compile(rb"[<>]")
@@ -186,12 +190,19 @@ class _Parser:
         return values
 
 
+def _label_text(label: str, node: str, shape: str) -> str:
+    """A label as it is drawn: without line breaks, and without the ports and frames of a record."""
+    if shape.endswith("record"):
+        label = re.sub(r"<[^<>]*+>|[{}|]", " ", label)
+    return " ".join(re.sub(r"\\[nlr]", " ", label).replace("\\N", node).split())
+
+
 def _read(document: Document, report: Report) -> Records:
     parser = _Parser(document.data, document.options.limits)
     undirected = parser.parse()
     for node, values in parser.found.node_values.items():
         if "label" in values:
-            values["label"] = " ".join(re.sub(r"\\[nlr]", " ", values["label"]).replace("\\N", node).split())
+            values["label"] = _label_text(values["label"], node, values.get("shape", ""))
     if parser.redirected and not undirected:
         report.warn(
             f"{parser.redirected:,} edge(s) set dir, which only changes how they are drawn: each is one arc "

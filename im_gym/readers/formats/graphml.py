@@ -23,6 +23,8 @@ class _GraphML(XmlReader):
                 undirected = self.direction(self.open[-1][1], "edgedefault", IS_UNDIRECTED)
             self.values = {key: attributes[key] for key in attributes.keys() & {"weight"}}
             self.found.add_edge(attributes, undirected, self.values, self.line)
+        elif parent == "NodeLabel" and self.text:  # yEd puts a label's placement after its text
+            self.found.node_values.get(self.open_node() or "", {}).setdefault("label", self.text)
         elif tag == "hyperedge":
             self.refuse("declares a hyperedge. Replace it with edges between pairs of nodes.")
 

@@ -11,14 +11,17 @@ import numpy as np
 from im_gym.errors import InputError
 from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.labels import to_labels
-from im_gym.readers.options import COLUMNS, UNDIRECTED
+from im_gym.readers.options import COLUMNS, HEADER, UNDIRECTED
 from im_gym.readers.options import FORMAT as FORMAT_OPTION
 from im_gym.readers.records import Attribute, Records, Report, is_mirrored, is_number, listed, shown, to_tie
 from im_gym.readers.tables.columns import TOTALS, plain
+from im_gym.readers.tables.headers import Table
 from im_gym.readers.tables.matrices import Layout, corner_values, find_layout
+from im_gym.readers.tables.rows import Rows
 from im_gym.readers.tables.squares import WIDEST_EDGE_LIST, could_be_edges
 
 _NAME = re.compile(r"matrix|\.mat$")
+_TITLE_WORD = re.compile(r"matrix|adjacency|network|of|the|\S+[,:]", re.IGNORECASE)
 _BLOCK = 2**20  # cells that are held at once
 
 
@@ -43,6 +46,10 @@ def _read(document: Document, report: Report) -> Records:
         )
     above = table.all_rows[table.all_rows.starts < layout.body.starts[0]]
     has_header = len(above) > 0 and above.filled[-1] >= len(layout.column_names)
+    if has_header and document.options.header is None and _is_title(above[-1:], layout, table):
+        report.warn(f"Took {above.quoted(-1)} for a title. If it names the nodes, use {HEADER}.")
+        numbers = [str(node) for node in range(1, len(layout.body) + 1)]
+        layout = replace(layout, row_names=numbers, column_names=numbers)
     if titles := len(above) - int(has_header):
         report.note(f"Skipped {titles} line(s) of title, starting with {above.quoted(0)}.")
     is_sure = document.options.format == FORMAT.name or _NAME.search(document.name)
@@ -89,6 +96,21 @@ def _read(document: Document, report: Report) -> Records:
     )
 
 
+def _is_title(line: Rows, layout: Layout, table: Table) -> bool:
+    """Whether a line above a bare square is a sentence, which happens to have a word for each column."""
+    words = line.cells(0)
+    if (
+        layout.first
+        or table.dialect.separator != " "
+        or words != line.text(0).split()
+        or "\t" in line.text(0)
+    ):
+        return False
+    is_sentence = words[0].istitle() and 2 * sum(word.islower() for word in words) >= len(words) - 1
+    is_set_off = line.data.startswith(b"\n", line.end(0))
+    return is_sentence or is_set_off or any(map(_TITLE_WORD.fullmatch, words))
+
+
 def _without_totals(layout: Layout, report: Report) -> Layout:
     """Pivot tables end in a row and a column of sums."""
     last = plain(layout.row_names[-1]), plain(layout.column_names[-1])
@@ -107,7 +129,7 @@ def _entries(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[int]]:
     """The row, column and value of each entry that is not 0; and the columns that are nodes."""
     body, first, width = layout.body, layout.first, len(layout.column_names)
-    known = set(layout.row_names)
+    known, column_of = set(layout.row_names), {name: at for at, name in enumerate(layout.column_names)}
     is_text = np.array([not name for name in layout.column_names])
     may_be_text = np.array([name not in known for name in layout.column_names])
     parts, total, step = [], 0, _BLOCK // width + 1
@@ -120,6 +142,9 @@ def _entries(
             block[row, unusual] = [numbers[cells[at]] for at in unusual]
             if len(numbers) > _BLOCK:
                 numbers.clear()
+        for row, name in enumerate(layout.row_names[start : start + step]):
+            if name in column_of and not np.isfinite(block[row, column_of[name]]):
+                block[row, column_of[name]] = 0  # people strike out the diagonal with any mark
         faults = np.isnan(block)
         is_text |= faults.any(axis=0) & may_be_text
         for row, column in np.argwhere(faults & ~is_text)[:1].tolist():

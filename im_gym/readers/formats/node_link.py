@@ -2,38 +2,29 @@
 
 from __future__ import annotations
 
-import json
 import re
-from collections.abc import Iterator
 from typing import Any
-
-import numpy as np
 
 from im_gym.errors import InputError
 from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.formats.declared import Declarations
+from im_gym.readers.formats.json_parts import Item, close_beginning, find_parts, parse
 from im_gym.readers.objects import read_rows_of_objects
-from im_gym.readers.options import Limits
 from im_gym.readers.records import Records, Report, listed, shown
 from im_gym.readers.tables.columns import named_ends, reversal
 
 _START = re.compile(rb'\{\s*+["}]|\[\s*+[\[{]')
-_STRING = re.compile(rb'"[^"\\]*+(?:\\.[^"\\]*+)*+"')
-_NOT_BRACKETS = bytes(set(range(256)) - set(b"[]{}"))
-_GAP = re.compile(r"[\s,;]*+")
-_NODES = ("nodes", "vertices")
-_EDGES = ("links", "edges", "connections", "relationships", "arcs")
-_WRAPPERS = ("elements", "graph", "graphs", "data", "network")
 _IDS = ("id", "key", "_id", "name", "label", "index")
-
-Item = dict[str, Any]
+_NODE_ID = re.compile(r"(node|vertex)[ _]?id", re.IGNORECASE)
 
 
 def _read(document: Document, report: Report) -> Records:
     limits = document.options.limits
-    nodes, edges, settings = _parts(_parse(document.data[document.start :], limits), {})
+    nodes, edges, settings = find_parts(parse(document.data[document.start :], limits), {})
     if edges and not nodes and all(isinstance(edge, list) for edge in edges):
         records = read_rows_of_objects(edges, document.options.limits, report)
+        if records.direction_reason != Records.direction_reason and isinstance(records.labels, range):
+            records.labels = range(1, records.count + 1)  # as in any other file with a bare matrix
         records.format = "json"
         if settings.get("directed") is False:
             records.undirected, records.direction_reason = True, "the file says that it is not directed"
@@ -41,7 +32,7 @@ def _read(document: Document, report: Report) -> Records:
     limits.check("nodes", len(nodes))
     limits.check("arcs", len(edges))
     is_indexed = not any(isinstance(node, dict) and "data" in node for node in nodes[:1])
-    nodes = [_flat(node) if isinstance(node, dict) else {"id": node} for node in nodes]
+    nodes = [_node(node) for node in nodes]
     edges = [_edge(edge, number) for number, edge in enumerate(edges, 1)]
     keys = _end_keys(edges, report)
     ends = [[edge.pop(key, None) for key in keys] for edge in edges]
@@ -61,117 +52,6 @@ def _read(document: Document, report: Report) -> Records:
     )
 
 
-def _parse(data: bytes, limits: Limits) -> Any:
-    """One value, or a list of those that stand one on each line."""
-    brackets = np.frombuffer(_STRING.sub(b"", data).translate(None, _NOT_BRACKETS), np.uint8)
-    opens = (brackets == ord("[")) | (brackets == ord("{"))
-    limits.check("nesting", int(np.cumsum(2 * opens.astype(np.int32) - 1, dtype=np.int32).max(initial=0)))
-    text, decoder, values, at = data.decode(), json.JSONDecoder(strict=False), [], 0
-    try:
-        while (gap := _GAP.match(text, at)) and gap.end() < len(text):
-            value, at = decoder.raw_decode(text, gap.end())
-            values.append(value)
-    except json.JSONDecodeError as error:
-        raise InputError(
-            f"line {error.lineno} is not valid JSON: {error.msg}. Correct the file or fetch it again."
-        ) from error
-    except (ValueError, RecursionError) as error:
-        raise InputError(f"it is JSON that cannot be read: {shown(str(error))}.") from error
-    return values[0] if len(values) == 1 else values
-
-
-def _parts(content: Any, outer: Item) -> tuple[list[Any], list[Any], Item]:
-    """The nodes, the edges, and what is said of the whole graph, here or in the ``outer`` objects."""
-    if isinstance(content, list):
-        if not any(map(_is_graph, content)):
-            return (*_sort_elements(content), outer)
-        if len(content) > 1:
-            raise InputError(f"it holds {len(content)} graphs. Save each in its own file.")
-        content = content[0]
-    if not isinstance(content, dict):
-        raise InputError("it is JSON without a graph. Give it a list of nodes and a list of links.")
-    own = {key.lower(): value for key, value in content.items()}
-    settings = {**outer, **(own["options"] if isinstance(own.get("options"), dict) else {}), **own}
-    nodes, edges = _member(own, _NODES), _member(own, _EDGES)
-    if edges is not None:
-        return nodes or [], edges, settings
-    if nodes is not None:
-        if isinstance(own.get("adjacency"), list):
-            return nodes, list(_from_adjacency(nodes, own["adjacency"])), settings
-        # Any other list may be the edges under a name that is unknown here.
-        if not any(isinstance(value, list) and value for key, value in own.items() if key not in _NODES):
-            return nodes, [], settings
-    elif wrappers := [key for key in _WRAPPERS if own.get(key) and isinstance(own[key], dict | list)]:
-        return _parts(own[wrappers[0]], settings)
-    elif edges := _from_neighbours(content):
-        return (
-            list({str(node): node for node in [*content, *(edge["target"] for edge in edges)]}.values()),
-            edges,
-            {},
-        )
-    raise InputError(
-        f"it is JSON with the keys {listed(list(content))}, and no list of edges. Call that 'links'."
-    )
-
-
-def _is_graph(item: Any) -> bool:
-    return isinstance(item, dict) and any(
-        isinstance(item.get(key), list | dict) for key in (*_NODES, "edges")
-    )
-
-
-def _member(content: Item, keys: tuple[str, ...]) -> list[Any] | None:
-    """A list of items, which may also be written as a mapping from their ids."""
-    for value in map(content.get, keys):
-        if isinstance(value, dict) and all(isinstance(item, dict) for item in value.values()):
-            return [{**item, "id": key} for key, item in value.items()]
-        if isinstance(value, list):
-            return value
-    return None
-
-
-def _sort_elements(items: list[Any]) -> tuple[list[Any], list[Any]]:
-    """Cytoscape may keep nodes and edges in one list."""
-    is_node = [
-        isinstance(item, dict) and isinstance(item.get("data"), dict) and "source" not in item["data"]
-        for item in items
-    ]
-    return (
-        [item for item, node in zip(items, is_node, strict=True) if node],
-        [item for item, node in zip(items, is_node, strict=True) if not node],
-    )
-
-
-def _from_adjacency(nodes: list[Any], adjacency: list[Any]) -> Iterator[Item]:
-    """As ``networkx.adjacency_data`` has it."""
-    for node, neighbours in zip(nodes, adjacency, strict=False):
-        for edge in neighbours if isinstance(neighbours, list) else [neighbours]:
-            values = dict(edge) if isinstance(edge, dict) else {"id": edge}
-            yield {"source": node, "target": values.pop("id", None), **values}
-
-
-def _from_neighbours(content: Item) -> list[Item] | None:
-    """A mapping from each node to its neighbours, or to their weights or attributes."""
-    edges = []
-    for node, neighbours in content.items():
-        if isinstance(neighbours, dict):
-            if not all(isinstance(values, dict | int | float) for values in neighbours.values()):
-                return None
-            for other, values in neighbours.items():
-                edges.append(
-                    {
-                        **(values if isinstance(values, dict) else {"weight": values}),
-                        "source": node,
-                        "target": other,
-                    }
-                )
-        elif isinstance(neighbours, list) and all(isinstance(other, str | int) for other in neighbours):
-            edges += [{"source": node, "target": other} for other in neighbours]
-        else:
-            return None
-    return edges if any(str(edge["target"]) in content for edge in edges) else None
-
-
 def _flat(item: Item) -> Item:
     """An item's values, with those that it keeps in a dict of their own."""
     values = dict(item)
@@ -179,6 +59,16 @@ def _flat(item: Item) -> Item:
         if isinstance(values.get(key), dict):
             inner = values.pop(key)
             values = {**values, **inner} if key == "data" else {**inner, **values}
+    return values
+
+
+def _node(item: Any) -> Item:
+    """A node's values, with the keys that may identify it in one spelling."""
+    values = _flat(item) if isinstance(item, dict) else {"id": item}
+    for key in [key for key in values if key not in _IDS]:
+        spelled = "id" if _NODE_ID.fullmatch(key) else key.lower()
+        if spelled in _IDS and spelled not in values:
+            values[spelled] = values.pop(key)
     return values
 
 
@@ -199,9 +89,9 @@ def _edge(item: Any, number: int) -> Item:
 
 def _end_keys(edges: list[Item], report: Report) -> list[str]:
     keys = list(edges[0]) if edges else ["source", "target"]
-    if "source" in keys or "target" in keys:
-        return ["source", "target"]
     ends = named_ends(keys)
+    if {"source", "target"} <= {*keys} or (ends is None and {"source", "target"} & {*keys}):
+        return ["source", "target"]
     if ends is None:
         raise InputError(f"its edges have the keys {listed(keys)}. Call two of them 'source' and 'target'.")
     report.note(
@@ -214,6 +104,8 @@ def _text(value: Any) -> str | None:
     """An id as text. d3 replaces an end with the whole node, and networkx writes a tuple as a list."""
     if isinstance(value, dict):
         value = next((value[key] for key in _IDS if key in value), None)
+    if isinstance(value, float) and value.is_integer():
+        value = int(value)
     return None if value is None else str(tuple(value) if isinstance(value, list) else value)
 
 
@@ -228,7 +120,12 @@ def _resolve(
     }
     own = next((columns[key] for key in _IDS[:3] if key in columns), None)
     positions: list[str | None] = [str(at) for at in range(len(nodes))]
-    may_count = is_indexed and all(type(end) is int for end in ends) and wanted <= set(positions)
+    if own is None and "0" not in wanted and str(len(nodes)) in wanted:  # as R counts
+        positions = [str(at + 1) for at in range(len(nodes))]
+    is_named = any(not wanted.isdisjoint(column) for column in columns.values())
+    may_count = (
+        is_indexed and wanted <= set(positions) and (not is_named or all(type(end) is int for end in ends))
+    )
     is_text = own is not None and not any(type(node.get("id", node.get("key"))) is int for node in nodes)
     choices = [column for key, column in columns.items() if own is column or not may_count] + [
         positions
@@ -258,4 +155,4 @@ def _is_undirected(values: Item) -> bool | None:
     return {"directed": False, "undirected": True, "mutual": True}.get(str(word).lower())
 
 
-FORMAT = Format("json", lambda document: _START.match(document.head), _read)
+FORMAT = Format("json", lambda document: _START.match(document.head), _read, close=close_beginning)

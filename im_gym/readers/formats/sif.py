@@ -3,16 +3,34 @@
 from __future__ import annotations
 
 from im_gym.readers.formats.base import Document, Format
+from im_gym.readers.options import NO_HEADER
 from im_gym.readers.records import Records, Report, is_number, listed
 from im_gym.readers.tables.columns import named_ends
-from im_gym.readers.tables.ends import SAMPLE_ROWS, has_relations
+from im_gym.readers.tables.ends import INTERACTIONS, SAMPLE_ROWS, has_relations
 from im_gym.readers.tables.lists import read_lists
 from im_gym.readers.tables.rows import Dialect, Rows, check_line_lengths, peek_rows, read_rows
 
 
 def _dialect(document: Document) -> Dialect:
-    """Names may hold spaces only in a file with tabs."""
-    return Dialect(document.options.separator or ("\t" if b"\t" in document.head else " "))
+    """Names may hold spaces only in a file with tabs, or in one that was saved again as CSV."""
+    return Dialect(
+        document.options.separator or ("\t" if b"\t" in document.head else document.table.dialect.separator)
+    )
+
+
+def _has_title(rows: Rows) -> bool:
+    """Whether the first line shares no word with the others, and has not their form either."""
+    first, below = rows.cells(0) if len(rows) > 2 else [], rows[1:SAMPLE_ROWS]
+    if all(map(is_number, first)) or named_ends(first):
+        return False
+    if any(cell in first for row in range(len(below)) for cell in below.cells(row)):
+        return False
+    if rows.data.startswith(b"\n", rows.end(0)) or len(first) == 2:
+        return True
+    if len(first) == 1:
+        return " " in first[0] and not any(" " in cell for cell in below.texts(0)[1])
+    kinds = {kind.lower() for kind in below.texts(1)[1]} - {""}
+    return kinds <= INTERACTIONS and first[1].lower() not in INTERACTIONS
 
 
 def _has_header(rows: Rows, document: Document) -> bool:
@@ -26,9 +44,12 @@ def _has_header(rows: Rows, document: Document) -> bool:
 def _recognises(document: Document) -> bool:
     is_named = document.name.endswith(".sif")
     sample = peek_rows(document.data, _dialect(document), 0, SAMPLE_ROWS)
+    sample = sample[int(_has_title(sample)) :]
     edges = sample[sample.filled > 1]
-    if not len(edges) or is_number(edges.cell(-1, 1)) or (edges.filled == 2).any():
+    if not len(edges) or (edges.filled == 2).any():
         return False
+    if is_number(edges.cell(-1, 1)):  # a sign, between two names
+        return is_named and not any(is_number(edges.cell(-1, column)) for column in (0, 2))
     if is_named:
         return (
             not named_ends(sample.cells(0))
@@ -40,18 +61,21 @@ def _recognises(document: Document) -> bool:
         2 * len({*edges.texts(0)[1], *edges.texts(2)[1]} & set(edges.texts(3)[1])) < len(edges.texts(3)[1])
         or is_number(edges.cell(0, 3))
     )
-    is_table = has_attributes or _has_header(sample, document)
-    return (
-        not is_table
-        and (b"\t" in document.head or document.table.dialect.separator == " ")
-        and has_relations(edges)
-    )
+    # In a CSV, what follows a relation's target is rather a remark, unless it is a node elsewhere.
+    is_csv = _dialect(document).separator not in "\t " and {
+        *edges.texts(0)[1],
+        *edges.texts(2)[1],
+    }.isdisjoint(edges.texts(3)[1])
+    return not (has_attributes or is_csv or _has_header(sample, document)) and has_relations(edges)
 
 
 def _read(document: Document, report: Report) -> Records:
     limits = document.options.limits
     check_line_lengths(document.data, limits)
     rows = read_rows(document.data, _dialect(document), limits.arcs)
+    if document.options.header is not False and _has_title(rows):
+        report.warn(f"Took {rows.quoted(0)} for a title. If it names nodes, use {NO_HEADER}.")
+        rows = rows[1:]
     if _has_header(rows, document):
         report.note(f"Took {rows.quoted(0)} for a header.")
         rows = rows[1:]

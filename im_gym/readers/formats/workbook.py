@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from im_gym.errors import InputError
-from im_gym.readers.formats import adjacency_list, edge_list, matrix
+from im_gym.readers.formats import adjacency_list, edge_list, matrix, sif
 from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.options import SHEET, LimitError, choose_sheet
 from im_gym.readers.records import Records, Report, is_number, listed, shown
@@ -21,7 +21,7 @@ NODE_SHEETS = re.compile(
     r"(node|vertex|vertice|element|actor|attribute|knoten)s?(list|table|attributes|data)?"
 )
 _EDGE_SHEETS = re.compile(r"edge|connection|link|relation|kanten|matrix|adjacency|^(ties|arcs)$")
-_SHAPES = (matrix.FORMAT, adjacency_list.FORMAT, edge_list.FORMAT)
+_SHAPES = (matrix.FORMAT, sif.FORMAT, adjacency_list.FORMAT, edge_list.FORMAT)
 _SAMPLE_ROWS = 200
 _LINE = re.compile(r"\bline (?=\d)")
 

@@ -41,6 +41,11 @@ class XmlReader:
     def line(self) -> int:
         return self._parser.CurrentLineNumber + self._lines_above
 
+    @property
+    def text(self) -> str:
+        """What stands between the last tag and the present one."""
+        return "".join(self._text).strip()
+
     def parse(self, data: bytes) -> dict[str, str]:
         """Return the attributes of the graph element."""
         document = data.lstrip()
@@ -99,5 +104,5 @@ class XmlReader:
         self._text.clear()
 
     def _end(self, name: str) -> None:
-        self.end(*self.open.pop(), "".join(self._text).strip())
+        self.end(*self.open.pop(), self.text)
         self._text.clear()

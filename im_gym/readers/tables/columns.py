@@ -20,12 +20,12 @@ def _ranked(*groups: str) -> dict[str, int]:
 WEAK = 2
 _SOURCES = _ranked(
     "source src quelle origen origem fuente sorgente bron источник 源 起点 始点",
-    "from sender origin von influencer caller ego",
+    "from sender send origin von influencer caller ego",
     "u i start parent",
 )
 _TARGETS = _ranked(
     "target tgt trg dst dest destination ziel cible destino destinazione doel цель 目标 终点 終点",
-    "to receiver recipient sink nach influenced callee alter",
+    "to receiver receive recipient sink nach influenced callee alter",
     "v j end child",
 )
 PROBABILITY_NAMES = _ranked(
@@ -39,8 +39,8 @@ _DAY = r"\d{4}[-/.]\d\d?[-/.]\d\d?|\d\d?[-/.]\d\d?[-/.]\d{4}|\d\d?/\d\d?/\d\d"
 CLOCK = re.compile(rf"({_DAY}|\d\d?:\d\d(:\d\d)?([.,]\d+)?)([T ][\d:.,+ APMZUTC-]*)?")
 _ROW_NUMBERS = re.compile(r"(edge|row)?(id|index|no|nr|key)?|unnamed\d+|column1")
 _TIMES = re.compile(
-    r"(contact|event|start|end|unix)?(time|timestamp|timestep|ts|date|datetime|year|month|week|day|hour|second|step|wave|period)s?"
-    r"|t|(created|sent|updated)(at|on)?|when|zeit|datum"
+    r"(contact|event|start|end|unix)?(time|timestamp|timestep|ts|date|datetime|year|month|week|day|hour|minute|sec(ond)?|step|wave|period)s?"
+    r"|t|tick|frame|round|(created|sent|updated)(at|on)?|when|zeit|datum"
 )
 _NEVER_NODES = re.compile(
     r"(edge|interaction|relation)?type|count|rating|sign|direct(ion|ed)|interaction|relation(ship)?|predicate"
@@ -53,7 +53,8 @@ _FOLLOWED = re.compile(
     r"follow(ee|ed|ing|s)|leader|subscribedto|retweeted|cite[ds](paper)?|trust(ee|ed|s)|mentor|advis[eo]r"
 )
 _NUMBERED = re.compile(r"(node|vertex)1 \1[2]")
-_FILLERS = re.compile(r"node|vertex|user|name|label|account|^id|id$")
+_FILLERS = re.compile(r"node|vertex|user|name|label|account|^id|(id|col)$")
+_ROLE_FILLERS = re.compile(r"^(source|target|src|dst)|screen|(handle|login|email|url|uid|doi|pmid|patent)$")
 _UNIT = re.compile(r"(?<=.)[(\[].*")
 _QUALIFIED = re.compile(r"(source|target|src|dst)[ _.-]", re.IGNORECASE)
 _MOST_MATCHES = 10
@@ -115,7 +116,7 @@ def named_ends(names: Sequence[str]) -> tuple[int, int, int] | None:
 
 def _role(name: str) -> int:
     """1 for the one who is followed, -1 for the one who follows, and else 0."""
-    word = _core(plain(name)).removesuffix("screen")
+    word = _core(_ROLE_FILLERS.sub("", plain(name)))
     return bool(_FOLLOWED.fullmatch(word)) - bool(_AUDIENCE.fullmatch(word))
 
 
@@ -239,6 +240,8 @@ def _find_ends(names: Sequence[str], report: Report) -> tuple[int, int]:
         if sum(at < min(named[1:]) for at in likely) >= 2:  # "from" and "to" may be dates
             _warn_of_guess(names, *named[1:], report)
         return named[1:]
+    if named is not None and list(named[1:]) == likely[1:3] and plain(names[named[1]]).endswith("1"):
+        likely = [*likely[1:], likely[0]]  # as in "game, player1, player2"
     likely = likely if len(likely) >= 2 else usable
     if len(likely) < 2:
         raise InputError(

@@ -12,6 +12,7 @@ from im_gym.readers.options import COLUMNS, FORMAT, SEPARATOR, Options
 from im_gym.readers.records import Report, are_fractions, shown
 from im_gym.readers.tables.columns import named_ends
 from im_gym.readers.tables.dialects import SAMPLE_ROWS, shares_nodes
+from im_gym.readers.tables.ends import could_be_contacts
 from im_gym.readers.tables.headers import Table
 from im_gym.readers.tables.rows import Rows
 
@@ -54,12 +55,18 @@ def check_columns(table: Table, ends: tuple[int, int], options: Options, report:
         report.warn(
             "Read columns 1 and 2 as source and target, and ignored the text after them, as in "
             f"{sample.quoted(0)}. "
-            f"If a name holds the separator, quote it; to choose other columns, use {COLUMNS}."
+            f"If a name holds the separator, quote it; to choose other columns, use {COLUMNS}; if a line "
+            f"lists neighbours, give {FORMAT} 'adjlist'."
         )
     elif not options.format and _is_square(table.all_rows):
         report.warn(
             "Read each row as one edge, though the numbers form a square. "
             f"Settle it with {FORMAT}: 'edgelist' or 'matrix'."
+        )
+    elif not options.format and could_be_contacts(sample):
+        report.warn(
+            "Read columns 1 and 2 as source and target, though the rows could be contacts, with a time "
+            f"before the two nodes. To choose, use {COLUMNS}: 1,2 or 2,3."
         )
     elif _counts_rows(sample, 0) and not _counts_rows(sample, 1) and sample.integers(2) is not None:
         report.warn(

@@ -9,7 +9,7 @@ import numpy as np
 
 from im_gym.errors import InputError
 from im_gym.readers.labels import Numbered, number_integers, number_objects, to_labels
-from im_gym.readers.options import COLUMNS, SEPARATOR, SKIP_LINES, UNDIRECTED, Options
+from im_gym.readers.options import COLUMNS, FORMAT, SEPARATOR, SKIP_LINES, UNDIRECTED, Options
 from im_gym.readers.records import Records, Report, are_fractions, attributes_of, is_number, shown
 from im_gym.readers.tables import doubts, sizes
 from im_gym.readers.tables.columns import (
@@ -28,6 +28,7 @@ from im_gym.readers.tables.directions import apply_directions
 from im_gym.readers.tables.ends import SAMPLE_ROWS, has_relations, leading_times
 from im_gym.readers.tables.headers import Table
 from im_gym.readers.tables.rows import Rows
+from im_gym.readers.tables.targets import split_targets
 
 _KONECT = re.compile(rb"^[ \t]*+%[ \t]*+(sym|asym|bip)\b", re.MULTILINE)
 _SNAP = re.compile(
@@ -63,7 +64,8 @@ def read_edges(table: Table, options: Options, report: Report) -> Records:
     separator = "blanks" if table.dialect.separator == " " else shown(table.dialect.separator)
     separated = f", separated by {separator}" if options.separator is None else ""
     report.note(f"Arcs run from {shown(names[ends[0]])} to {shown(names[ends[1]])}{separated}.")
-    return records
+    is_like_kumu = options.columns is None and [plain(names[end]) for end in ends] == ["from", "to"]
+    return split_targets(records, report) if is_like_kumu else records
 
 
 def _align_header(table: Table) -> None:
@@ -169,7 +171,8 @@ def _check_widths(table: Table, ends: tuple[int, int], options: Options) -> None
     rows.require(
         fits,
         f"does not have the {usual} columns that are expected. Correct the line, and quote any cell that "
-        f"holds the separator. To ignore the other columns, pick source and target with {COLUMNS}.",
+        f"holds the separator. To ignore the other columns, pick source and target with {COLUMNS}; if a line "
+        f"lists neighbours, give {FORMAT} 'adjlist'.",
     )
 
 

@@ -11,7 +11,7 @@ from im_gym.readers.tables.rows import Rows
 SAMPLE_ROWS = 1000
 _TIME_ROWS = 3000
 _EPOCHS = ((3e8, 4e9), (3e11, 4e12))  # seconds and milliseconds since 1970
-_INTERACTIONS = {
+INTERACTIONS = {
     "pp",
     "pd",
     "pr",
@@ -23,6 +23,11 @@ _INTERACTIONS = {
     "interacts",
     "interacts with",
     "interacts-with",
+    "activates",
+    "inhibits",
+    "represses",
+    "regulates",
+    "binds",
 }
 
 
@@ -73,16 +78,28 @@ def _are_contacts(times: np.ndarray, left: np.ndarray, right: np.ndarray, is_epo
         ticks = is_whole and len(moments) > 2 and np.gcd.reduce(np.diff(moments).astype(np.int64)) >= 10
         is_beyond = moments.max() > 2 * nodes.max() or not is_whole
         are_alike = firsts.max() <= 2 * seconds.max() <= 4 * firsts.max()
-        is_far = moments.max() > 10 * nodes.max() or rows >= 20
+        is_far = moments.max() > 10 * nodes.max() or moments.min() > 4 * nodes.max() or rows >= 20
         if (ticks or is_epoch) and (shared >= 0.25 or (are_alike and is_beyond)):
             return True
-        if shared >= 0.5 and is_beyond and is_far:
+        is_unlike = rows >= 10 and not loops and np.isin(moments, nodes).mean() < 0.25
+        if shared >= 0.5 and ((is_beyond and is_far) or (is_unlike and 2 * smaller >= larger)):
             return True
     if shared < 0.7 or 2 * smaller < larger or loops:
         return False
     # Steps from 0 look like nodes. But then they equal a node now and then, which a contact's ends never do.
     is_apart = np.isin(moments, nodes).mean() < 0.5 or moments.max() > nodes.max() + 1
     return bool((rows >= 10 and (times == left).sum() > 1) or (is_apart and rows >= max(20, 4 * len(nodes))))
+
+
+def could_be_contacts(rows: Rows) -> bool:
+    """Whether, after an ordered column, the next two look at least as much like nodes as the first two."""
+    times, left, right = (rows.integers(column) for column in range(3))
+    if times is None or left is None or right is None or len(rows) < 3:
+        return False
+    if (np.diff(times) < 0).any() or (left == right).any():
+        return False
+    moments, firsts, seconds = (set(column.tolist()) for column in (times, left, right))
+    return 2 * len(seconds) > len(firsts) and _share(firsts, seconds) >= max(_share(moments, firsts), 0.25)
 
 
 def has_relations(rows: Rows) -> bool:
@@ -93,7 +110,7 @@ def has_relations(rows: Rows) -> bool:
     sources, kinds, targets = (set(rows.texts(column)[1]) for column in range(3))
     if kinds <= ARROWS.keys() or "" in kinds or are_fractions(rows.numbers(2)):
         return False
-    if {kind.lower() for kind in kinds} <= _INTERACTIONS:
+    if {kind.lower() for kind in kinds} <= INTERACTIONS:
         return kinds.isdisjoint(sources)
     is_apart = kinds.isdisjoint(sources | targets) and not sources.isdisjoint(targets)
     return is_apart and len(kinds) < len(sources | targets)

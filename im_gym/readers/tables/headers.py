@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import islice
@@ -15,6 +16,7 @@ from im_gym.readers.tables.columns import WEAK, find_name, named_ends
 from im_gym.readers.tables.dialects import SAMPLE_ROWS, SEPARATORS, TOP_ROWS, find_quote, find_separator
 from im_gym.readers.tables.first_row import differs_in_kind, has_known_node, is_header
 from im_gym.readers.tables.rows import Dialect, Rows, check_line_lengths, peek_rows, read_rows
+from im_gym.readers.tables.squares import WIDEST_EDGE_LIST
 
 TOP_COLUMNS = 1000
 EXCEL_SEPARATOR = re.compile(rb'\s*+"?sep=([\t -!#-~])"?[,;\t]*+\n', re.IGNORECASE)
@@ -78,7 +80,9 @@ def _find_table(data: bytes, options: Options, report: Report) -> Table:
             sample[:titles], is_like_edges or not (has_header or is_number(rows.cell(0, 0))), report
         )
     if not has_header and len(rows) and options.header is None:
-        table.names = _names_in_comment(rows, dialect, options)
+        table.names = names_in_comment(
+            rows, dialect, lambda names: named_ends(names) or _is_wanted(names, options)
+        )
     return table
 
 
@@ -201,7 +205,8 @@ def _count_titles(sample: Rows) -> int:
         if not any(map(str.isalpha, "".join(cells))) or _starts_with_numbers(cells):
             return row
         # A header has a blank above pandas' index column, and nothing above R's row numbers.
-        lacks_one = len(cells) == widest - 1 > 1 and sample.text(row + 1).startswith('"1"')
+        is_from_r = sample.text(row + 1).startswith('"1"') or narrowest > WIDEST_EDGE_LIST
+        lacks_one = len(cells) == widest - 1 > 1 and is_from_r
         fits = lacks_one or (narrowest <= len(cells) <= widest and cells[1] != "")
         above_words = is_numeric and not any(map(is_number, sample.cells(row + 1) + cells))
         if fits and (not above_words or has_known_node(cells, sample[row + 1 :], (0, 1))):
@@ -213,14 +218,14 @@ def _starts_with_numbers(cells: list[str]) -> bool:
     return len(cells) > 1 and is_number(cells[0]) and is_number(cells[1])
 
 
-def _names_in_comment(rows: Rows, dialect: Dialect, options: Options) -> list[str]:
-    """The names in a last comment such as "# source target weight"."""
+def names_in_comment(rows: Rows, dialect: Dialect, fits: Callable[[list[str]], object]) -> list[str]:
+    """The names in a last comment such as "# source target weight", if there is one for each column."""
     above = rows.data[: rows.starts[0]].rstrip()
     comment = above[above.rfind(b"\n") + 1 :].lstrip()
     if comment.startswith((b"#", b"%")):
         for mark in dict.fromkeys(dialect.separator + SEPARATORS):
             line = peek_rows(comment.lstrip(b"#% \t") + b"\n", Dialect(mark), 0, 1)
             names = line.cells(0) if len(line) else []
-            if len(names) == rows.filled[0] and (named_ends(names) or _is_wanted(names, options)):
+            if len(names) == rows.filled[0] and fits(names):
                 return names
     return []

@@ -9,7 +9,7 @@ from itertools import product
 
 import numpy as np
 
-from im_gym.readers.records import is_number, to_tie
+from im_gym.readers.records import MISSING, is_number, to_tie
 from im_gym.readers.tables.columns import TOTALS, names_edges, plain
 from im_gym.readers.tables.dialects import TOP_ROWS
 from im_gym.readers.tables.headers import Table
@@ -89,7 +89,8 @@ def _column(rows: Rows, column: int) -> list[str] | None:
 def _holds_numbers(rows: Rows, first: int) -> bool:
     """A slip or a column of remarks does not make a matrix something else."""
     cells = [cell for row in range(len(rows[:_SAMPLE])) for cell in rows.cells(row)[first:] if cell]
-    return 3 * sum(np.isnan(to_tie(cell)) for cell in cells[: _SAMPLE**2]) < len(cells[: _SAMPLE**2])
+    cells = [cell for cell in cells if cell not in MISSING][: _SAMPLE**2]
+    return 3 * sum(np.isnan(to_tie(cell)) for cell in cells) < len(cells)
 
 
 def _named_alike(rows: Rows, top: int, is_expected: bool) -> Layout | None:
@@ -101,6 +102,7 @@ def _named_alike(rows: Rows, top: int, is_expected: bool) -> Layout | None:
         keys = set(map(_key, columns)) - TOTALS - {""}
         if (
             len(keys) < 2
+            or sum(name in MISSING for name in columns) > 1
             or (at and not body.cell(0, at))
             or keys.isdisjoint(map(_key, body[: len(keys) + 100].texts(at)[1]))
         ):
@@ -226,19 +228,23 @@ def _is_made_up(names: Sequence[str]) -> bool:
 def _two_mode(rows: Rows, top: int, is_expected: bool) -> Layout | None:
     """People in the rows and events in the columns. As edges, its targets would be 0 and 1."""
     header, body = rows.cells(top), rows[top + 1 :]
-    columns = header if body[:1000].filled.max() == len(header) + 1 else header[1:]
+    lacks_corner = body[:1000].filled.max() == len(header) + 1
+    columns = header if lacks_corner else header[1:]
     if len(set(columns) - {""}) < max(len(columns), 3 - is_expected) or len(body) < 2 or names_edges(header):
         return None
     values = corner_values(body, 1)
     is_sparse = values.size and (np.isin(values, (0, 1)).all() or 3 * (values == 0).sum() >= values.size)
-    if np.isnan(values).any() or not (is_expected or is_sparse) or body.filled.max() > len(columns) + 1:
+    is_wide = len(columns) > WIDEST_EDGE_LIST
+    is_from_r = is_wide and lacks_corner and body.cell(0, 0) != "1"  # R numbers the rows of other tables
+    if np.isnan(values).any() or body.filled.max() > len(columns) + 1:
+        return None
+    if not (is_expected or is_sparse or is_from_r):
         return None
     names = _column(body, 0)
     if names is None or (not is_expected and (any(map(is_number, columns)) or len(body) < 3)):
         return None
-    is_numbered = is_number(names[0]) and not is_expected
-    if is_numbered and not (
-        np.isin(values, (0, 1)).all() and values[:, 0].any() and plain(header[0]) in ("", "id")
-    ):
+    is_numbered = is_number(names[0]) and not (is_expected or is_from_r)
+    has_ids = is_wide or (values[:, 0].any() and plain(header[0]) in ("", "id"))
+    if is_numbered and not (has_ids and np.isin(values, (0, 1)).all()):
         return None
     return Layout(body, 1, names, columns)

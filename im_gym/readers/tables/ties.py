@@ -25,7 +25,7 @@ def without_absent_ties(records: Records, probabilities: Any, report: Report) ->
         is_per_row = probabilities not in PROBABILITY_RULES and not is_number(probabilities)
     else:
         is_per_row = hasattr(probabilities, "__len__")
-    if is_per_row or not records.is_table or not records.attributes:
+    if is_per_row or not (records.is_table or records.format == "json") or not records.attributes:
         return records
     names = list(records.attributes)[:_MOST_COLUMNS]
     if not any(_has_zero(records.attributes[name], len(records.tails)) for name in names):
@@ -76,7 +76,7 @@ def _ties(records: Records, name: str, is_complete: bool) -> np.ndarray | None:
         and (attribute.numbers(_SAMPLE) % 1 > 0).any() | (attribute.numbers(_SAMPLE) > 1).any()
     ):
         return None
-    if plain(name) in ("sign", "rating", "label", "class", "type"):
+    if plain(name) in ("sign", "rating", "class", "type"):
         return None
     values = attribute.numbers(total)
     for record in np.flatnonzero(np.isnan(values)).tolist():

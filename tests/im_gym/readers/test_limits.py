@@ -123,5 +123,19 @@ def test_too_many_nodes_are_refused_while_they_are_read():
         load_graph(Endless(), limits=Limits(nodes=1000))
 
 
+@pytest.mark.parametrize(
+    ("start", "item"), [('{"nodes": [', '{{"id": "[{}"}}, '), ("dl n=9999\nlabels:\n", "node{}\n")]
+)
+def test_json_and_dl_are_refused_from_their_beginning(start, item):
+    class Endless:
+        chunks = iter([start + "".join(map(item.format, range(120_000)))])
+
+        def read(self, size):
+            return next(self.chunks)
+
+    with pytest.raises(InputError, match="limit on nodes"):
+        load_graph(Endless(), limits=Limits(nodes=1000))
+
+
 def test_a_long_file_with_few_nodes_passes_the_early_look(load):
     assert load("source,target\n" + "1,2\n" * 600_000, limits=Limits(nodes=2)).num_nodes == 2

@@ -172,3 +172,8 @@ def test_one_graph_or_several():
         assert is_one_graph(one)
     for several in (["karate"], [graph], [LABELLED], [[(0, 1)], [(1, 2)]], [np.eye(3)], lambda seed: graph):
         assert not is_one_graph(several)
+
+
+def test_a_header_may_stand_in_a_comment(load):
+    graph = load("a b\n", nodes=io.StringIO("# Our people\n# name,cost\na,1\nb,2\n"))
+    assert graph.node_amounts("cost").tolist() == [1, 2]

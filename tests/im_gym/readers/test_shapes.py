@@ -39,7 +39,20 @@ def spelled(graph):
         ("4\n" + BARE.replace(",", ".0e+00 "), "matrix", NUMBERED),
         ("0,1,2,3\n" + BARE, "matrix", "0>1 0>2 1>2 2>3"),
         (("0,1,2,3\n" + BARE).replace("\n", ",\n"), "matrix", "0>1 0>2 1>2 2>3"),
+        (MATRIX.replace("a,0", "a,*").replace("c,0,0,0", "c,0,0,Inf"), "matrix", KITE),
+        (MATRIX.replace("0", "N").replace("1", "Y"), "matrix", KITE),
+        ("Al Bo Cy\n0 1 0\n0 0 1\n0 0 0\n", "matrix", "Al>Bo Bo>Cy"),
+        (str([[int(cell) for cell in line.split(",")] for line in BARE.split()]), "json", NUMBERED),
         ("a b c\nb c\nc d\nd\n", "adjlist", KITE),
+        ("1,2,3,NA\n2,3,NA,NA\n3,4,NA,NA\n4,NA,NA,NA\n", "adjlist", NUMBERED),
+        ("id,n1,n2,n3\n1,2,3,0\n2,3,0,0\n3,4,0,0\n4,0,0,0\n", "adjlist", NUMBERED),
+        ("1 2 3 -1\n2 3 -1\n3 4 -1\n4 -1\n", "adjlist", NUMBERED),
+        ("1 2 2 3\n2 1 3\n3 1 4\n4 0\n", "adjlist", NUMBERED),
+        ("1 [2, 3]\n2 [3]\n3 [4]\n4 []\n", "adjlist", NUMBERED),
+        ("a - b c\nb - c\nc - d\nd - \n", "adjlist", KITE),
+        ("user,followers\na,b;c\nb,c\nc,d\nd,\n", "adjlist", KITE),
+        ("a,pp,b,c\nb,pp,c\nc,pd,d\n", "sif", KITE),
+        ("tick,one,other\n" + CONTACTS.replace(" ", ","), "edgelist", NUMBERED),
         ("d\na,b,c\nb,c,\nc,d,\n", "adjlist", KITE),
         ("a: b, c\nb: c\nc: d\nd:\n", "adjlist", KITE),
         ("name,friend 1,friend 2\na,b,c\nb,c,\nc,d,\nd,,\n", "adjlist", KITE),
@@ -64,6 +77,7 @@ def spelled(graph):
             "0>1 1>2 2>3 3>0",
         ),
         (",0,1\n0,1,2\n1,2,3\n2,3,1\n3,1,4\n", "edgelist", "1>2 1>4 2>3 3>1"),
+        ("from,to\na,b|c\nd,a\n", "edgelist", "a>b|c d>a"),
         ("1 2 # first of two\n2 3\n", "edgelist", "1>2 2>3"),
     ],
 )
@@ -77,6 +91,18 @@ def test_shapes(load, text, format, expected):
     [
         (CONTACTS, "time.*--columns", NUMBERED, {"columns": (3, 2)}, "2>1 3>1 3>2 4>3"),
         ("2020-01-01 a b\n2020-01-02 b c\n", "time", "a>b b>c", {"columns": (3, 2)}, "b>a c>b"),
+        ("20 1 2\n20 2 3\n40 3 4\n", "time", "1>2 2>3 3>4", {"columns": (1, 2)}, "20>1 20>2 40>3"),
+        ("0 1 2\n1 2 3\n2 3 4\n", "could be contacts", "0>1 1>2 2>3", {"columns": (2, 3)}, "1>2 2>3 3>4"),
+        ("From,To\na,b | c\nb,c\nc,d\n", "several targets", KITE, {"columns": (1, 2)}, "a>b | c b>c c>d"),
+        (
+            "Who asks whom\n0 1 0\n0 0 1\n0 0 0\n",
+            "for a title.*--header",
+            "1>2 2>3",
+            {"header": True},
+            "Who>asks asks>whom",
+        ),
+        ("game,player1,player2\ng,a,b\n", "leave open", "a>b", {"columns": (1, 2)}, "g>a"),
+        ("follower_uid,followee_uid\na,b\n", "followed one", "b>a", {"columns": (1, 2)}, "a>b"),
         ("follower,followee\na,b\n", "followed one influences", "b>a", {"columns": (1, 2)}, "a>b"),
         ("id,following_id,followed_id\n9,1,2\n", "followed one", "2>1", {"columns": (2, 3)}, "1>2"),
         ("0 2 0\n2 0 1\n0 1 0\n", "--format", "1>2 2>1 2>3 3>2", {"format": "edgelist"}, "0>1 0>2 2>0"),
@@ -95,7 +121,7 @@ def test_a_second_reading_is_named(load, text, warning, guess, option, settled):
     assert spelled(load(text, probabilities=0.1, **option)) == settled
 
 
-@pytest.mark.parametrize("header", ["", "ego,alter,advice\n"])
+@pytest.mark.parametrize("header", ["", "ego,alter,advice\n", "from,to,label\n"])
 @pytest.mark.parametrize(("probabilities", "expected"), [(None, [1, 0.5, 0.5, 1]), (0.1, [0.1] * 4)])
 def test_a_0_is_no_arc_and_a_1_no_certainty(load, header, probabilities, expected):
     with pytest.warns(ImGymWarning, match="Skipped 12 of 16 rows"):
@@ -150,6 +176,14 @@ def test_resaved_tables(load, workbook, text):
         ("a,b,c,d,note\n" + BARE.replace("\n", ",hi\n"), "Ignored 'note'", KITE),
         (",a,b,c\na,0,1,1\nb,0,0,1\n", "Only one side.*'c'", "a>b a>c b>c"),
         (",x,y,z\na,1,0,0\nb,0,1,1\nc,0,0,0\n", "different nodes", "a>x b>y b>z"),
+        ("My yeast network\na pp b c\nb pp c\nc pp d\n", "for a title", KITE),
+        ("user,follows\nb,a\nc,a;b\nd,c\n", "followed one influences", KITE),
+        ("a b c\nb c\n", "all its neighbours", "a>b a>c b>c"),
+        (
+            "q r s t w x y z k\n17 0 0 1 0 0 0 0 0 0\n23 0 0 0 0 0 0 0 0 1\n31 0 1 0 0 0 0 0 0 0\n",
+            "different nodes",
+            "17>s 23>k 31>r",
+        ),
         ("from,to,id\na,b,1\n,,2\nb,c,3\n", "without any node.*line 3", "a>b b>c"),
         ("Topic,Other topic\na,b\nb,c\n", "for a header", "a>b b>c"),
     ],
@@ -173,6 +207,16 @@ def test_nothing_is_dropped_silently(load, text, warning, expected):
 def test_faults_are_named(load, text, format, cause):
     with pytest.raises(InputError, match=cause):
         load(text, format=format)
+
+
+@pytest.mark.parametrize("pair", ["{}:{}", "{},{}", "({}, {})"])
+def test_neighbours_with_weights(load, arcs, pair):
+    text = f"1 {pair.format(2, 0.5)} {pair.format(3, 0.25)}\n2 {pair.format(3, 0.125)}\n3\n"
+    assert arcs(load(text)) == {(1, 2): 0.5, (1, 3): 0.25, (2, 3): 0.125}
+
+
+def test_a_sheet_of_interactions(load, workbook):
+    assert spelled(load(workbook(Sheet=[["a", "pp", "b", "c"], ["b", "pp", "c"], ["c", "pd", "d"]]))) == KITE
 
 
 def test_the_name_breaks_a_tie():

@@ -55,6 +55,19 @@ def test_public_files_have_their_known_arcs(name):
         '{"source": "a", "target": "b"}\n{"source": "b", "target": "c"}\n',
         '{"a": ["b"], "b": ["c"]}',
         '[["a", "b"], ["b", "c"]]',
+        '{"source": {"0": "a", "1": "b"}, "target": {"0": "b", "1": "c"}}',
+        '{"nodes": ["a", "b", "c"], "matrix": [[0, 1, 0], [0, 0, 1], [0, 0, 0]]}',
+        '{"Nodes": [{"Id": 1, "Label": "a"}, {"Id": 2, "Label": "b"}, {"Id": 3, "Label": "c"}],'
+        ' "Edges": [{"Source": 1.0, "Target": 2.0}, {"Source": 2.0, "Target": 3.0}]}',
+        '{"nodes": [{"name": "a"}, {"name": "b"}, {"name": "c"}],'
+        ' "links": [{"source": "1", "target": "2"}, {"source": "2", "target": "3"}]}',
+        '{"elements": [{"_id": "x", "attributes": {"label": "a"}}, {"_id": "b"}, {"_id": "c"}],'
+        ' "connections": [{"from": "x", "to": "b", "source": "a survey"}, {"from": "b", "to": "c"}]}',
+        '[{"numberVerification": []}, {"nodes": [{"@id": 5, "n": "a"}, {"@id": 6, "n": "b"}]},'
+        ' {"nodes": [{"@id": 7, "n": "c"}]}, {"edges": [{"s": 5, "t": 6}, {"s": 6, "t": 7}]}]',
+        'digraph\nG\n{ node [shape=record]; 0 [label="{<p> a}"]; 0:p -> b -> c [len=2e+3] }',
+        "dl labels embedded\nn=3 format=edgelist1\ndata:\na b\nb c\n!\n",
+        "dl n=3 format=nodelist1b labels: a b c\ndata:\n1 2\n1 3\n0\n",
         "/* one */ // two\n# three\nstrict DiGraph 7\n{ rankdir=LR; a:port:n -> b -> c; node [shape=box] }",
         'digraph { 0 [label="a"]; 1 [label=<<i>b</i>>]; subgraph s { 0 } -> 1; 1 -> {"" + "c"} }',
         "dl n=3 format=edgelist1\nlabels embedded:\ndata:\na b\nB c 1\nc a 0\n",
@@ -78,6 +91,18 @@ def test_ways_to_write_a_path(load, text):
 )
 def test_undirected_stars(load, text):
     assert named(load(text)) == "a>b a>c b>a c>a"
+
+
+def test_a_link_of_0_is_no_tie(load):
+    links = [{"source": u, "target": v, "value": int((u, v) in PATH)} for u in "abc" for v in "abc" if u != v]
+    with pytest.warns(ImGymWarning, match="Skipped 4 of 6"):
+        assert named(load(json.dumps({"links": links}), probabilities=0.1)) == "a>b b>c"
+
+
+def test_a_name_before_its_placement_in_yed(load):
+    label = "<data key='g'><y:ShapeNode><y:NodeLabel>Al<y:LabelModel/></y:NodeLabel></y:ShapeNode></data>"
+    graph = load(f"<graphml><graph><node id='n0'>{label}</node></graph></graphml>")
+    assert (graph.labels, graph.names) == (("n0",), ("Al",))
 
 
 def test_one_of_several_matrices(load):
