@@ -179,7 +179,7 @@ def _read(document: Document, report: Report) -> Records:
             f"networkx lists an undirected edge only once. If the graph is undirected, use {UNDIRECTED}."
         )
     message = "Read each line as a node and all its neighbours."
-    is_ragged = style.padding is not None or rows.filled.min() < rows.filled.max()
+    is_ragged = style.padding is not None or len(set(rows.filled.tolist())) > 1
     if is_sure or has_header or (records.count == len(rows) and is_ragged):
         report.note(message)
     else:

@@ -10,7 +10,7 @@ import numpy as np
 
 from im_gym.errors import InputError
 from im_gym.readers.formats.base import Document, Format
-from im_gym.readers.labels import to_labels
+from im_gym.readers.labels import find_names, to_labels
 from im_gym.readers.options import COLUMNS, HEADER, UNDIRECTED
 from im_gym.readers.options import FORMAT as FORMAT_OPTION
 from im_gym.readers.records import Attribute, Records, Report, is_mirrored, is_number, listed, shown, to_tie
@@ -93,7 +93,18 @@ def _read(document: Document, report: Report) -> Records:
         attributes={"weight": Attribute.of(values)},
         place=lambda entry: f"{body.place(rows[entry])}, column {layout.first + columns[entry] + 1}",
         is_symmetric=is_symmetric,
+        names=_names_beside(layout, used, len(names)),
     )
+
+
+def _names_beside(layout: Layout, used: list[int], count: int) -> list[str | None] | None:
+    """Where rows and columns are numbered, a column of its own may give the names."""
+    texts = {}
+    for at in sorted(set(range(len(layout.column_names))) - set(used)):
+        codes, cells = layout.body.texts(layout.first + at)
+        texts[layout.column_names[at]] = [cells[code] for code in codes.tolist()]
+    names = find_names(texts, layout.row_names)
+    return names and names + [None] * (count - len(names))
 
 
 def _is_title(line: Rows, layout: Layout, table: Table) -> bool:
@@ -157,13 +168,15 @@ def _entries(
         total += len(rows)
         document.options.limits.check("arcs", total)
     rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    if len(known) > 2 and known <= column_of.keys() and (values[~may_be_text[columns]] <= 1).all():
+        is_text[columns[values > 1]] = True  # ages or totals beside the ties
     kept = ~is_text[columns]
     if ignored := [
         name or f"column {first + at + 1}"
         for at, name in enumerate(layout.column_names)
         if is_text[at] and at in columns
     ]:
-        report.warn(f"Ignored {listed(ignored)}, which are no columns of the matrix.")
+        report.warn(f"Ignored {listed(ignored)} for the arcs, as these are no columns of the matrix.")
     return rows[kept], columns[kept], values[kept], np.flatnonzero(~is_text).tolist()
 
 

@@ -173,6 +173,7 @@ def test_resaved_tables(load, workbook, text):
     [
         (",a,b,Total\na,0,1,1\nb,0,0,0\nTotal,0,1,1\n", "totals", "a>b"),
         (",a,b,c,note\na,0,1,0,hi\nb,0,0,1,\nc,0,0,0,\n", "Ignored 'note'", "a>b b>c"),
+        (",age,a,b,c\na,31,0,1,0\nb,25,0,0,1\nc,47,0,0,0\n", "Ignored 'age'", "a>b b>c"),
         ("a,b,c,d,note\n" + BARE.replace("\n", ",hi\n"), "Ignored 'note'", KITE),
         (",a,b,c\na,0,1,1\nb,0,0,1\n", "Only one side.*'c'", "a>b a>c b>c"),
         (",x,y,z\na,1,0,0\nb,0,1,1\nc,0,0,0\n", "different nodes", "a>x b>y b>z"),
@@ -201,6 +202,7 @@ def test_nothing_is_dropped_silently(load, text, warning, expected):
         ("1 2\n2 3\n3 4\n4 5\n", "matrix", "no adjacency matrix"),
         ("0 1 0 0 1 1\n" * 9, None, "matrix, but has 9 rows of 6"),
         ("3 2\n2\n1 3\n9\n", "metis", "line 4.*not among the 3"),
+        ("# a comment\n", "adjlist", "no nodes"),
         ("a pp b\nb pp\n", "sif", "line 2.*no target"),
     ],
 )
@@ -213,6 +215,13 @@ def test_faults_are_named(load, text, format, cause):
 def test_neighbours_with_weights(load, arcs, pair):
     text = f"1 {pair.format(2, 0.5)} {pair.format(3, 0.25)}\n2 {pair.format(3, 0.125)}\n3\n"
     assert arcs(load(text)) == {(1, 2): 0.5, (1, 3): 0.25, (2, 3): 0.125}
+
+
+def test_names_beside_a_numbered_matrix(load):
+    rows = [[node + 1, f"P{node}", *np.eye(10, k=1, dtype=int)[node]] for node in range(10)]
+    with pytest.warns(ImGymWarning, match="'Name'"):
+        graph = load("\n".join(",".join(map(str, row)) for row in [["No", "Name", *range(1, 11)], *rows]))
+    assert (graph.labels[:2], graph.names[:2], graph.num_edges) == ((1, 2), ("P0", "P1"), 9)
 
 
 def test_a_sheet_of_interactions(load, workbook):
