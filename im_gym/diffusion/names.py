@@ -57,7 +57,7 @@ def resolve(model: Model) -> Diffusion:
 def model_name(model: Model) -> str:
     """The model's name, as text that ``resolve`` turns back into this very model."""
     diffusion = resolve(model)
-    is_default = type(diffusion).__module__.startswith("im_gym.") and diffusion is _built_in(diffusion.name)
+    is_default = diffusion.name in MODELS and diffusion is _built_in(diffusion.name)
     return diffusion.name if is_default else _ModelName(diffusion)
 
 
