@@ -141,17 +141,17 @@ class Agent(ABC):
         problem = Problem.of(
             graph, budget, model, costs=costs, max_cost=max_cost, values=values, exclude=exclude, given=given
         )
-        return self._run(problem, seed, threads)
+        return self._solve_checked(problem, seed, threads)
 
     def solve_problem(self, problem: Problem, seed: int | None = 0, threads: int | None = None) -> Selection:
         """As ``solve``, for a problem that is checked already."""
         if type(self).solve is Agent.solve:
-            return self._run(problem, seed, threads)
-        self.check(problem)
+            return self._solve_checked(problem, seed, threads)
+        self.check_problem(problem)
         arguments = problem.graph, problem.budget, model_name(problem.diffusion), seed, threads
         return self.solve(*arguments, **problem.conditions)
 
-    def check(self, problem: Problem) -> None:
+    def check_problem(self, problem: Problem) -> None:
         """Raise ``InputError`` if this agent cannot serve the problem's model, or honour its conditions."""
         diffusion = problem.diffusion
         for need in self.needs:
@@ -189,8 +189,8 @@ class Agent(ABC):
     def _title(self) -> str:
         return self.name or type(self).__name__
 
-    def _run(self, problem: Problem, seed: int | None, threads: int | None) -> Selection:
-        self.check(problem)
+    def _solve_checked(self, problem: Problem, seed: int | None, threads: int | None) -> Selection:
+        self.check_problem(problem)
         graph, asked, passed_over = problem.graph, problem, set[int]()
         for name, attribute in zip(BARRED_NODES, ("excluded", "given"), strict=True):
             if name not in self.honours and len(nodes := getattr(problem, attribute)):

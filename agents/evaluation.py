@@ -94,7 +94,7 @@ def evaluate(
     conditions = lasting(conditions)
     problems = [Problem.of(graph, budget, model, **conditions_on(graph, conditions)) for graph in loaded]
     for player, problem in product(players, problems):
-        player.check(problem)
+        player.check_problem(problem)
 
     results, errors = [], []
     for number, problem in enumerate(problems):

@@ -77,7 +77,7 @@ def _why_unfit(spec: Spec, model: Diffusion) -> str:
     """Our agents say what they need. A plug-in may not, so it is tried."""
     agent = make(spec)
     try:
-        agent.check(Problem(ErdosRenyi()(0), model, 2))
+        agent.check_problem(Problem(ErdosRenyi()(0), model, 2))
     except InputError as error:
         return str(error)
     if not model.has_rr_sets and plug_ins(spec, ModelSpec("")):

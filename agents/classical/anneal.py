@@ -45,10 +45,10 @@ class Anneal(Agent):
         start = "" if self.start is None else f" {type(self.start).__name__} {self.start.fingerprint()}"
         return super().fingerprint() + start
 
-    def check(self, problem: Problem) -> None:
-        super().check(problem)
+    def check_problem(self, problem: Problem) -> None:
+        super().check_problem(problem)
         if self.start is not None:
-            self.start.check(problem)
+            self.start.check_problem(problem)
 
     def choose(self, task: Task) -> list[int]:
         problem = task.problem

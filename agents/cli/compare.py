@@ -160,7 +160,7 @@ def _drop_unfit(agents: dict[str, Agent], problem: Problem, report: Report, insi
     unfit = []
     for name, agent in list(agents.items()):
         try:
-            agent.check(problem)
+            agent.check_problem(problem)
         except InputError:
             if name in insisted:
                 raise

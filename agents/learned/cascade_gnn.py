@@ -61,8 +61,8 @@ class CascadeGNN(LearnedAgent):
     def recipe_for(cls, diffusion: Diffusion) -> Recipe:
         return THRESHOLD_RECIPE if has_thresholds(diffusion) else CASCADE_RECIPE
 
-    def check(self, problem: Problem) -> None:
-        super().check(problem)
+    def check_problem(self, problem: Problem) -> None:
+        super().check_problem(problem)
         reads_thresholds = self.network is not None and self.network.features_extractor.reads_thresholds
         if reads_thresholds and not has_thresholds(problem.diffusion):
             raise InputError(

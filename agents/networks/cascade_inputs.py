@@ -46,7 +46,7 @@ def threshold_part(
 
     missing, gains, pushes, budget = missing[nodes], gains[nodes], pushes[nodes], max(budget, 1)
     out_degrees, in_degrees, worth = counts[::2], counts[1::2], gains + pushes
-    columns = (
+    columns: tuple[np.ndarray | float, ...] = (
         np.log(missing),
         1 / missing,
         np.minimum(missing / (in_degrees + 0.5), 2),
