@@ -30,9 +30,10 @@ def solve_and_prove() -> None:
 
 
 def learn_against_greedy(count: int) -> None:
-    graphs = agents.suite(SUITE)[:count]
+    # The directed graphs are too easy: at this budget every method reaches all of their nodes.
+    graphs = [graph for graph in agents.suite(SUITE) if not graph.provenance.directed][:count]
     print("2. Threshold contagion: a node turns active once half of its in-neighbours are.")
-    print(f"The exact spread of {SHARE} of the nodes as seeds, summed over the first {count} graphs")
+    print(f"The exact spread of {SHARE} of the nodes as seeds, summed over {len(graphs)} undirected graphs")
     print(f"of the suite {SUITE}. The network has never seen them, and does no search.\n")
     rivals = {
         "weighted-degree": agents.make("weighted-degree"),
@@ -47,7 +48,7 @@ def learn_against_greedy(count: int) -> None:
         print(f"{name:25}{total:6,.0f} nodes in {sum(own.seconds for _, own in found):5.2f} s", flush=True)
 
 
-def main(graphs: int = 5) -> None:
+def main(graphs: int = 12) -> None:
     solve_and_prove()
     learn_against_greedy(graphs)
     print("\nNext, your own graph: .venv/bin/im-gym solve FILE -k 10")
