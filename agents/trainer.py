@@ -100,7 +100,8 @@ def train(
     }
     if recipe.stages:
         run["probabilities"] = supply.rule  # the digest cannot cover graphs that are yet to be drawn
-    agent.check_problem(Problem.terms(sample, diffusion) if training_graphs else Problem(sample, diffusion, 0))
+    problem = Problem.terms(sample, diffusion) if training_graphs else Problem(sample, diffusion, 0)
+    agent.check_problem(problem)
     if stored:
         checkpoint.check_same_run(unfinished, stored, run)
         agent.adopt(stored.header["run"], unfinished)
