@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import json
 import os
 import platform
 import sys
@@ -62,9 +63,11 @@ class ClusterExecutor:
         from distributed import as_completed
 
         task = _remote(run_job)
+        # The scheduler unpickles each job, and knows none of our classes, not even a named tuple.
+        plain_jobs = json.loads(json.dumps(jobs))
         self._positions = {
             self._client.submit(task, job, self._setting, pure=False, priority=-position): position
-            for position, job in enumerate(jobs)
+            for position, job in enumerate(plain_jobs)
         }
         for future in as_completed(self._positions, loop=self._client.loop):
             outcome = _outcome_of(future)

@@ -132,8 +132,9 @@ def test_a_dask_workers_error_fails_its_job_alone_and_a_lost_scheduler_ends_the_
         assert not error or outcomes[number]["error"].endswith(f"{type(error).__name__}: {error}")
 
 
-def test_a_cluster_that_loses_a_worker_gives_the_serial_spreads(bench):
+def test_a_cluster_that_loses_a_worker_gives_the_serial_spreads(bench, monkeypatch):
     pytest.importorskip("distributed")
+    monkeypatch.delenv("PYTHONPATH", raising=False)  # the scheduler must do without the checkout
     found = Path("scheduler.json")
     bench.start("-m", "dask", "scheduler", *LOOPBACK_ONLY, "--port", "0", "--scheduler-file", found)
     bench.wait_for(lambda: found.exists() and found.read_text().endswith("}"))
