@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 
 BYTES_PER_NODE, BYTES_PER_ARC = 147, WIDTH // 8  # of one block of worlds
 ARC_MEMORY = 5 * 10**8  # for all threads' blocks; past it, arcs are drawn again rather than kept
-BLOCK_COST = 180  # about the nanoseconds that a block spends per arc that a pilot's cascades reach
+BLOCK_COST = 140  # about the nanoseconds that a block spends per arc that one seed's cascades reach
+CACHED_SIZE = 200_000  # nodes and arcs; from there on a block misses the caches, and costs twice that
 
 
 class Intervals(NamedTuple):
@@ -81,14 +82,28 @@ def is_wide_faster(
         return False
     costs = graph.derived(("costs", diffusion.picks_one_arc), lambda: diffusion.simulation_costs(graph))
     simulator, pilot_stream = diffusion.simulator(graph), stream_seed(stream, "pilot")
-    cost_per_arc = BLOCK_COST * (1 + diffusion.picks_one_arc / 2) * -(-runs // WIDTH)
+    graph_size = graph.num_nodes + graph.num_edges
+    blocks_cost = BLOCK_COST * (1 + min(graph_size / CACHED_SIZE, 1)) * -(-runs // WIDTH)
     # Huge cascades show at once, and a longer pilot would cost more than the blocks do.
     for pilot_runs in (1, 4, BATCH):
         counts, sizes = np.zeros(graph.num_nodes, np.int64), np.zeros(pilot_runs, np.int64)
-        simulator.cascades(pilot_stream, 0, seeds, sizes, np.zeros(len(seeds), np.int64), counts)
+        gains = np.zeros(len(seeds), np.int64)
+        simulator.cascades(pilot_stream, 0, seeds, sizes, gains, counts)
+        cost_per_arc = blocks_cost * _revisits(gains / pilot_runs)
         reached = np.flatnonzero(counts)
         one_by_one = float((counts[reached] * costs[reached]).sum()) * runs / pilot_runs
-        if one_by_one > cost_per_arc * (graph.num_nodes + graph.num_edges):
+        if one_by_one > cost_per_arc * graph_size:
             return True
     arcs = int((graph.out_offsets[reached + 1] - graph.out_offsets[reached]).sum())
     return one_by_one > cost_per_arc * (len(reached) + arcs)
+
+
+def _revisits(gains: np.ndarray) -> float:
+    """A block floods from each seed in turn, so many seeds with large gains cross the same arcs often.
+
+    The cube root was fitted to timings on social, lattice and generated graphs.
+    """
+    if not gains.any():
+        return 1.0
+    seeds_that_count = gains.sum() ** 2 / (gains**2).sum()
+    return float(max(min(seeds_that_count, gains.mean()), 1) ** (1 / 3))
