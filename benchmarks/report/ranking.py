@@ -83,8 +83,8 @@ class Ranking:
         caption = (
             "The best is the highest mean spread of any agent, on that graph at that budget. % of best is "
             "the mean over all graphs and budgets, and worst the lowest of them. Agents that agree to one "
-            f"decimal share a rank, the fastest first. Time is that of {what} at the largest budget, as the "
-            "mean over the graphs."
+            f"decimal share a rank, the fastest first. Time is that of {what}, as the mean over the same "
+            "graphs and budgets."
         )
         header = ["agent", "rank", "% of best", "time", "worst", "what it is"]
         title = f"Ranking: {terms.SECTIONS[self.experiment][0].lower()}"
@@ -93,15 +93,14 @@ class Ranking:
 
 def _standing(agent: str, views: list[View], shares: dict[str, float]) -> Standing:
     means = pd.concat([view.rows_of(agent) for view in views])
-    largest = pd.concat([view.rows_of(agent).tail(1) for view in views])
     share, complete = shares[agent], not math.isnan(shares[agent])
     return Standing(
         agent,
         1 + sum(round(other, 1) > round(share, 1) for other in shares.values()) if complete else None,
         share,
         means["percent_of_best"].min(),
-        largest["seconds"].mean() if complete else math.inf,
-        bool(largest["shared_cores"].any()),
+        means["seconds"].mean() if complete else math.inf,
+        bool(means["shared_cores"].any()),
         bool(means["missing"].any()),
         "" if complete else entries.status(views, agent),
     )

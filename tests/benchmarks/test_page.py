@@ -11,7 +11,7 @@ from benchmarks.store import Store
 from tests.benchmarks.planning import plan
 
 SPREADS = {"imm": (20, 40), "weighted-degree": (10, 40), "my:agent": (18, 32), "degree": (10, 40)}
-SECONDS = {"imm": 2.0, "weighted-degree": 0.003, "my:agent": 0.25, "degree": 0.001}
+SECONDS = {"imm": 2.0, "weighted-degree": 0.004, "my:agent": 0.24, "degree": 0.002}
 TWO_GRAPHS = "--experiments spread --graphs karate florentine --budgets 2 4 --agents degree my:agent"
 
 
@@ -49,15 +49,16 @@ def page_text(flags, **options):
 
 def test_the_page_opens_with_the_rank_of_the_users_agent(bench):
     text = page_text(TWO_GRAPHS)
+    # Both budgets count, and the smaller takes half the time.
     assert text.startswith(
-        "Your agent my:agent ranks 2 of 4: 85.0% of the best spread, in 250 ms. "
-        "First is imm: 100.0% of the best spread, in 2.0 s."
+        "Your agent my:agent ranks 2 of 4: 85.0% of the best spread, in 180 ms. "
+        "First is imm: 100.0% of the best spread, in 1.5 s."
     )
     rows = [line.split(" | ")[:5] for line in Path("out/tables/ranking-spread.md").read_text().splitlines()]
     assert rows[4:8] == [
-        ["| imm", "1", "**100.0**", "2.0 s", "100.0"],
-        ["| my\\:agent (yours)", "2", "85.0", "250 ms", "80.0"],
-        ["| degree", "3", "75.0", "1.0 ms", "50.0"],
+        ["| imm", "1", "**100.0**", "1.5 s", "100.0"],
+        ["| my\\:agent (yours)", "2", "85.0", "180 ms", "80.0"],
+        ["| degree", "3", "75.0", "1.5 ms", "50.0"],
         ["| weighted-degree", "3", "75.0", "3.0 ms", "50.0"],
     ]
     for name in ("overview-spread", "spread-karate", "times-spread-florentine"):
