@@ -23,7 +23,8 @@ def faults(archive: Path, held: set[str], needed: set[str]) -> list[str]:
 
 
 def main(folder: Path) -> None:
-    (sdist,), (wheel,) = folder.glob("*.tar.gz"), folder.glob("*.whl")
+    (sdist,) = folder.glob("*.tar.gz")
+    (wheel,) = folder.glob("*.whl")
     with tarfile.open(sdist) as tar, zipfile.ZipFile(wheel) as zipped:
         in_sdist = {name.partition("/")[2] for name in tar.getnames()}
         in_wheel = set(zipped.namelist())

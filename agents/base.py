@@ -14,7 +14,7 @@ from typing import Any
 import gymnasium as gym
 
 from agents.playing import Policy, follow_plans, play_episode
-from im_gym.checks import check_seed, check_threads
+from im_gym._utils.checks import check_seed, check_threads
 from im_gym.diffusion import Diffusion, Model, model_name, resolve
 from im_gym.errors import ImGymError, InputError
 from im_gym.graph import Graph
@@ -47,7 +47,9 @@ class Task:
     problem: Problem = field(default=None, repr=False, compare=False)  # type: ignore[assignment]
 
     def __post_init__(self) -> None:
-        graph, diffusion, problem = self.graph, resolve(self.model), self.problem
+        graph = self.graph
+        diffusion = resolve(self.model)
+        problem = self.problem
         if problem is None or (problem.graph is not graph and not problem.conditions):
             problem = Problem(graph, diffusion, self.budget)
         elif problem.graph.num_nodes != graph.num_nodes:
@@ -191,18 +193,23 @@ class Agent(ABC):
 
     def _solve_checked(self, problem: Problem, seed: int | None, threads: int | None) -> Selection:
         self.check_problem(problem)
-        graph, asked, passed_over = problem.graph, problem, set[int]()
+        graph = problem.graph
+        asked = problem
+        passed_over = set[int]()
         for name, attribute in zip(BARRED_NODES, ("excluded", "given"), strict=True):
             if name not in self.honours and len(nodes := getattr(problem, attribute)):
                 passed_over.update(nodes.tolist())
                 asked = replace(asked, budget=asked.budget + len(nodes), **{attribute: nodes[:0]})
         task = Task.of(asked, check_seed(seed), check_threads(threads))
-        began, nodes, elapsed = perf_counter(), [], []
+        began = perf_counter()
+        nodes = []
+        elapsed = []
         chosen = self.choose(task)
         for node in islice(chosen if isinstance(chosen, Iterable) else (), graph.num_nodes + 1):
             nodes.append(node)
             elapsed.append(perf_counter() - began)
-        seconds, nodes = perf_counter() - began, self._checked(nodes, task)
+        seconds = perf_counter() - began
+        nodes = self._checked(nodes, task)
         kept = [place for place, node in enumerate(nodes) if node not in passed_over][: problem.budget]
         nodes = [nodes[place] for place in kept]
         self._check_conditions(nodes, problem)

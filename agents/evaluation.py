@@ -15,14 +15,14 @@ from agents import registry
 from agents.base import Agent
 from agents.graph_sets import load_graphs
 from agents.suites import SUITES, suite
-from im_gym.checks import check_count, check_seed, stream_seed
+from im_gym._utils.checks import check_count, check_seed, stream_seed
 from im_gym.diffusion import Model
-from im_gym.envs.conditions import conditions_on, lasting
+from im_gym.envs.conditions import conditions_for_graph, reusable_conditions
 from im_gym.errors import InputError
-from im_gym.loading import load_graph
+from im_gym.estimators.spread import estimate_spread
 from im_gym.problem import CONDITIONS, Budget, Problem
 from im_gym.progress import report
-from im_gym.spread import estimate_spread
+from im_gym.readers.loading import load_graph
 
 DRAWS = 20
 CONFIDENCE = 0.95
@@ -82,7 +82,8 @@ def evaluate(
         with ``max_cost``.
     :param conditions: The side conditions, in the forms that the env takes.
     """
-    seed, runs = check_seed(seed), check_count("runs", runs)
+    seed = check_seed(seed)
+    runs = check_count("runs", runs)
     if unknown := conditions.keys() - set(CONDITIONS):
         raise InputError(f"evaluate has no keyword {min(unknown)!r}. An agent's options go to agents.make.")
     players = _agent(agent), _agent(reference)
@@ -91,19 +92,20 @@ def evaluate(
     loaded = load_graphs(
         source, DRAWS, seed, "evaluation graphs", lambda each: load_graph(each, probabilities=probabilities)
     )
-    conditions = lasting(conditions)
-    problems = [Problem.of(graph, budget, model, **conditions_on(graph, conditions)) for graph in loaded]
+    conditions = reusable_conditions(conditions)
+    problems = [
+        Problem.of(graph, budget, model, **conditions_for_graph(graph, conditions)) for graph in loaded
+    ]
     for player, problem in product(players, problems):
         player.check_problem(problem)
 
-    results, errors = [], []
+    results = []
+    errors = []
     for number, problem in enumerate(problems):
         report(f"Evaluating on graph {number + 1} of {len(problems)}")
         # Small enough for the seed of any library that a plug-in hands it to.
-        choosing, scoring = (
-            stream_seed(seed, f"choosing/{number}") % 2**31,
-            stream_seed(seed, f"scoring/{number}"),
-        )
+        choosing = stream_seed(seed, f"choosing/{number}") % 2**31
+        scoring = stream_seed(seed, f"scoring/{number}")
         chosen = [player.solve_problem(problem, choosing, threads) for player in players]
         own, other = (
             estimate_spread(problem.graph, each.seeds, model, runs, scoring, threads, **problem.conditions)
@@ -119,7 +121,8 @@ def evaluate(
         same = set(chosen[0].seeds) == set(chosen[1].seeds)
         errors.append(0 if same else math.hypot(own.stderr, share * other.stderr) / other.mean)
     shares = [result.share for result in results]
-    mean, margin = fmean(shares), _margin(shares, errors)
+    mean = fmean(shares)
+    margin = _margin(shares, errors)
     return Evaluation(mean, (mean - margin, mean + margin), sum(each.seconds for each in results), results)
 
 
@@ -130,6 +133,7 @@ def _agent(thing: Any) -> Agent:
 def _margin(shares: list[float], errors: list[float]) -> float:
     from scipy.special import ndtri, stdtrit
 
-    count, level = len(shares), (1 + CONFIDENCE) / 2
+    count = len(shares)
+    level = (1 + CONFIDENCE) / 2
     over_graphs = stdtrit(count - 1, level) * stdev(shares) / math.sqrt(count) if count > 1 else 0
     return float(max(over_graphs, ndtri(level) * math.hypot(*errors) / count))

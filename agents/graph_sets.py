@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from im_gym.checks import stream_seed
+from im_gym._utils.checks import stream_seed
 from im_gym.envs import graph_sources, is_generator
 from im_gym.errors import InputError
 from im_gym.generators import for_training
 from im_gym.graph import Graph
-from im_gym.loading import is_one_graph, load_graph
+from im_gym.readers.loading import is_one_graph, load_graph
 
 MOST_NODES = 100_000  # in all graphs that are drawn from a generator
 LONGEST_ITERATOR = 10_000
@@ -25,7 +25,8 @@ def load_graphs(
     """One graph, several, or up to ``draws`` from a generator such as ``ErdosRenyi()``."""
     if is_generator(source):
         source = for_training(source)
-        rng, graphs = np.random.default_rng(stream_seed(seed, purpose)), list[Graph]()
+        rng = np.random.default_rng(stream_seed(seed, purpose))
+        graphs = list[Graph]()
         while len(graphs) < draws and sum(graph.num_nodes for graph in graphs) < MOST_NODES:
             graphs.append(load(source(rng)))
         return graphs

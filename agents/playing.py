@@ -9,7 +9,7 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
-from im_gym.checks import check_seed, stream_seed
+from im_gym._utils.checks import check_seed, stream_seed
 from im_gym.envs import AdaptiveInfluenceMaxEnv, Observation, SeedingEnv
 from im_gym.errors import InputError
 from im_gym.problem import Problem
@@ -35,12 +35,15 @@ def follow_plans(
         )
     if isinstance(game, AdaptiveInfluenceMaxEnv):
         return _Replanning(game, planner, check_seed(seed), nested, honours)
-    planned_for, plan, own_seed = None, [], check_seed(seed)
+    planned_for = None
+    plan = []
+    own_seed = check_seed(seed)
 
     def act(observation: Observation) -> int:
         nonlocal planned_for, plan
         if (problem := game.problem) is not planned_for:
-            planned_for, plan = problem, problem.graph.indices_of(planner(problem, own_seed)).tolist()
+            planned_for = problem
+            plan = problem.graph.indices_of(planner(problem, own_seed)).tolist()
         legal = game.action_masks()
         return next((node for node in plan if legal[node]), plan[-1])
 
@@ -58,8 +61,11 @@ class _Replanning:
         nested: bool,
         honours: Collection[str],
     ) -> None:
-        self._game, self._planner, self._seed = game, planner, seed
-        self._nested, self._honours = nested, honours
+        self._game = game
+        self._planner = planner
+        self._seed = seed
+        self._nested = nested
+        self._honours = honours
         self._plan: list[int] = []
         self._foreseen: tuple[Problem, tuple[int, ...], tuple[int, ...]] | None = None
 
@@ -79,7 +85,8 @@ class _Replanning:
 
     def _new_plan(self, legal: np.ndarray) -> list[int]:
         game = self._game
-        problem, chances = game.remaining_problem(), game.acceptance_chances
+        problem = game.remaining_problem()
+        chances = game.acceptance_chances
         if not problem.budget or not chances[legal[: len(chances)]].any():
             return [int(legal.argmax())]
         problem = _without_sure_refusals(problem, chances)
@@ -122,7 +129,8 @@ def _without_sure_refusals(problem: Problem, chances: np.ndarray) -> Problem:
 
 def _priced_by_acceptance(problem: Problem, chances: np.ndarray) -> Problem:
     """Who agrees half as often costs twice as much, so the best gain per cost is the best expected gain."""
-    eligible, odds = problem.eligible, np.ones(len(chances))
+    eligible = problem.eligible
+    odds = np.ones(len(chances))
     odds[eligible] = chances[eligible].max() / chances[eligible].clip(min=1e-12)
     if odds.max() <= 1:
         return problem

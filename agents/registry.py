@@ -10,35 +10,15 @@ import pkgutil
 import sys
 from typing import Any
 
+from agents import classical, learned
 from agents.adapters import FunctionAgent, ModelAgent, PolicyAgent, signature_of
 from agents.base import Agent
+from im_gym._utils.importing import import_installed, import_local
 from im_gym.errors import InputError
-from im_gym.importing import import_installed, import_local
 
 ENTRY_POINT_GROUP = "im_gym.agents"
 
-# Import paths, so that only the learned agents load torch.
-_BUILT_IN = {
-    "auto": ("classical.auto:Auto", "near-optimal seeds for any graph and model; it picks its own method"),
-    "touplegdd": ("learned.touplegdd:ToupleGDD", "ToupleGNN trained by Double DQN, as in the paper"),
-    "touplegdd-plus": ("learned.plus:ToupleGDDPlus", "belief, with a learned correction for short loops"),
-    "cascade-gnn": ("learned.cascade_gnn:CascadeGNN", "message passing, trained by imitation and then RL"),
-    "s2v-dqn": ("learned.s2v:S2VDQN", "structure2vec Q-network, iterative selection"),
-    "piano": ("learned.piano:Piano", "weighted structure2vec trained on subgraphs, one-time selection"),
-    "gcomb": ("learned.gcomb:GComb", "pruning, a GraphSAGE scorer, then Q-learning"),
-    "belief": ("classical.belief:BeliefGreedy", "greedy on belief propagation, free of samples"),
-    "imm": ("classical.sampling:IMM", "RR sets, with a guarantee of 1 - 1/e - epsilon"),
-    "opim-c": ("classical.sampling:OPIMC", "RR sets, stopping as soon as that guarantee is proved"),
-    "ris-greedy": ("classical.sampling:RISGreedy", "greedy on a fixed number of RR sets"),
-    "celf": ("classical.celf:CELF", "lazy greedy on fixed simulated worlds"),
-    "greedy": ("classical.greedy:Greedy", "the largest gain at each step, for any model"),
-    "anneal": ("classical.anneal:Anneal", "simulated annealing by swaps, for any model"),
-    "degree": ("classical.heuristics:Degree", "largest out-degree"),
-    "weighted-degree": ("classical.heuristics:WeightedDegree", "largest summed out-probability"),
-    "degree-discount": ("classical.heuristics:DegreeDiscount", "degree, discounted near earlier seeds"),
-    "pagerank": ("classical.heuristics:PageRank", "PageRank against the flow of influence"),
-    "random": ("classical.heuristics:Random", "uniformly random nodes"),
-}
+_BUILT_IN = classical.AGENTS | learned.AGENTS
 _registered: dict[str, Any] = {}
 
 

@@ -12,7 +12,7 @@ from itertools import combinations, product
 import numpy as np
 from numpy.random import RandomState
 
-from im_gym.checks import check_choice
+from im_gym._utils.checks import check_choice
 from im_gym.graph import Graph, Provenance
 
 # The graphs of each family, and the fewest and most nodes of one.
@@ -44,7 +44,8 @@ def _uniform(size: int, rng: RandomState) -> Edges:
 
 def _scale_free(size: int, rng: RandomState) -> Edges:
     """Each new node follows up to five others, by their followers so far. One in four follows back."""
-    edges, tickets = [], [0]
+    edges = []
+    tickets = [0]
     for node in range(1, size):
         for leader in [tickets[_below(rng, len(tickets))] for _ in range(1 + _below(rng, 5))]:
             edges += [(leader, node)] if _below(rng, 4) else [(leader, node), (node, leader)]
@@ -63,7 +64,9 @@ def _small_world(size: int, rng: RandomState) -> Edges:
 
 def _cliques(size: int, rng: RandomState) -> Edges:
     """Teams of up to six newcomers and up to two members of earlier teams."""
-    edges, tickets, first = list[tuple[int, int]](), [0], 1
+    edges = list[tuple[int, int]]()
+    tickets = [0]
+    first = 1
     while first < size:
         newcomers = range(first, min(first + 1 + _below(rng, 1 + _below(rng, 6)), size))
         team = [*newcomers, *(tickets[_below(rng, len(tickets))] for _ in range(1 + _below(rng, 2)))]

@@ -20,7 +20,7 @@ from agents.training.options import split_options
 from agents.training.recipe import Course
 from agents.training.sources import GraphSource
 from agents.training.stages.loop import learn_in_stages
-from im_gym.checks import check_count, check_seed, check_threads
+from im_gym._utils.checks import check_count, check_seed, check_threads
 from im_gym.diffusion import Model, find_model, model_name, resolve
 from im_gym.errors import InputError
 from im_gym.graph import Graph
@@ -63,7 +63,8 @@ def train(
     :param node_features: The node attributes that an extractor of your own reads.
     :param reading: Keywords of ``load_graph``, for ``graphs`` and ``validation``.
     """
-    began, out = perf_counter(), Path(out)
+    began = perf_counter()
+    out = Path(out)
     agent_class = _agent_class(name)
     diffusion = find_model(model) if type(model) is str else resolve("ic" if model is None else model)
     recipe = agent_class.recipe_for(diffusion)
@@ -74,7 +75,8 @@ def train(
     stored = storage.read(unfinished, "checkpoint") if resume and unfinished.exists() else None
     seed = check_seed(stored.header.get("run", {}).get("seed") if stored and seed is None else seed)
     node_features = [node_features] if isinstance(node_features, str) else list(node_features or ())
-    reading, threads = {"probabilities": probabilities, **reading}, check_threads(threads)
+    reading = {"probabilities": probabilities, **reading}
+    threads = check_threads(threads)
     flags = {"graph": _as_flags(graphs), "validation": _as_flags(validation), "steps": steps, "seed": seed}
     flags |= record.model_flags(model) | {"budget": budget, "node-feature": node_features}
     command = record.command_line(

@@ -54,7 +54,8 @@ class InfluenceMaxVecEnv(VecEnv):
 
     def step_wait(self) -> VecEnvStepReturn:
         observation, rewards, ended, _, infos = self.envs.step(self._actions)
-        listed, rows = _listed(infos), np.flatnonzero(ended).tolist()
+        listed = _listed(infos)
+        rows = np.flatnonzero(ended).tolist()
         if "final_obs" in infos:
             finals = _listed(infos["final_info"])
             for row in rows:

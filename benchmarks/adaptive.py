@@ -12,7 +12,7 @@ import numpy as np
 import agents
 from benchmarks.cells import Json
 from im_gym import Diffusion, Graph, InputError
-from im_gym.checks import stream_seed
+from im_gym._utils.checks import stream_seed
 
 
 def make_env(graph: Graph, budget: int, model: Diffusion, threads: int) -> gym.Env:
@@ -31,7 +31,8 @@ def check(graph: Graph, model: Diffusion) -> None:
 
 def compare(agent: agents.Agent, env: gym.Env, fixed: Iterable[int], episodes: int, seed: int) -> Json:
     """Both play in the same hidden worlds, so that most of the luck cancels in their difference."""
-    plan, worlds = list(fixed), [stream_seed(seed, f"benchmark/world/{number}") for number in range(episodes)]
+    plan = list(fixed)
+    worlds = [stream_seed(seed, f"benchmark/world/{number}") for number in range(episodes)]
     began = perf_counter()
     adapting = np.array([_play(env, world, agent.policy(env, seed)) for world in worlds])
     seconds = (perf_counter() - began) / episodes
@@ -48,7 +49,8 @@ def compare(agent: agents.Agent, env: gym.Env, fixed: Iterable[int], episodes: i
 
 def _play(env: gym.Env, world: int, act: Callable[..., int]) -> float:
     observation, _ = env.reset(seed=world)
-    total, ended = 0.0, False
+    total = 0.0
+    ended = False
     while not ended:
         observation, reward, ended, _, _ = env.step(act(observation))
         total += float(reward)

@@ -16,7 +16,7 @@ from benchmarks import models
 from benchmarks.cells import ModelSpec, Spec
 from benchmarks.presets import EXPERIMENTS, PRESETS, Settings
 from im_gym import InputError
-from im_gym.checks import check_choice, check_count
+from im_gym._utils.checks import check_choice, check_count
 from im_gym.diffusion import MODELS
 
 DESCRIPTION = """Compare agents in several experiments, and write tables, figures and a report.
@@ -96,7 +96,8 @@ def parse(arguments: Sequence[str]) -> tuple[Settings, argparse.Namespace]:
     if flags.experiments:
         chosen = [check_choice("--experiments", name, EXPERIMENTS) for name in _items(flags.experiments)]
         given["experiments"] = tuple(name for name in EXPERIMENTS if name in chosen)
-    instead, beside = _specs(flags.agents, _full_label), _specs(flags.add_agents, _full_label)
+    instead = _specs(flags.agents, _full_label)
+    beside = _specs(flags.add_agents, _full_label)
     for name in ("agents", "threshold_agents", "adaptive_agents"):
         given[name] = (*(instead or getattr(preset, name)), *beside)
     given["threshold_budgets"] = given["adaptive_budgets"] = given["budgets"]

@@ -55,7 +55,8 @@ def fingerprint(spec: Spec, model: ModelSpec) -> str:
     with dependencies.watching(plug_ins(Spec(""), model)):
         attributes = vars(models.build(model)).items()
     with dependencies.watching(plug_ins(spec, model)):
-        agent, origin = make(spec), find(spec.name)
+        agent = make(spec)
+        origin = find(spec.name)
     modules = [
         inspect.getmodule(origin),
         sys.modules.get(spec.name.partition(":")[0]) if ":" in spec.name else None,

@@ -27,7 +27,8 @@ class GraphFacts:
 
 class Catalogue:
     def __init__(self, settings: Settings, note: Callable[[str], None]) -> None:
-        self._settings, self._note = settings, note
+        self._settings = settings
+        self._note = note
         self._facts: dict[Spec, GraphFacts] = {}
 
     def obtain(self, name: str) -> str | None:
@@ -61,7 +62,8 @@ class Catalogue:
         if Path(spec.name).is_file():
             direction = f"{'directed' if how.directed else 'undirected'} ({how.direction_reason})"
             self._note(" ".join([f"Read {Path(spec.name).name} as {direction}.", *how.notes]))
-        unfit, rules = {}, {}
+        unfit = {}
+        rules = {}
         for experiment in self._settings.experiments:
             try:
                 model = models.build(self._settings.model_of(experiment), graph)

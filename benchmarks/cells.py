@@ -10,7 +10,11 @@ from typing import Any, NamedTuple
 
 Json = dict[str, Any]
 
-OK, FAILED, TIMED_OUT, CRASHED, NOT_RUN = "ok", "failed", "timed out", "crashed", "not run"
+OK = "ok"
+FAILED = "failed"
+TIMED_OUT = "timed out"
+CRASHED = "crashed"
+NOT_RUN = "not run"
 
 
 def digest(content: Any) -> str:

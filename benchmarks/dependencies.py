@@ -52,7 +52,9 @@ def watching(plug_ins: PlugIns) -> Iterator[None]:
         yield
         return
     _hear_of_opened_files()
-    usage, loaded, began = _usages[plug_ins], set(sys.modules), time.time()
+    usage = _usages[plug_ins]
+    loaded = set(sys.modules)
+    began = time.time()
     _watched.append(usage)
     try:
         yield
@@ -97,7 +99,8 @@ def _names_used_by(plug_ins: PlugIns) -> set[str]:
     origins = dict(_foreign_modules())
     modules: set[str] = set()
     names: set[str] = set()
-    words, loaded = set(re.findall(r"\w+", " ".join(plug_ins))), _usages[plug_ins].modules
+    words = set(re.findall(r"\w+", " ".join(plug_ins)))
+    loaded = _usages[plug_ins].modules
     while new := {
         module
         for module in origins.keys() - modules

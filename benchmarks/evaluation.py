@@ -8,7 +8,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from im_gym import Graph, estimate_spread
-from im_gym.checks import stream_seed
+from im_gym._utils.checks import stream_seed
 from im_gym.diffusion import Model, resolve
 
 BATCHES = 25

@@ -4,7 +4,10 @@ from __future__ import annotations
 
 from benchmarks.cells import Spec
 
-WEIGHTED_DEGREE, IMM, AUTO, GREEDY = Spec("weighted-degree"), Spec("imm"), Spec("auto"), Spec("greedy")
+WEIGHTED_DEGREE = Spec("weighted-degree")
+IMM = Spec("imm")
+AUTO = Spec("auto")
+GREEDY = Spec("greedy")
 OTHER_PROBABILITIES = (0.1, 0.5)
 TRAINING_PROBABILITY = 0.5
 UNTRAINED = " (untrained)"
@@ -27,7 +30,8 @@ VARIANTS = {
     "S2V-DDQN": {"double": True, "dueling": False, "layers": 3},
     "S2V-DuelDDQN": {"double": True, "dueling": True, "layers": 3},
 }
-ANNEAL, ANNEAL_FROM_NETWORK = "anneal", "anneal from cascade-gnn"
+ANNEAL = "anneal"
+ANNEAL_FROM_NETWORK = "anneal from cascade-gnn"
 
 
 def threshold_agents(*moves: int) -> tuple[Spec, ...]:

@@ -17,7 +17,8 @@ PACKAGES = ("numpy", "scipy", "networkx", "gymnasium", "torch", "torch-scatter",
 
 @functools.cache
 def describe_machine() -> Json:
-    processor, memory = platform.processor() or platform.machine(), None
+    processor = platform.processor() or platform.machine()
+    memory = None
     with contextlib.suppress(OSError):
         if named := re.search(r"^model name\s*: (.+)", Path("/proc/cpuinfo").read_text(), re.MULTILINE):
             processor = named[1]

@@ -22,7 +22,7 @@ from benchmarks import adaptive, building, deepim, dependencies, graphs, models,
 from benchmarks.cells import Cell, Json, ModelSpec, Spec, Training, digest
 from benchmarks.evaluation import spreads
 from im_gym import Diffusion, Graph, InputError
-from im_gym.checks import stream_seed
+from im_gym._utils.checks import stream_seed
 
 RANDOM_SHARE = 0.1  # of a training run, which fills the replay buffer before the first update
 FAIR_CORE_SHARE = 0.8
@@ -68,10 +68,12 @@ def _measure(cell: Cell) -> Json:
     plug_ins = building.plug_ins(cell.agent, cell.model_spec)
     with dependencies.watching(plug_ins), tempfile.TemporaryDirectory() as folder:
         _warm_up(cell)
-        began, cpu_began = perf_counter(), process_time()
+        began = perf_counter()
+        cpu_began = process_time()
         agent, training = _train(cell, cell.training, folder) if cell.training else (cell.agent, {})
         results = (_play if cell.episodes else _score)(cell, _select(cell, agent))
-        seconds, cpu_seconds = perf_counter() - began, process_time() - cpu_began
+        seconds = perf_counter() - began
+        cpu_seconds = process_time() - cpu_began
     return training | {
         "results": results,
         "dependencies": dependencies.used_by(plug_ins),
@@ -99,7 +101,8 @@ def _warm_up(cell: Cell) -> None:
 
 
 def _train(cell: Cell, training: Training, folder: str) -> tuple[Spec, Json]:
-    graph, (budget,) = _load(training.graph)[0], cell.budgets
+    graph = _load(training.graph)[0]
+    (budget,) = cell.budgets
     steps = training.episodes * budget
     result = agents.train(
         cell.agent.name,
@@ -122,7 +125,8 @@ def _train(cell: Cell, training: Training, folder: str) -> tuple[Spec, Json]:
 def _select(cell: Cell, spec: Spec) -> list[agents.Selection]:
     def solve(budget: int) -> agents.Selection:
         # A new agent, and a copy of the graph without its cached tables: no call profits from an earlier one.
-        agent, graph = building.make(spec), copy.copy(_load(cell.graph)[0])
+        agent = building.make(spec)
+        graph = copy.copy(_load(cell.graph)[0])
         building.seed_global_generators(cell.seed)
         return agent.solve(graph, budget, _model(cell), cell.seed, cell.threads)
 
@@ -136,7 +140,8 @@ def _select(cell: Cell, spec: Spec) -> list[agents.Selection]:
 
 
 def _score(cell: Cell, selections: list[agents.Selection]) -> list[Json]:
-    graph, model = _load(cell.graph)[0], _model(cell)
+    graph = _load(cell.graph)[0]
+    model = _model(cell)
     scores = spreads(
         graph, [chosen.seeds for chosen in selections], model, cell.runs, cell.seed, cell.threads
     )
@@ -158,15 +163,18 @@ def _score(cell: Cell, selections: list[agents.Selection]) -> list[Json]:
 @functools.lru_cache(maxsize=64)
 def _certified(spec: Spec, model: ModelSpec, nodes: tuple[int, ...], seed: int, threads: int) -> float:
     """Cached, as on a small graph many agents choose the same seeds."""
-    graph, stream = _load(spec)[0], stream_seed(seed, "benchmark/certify")
+    graph = _load(spec)[0]
+    stream = stream_seed(seed, "benchmark/certify")
     seeds = graph.labels_of(nodes)
     return im_gym.certify(graph, seeds, models.build(model, graph), seed=stream, threads=threads).ratio
 
 
 def _play(cell: Cell, selections: list[agents.Selection]) -> list[Json]:
-    graph, results = _load(cell.graph)[0], []
+    graph = _load(cell.graph)[0]
+    results = []
     for budget, chosen in zip(cell.budgets, selections, strict=True):
-        env, agent = adaptive.make_env(graph, budget, _model(cell), cell.threads), building.make(cell.agent)
+        env = adaptive.make_env(graph, budget, _model(cell), cell.threads)
+        agent = building.make(cell.agent)
         building.seed_global_generators(cell.seed)
         played = adaptive.compare(
             agent, env, graph.indices_of(chosen.seeds).tolist(), cell.episodes, cell.seed

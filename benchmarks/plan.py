@@ -51,7 +51,8 @@ class Plan:
     """
 
     def __init__(self, settings: Settings, executor: Executor) -> None:
-        self.settings, self._executor = settings, executor
+        self.settings = settings
+        self._executor = executor
         self.panels: list[Panel] = []
         self.cells: dict[str, Cell] = {}
         self.broken: dict[str, Json] = {}
@@ -71,7 +72,8 @@ class Plan:
         return self._graphs[cell.graph].arcs, cell.fingerprints["graph"], cell.seed
 
     def _suits_the_model(self, experiment: str) -> bool:
-        model, reason = models.build(self.settings.model_of(experiment)), ""
+        model = models.build(self.settings.model_of(experiment))
+        reason = ""
         if experiment == "generalisation" and not model.uses_probabilities:
             reason = f"Probabilities play no part in {model.title}."
         elif experiment == "adaptive" and not model.is_random:
@@ -81,7 +83,8 @@ class Plan:
         return not reason
 
     def _graphs_of(self, experiment: str) -> Iterator[Spec]:
-        settings, own = self.settings, self.settings.graphs
+        settings = self.settings
+        own = self.settings.graphs
         if experiment == "variants":
             own = (settings.training_graph,) if settings.training_graph else ()
         for graph in own:
@@ -101,7 +104,8 @@ class Plan:
         elif experiment == "threshold":
             self._add_threshold(graph)
         elif experiment == "adaptive":
-            agents, budgets = settings.adaptive_agents, settings.adaptive_budgets
+            agents = settings.adaptive_agents
+            budgets = settings.adaptive_budgets
             self._add_panel(experiment, graph, agents, budgets, episodes=settings.adaptive_episodes)
         elif experiment == "ablation":
             self._add_panel(experiment, graph, ABLATION, settings.budgets)
@@ -110,7 +114,8 @@ class Plan:
 
     def _add_threshold(self, graph: Spec) -> None:
         """On a user's graph, which may be large, a fifth of the nodes would be too many seeds to wait for."""
-        settings, shares = self.settings, deepim.budgets_for(self._graphs[graph].nodes)
+        settings = self.settings
+        shares = deepim.budgets_for(self._graphs[graph].nodes)
         published = None if Path(graph.name).is_file() else deepim.PERCENT_OF_NODES.get(graph.name)
         usual = shares if published or not settings.graphs else settings.budgets
         budgets = sorted(set(settings.threshold_budgets or usual))
@@ -139,14 +144,17 @@ class Plan:
             self.panels.append(replace(self._panel(experiment, graph, keys), quoted=quoted or {}))
 
     def _add_variants(self, graph: Spec) -> None:
-        settings, test_graph = self.settings, graph.having(f"a random graph like {graph.label}", uniform=True)
+        settings = self.settings
+        test_graph = graph.having(f"a random graph like {graph.label}", uniform=True)
         budgets = self._possible_budgets("variants", graph, settings.training_budgets)
         if not (budgets and self._possible_budgets("variants", test_graph, budgets)):
             return
-        agents, model = self._line_up("variants", [S2V]), settings.model_of("variants")
+        agents = self._line_up("variants", [S2V])
+        model = settings.model_of("variants")
         keys: dict[str, list[str]] = {label: [] for label in VARIANTS}
         for (label, options), budget in product(VARIANTS.items(), budgets):
-            agent, training = S2V.having(label), Training(graph, settings.episodes, options)
+            agent = S2V.having(label)
+            training = Training(graph, settings.episodes, options)
             self._agents[agent, model] = self._agents[S2V, model]
             keys[label] += self._add_cells(
                 "variants", agent, test_graph, [budget], budgets[-1], training=training
@@ -160,7 +168,8 @@ class Plan:
         model = self.settings.model_of(experiment)
         agents = list(dict.fromkeys([*agents, *self._references(experiment)]))
         self._describe(agents, model)
-        listed, unfit = [], {}
+        listed = []
+        unfit = {}
         for agent in agents:
             built = self._agents[agent, model]
             if built.get("unfit"):
@@ -204,7 +213,8 @@ class Plan:
             self._agents[agent, model] = outcome
 
     def _panel(self, experiment: str, graph: Spec, keys: dict[str, list[str]]) -> Panel:
-        settings, facts = self.settings, self._graphs[graph]
+        settings = self.settings
+        facts = self._graphs[graph]
         model = models.build(settings.model_of(experiment))
         probabilities = facts.probabilities if model.uses_probabilities else UNUSED
         runs = settings.adaptive_episodes if experiment == "adaptive" else self._runs(experiment)
@@ -236,7 +246,8 @@ class Plan:
         return [budget for budget in wanted if budget <= facts.nodes]
 
     def _certified(self, experiment: str, budgets: list[int], largest: int) -> list[int]:
-        model, certify = models.build(self.settings.model_of(experiment)), self.settings.certify
+        model = models.build(self.settings.model_of(experiment))
+        certify = self.settings.certify
         if certify == "none" or experiment in ("threshold", "adaptive"):
             return []
         if not model.has_rr_sets:
@@ -248,13 +259,16 @@ class Plan:
         self, experiment: str, agent: Spec, graph: Spec, budgets: list[int], largest: int, **own: Any
     ) -> list[str]:
         """One cell per seed; returns their keys. ``own`` holds the fields that only some experiments set."""
-        settings, model = self.settings, self.settings.model_of(experiment)
+        settings = self.settings
+        model = self.settings.model_of(experiment)
         built = self._agents[agent, model]
         fingerprints = {"agent": built.get("fingerprint", ""), "graph": self._graphs[graph].fingerprint}
         fingerprints |= {part: built.get(part, "") for part in ("code", "build")}
         if "training" in own:
             fingerprints["training graph"] = self._graphs[own["training"].graph].fingerprint
-        certified, runs, keys = self._certified(experiment, budgets, largest), self._runs(experiment), []
+        certified = self._certified(experiment, budgets, largest)
+        runs = self._runs(experiment)
+        keys = []
         for seed in settings.seeds_of(experiment):
             cell = Cell(
                 agent,

@@ -65,7 +65,8 @@ class Settings:
         return tuple(range(self.seeds[0], self.seeds[0] + self.training_runs))
 
 
-_SMALL, _LARGE = ("twitter", "wiki-1", "cagr", "wiki-2"), ("epinions", "buzznet", "youtube")
+_SMALL = ("twitter", "wiki-1", "cagr", "wiki-2")
+_LARGE = ("epinions", "buzznet", "youtube")
 PRESETS = {
     "smoke": Settings(
         "smoke",

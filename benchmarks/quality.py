@@ -23,16 +23,20 @@ import agents
 import im_gym
 from agents.cli.destinations import check_destination
 from im_gym import datasets
-from im_gym.checks import check_count, stream_seed
+from im_gym._utils.checks import check_count, stream_seed
+from im_gym._utils.escaping import spreadsheet_text, terminal_text
+from im_gym._utils.files import write_atomically
 from im_gym.diffusion import Diffusion, find_model
-from im_gym.escaping import spreadsheet_text, terminal_text
-from im_gym.files import write_atomically
+from im_gym.estimators.rr_pool import RRPool
 from im_gym.problem import count_seeds
-from im_gym.rr_pool import RRPool
 
 FORMAT_VERSION = 1
-GREEDY_SETS, GREEDY_WORK, FEWEST_SETS, GREEDY_WORLDS = 20_000_000, 2.5e8, 1_000_000, 4096
-YARDSTICK_SEED, SCORING_SEED = stream_seed(0, "quality/yardstick"), stream_seed(0, "quality/scoring")
+GREEDY_SETS = 20_000_000
+GREEDY_WORK = 2.5e8
+FEWEST_SETS = 1_000_000
+GREEDY_WORLDS = 4096
+YARDSTICK_SEED = stream_seed(0, "quality/yardstick")
+SCORING_SEED = stream_seed(0, "quality/scoring")
 
 Rule = str | float
 
@@ -148,7 +152,8 @@ def main(words: list[str] | None = None) -> None:
     )
     parser.add_argument("--out", help="a CSV file for every row")
     arguments = parser.parse_args(words)
-    cases, runs = CASES[arguments.cases], check_count("--runs", arguments.runs)
+    cases = CASES[arguments.cases]
+    runs = check_count("--runs", arguments.runs)
     model = find_model(arguments.model or cases.model)
     if arguments.out:
         of_agents = [part for spec in arguments.agents for part in spec.split(",weights=")]

@@ -1,4 +1,4 @@
-"""Every experiment in one command. See --help and docs/benchmarks.md."""
+"""Every experiment in one command. See --help and docs/guides/benchmarks.md."""
 
 import sys
 from pathlib import Path

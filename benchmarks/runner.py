@@ -29,7 +29,10 @@ from envs_ext.parallel import available_threads
 from im_gym import ImGymError, InputError
 
 MOST_DEFAULT_JOBS = 4  # each holds torch and a graph in memory
-ALL_DONE, CELLS_FAILED, REFUSED, INTERRUPTED = 0, 1, 2, 130
+ALL_DONE = 0
+CELLS_FAILED = 1
+REFUSED = 2
+INTERRUPTED = 130
 
 
 def main(arguments: Sequence[str]) -> int:
@@ -102,7 +105,8 @@ def _set_outdated_aside(plan: Plan, store: Store, previous: Json) -> None:
     """A change to our code changes every key. One to what a plug-in uses shows only in its outcomes."""
     if previous and previous.get("code") != sources.code_digest():
         say("im-gym's code has changed since the last run here, so that run's cells are not reused.")
-    changes, changed = Changes(), {}
+    changes = Changes()
+    changed = {}
     for key, cell in plan.cells.items():
         if names := changes.among((store.read_outcome(key) or {}).get("dependencies", {})):
             store.set_aside(key)
@@ -129,7 +133,8 @@ def _run_cells(plan: Plan, store: Store, executor: Executor, retime: bool) -> in
     ):
         say(f"Cannot build {problem}")
 
-    kept, outcomes = 0, executor.run([{"cell": asdict(cell)} for cell in cells])
+    kept = 0
+    outcomes = executor.run([{"cell": asdict(cell)} for cell in cells])
     for position, outcome in with_progress(outcomes, len(cells)):
         cell = cells[position]
         if outcome["status"] == OK:
@@ -138,7 +143,8 @@ def _run_cells(plan: Plan, store: Store, executor: Executor, retime: bool) -> in
             say(f"{cell}, {outcome['status']}: {outcome['error']} (see {store.cell_path(cell.key)})")
             if cell.key in good:
                 say("It keeps its earlier result.")
-                kept, outcome = kept + 1, stored[cell.key] | {"failed_retiming": outcome}
+                kept = kept + 1
+                outcome = stored[cell.key] | {"failed_retiming": outcome}
         store.write_outcome(cell, outcome)
     return kept
 

@@ -12,7 +12,8 @@ from benchmarks.cells import digest
 from benchmarks.machine import describe_machine
 
 PACKAGES = ("envs_ext", "im_gym", "agents", "benchmarks")
-SOURCES, BINARIES = (".py", ".pyx", ".pxd", ".safetensors"), (".so", ".pyd")
+SOURCES = (".py", ".pyx", ".pxd", ".safetensors")
+BINARIES = (".so", ".pyd")
 NEVER_MEASURING = ("benchmarks/report/", "benchmarks/timing/")
 
 

@@ -18,9 +18,9 @@ from benchmarks.machine import describe_machine
 from benchmarks.timing import kernels, learning, peers, scale, solvers
 from benchmarks.timing.clock import Bench, Line
 from im_gym import Graph, ImGymError, datasets, load_graph
-from im_gym.checks import check_count
-from im_gym.escaping import terminal_text
-from im_gym.files import write_atomically
+from im_gym._utils.checks import check_count
+from im_gym._utils.escaping import terminal_text
+from im_gym._utils.files import write_atomically
 
 FORMAT_VERSION = 1
 PARTS = {

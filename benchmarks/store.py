@@ -8,10 +8,11 @@ from pathlib import Path
 
 from benchmarks.cells import Cell, Json, digest
 from im_gym import InputError
+from im_gym._utils.files import write_atomically
 from im_gym.diffusion import resolve
-from im_gym.files import write_atomically
 
-RUN_FORMAT, CELL_FORMAT = "im-gym benchmark run", "im-gym benchmark cell"
+RUN_FORMAT = "im-gym benchmark run"
+CELL_FORMAT = "im-gym benchmark cell"
 VERSIONS = {RUN_FORMAT: 2, CELL_FORMAT: 1}
 REPORT_VERSION = 1
 REPORT_FILES = ("results.csv", "summary.csv", "curves.csv", "report.html", "tables", "figures")
@@ -90,6 +91,7 @@ def _read(path: Path, kind: str) -> Json | None:
 
 def _with_a_model_per_panel(run: Json) -> Json:
     """In version 1 a run had one model, and one number of simulations."""
-    model, runs = run["settings"]["model"], run["settings"]["runs"]
+    model = run["settings"]["model"]
+    runs = run["settings"]["runs"]
     shared = {"model": model, "model_title": resolve(model).title, "runs": runs}
     return run | {"panels": [panel | shared for panel in run["panels"]]}

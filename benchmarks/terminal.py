@@ -7,7 +7,7 @@ from typing import TypeVar
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
 
-from im_gym.escaping import terminal_text
+from im_gym._utils.escaping import terminal_text
 
 T = TypeVar("T")
 

@@ -26,8 +26,10 @@ cdef inline double remainder(const Node* node) noexcept nogil:
 
 cdef class ActiveSet(Landscape):
     def __init__(self, offsets, targets, in_offsets, in_sources, needs, values=None):
-        self.offsets, self.targets = offsets, targets
-        self.in_offsets, self.in_sources = in_offsets, in_sources
+        self.offsets = offsets
+        self.targets = targets
+        self.in_offsets = in_offsets
+        self.in_sources = in_sources
         self.num_nodes = len(needs)
         self.values = np.ones(self.num_nodes) if values is None else values
         nodes = np.zeros(self.num_nodes, NODE)
@@ -82,14 +84,17 @@ cdef class ActiveSet(Landscape):
     cdef int insert(self, int32_t seed) except -1 nogil:
         cdef Node* node = &self.nodes[seed]
         cdef bint was_active = node.missing <= 0
-        self.is_seed[seed], self.is_unchanged, self.queued = True, False, 0
+        self.is_seed[seed] = True
+        self.is_unchanged = False
+        self.queued = 0
         self.potential += remainder(node)
         node.missing -= node.need
         node.spare += node.need
         if was_active:
             return 0
         # The lowest rank lets the seed back up nodes that are active already.
-        node.rank, node.spare = 0, 0
+        node.rank = 0
+        node.spare = 0
         self.queue[0] = seed
         return self.spread_on(1)
 
@@ -100,7 +105,9 @@ cdef class ActiveSet(Landscape):
         cdef int32_t source, target
         cdef bint rests_on_it
         cdef double potential, loss = 0
-        self.is_seed[seed], self.is_unchanged, self.num_lost = False, False, 0
+        self.is_seed[seed] = False
+        self.is_unchanged = False
+        self.num_lost = 0
         node.missing += node.need
         node.spare -= node.need
         if node.spare >= 0:
@@ -161,7 +168,9 @@ cdef class ActiveSet(Landscape):
                 potential += last_step(node)
                 self.queue[size] = target
                 size += node.missing == 0
-        self.queued, self.last_gain, self.tried_potential = head, gain, potential
+        self.queued = head
+        self.last_gain = gain
+        self.tried_potential = potential
         self.work += work
         return self.queue[head] if head < size else -1
 
@@ -200,7 +209,8 @@ cdef class ActiveSet(Landscape):
             self.nodes[i].spare = -self.nodes[i].need
             self.is_seed[i] = False
         self.spread = self.potential = 0
-        self.clock, self.is_unchanged = 0, False
+        self.clock = 0
+        self.is_unchanged = False
 
     def add(self, Py_ssize_t node):
         self.last_gain = 0

@@ -59,12 +59,16 @@ cdef class Annealer:
         self, Landscape landscape, arcs, lottery, budget, costs, max_cost, double ceiling, start, seed
     ):
         count = len(arcs[0]) - 1
-        self.landscape, self.lottery = landscape, lottery
+        self.landscape = landscape
+        self.lottery = lottery
         self.offsets, self.targets, self.in_offsets, self.in_sources = arcs
         self.has_costs = costs is not None
         self.costs = costs if self.has_costs else np.zeros(count, np.int64)
-        self.budget, self.max_cost = budget, max_cost
-        self.floor, self.ceiling, self.best_spread = landscape.spread, ceiling, -INFINITY
+        self.budget = budget
+        self.max_cost = max_cost
+        self.floor = landscape.spread
+        self.ceiling = ceiling
+        self.best_spread = -INFINITY
         self.state = open_stream(seed, 0)
         closed = np.ones(count, np.uint8)
         closed[lottery] = False
@@ -73,7 +77,8 @@ cdef class Annealer:
         self.seeds, self.places, self.changed = np.zeros((3, count), np.int32)
         self.taken_out, self.put_in = np.zeros((2, MOST_CHANGES), np.int32)
         self.shortlist = np.full(SHORTLIST, lottery[0], np.int32)
-        self.tried_at, self.worth = np.zeros(count, np.int64), np.zeros(count)
+        self.tried_at = np.zeros(count, np.int64)
+        self.worth = np.zeros(count)
         for node in start:
             self.put(node)
         self.keep_if_best()
@@ -103,7 +108,8 @@ cdef class Annealer:
             self.best_spread = self.landscape.spread
             for i in range(self.num_changed):
                 node = self.changed[i]
-                self.is_best[node], self.is_changed[node] = self.is_closed[node], False
+                self.is_best[node] = self.is_closed[node]
+                self.is_changed[node] = False
             self.num_changed = 0
         return 0
 
@@ -199,7 +205,9 @@ cdef class Annealer:
                 self.shortlist[place] = node
             merit = self.worth[node] if by_cost else gain
             if merit > best_merit:
-                best, best_merit, self.found_gain = node, merit, gain
+                best = node
+                best_merit = merit
+                self.found_gain = gain
             tried += 1
             if tried >= TRIALS and self.landscape.work >= until:
                 break

@@ -40,17 +40,25 @@ cdef class Update:
         self, offsets, neighbours, probabilities, attention, slope,
         owner_logits, neighbour_logits, own, values, state, mix,
     ):
-        self.offsets, self.neighbours, self.probabilities = offsets, neighbours, probabilities
-        self.attention, self.slope = attention, slope
-        self.owner_logits, self.neighbour_logits = owner_logits, neighbour_logits
-        self.own, self.values, self.state, self.mix = own, values, state, mix
+        self.offsets = offsets
+        self.neighbours = neighbours
+        self.probabilities = probabilities
+        self.attention = attention
+        self.slope = slope
+        self.owner_logits = owner_logits
+        self.neighbour_logits = neighbour_logits
+        self.own = own
+        self.values = values
+        self.state = state
+        self.mix = mix
 
     def forward(self, float[:, ::1] totals):
         cdef Py_ssize_t node, arc, i, width = totals.shape[1]
         cdef float logit, highest, total, weight
         with nogil:
             for node in range(totals.shape[0]):
-                highest, total = -INFINITY, 0
+                highest = -INFINITY
+                total = 0
                 for arc in range(self.offsets[node], self.offsets[node + 1]):
                     logit = self.owner_logits[node] + self.neighbour_logits[self.neighbours[arc]]
                     self.attention[arc] = max(logit, self.slope * logit)

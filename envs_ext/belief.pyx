@@ -83,16 +83,28 @@ cdef class Beliefs:
     ):
         cdef Py_ssize_t node, arc, back, size = offsets.shape[0] - 1
         cdef Arc* link
-        self.offsets, self.in_offsets, self.in_sources = offsets, in_offsets, in_sources
-        self.num_nodes, self.threshold, self.waves, self.tolerance = size, threshold, waves, tolerance
-        self.arcs, self.onward = np.empty(targets.shape[0], ARC), np.zeros(targets.shape[0], REACH)
+        self.offsets = offsets
+        self.in_offsets = in_offsets
+        self.in_sources = in_sources
+        self.num_nodes = size
+        self.threshold = threshold
+        self.waves = waves
+        self.tolerance = tolerance
+        self.arcs = np.empty(targets.shape[0], ARC)
+        self.onward = np.zeros(targets.shape[0], REACH)
         self.own_reach = np.zeros(size, REACH)
-        self.free, self.free_sent, self.gain = np.ones(size), np.ones(size), np.ones(size)
-        self.worth_sent, self.total_reach = np.ones(size, np.float32), np.ones(size, np.float32)
-        self.is_seed, self.must_send = np.zeros(size, np.uint8), np.zeros(size, np.uint8)
-        self.in_probabilities, self.slack = in_probabilities, np.zeros(size, np.float32)
+        self.free = np.ones(size)
+        self.free_sent = np.ones(size)
+        self.gain = np.ones(size)
+        self.worth_sent = np.ones(size, np.float32)
+        self.total_reach = np.ones(size, np.float32)
+        self.is_seed = np.zeros(size, np.uint8)
+        self.must_send = np.zeros(size, np.uint8)
+        self.in_probabilities = in_probabilities
+        self.slack = np.zeros(size, np.float32)
         self.steps = np.empty(np.diff(offsets).max(), np.float32)
-        self.must_score, self.wave = np.ones(size, np.uint8), np.empty(size, np.int32)
+        self.must_score = np.ones(size, np.uint8)
+        self.wave = np.empty(size, np.int32)
         with nogil:
             for node in range(size):
                 self.own_reach[node].hops[0] = 1
@@ -125,14 +137,17 @@ cdef class Beliefs:
         if not 0 <= seed < self.num_nodes:
             raise IndexError(f"node {seed} is not among the {self.num_nodes} nodes")
         self.is_seed[seed] = self.must_send[seed] = 1
-        self.free[seed], self.gain[seed] = 0, -1
+        self.free[seed] = 0
+        self.gain[seed] = -1
         for _wave in range(self.waves):
             PyErr_CheckSignals()
             with nogil:
-                size, node = 0, next_flag(self.must_send, 0)
+                size = 0
+                node = next_flag(self.must_send, 0)
                 while node >= 0:
                     self.wave[size] = <int32_t>node
-                    size, node = size + 1, next_flag(self.must_send, node + 1)
+                    size = size + 1
+                    node = next_flag(self.must_send, node + 1)
                 for i in range(size):
                     self.send(self.wave[i])
             if not size:
@@ -150,7 +165,8 @@ cdef class Beliefs:
         # A node is rescored only when its inputs have moved by the tolerance, so check the leader once more.
         while (node := gains.argmax()) != last and not self.is_seed[node]:
             self.score(node)
-            gains[node], last = self.gain[node], node
+            gains[node] = self.gain[node]
+            last = node
         return node
 
     def rescore(self, const int64_t[::1] nodes):
@@ -194,7 +210,8 @@ cdef class Beliefs:
             else:
                 free *= <double>failure / link.failure
             free = free if free > NEGLIGIBLE and not self.is_seed[link.target] else 0
-            self.free[link.target], link.failure = free, failure
+            self.free[link.target] = free
+            link.failure = failure
             self.must_send[link.target] |= self.free_sent[link.target] - free > self.tolerance * SMALL
             if link.reverse >= 0:
                 self.arcs[link.reverse].back_failure = failure
@@ -246,7 +263,8 @@ cdef class Beliefs:
         for hop in range(1, WIDTH):
             total.hops[hop] = further.hops[hop - 1] if further.hops[hop - 1] > NEGLIGIBLE else 0
             overall += total.hops[hop]
-        self.own_reach[node], self.total_reach[node] = total, 1 + overall
+        self.own_reach[node] = total
+        self.total_reach[node] = 1 + overall
         for arc in range(self.offsets[node], self.offsets[node + 1]):
             link = &self.arcs[arc]
             if link.reverse >= 0:

@@ -81,7 +81,9 @@ cdef class Splitter:
         if text[end] != 0:
             after = self.skip_padding(end + 1)
             if text[after] == c"\n" or text[after] == self.separator or (self.by_blanks and after > end + 1):
-                cell.begin, cell.end, cell.quoted = at + 1, end, True
+                cell.begin = at + 1
+                cell.end = end
+                cell.quoted = True
                 return after
         cell.unclosed = spans_lines
         return at
@@ -146,7 +148,10 @@ cdef class Splitter:
             if first[0] == c"%" or (first[0] == c"#" and (not hashtags or first[1] in b" \t\n#")):
                 at = self.line_end(at) + 1
                 continue
-            start, width, used, cell.last = at, 0, 0, False
+            start = at
+            width = 0
+            used = 0
+            cell.last = False
             while not cell.last:
                 self.scan(at, width, &cell)
                 at = cell.following
@@ -156,7 +161,9 @@ cdef class Splitter:
                 if cell.unclosed and unclosed < 0:
                     unclosed = start
             if used:
-                starts[count], widths[count], filled[count] = start, width, used
+                starts[count] = start
+                widths[count] = width
+                filled[count] = used
                 count += 1
                 if count & SIGNAL_MASK == 0:
                     PyErr_CheckSignals()
@@ -259,13 +266,16 @@ def number_ids(const int64_t[::1] ids):
         if table[slot, 1] == 0:
             distinct[count] = ids[i]
             count += 1
-            table[slot, 0], table[slot, 1] = ids[i], count
+            table[slot, 0] = ids[i]
+            table[slot, 1] = count
         codes[i] = <int32_t>(table[slot, 1] - 1)
         if 3 * count > 2 * table.shape[0]:
             bits += 1
-            old, table = table, np.zeros((2 * table.shape[0], 2), np.int64)
+            old = table
+            table = np.zeros((2 * table.shape[0], 2), np.int64)
             for row in range(old.shape[0]):
                 if old[row, 1] != 0:
                     slot = slot_of(table, bits, old[row, 0])
-                    table[slot, 0], table[slot, 1] = old[row, 0], old[row, 1]
+                    table[slot, 0] = old[row, 0]
+                    table[slot, 1] = old[row, 1]
     return arrays[0], arrays[1][:count]

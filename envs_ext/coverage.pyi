@@ -3,10 +3,10 @@ import numpy as np
 def count_entries(entries: np.ndarray, counts: np.ndarray) -> None:
     """Add each node's number of entries to the int64 ``counts``."""
 
-def place_rows(counts: np.ndarray) -> np.ndarray:
+def counts_to_cursors(counts: np.ndarray) -> np.ndarray:
     """Turn counts of shape (parts, nodes) into write cursors, in place; return the rows' int64 offsets."""
 
-def file_entries(
+def fill_index(
     entries: np.ndarray, ends: np.ndarray, first_batch: int, cursors: np.ndarray, sets: np.ndarray
 ) -> None:
     """Write each entry's set id into ``sets`` at its node's cursor."""

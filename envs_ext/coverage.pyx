@@ -19,7 +19,7 @@ def count_entries(const uint32_t[::1] entries, int64_t[::1] counts):
             counts[entries[i] >> LANE_BITS] += 1
 
 
-def place_rows(int64_t[:, ::1] counts):
+def counts_to_cursors(int64_t[:, ::1] counts):
     cdef Py_ssize_t node, part
     cdef int64_t count, total = 0
     offsets_array = np.empty(counts.shape[1] + 1, np.int64)
@@ -35,7 +35,7 @@ def place_rows(int64_t[:, ::1] counts):
     return offsets_array
 
 
-def file_entries(
+def fill_index(
     const uint32_t[::1] entries,
     const int64_t[::1] ends,
     int64_t first_batch,
@@ -83,7 +83,8 @@ cdef int sift_down(int64_t[::1] heap, Py_ssize_t size, Py_ssize_t at, int64_t ke
         if heap[child] <= key:
             break
         heap[at] = heap[child]
-        at, child = child, 2 * child + 1
+        at = child
+        child = 2 * child + 1
     heap[at] = key
     return 0
 
@@ -105,7 +106,8 @@ cdef class Coverage:
     cdef Py_ssize_t num_nodes
 
     def __init__(self, offsets, sets, Py_ssize_t num_ids):
-        self.offsets, self.sets = offsets, sets
+        self.offsets = offsets
+        self.sets = sets
         self.num_nodes = len(offsets) - 1
         self.open_sets = np.ones(max(num_ids, 1), np.uint8)
 
@@ -116,7 +118,8 @@ cdef class Coverage:
         return Coverage, self.index(), (np.asarray(self.open_sets), self.covered)
 
     def __setstate__(self, state):
-        self.open_sets, self.covered = np.array(state[0]), state[1]
+        self.open_sets = np.array(state[0])
+        self.covered = state[1]
 
     cdef int64_t count_open(self, Py_ssize_t node) except -1 nogil:
         cdef int64_t i, total = 0
@@ -193,7 +196,8 @@ cdef class Coverage:
             PyErr_CheckSignals()
             with nogil:
                 if bound and (step % stride == 0 or step == budget):
-                    total, top = self.covered, 0
+                    total = self.covered
+                    top = 0
                     while top < min(budget, size) and total < upper:
                         best[top] = self.pop_best(heap, size - top, scored_at, <int32_t>step)
                         total += best[top] >> 32

@@ -24,13 +24,17 @@ cdef class Dual:
     def __init__(self, offsets, sets, Py_ssize_t num_ids, const int64_t[::1] seeds):
         cdef Py_ssize_t i
         cdef int32_t own
-        self.offsets, self.sets = offsets, sets
-        self.weights, self.moving = np.ones(num_ids, np.float32), np.empty(num_ids + 1, np.int32)
-        self.directions, self.covers = np.zeros(num_ids + 1, np.float32), np.full(num_ids, -1, np.float32)
+        self.offsets = offsets
+        self.sets = sets
+        self.weights = np.ones(num_ids, np.float32)
+        self.moving = np.empty(num_ids + 1, np.int32)
+        self.directions = np.zeros(num_ids + 1, np.float32)
+        self.covers = np.full(num_ids, -1, np.float32)
         self.cover(seeds, np.ones(seeds.shape[0]))
         for i in range(self.num_moving):
             own = self.moving[i]
-            self.weights[own], self.covers[own] = 0.5 if self.covers[own] == 1 else 0, 0
+            self.weights[own] = 0.5 if self.covers[own] == 1 else 0
+            self.covers[own] = 0
             self.conceded += 1 - self.weights[own]
 
     def scores(self, const int64_t[::1] nodes):
@@ -55,9 +59,11 @@ cdef class Dual:
         with nogil:
             for i in range(self.num_moving):
                 own = self.moving[i]
-                slope, weight = self.covers[own] - 1 + MOMENTUM * self.directions[i], self.weights[own]
+                slope = self.covers[own] - 1 + MOMENTUM * self.directions[i]
+                weight = self.weights[own]
                 slope *= ((slope > 0) & (weight > 0)) | ((slope < 0) & (weight < 1))
-                self.directions[i], self.covers[own] = slope, 0
+                self.directions[i] = slope
+                self.covers[own] = 0
                 norm += slope * slope
             length = descent / norm if norm > 1e-12 else 0
             for i in range(self.num_moving):

@@ -20,9 +20,14 @@ cdef class Episodes:
         arrays = seeds, seed_mask, action_mask, steps_shown, steps_left, choices, spreads
         if {len(array) for array in arrays} != {len(objectives)} or seed_mask.shape != action_mask.shape:
             raise ValueError("each array needs one row for each episode")
-        self.objectives, self.seeds, self.spreads = objectives, seeds, spreads
-        self.seed_mask, self.action_mask = seed_mask, action_mask
-        self.steps_shown, self.steps_left, self.choices = steps_shown, steps_left, choices
+        self.objectives = objectives
+        self.seeds = seeds
+        self.spreads = spreads
+        self.seed_mask = seed_mask
+        self.action_mask = action_mask
+        self.steps_shown = steps_shown
+        self.steps_left = steps_left
+        self.choices = choices
 
     def restart(self, const int64_t[::1] rows):
         cdef Py_ssize_t i, row
@@ -44,7 +49,8 @@ cdef class Episodes:
         for row in range(count):
             if not resting[row] and not 0 <= actions[row] < self.action_mask.shape[1]:
                 raise IndexError(f"the action {actions[row]} is no node")
-        rewards_array, invalid_array = np.zeros(count), np.zeros(count, np.uint8)
+        rewards_array = np.zeros(count)
+        invalid_array = np.zeros(count, np.uint8)
         cdef double[::1] rewards = rewards_array
         cdef uint8_t[::1] invalid = invalid_array
         for row in range(count):
@@ -68,7 +74,8 @@ cdef class Episodes:
         else:
             gain = objective.add(node)
             self.spreads[row] = objective.spread
-        self.seed_mask[row, node], self.action_mask[row, node] = 1, 0
+        self.seed_mask[row, node] = 1
+        self.action_mask[row, node] = 0
         self.choices[row] -= 1
         self.seeds[row] = self.seeds[row] + (node,)
         return gain

@@ -44,7 +44,8 @@ cdef class Covering(Landscape):
     cdef int32_t[::1] seeds_in
 
     def __init__(self, offsets, sets, Py_ssize_t num_ids):
-        self.offsets, self.sets = offsets, sets
+        self.offsets = offsets
+        self.sets = sets
         self.seeds_in = np.zeros(num_ids, np.int32)
 
     cdef int64_t shift(self, int32_t node, int32_t step) except -1 nogil:
@@ -76,7 +77,9 @@ cdef class Scored(Landscape):
     cdef int64_t work_each
 
     def __init__(self, spread_of, int64_t work_each):
-        self.spread_of, self.work_each, self.seeds = spread_of, work_each, set()
+        self.spread_of = spread_of
+        self.work_each = work_each
+        self.seeds = set()
         self.spread = spread_of([])
 
     cdef double measure(self, set seeds) except? -1:

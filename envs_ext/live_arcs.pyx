@@ -34,7 +34,8 @@ cdef int fill_alias(
             stack[large] = <int32_t>i
     while small > 0 and large < count:
         small -= 1
-        taker, giver = stack[small], stack[large]
+        taker = stack[small]
+        giver = stack[large]
         slots[first + taker].threshold = <uint32_t>(mass[taker] * TWO_32)
         slots[first + taker].choices[1] = slots[first + giver].choices[0]
         mass[giver] = max(mass[giver] - (1 - mass[taker]), 0)
@@ -131,7 +132,8 @@ cdef int fill_unequal(
         for node in range(arcs.num_nodes):
             row = &arcs.rows[node]
             row.first, row.extra = <uint32_t>used, <uint32_t>sure
-            count, rate = 0, 0
+            count = 0
+            rate = 0
             for arc in range(offsets[node], offsets[node + 1]):
                 if probabilities[arc] > SURE and not pick_one:
                     arcs.sure[sure] = arcs.neighbours[arc]

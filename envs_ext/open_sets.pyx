@@ -48,7 +48,9 @@ def bit_rows(const int64_t[::1] offsets, const int32_t[::1] sets, Py_ssize_t num
 @cython.final
 cdef class OpenSets:
     def __init__(self, index, double worth, int64_t settled=0):
-        self.arguments, self.worth, self.settled = (index, worth, settled), worth, settled
+        self.arguments = (index, worth, settled)
+        self.worth = worth
+        self.settled = settled
         self.has_rows = not isinstance(index, tuple)
         if self.has_rows:
             self.rows = index
@@ -56,7 +58,8 @@ cdef class OpenSets:
             self.size_in_bytes = index.nbytes
         else:
             self.offsets, self.sets, num_ids = index
-            self.num_nodes, words = self.offsets.shape[0] - 1, (num_ids + 63) // 64
+            self.num_nodes = self.offsets.shape[0] - 1
+            words = (num_ids + 63) // 64
             self.size_in_bytes = index[0].nbytes + index[1].nbytes
         if words < 1:
             raise ValueError("the index needs at least one set")
@@ -67,7 +70,8 @@ cdef class OpenSets:
         return OpenSets, self.arguments, (np.asarray(self.bits), self.covered)
 
     def __setstate__(self, state):
-        self.bits, self.covered = np.array(state[0]), state[1]
+        self.bits = np.array(state[0])
+        self.covered = state[1]
 
     def sibling(self):
         return OpenSets(*self.arguments)

@@ -24,7 +24,9 @@ class _Pieces:
     """Hands out consecutive ranges, sized by how long the last one took."""
 
     def __init__(self, count: int, size: int, threads: int) -> None:
-        self.count, self.size, self.threads = count, size, threads
+        self.count = count
+        self.size = size
+        self.threads = threads
         self.next = 0
         self.stopped = False
         self.seconds_left = 0.0
@@ -47,7 +49,7 @@ class _Pieces:
         return True
 
 
-def run_pieces(count: int, make_worker: Callable[[], Worker], threads: int, first_size: int = 1) -> None:
+def run_in_chunks(count: int, make_worker: Callable[[], Worker], threads: int, first_size: int = 1) -> None:
     """Cover the items 0 to ``count``. Each thread makes one worker; short jobs start no thread.
 
     After an early stop, the items done are a prefix.

@@ -25,8 +25,12 @@ cdef class Swaps:
 
     def __init__(self, offsets, sets, Py_ssize_t num_ids, seeds, costs, double money):
         cdef int32_t place
-        self.offsets, self.sets, self.costs, self.money = offsets, sets, costs, money
-        self.covers, self.members = np.zeros(num_ids, COVER), np.array(seeds, np.int64)
+        self.offsets = offsets
+        self.sets = sets
+        self.costs = costs
+        self.money = money
+        self.covers = np.zeros(num_ids, COVER)
+        self.members = np.array(seeds, np.int64)
         self.losses, self.shared = np.zeros((2, len(seeds)), np.int64)
         for place in range(<int32_t>len(seeds)):
             self.enter(place)
@@ -47,7 +51,8 @@ cdef class Swaps:
         cdef int32_t place, best = -1
         cdef Cover cover
         for place in range(<int32_t>self.members.shape[0]):
-            least_loss, self.shared[place] = min(least_loss, self.losses[place]), 0
+            least_loss = min(least_loss, self.losses[place])
+            self.shared[place] = 0
         self.work += 2 * self.members.shape[0]
         if self.offsets[node + 1] - self.offsets[node] <= least_loss:
             return 0
@@ -59,7 +64,8 @@ cdef class Swaps:
         for place in range(<int32_t>self.members.shape[0]):
             change = gain + self.shared[place] - self.losses[place]
             if change > best_change and self.extra_cost(node, place) <= self.money:
-                best, best_change = place, change
+                best = place
+                best_change = change
         if best < 0:
             return 0
         self.money -= self.extra_cost(node, best)

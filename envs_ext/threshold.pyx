@@ -130,12 +130,16 @@ cdef class Contagion(ActiveSet):
                 if self.wants_pushes:
                     self.pushes[node] = push
             elif (marked := self.measure(node, self.clock, gain, push)) >= 0:
-                self.marks[node], self.leaders[node] = self.clock, self.leaders[marked]
+                self.marks[node] = self.clock
+                self.leaders[node] = self.leaders[marked]
                 self.links[node] = self.followers[self.leaders[node]]
                 self.followers[self.leaders[node]] = node
             elif self.queued - bottom >= large:
-                self.marks[node], self.leaders[node], self.followers[node] = self.clock, node, -1
-                self.links[node], leaders = leaders, node
+                self.marks[node] = self.clock
+                self.leaders[node] = node
+                self.followers[node] = -1
+                self.links[node] = leaders
+                leaders = node
             node = following
         while leaders >= 0 and self.work < until:
             if self.followers[leaders] >= 0:
@@ -144,7 +148,8 @@ cdef class Contagion(ActiveSet):
                 try:
                     self.measure_all(self.followers[leaders], leaders, 2 * large, until)
                 finally:
-                    self.bottom, self.queued = bottom, top
+                    self.bottom = bottom
+                    self.queued = top
                     self.take_back()
             leaders = self.links[leaders]
         return 0
@@ -153,18 +158,22 @@ cdef class Contagion(ActiveSet):
         cdef Py_ssize_t i
         cdef int32_t first = -1
         if not self.is_unchanged:
-            self.known_gains, self.marks = np.zeros(self.num_nodes), np.zeros(self.num_nodes, np.int64)
+            self.known_gains = np.zeros(self.num_nodes)
+            self.marks = np.zeros(self.num_nodes, np.int64)
             self.peak, self.links, self.leaders, self.followers = np.zeros((4, self.num_nodes), np.int32)
             self.is_stale, self.is_traced = np.zeros((2, self.num_nodes), np.uint8)
-            self.stale, self.num_stale = np.arange(self.num_nodes, dtype=np.int32), self.num_nodes
+            self.stale = np.arange(self.num_nodes, dtype=np.int32)
+            self.num_stale = self.num_nodes
         nodes = np.array(self.stale[:self.num_stale])
         self.is_unchanged = False
         with nogil:
             for i in range(self.num_stale - 1, -1, -1):
                 self.is_stale[self.stale[i]] = False
-                self.links[self.stale[i]], first = first, self.stale[i]
+                self.links[self.stale[i]] = first
+                first = self.stale[i]
             self.measure_all(first, -1, LARGE_CASCADE, until)
-        self.is_unchanged, self.num_stale = self.work < until, 0
+        self.is_unchanged = self.work < until
+        self.num_stale = 0
         return nodes, np.asarray(self.known_gains)[nodes]
 
     def gains(self):
@@ -172,7 +181,9 @@ cdef class Contagion(ActiveSet):
         return np.array(self.known_gains)
 
     def gains_and_pushes(self):
-        self.pushes, self.wants_pushes, self.is_unchanged = np.zeros(self.num_nodes), True, False
+        self.pushes = np.zeros(self.num_nodes)
+        self.wants_pushes = True
+        self.is_unchanged = False
         try:
             return self.gains(), np.asarray(self.pushes)
         finally:

@@ -19,7 +19,8 @@ def shuffled_acyclic_arcs(Py_ssize_t count, double chance, uint64_t seed):
     for tail in range(count):
         rank = draw_at(ranks, tail)
         for head in range(count):
-            ends[0, found], ends[1, found] = tail, head
+            ends[0, found] = tail
+            ends[1, found] = head
             found += (rank < draw_at(ranks, head)) & (uniform(&state) < chance)
     return ends_array[0, :found], ends_array[1, :found]
 
@@ -79,11 +80,14 @@ def draw_rows(
         for column in range(rows.shape[1]):
             node = column // words_per_root
             rows[node, column] = waiting[node] = ALL
-            queue[0], head, tail = node, 0, 1
+            queue[0] = node
+            head = 0
+            tail = 1
             while head < tail:
                 node = queue[head & (ring - 1)]
                 head += 1
-                lanes, waiting[node] = waiting[node], 0
+                lanes = waiting[node]
+                waiting[node] = 0
                 for arc in range(offsets[node], offsets[node + 1]):
                     source = sources[arc]
                     live = flip(lanes, chances[arc], &state)

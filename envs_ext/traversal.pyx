@@ -55,8 +55,11 @@ cdef class Traversal:
             raise ValueError(f"the graph needs between 1 and {MAX_NODES} nodes")
         if not 0 <= root_stride <= arcs.num_nodes or (stops is not None and len(stops) != arcs.num_nodes):
             raise ValueError("the stride or the stops do not fit the graph")
-        self.arcs, self.roots, self.root_stride = arcs, roots, root_stride
-        self.stops, self.has_stops = stops, stops is not None
+        self.arcs = arcs
+        self.roots = roots
+        self.root_stride = root_stride
+        self.stops = stops
+        self.has_stops = stops is not None
         self.visited = np.zeros(arcs.num_nodes, np.uint32)
         # Room for the worst case; pages that are never touched cost nothing.
         spare = min(SPARE_ENTRIES, 2048 * arcs.num_nodes)
@@ -74,7 +77,9 @@ cdef class Traversal:
         with nogil:
             while batch < batches and tail + num_nodes * LANES < self.queue.shape[0]:
                 self.state = open_stream(seed, first_batch + batch)
-                head, self.dropped, self.thrown = tail, 0, 0
+                head = tail
+                self.dropped = 0
+                self.thrown = 0
                 tail = self.plant(seed, first_batch + batch, min(<int64_t>LANES, count - batch * LANES), tail)
                 tail = self.search(head, tail)
                 for i in range(head, tail):
@@ -129,7 +134,8 @@ cdef class Traversal:
                 lanes = min(<Py_ssize_t>LANES, sizes.shape[0] - batch * LANES)
                 tail = 0
                 for i in range(seeds.shape[0]):
-                    head, node = tail, seeds[i]
+                    head = tail
+                    node = seeds[i]
                     for lane in range(<uint32_t>lanes):
                         self.queue[tail] = node << LANE_BITS | lane
                         tail += ~self.visited[node] >> lane & 1

@@ -16,7 +16,9 @@ cdef class Rows:
     cdef const double[::1] probabilities
 
     def __init__(self, offsets, neighbours, probabilities):
-        self.offsets, self.neighbours, self.probabilities = offsets, neighbours, probabilities
+        self.offsets = offsets
+        self.neighbours = neighbours
+        self.probabilities = probabilities
 
     cdef inline Py_ssize_t length(self, Py_ssize_t node) except -1 nogil:
         return self.offsets[node + 1] - self.offsets[node]

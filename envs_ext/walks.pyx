@@ -14,8 +14,12 @@ cdef class Walks:
     cdef double restart
 
     def __init__(self, offsets, targets, local, distant, hops, restart):
-        self.offsets, self.targets = offsets, targets
-        self.local, self.distant, self.hops, self.restart = local, distant, hops, restart
+        self.offsets = offsets
+        self.targets = targets
+        self.local = local
+        self.distant = distant
+        self.hops = hops
+        self.restart = restart
 
     cdef inline Py_ssize_t degree(self, Py_ssize_t node) except -1 nogil:
         return self.offsets[node + 1] - self.offsets[node]

@@ -23,8 +23,11 @@ cdef class Worlds:
     cdef uint8_t[::1] active
 
     def __init__(self, offsets, targets, keys, starts, widths):
-        self.offsets, self.targets, self.keys = offsets, targets, keys
-        self.starts, self.widths = starts, widths
+        self.offsets = offsets
+        self.targets = targets
+        self.keys = keys
+        self.starts = starts
+        self.widths = widths
         self.queue = np.empty(len(offsets), np.int32)
         self.active = np.zeros(len(offsets) - 1, np.uint8)
 
@@ -73,7 +76,8 @@ cdef class Worlds:
         cdef int64_t gain
         with nogil:
             for run in range(sizes.shape[0]):
-                world, tail = open_stream(seed, first_batch * LANES + run), 0
+                world = open_stream(seed, first_batch * LANES + run)
+                tail = 0
                 for i in range(seeds.shape[0]):
                     head = tail
                     tail = self.flood(world, seeds[i], tail)

@@ -7,8 +7,11 @@ import agents
 import im_gym
 from im_gym.drawing import save_picture
 
-GRAPH, BUDGET, RUNS = "les-miserables", 5, 100_000
-SUITE, SHARE = "medium-v1", "5%"
+GRAPH = "les-miserables"
+BUDGET = 5
+RUNS = 100_000
+SUITE = "medium-v1"
+SHARE = "5%"
 PICTURE = Path("results", "demo", "seeds.png")
 
 

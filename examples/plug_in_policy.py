@@ -12,8 +12,10 @@ import agents
 
 def fresh_followers(observation: dict[str, np.ndarray]) -> int:
     """The legal node with the most expected followers that no seed has yet."""
-    source, target = observation["edge_source"], observation["edge_target"]
-    probability, is_seed = observation["edge_probability"], observation["seed_mask"]
+    source = observation["edge_source"]
+    target = observation["edge_target"]
+    probability = observation["edge_probability"]
+    is_seed = observation["seed_mask"]
     taken = is_seed + np.bincount(target, probability * is_seed[source], len(is_seed))
     scores = np.bincount(source, probability * np.maximum(1 - taken[target], 0), len(is_seed))
     return int(np.where(observation["action_mask"], scores, -1).argmax())

@@ -17,7 +17,8 @@ class SIR(im_gym.Diffusion):
     uses_probabilities = False
 
     def __init__(self, beta: float = 0.1, gamma: float = 0.5) -> None:
-        self.beta, self.gamma = beta, gamma
+        self.beta = beta
+        self.gamma = gamma
 
     def simulate(self, graph: im_gym.Graph, seeds: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         # NDlib draws from NumPy's global generator, which this seeds.

@@ -13,8 +13,12 @@ import torch
 from torch import Tensor, nn
 
 ENV_ID = "im_gym:InfluenceMax-v0"
-NUM_ENVS, BATCH_SIZE, WIDTH = 8, 32, 16
-GAMMA, REWARD_SCALE, TARGET_EVERY = 0.9, 0.2, 25
+NUM_ENVS = 8
+BATCH_SIZE = 32
+WIDTH = 16
+GAMMA = 0.9
+REWARD_SCALE = 0.2
+TARGET_EVERY = 25
 
 Batch = dict[str, Tensor]
 
@@ -71,10 +75,12 @@ def train(steps: int) -> QNetwork:
     torch.manual_seed(0)
     envs = gym.make_vec(ENV_ID, NUM_ENVS, vectorization_mode="sync", rr_sets=2000)
     online = QNetwork()
-    target, optimizer = copy.deepcopy(online), torch.optim.Adam(online.parameters(), lr=3e-3)
+    target = copy.deepcopy(online)
+    optimizer = torch.optim.Adam(online.parameters(), lr=3e-3)
     replay: deque[tuple] = deque(maxlen=10_000)
 
-    state, restarting = as_batch(envs.reset(seed=0)[0]), np.zeros(NUM_ENVS, bool)
+    state = as_batch(envs.reset(seed=0)[0])
+    restarting = np.zeros(NUM_ENVS, bool)
     for turn in range(steps // NUM_ENVS):
         explore = torch.rand(NUM_ENVS, 1) < max(0.05, 1 - 2 * turn * NUM_ENVS / steps)
         with torch.no_grad():
@@ -88,7 +94,8 @@ def train(steps: int) -> QNetwork:
                 {key: value[env] for key, value in batch.items()} for batch in (state, next_state)
             )
             replay.append((before, actions[env], float(rewards[env]), after, bool(terminated[env])))
-        state, restarting = next_state, terminated
+        state = next_state
+        restarting = terminated
 
         if len(replay) >= BATCH_SIZE:
             optimizer.zero_grad()

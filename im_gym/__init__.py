@@ -3,13 +3,15 @@
 import gymnasium
 
 from im_gym import generators, wrappers
-from im_gym.certificate import Certificate, certify
+from im_gym._utils import moved
 from im_gym.diffusion import Diffusion, Threshold
 from im_gym.envs import AdaptiveInfluenceMaxEnv, InfluenceMaxEnv, InfluenceMaxVectorEnv
 from im_gym.errors import ImGymError, ImGymWarning, InputError, MemoryLimitError
+from im_gym.estimators.certificate import Certificate, certify
+from im_gym.estimators.spread import SpreadEstimate, activation_chances, estimate_spread
 from im_gym.graph import Graph
-from im_gym.loading import Limits, load_graph
-from im_gym.spread import SpreadEstimate, activation_chances, estimate_spread
+from im_gym.problem import Problem
+from im_gym.readers.loading import Limits, load_graph
 
 __version__ = "0.1.0"
 __all__ = [
@@ -24,6 +26,7 @@ __all__ = [
     "InputError",
     "Limits",
     "MemoryLimitError",
+    "Problem",
     "SpreadEstimate",
     "Threshold",
     "activation_chances",
@@ -34,5 +37,6 @@ __all__ = [
     "wrappers",
 ]
 
+moved.install()
 gymnasium.register("InfluenceMax-v0", entry_point="im_gym.envs:InfluenceMaxEnv")
 gymnasium.register("AdaptiveInfluenceMax-v0", entry_point="im_gym.envs:AdaptiveInfluenceMaxEnv")

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
-from im_gym.checks import check_choice
+from im_gym._utils.checks import check_choice
+from im_gym._utils.files import atomic_path
 from im_gym.errors import InputError, MissingFileError
-from im_gym.files import atomic_path
 from im_gym.graph import Graph
 from im_gym.readers.building import read_graph
 from im_gym.readers.options import Meaning, Options

@@ -14,10 +14,10 @@ from typing import Any
 import numpy as np
 
 from envs_ext.tiny_graphs import shuffled_acyclic_arcs
-from im_gym.checks import check_count
+from im_gym._utils.checks import check_count
 from im_gym.errors import ImGymWarning, InputError
 from im_gym.graph import Graph, Provenance
-from im_gym.loading import load_graph
+from im_gym.readers.loading import load_graph
 
 __all__ = ["Clustered", "ErdosRenyi", "HeavyTailed", "Subgraphs"]
 
@@ -62,10 +62,12 @@ class _RandomGraphs(ABC):
     def __call__(self, rng: np.random.Generator | int | None = None) -> Graph:
         rng = np.random.default_rng(rng)
         count = int(rng.integers(*self._node_range, endpoint=True))
-        (tails, heads), limit = self._edges(count, rng), self._edge_limit(count)
+        (tails, heads) = self._edges(count, rng)
+        limit = self._edge_limit(count)
         if len(tails) > limit:
             warnings.warn(self._cut_short(len(tails), limit, count), ImGymWarning, stacklevel=2)
-            tails, heads = tails[:limit], heads[:limit]
+            tails = tails[:limit]
+            heads = heads[:limit]
         if self.reciprocity:
             both = rng.random(len(tails)) < self.reciprocity
             tails, heads = np.concatenate([tails, heads[both]]), np.concatenate([heads, tails[both]])
@@ -201,7 +203,8 @@ class Clustered(_RandomGraphs):
             size = int(sizes[np.searchsorted(chances, rng.random() * chances[-1])])
             (kind, pick), *others = rng.random((size, 2)).tolist()
             leader = places[int(pick * len(places))] if kind < 0.5 else int(pick * len(partners))
-            team, known = {leader: None}, partners[leader]
+            team = {leader: None}
+            known = partners[leader]
             for kind, pick in others:
                 if kind < self.loyalty and known:
                     team[known[int(pick * len(known))]] = None
@@ -243,7 +246,8 @@ class Subgraphs:
         return int(np.sort(degrees)[-self.max_nodes :].sum())
 
     def __call__(self, rng: np.random.Generator | int | None = None) -> Graph:
-        rng, graph = np.random.default_rng(rng), self.graph
+        rng = np.random.default_rng(rng)
+        graph = self.graph
         found: set[int] = set()
         waiting: deque[int] = deque()
         while len(found) < self.max_nodes:

@@ -36,7 +36,8 @@ class GraphObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
         gym.ObservationWrapper.__init__(self, env)
         if not isinstance(game := env.unwrapped, SeedingEnv):
             raise InputError(f"GraphObservation wraps InfluenceMax-v0, not {game}. Make that env.")
-        self._game, parts = game, game.observation_space.spaces
+        self._game = game
+        parts = game.observation_space.spaces
         offered = getattr(env.observation_space, "spaces", {})
         self._keys = ["seed_mask", "remaining_budget", *["action_mask"] * game.masks_more_than_seeds]
         self._keys += [key for key in OPTIONAL_KEYS if key in parts]
@@ -53,7 +54,8 @@ class GraphObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs):
 
     def observation(self, observation: Observation) -> spaces.GraphInstance:
         graph = self._game.graph
-        nodes, first = np.empty((graph.num_nodes, len(self.columns)), np.float32), 0
+        nodes = np.empty((graph.num_nodes, len(self.columns)), np.float32)
+        first = 0
         for key in self._keys:
             part = observation[key][: graph.num_nodes]
             part = part.reshape(len(part), -1)  # a single row stands for every node

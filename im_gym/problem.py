@@ -13,12 +13,12 @@ from typing import Any
 
 import numpy as np
 
-from im_gym.checks import check_budget
+from im_gym._utils.checks import check_budget
 from im_gym.diffusion import Diffusion, Model, resolve
 from im_gym.errors import InputError
 from im_gym.graph import Graph
-from im_gym.loading import load_graph
-from im_gym.node_numbers import node_numbers
+from im_gym.graph.node_numbers import node_numbers
+from im_gym.readers.loading import load_graph
 
 CONDITIONS = ("costs", "max_cost", "values", "exclude", "given")
 ROUNDING = 1e-12  # so that 0.1 and 0.2 fit into 0.3
@@ -89,9 +89,11 @@ class Problem:
         given: Labels = None,
     ) -> Problem:
         """All but the budget, which is 0: enough to score seeds."""
-        graph, diffusion = load_graph(graph), resolve(model)
+        graph = load_graph(graph)
+        diffusion = resolve(model)
         diffusion.check(graph)
-        excluded, present = _distinct_nodes(graph, "exclude", exclude), _distinct_nodes(graph, "given", given)
+        excluded = _distinct_nodes(graph, "exclude", exclude)
+        present = _distinct_nodes(graph, "given", given)
         if len(excluded) and len(both := np.intersect1d(excluded, present)):
             raise InputError(f"Node {graph.labels[both[0]]!r} is both given and excluded. Choose one.")
         if (costs is None) != (max_cost is None):

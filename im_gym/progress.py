@@ -19,7 +19,8 @@ def listening(listener: Callable[[str], None]) -> Iterator[None]:
         def emit(self, record: logging.LogRecord) -> None:
             listener(record.getMessage())
 
-    handler, level = Handler(), _logger.level
+    handler = Handler()
+    level = _logger.level
     _logger.addHandler(handler)
     _logger.setLevel(logging.INFO)
     try:

@@ -7,9 +7,9 @@ import numpy as np
 from gymnasium import spaces
 
 from envs_ext.belief import Beliefs
-from im_gym.belief import start_beliefs
 from im_gym.envs import AdaptiveInfluenceMaxEnv, Observation, SeedingEnv
 from im_gym.errors import InputError
+from im_gym.estimators.belief import start_beliefs
 from im_gym.graph_space import GraphObservation
 from im_gym.problem import Problem
 
@@ -47,11 +47,13 @@ class BeliefObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs)
         return vars(self) | {"_known": None}  # the beliefs come back the same from the seeds
 
     def _beliefs(self, game: SeedingEnv) -> Beliefs:
-        problem, seeds = game.problem, (*game.problem.given.tolist(), *game.seeds)
+        problem = game.problem
+        seeds = (*game.problem.given.tolist(), *game.seeds)
         if self._known and self._known[0] is problem and self._known[1] == seeds[: len(self._known[1])]:
             _, added, beliefs = self._known
         else:
-            added, beliefs = (), start_beliefs(problem.graph, problem.diffusion)
+            added = ()
+            beliefs = start_beliefs(problem.graph, problem.diffusion)
         for seed in seeds[len(added) :]:
             beliefs.add(seed)
             beliefs.best()

@@ -20,7 +20,8 @@ def live_worlds(graph, model):
     else:
         into = [[(p, (u, v)) for u, v, p in arcs if v == node] for node in range(graph.num_nodes)]
         choices = [[*own, (1 - sum(p for p, _ in own), None)] for own in into]
-    chances, matrices = [], []
+    chances = []
+    matrices = []
     for world in itertools.product(*([pair for pair in choice if pair[0] > 1e-12] for choice in choices)):
         matrix = np.eye(graph.num_nodes, dtype=bool)
         for _, arc in world:
@@ -69,7 +70,8 @@ def tiny_graph(seed, model="ic", kind="unequal", nodes=7, arcs=11):
 
 def three_hubs():
     """Hubs 0 and 1 share six followers and hub 2 has four of its own, so the best pair includes 2."""
-    shared, own = range(3, 9), range(9, 13)
+    shared = range(3, 9)
+    own = range(9, 13)
     return Graph(13, [0] * 6 + [1] * 6 + [2] * 4, [*shared, *shared, *own], 1.0)
 
 

@@ -81,7 +81,8 @@ def test_code_runs(page, tmp_path, monkeypatch, capsys):
     for name, content in FILE.findall(read(page)):
         Path(name).write_text(content, encoding="utf-8")
     for words, shown in commands_of(read(page)):
-        status, (out, err) = main(words), capsys.readouterr()
+        status = main(words)
+        (out, err) = capsys.readouterr()
         assert status == 0, err
         printed = (err + out).splitlines()
         assert [line for line in shown if not any(is_like(line, each) for each in printed)] == [], err + out

@@ -7,10 +7,10 @@ from agents.classical import annealing
 from agents.classical.greedy import plain_greedy, sampled_objective
 from agents.classical.landscapes import Terrain, is_contagion, score_work
 from agents.registry import make
-from im_gym.checks import check_count, stream_seed
+from im_gym._utils.checks import check_count, stream_seed
 from im_gym.errors import InputError
+from im_gym.estimators.rr_pool import MEMORY_LIMIT
 from im_gym.problem import Problem
-from im_gym.rr_pool import MEMORY_LIMIT
 
 MOST_WORK = 3 * 10**8
 FEWEST_SCORES, MOST_SCORES_PER_SEED = 150, 500  # of a user's model
@@ -53,7 +53,8 @@ class Anneal(Agent):
     def choose(self, task: Task) -> list[int]:
         problem = task.problem
         objective = sampled_objective(task, self.samples, self.memory_limit)
-        terrain, work = Terrain.of(problem, objective), annealing.suitable_work(problem, MOST_WORK)
+        terrain = Terrain.of(problem, objective)
+        work = annealing.suitable_work(problem, MOST_WORK)
         has_kernel = is_contagion(task.diffusion) or task.diffusion.has_rr_sets
         if self.start is not None:
             labels = self.start.solve_problem(problem, task.seed, task.threads).seeds
@@ -63,7 +64,8 @@ class Anneal(Agent):
         if has_kernel:
             schedule = annealing.DIMINISHING if task.diffusion.has_rr_sets else annealing.CONTAGION
         else:
-            schedule, each = annealing.UNKNOWN, score_work(problem, objective)
+            schedule = annealing.UNKNOWN
+            each = score_work(problem, objective)
             work = min(max(MOST_WORK, FEWEST_SCORES * each), MOST_SCORES_PER_SEED * task.budget * each)
         effort = annealing.Effort(work=work) if self.moves is None else annealing.Effort(moves=self.moves)
         seed = stream_seed(task.seed, "anneal")

@@ -58,7 +58,9 @@ class Schedule:
 
     def at(self, time: float, boldness: float) -> tuple[float, float, float]:
         """Smoothing, heat and leeway at a time from 0 to 1. Without boldness a run stays as it ends."""
-        (hot, cold), (smooth, sharp), early = self.heat, self.smoothing, boldness * (1 - time)
+        (hot, cold) = self.heat
+        (smooth, sharp) = self.smoothing
+        early = boldness * (1 - time)
         leeway = boldness**2 * self.leeway * max(1 - time * self.cycles % 1 / SHRINKING, 0)
         return sharp + (smooth - sharp) * early, cold * (hot / cold) ** early, leeway
 
@@ -107,14 +109,17 @@ def cool(
     """
     landscape = terrain.new_landscape()
     annealer = terrain.annealer(landscape, start, seed)
-    (moves, work), began, boldness = effort, landscape.work, float(schedule.is_bold)
+    (moves, work) = effort
+    began = landscape.work
+    boldness = float(schedule.is_bold)
     for stage in range(STAGES):
         if stage == PILOT_STAGES and not schedule.is_bold:
             moves_each = max(annealer.moves, 1) * STAGES / stage / max(len(annealer.best_seeds() or start), 1)
             boldness = min(max(math.log(moves_each / FEW_MOVES, MANY_MOVES / FEW_MOVES), 0), 1)
         landscape.smoothing, heat, leeway = schedule.at(stage / STAGES, boldness)
         leeway *= min(math.sqrt(FEW_SEEDS / max(len(start), 1)), 1)
-        last_move, last_work = moves * (stage + 1) // STAGES, began + work * (stage + 1) // STAGES
+        last_move = moves * (stage + 1) // STAGES
+        last_work = began + work * (stage + 1) // STAGES
         while annealer.moves < last_move and landscape.work < last_work:
             if annealer.is_perfect or not goes_on(stage / STAGES):
                 return Plan(annealer.best_spread, annealer.best_seeds(), annealer.moves)

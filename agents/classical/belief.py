@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from agents.base import BARRED_NODES, Agent, Task
-from im_gym.belief import start_beliefs
+from im_gym.estimators.belief import start_beliefs
 
 
 class BeliefGreedy(Agent):
@@ -14,7 +14,8 @@ class BeliefGreedy(Agent):
     honours = BARRED_NODES
 
     def choose(self, task: Task) -> Iterable[int]:
-        problem, beliefs = task.problem, start_beliefs(task.graph, task.model)
+        problem = task.problem
+        beliefs = start_beliefs(task.graph, task.model)
         eligible = problem.eligible if len(problem.excluded) else None
         for node in problem.given.tolist():
             beliefs.add(node)

@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 
 from agents.base import CONDITIONS, Agent, Task
-from im_gym.checks import check_count, stream_seed
-from im_gym.lazy_greedy import greedy_seeds, lazy_greedy
-from im_gym.objectives import simulated_objective
-from im_gym.rr_pool import MEMORY_LIMIT
+from im_gym._utils.checks import check_count, stream_seed
+from im_gym.estimators.lazy_greedy import greedy_seeds, lazy_greedy
+from im_gym.estimators.objectives import simulated_objective
+from im_gym.estimators.rr_pool import MEMORY_LIMIT
 
 
 class CELF(Agent):
@@ -23,7 +23,8 @@ class CELF(Agent):
         self.memory_limit = check_count("memory_limit, in bytes,", memory_limit)
 
     def choose(self, task: Task) -> Iterable[int]:
-        problem, stream = task.problem, stream_seed(task.seed, "celf")
+        problem = task.problem
+        stream = stream_seed(task.seed, "celf")
         worlds = simulated_objective(problem, self.worlds, stream, task.threads, self.memory_limit)
         guarantee = "none, as laziness assumes that gains only fall"
         if task.diffusion.has_diminishing_gains:

@@ -9,14 +9,14 @@ import numpy as np
 
 from agents.base import CONDITIONS, Agent, Task
 from im_gym import progress
-from im_gym.checks import check_count, stream_seed
+from im_gym._utils.checks import check_count, stream_seed
 from im_gym.diffusion import Objective
 from im_gym.diffusion.threshold import ThresholdObjective
 from im_gym.errors import InputError
-from im_gym.lazy_greedy import greedy_seeds, price_lists
-from im_gym.objectives import CoverageObjective, problem_pool, simulated_objective
+from im_gym.estimators.lazy_greedy import greedy_cost_variants, greedy_seeds
+from im_gym.estimators.objectives import CoverageObjective, problem_pool, simulated_objective
+from im_gym.estimators.rr_pool import MEMORY_LIMIT
 from im_gym.problem import Problem
-from im_gym.rr_pool import MEMORY_LIMIT
 
 RR_SETS = 1_000_000
 UNLIMITED = 2**61
@@ -41,7 +41,8 @@ class Greedy(Agent):
 
 def sampled_objective(task: Task, samples: int | None, memory_limit: int) -> Objective:
     """The objective that ``greedy`` and ``anneal`` climb. Its size goes into the task's details."""
-    problem, stream = task.problem, stream_seed(task.seed, "greedy")
+    problem = task.problem
+    stream = stream_seed(task.seed, "greedy")
     if samples is not None and not task.diffusion.is_random:
         raise InputError(f"The model {task.diffusion.name!r} is scored exactly. Leave samples out.")
     if not task.diffusion.has_rr_sets:
@@ -69,7 +70,7 @@ def plain_greedy(objective: Objective, problem: Problem, work: int = UNLIMITED) 
         return greedy_seeds(objective, problem)
     if problem.costs is None:
         return _climb(objective, problem, None, work)
-    lists = price_lists(problem)
+    lists = greedy_cost_variants(problem)
     plans = []
     for prices in lists:
         steps = [(node, objective.spread) for node in _climb(objective, problem, prices, work // len(lists))]
@@ -83,7 +84,8 @@ def _climb(objective: Objective, problem: Problem, prices: np.ndarray | None, wo
     objective.reset()
     contagion = objective.contagion if isinstance(objective, ThresholdObjective) else None
     until = contagion.work + work if contagion else 0
-    is_open, money = problem.eligible.copy(), problem.cost_limit
+    is_open = problem.eligible.copy()
+    money = problem.cost_limit
     merits = _Leaderboard(np.argsort(-np.diff(problem.graph.out_offsets), kind="stable"))
     for step in range(problem.budget):
         if contagion:
@@ -115,7 +117,8 @@ class _Leaderboard:
     """The node of largest merit, where few merits change at a time. The first in ``order`` wins a tie."""
 
     def __init__(self, order: np.ndarray) -> None:
-        self._order, self._places = order, np.argsort(order)
+        self._order = order
+        self._places = np.argsort(order)
         self._width = math.isqrt(len(order)) // 8 + 1
         self._rows = np.full((-(-len(order) // self._width), self._width), -math.inf)
         self._tops = self._rows.max(axis=1)

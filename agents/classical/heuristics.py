@@ -6,10 +6,10 @@ from numbers import Real
 import numpy as np
 
 from agents.base import BARRED_NODES, CONDITIONS, Agent, Task
-from im_gym.checks import stream_seed
+from im_gym._utils.checks import stream_seed
 from im_gym.errors import InputError
+from im_gym.estimators.lazy_greedy import cost_shares
 from im_gym.graph import Graph
-from im_gym.lazy_greedy import cost_shares
 from im_gym.problem import Problem
 
 
@@ -31,7 +31,8 @@ def top_eligible(scores: np.ndarray, problem: Problem) -> np.ndarray:
 def while_affordable(ranking: np.ndarray, problem: Problem) -> list[int]:
     """Go down the ranking, and take each eligible node that the remaining money pays for."""
     assert problem.costs is not None
-    seeds, money = list[int](), problem.cost_limit
+    seeds = list[int]()
+    money = problem.cost_limit
     ranking = ranking[problem.eligible[ranking]]
     for node, cost in zip(ranking.tolist(), problem.costs[ranking].tolist(), strict=True):
         if cost <= money and len(seeds) < problem.budget:
@@ -53,7 +54,8 @@ class WeightedDegree(Agent):
     honours = CONDITIONS
 
     def choose(self, task: Task) -> Iterable[int]:
-        graph, problem = task.graph, task.problem
+        graph = task.graph
+        problem = task.problem
         if problem.values is None and problem.costs is None:
             return top_eligible(out_weights(graph), problem)
         values = np.ones(graph.num_nodes) if problem.values is None else problem.values
@@ -69,7 +71,8 @@ class Random(Agent):
     honours = CONDITIONS
 
     def choose(self, task: Task) -> Iterable[int]:
-        rng, problem = np.random.default_rng(stream_seed(task.seed, "random")), task.problem
+        rng = np.random.default_rng(stream_seed(task.seed, "random"))
+        problem = task.problem
         if problem.costs is not None:
             return while_affordable(rng.permutation(task.graph.num_nodes), problem)
         return rng.choice(np.flatnonzero(problem.eligible), task.budget, replace=False)
@@ -89,7 +92,8 @@ class DegreeDiscount(Agent):
         self.probability = probability
 
     def choose(self, task: Task) -> Iterable[int]:
-        graph, chance = task.graph, self.probability
+        graph = task.graph
+        chance = self.probability
         if chance is None:
             chance = float(graph.probabilities.sum()) / max(graph.num_edges, 1)
         open_arcs = np.diff(graph.out_offsets).astype(float)
@@ -116,7 +120,9 @@ class PageRank(Agent):
     """Each node passes its rank to those who influence it, in proportion to their probabilities."""
 
     honours = BARRED_NODES
-    DAMPING, TOLERANCE, MAX_ROUNDS = 0.85, 1e-3, 10_000
+    DAMPING = 0.85
+    TOLERANCE = 1e-3
+    MAX_ROUNDS = 10_000
 
     def choose(self, task: Task) -> Iterable[int]:
         graph = task.graph

@@ -12,8 +12,8 @@ from envs_ext.annealing import Annealer
 from envs_ext.landscape import Covering, Landscape, Scored
 from envs_ext.threshold import Contagion
 from im_gym.diffusion import Diffusion, Objective
-from im_gym.diffusion.threshold import Threshold, arcs_of
-from im_gym.objectives import CoverageObjective
+from im_gym.diffusion.threshold import Threshold, adjacency_arrays
+from im_gym.estimators.objectives import CoverageObjective
 from im_gym.problem import Problem
 
 COST_UNITS = 2**60
@@ -44,7 +44,8 @@ class Terrain:
     def __init__(
         self, problem: Problem, new_landscape: Callable[[], Landscape], promise: np.ndarray, ceiling: float
     ) -> None:
-        self.problem, self.new_landscape = problem, new_landscape
+        self.problem = problem
+        self.new_landscape = new_landscape
         self.ceiling = ceiling * (1 - ROUNDING)
         self._nodes = np.flatnonzero(problem.eligible).astype(np.int32)
         self._promise = promise[self._nodes]
@@ -71,10 +72,11 @@ class Terrain:
     @classmethod
     def of_contagion(cls, problem: Problem) -> Terrain:
         assert isinstance(problem.diffusion, Threshold)
-        graph, needs = problem.graph, problem.diffusion.needs(problem.graph)
+        graph = problem.graph
+        needs = problem.diffusion.needs(problem.graph)
 
         def new_landscape() -> Contagion:
-            contagion = Contagion(*arcs_of(graph), needs, problem.values)
+            contagion = Contagion(*adjacency_arrays(graph), needs, problem.values)
             for node in problem.given.tolist():
                 contagion.add(node)
             return contagion
@@ -91,12 +93,14 @@ class Terrain:
 
     def annealer(self, landscape: Landscape, start: Iterable[int], seed: int) -> Annealer:
         limits = self.problem.budget, self._costs, COST_UNITS
-        arcs = arcs_of(self.problem.graph)
+        arcs = adjacency_arrays(self.problem.graph)
         return Annealer(landscape, arcs, self.lottery, *limits, self.ceiling, start, seed)
 
     def filled(self, seeds: Iterable[int] = ()) -> tuple[list[int], float]:
         """These seeds, and then the most promising nodes that fit and add something; and their spread."""
-        landscape, chosen, money = self.new_landscape(), dict.fromkeys(seeds), COST_UNITS
+        landscape = self.new_landscape()
+        chosen = dict.fromkeys(seeds)
+        money = COST_UNITS
         costs = np.zeros(self.problem.graph.num_nodes, np.int64) if self._costs is None else self._costs
         for node in chosen:
             landscape.add(node)
@@ -130,7 +134,8 @@ class Terrain:
 
     def _without_idle(self, seeds: list[int]) -> list[int]:
         assert self.problem.costs is not None
-        landscape, idle = self.new_landscape(), set()
+        landscape = self.new_landscape()
+        idle = set()
         for node in seeds:
             landscape.add(node)
         until = landscape.work + ORDERING_WORK
@@ -147,8 +152,11 @@ class Terrain:
     def _in_order(self, seeds: list[int]) -> list[int]:
         """Many seeds are placed a batch at a time, and the rest go by promise once the work is spent."""
         by_promise = np.argsort(-self._promise[np.searchsorted(self._nodes, seeds)], kind="stable")
-        landscape, ordered, waiting = self.new_landscape(), [], [seeds[place] for place in by_promise]
-        until, batch = landscape.work + ORDERING_WORK, -(-len(seeds) // ORDERING_ROUNDS)
+        landscape = self.new_landscape()
+        ordered = []
+        waiting = [seeds[place] for place in by_promise]
+        until = landscape.work + ORDERING_WORK
+        batch = -(-len(seeds) // ORDERING_ROUNDS)
         while waiting and landscape.work < until:
             waiting.sort(key=lambda node: -landscape.gain(node) if landscape.work < until else math.inf)
             for node in waiting[:batch]:

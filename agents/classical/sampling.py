@@ -5,14 +5,14 @@ import warnings
 from collections.abc import Iterable
 
 from agents.base import CONDITIONS, Agent, Task
-from im_gym.certificate import certify, coverage_at_least, coverage_at_most
-from im_gym.checks import check_count, check_fraction, stream_seed
-from im_gym.coverage_bound import most_coverage
+from im_gym._utils.checks import check_count, check_fraction, stream_seed
 from im_gym.errors import ImGymWarning
-from im_gym.lazy_greedy import greedy_seeds
-from im_gym.objectives import CoverageObjective, problem_pool
+from im_gym.estimators.certificate import certify, coverage_at_least, coverage_at_most
+from im_gym.estimators.coverage_bound import max_coverage_bound
+from im_gym.estimators.lazy_greedy import greedy_seeds
+from im_gym.estimators.objectives import CoverageObjective, problem_pool
+from im_gym.estimators.rr_pool import MEMORY_LIMIT, RRPool
 from im_gym.problem import Problem
-from im_gym.rr_pool import MEMORY_LIMIT, RRPool
 
 GREEDY_RATIO = 1 - 1 / math.e
 
@@ -87,7 +87,9 @@ class IMM(_Guaranteed):
         pool = self._pool(task, "imm/final")
         self._grow(pool, final / optimum)
         seeds = greedy_seeds(CoverageObjective(pool), task.problem)
-        samples, ratio, failure = searched + pool.num_sets, GREEDY_RATIO - self.epsilon, nodes**-self.exponent
+        samples = searched + pool.num_sets
+        ratio = GREEDY_RATIO - self.epsilon
+        failure = nodes**-self.exponent
         del pool
         if not _is_unweighted(task.problem):
             failure = min(max(failure, 1e-15), 0.5)
@@ -110,7 +112,8 @@ class IMM(_Guaranteed):
 
     def _bound_optimum(self, task: Task, search: float) -> tuple[float, int]:
         """Halve a guess until greedy confirms it; return the lower bound and the sets spent."""
-        pool, margin = self._pool(task, "imm/search"), 1 + math.sqrt(2) * self.epsilon
+        pool = self._pool(task, "imm/search")
+        margin = 1 + math.sqrt(2) * self.epsilon
         guess = task.graph.num_nodes / 2
         while guess >= 2:
             self._grow(pool, search / guess)
@@ -140,7 +143,8 @@ class OPIMC(_Guaranteed):
         nodes = task.graph.num_nodes
         delta = self.delta or 1 / nodes
         first, largest, rounds, log_odds = opim_constants(nodes, task.budget, self.epsilon, delta)
-        choosing, checking = self._pool(task, "opim/choose", 2), self._pool(task, "opim/check", 2)
+        choosing = self._pool(task, "opim/choose", 2)
+        checking = self._pool(task, "opim/check", 2)
         target = GREEDY_RATIO - self.epsilon
         for size in [first * 2**doublings for doublings in range(rounds - 1)] + [largest]:
             self._grow(choosing, size)
@@ -157,7 +161,8 @@ class OPIMC(_Guaranteed):
     ) -> tuple[list[int], float]:
         """Greedy's seeds, and the share of the optimum that they are proved to reach."""
         objective = CoverageObjective(choosing)
-        seeds, coverage = greedy_seeds(objective, problem), objective.coverage
+        seeds = greedy_seeds(objective, problem)
+        coverage = objective.coverage
         lower = coverage_at_least(checking.count_covered(seeds), log_odds)
 
         def ratio(covered: int) -> float:
@@ -168,7 +173,7 @@ class OPIMC(_Guaranteed):
             return seeds, 0.0
         if problem.costs is None:
             return seeds, ratio(coverage.greedy(problem.budget, True, problem.eligible)[1])
-        return seeds, ratio(most_coverage(coverage, problem, seeds))
+        return seeds, ratio(max_coverage_bound(coverage, problem, seeds))
 
 
 class RISGreedy(Agent):

@@ -66,7 +66,9 @@ def compare(
     if not seeds and not seeds_file:
         check_limited(budget, values["max_cost"])
     options = _options_by_agent(_agent_names(agent_lists) or USUAL_AGENTS, settings)
-    scoring, out, plot = Scoring.take_from(values), values.pop("out"), values.pop("plot")
+    scoring = Scoring.take_from(values)
+    out = values.pop("out")
+    plot = values.pop("plot")
     question = Question.of(values, seeds_file)
     inputs = [
         *question.inputs,
@@ -82,7 +84,8 @@ def compare(
     plans = _own_plans(terms, seeds or [], seeds_file, taken=list(agents))
     if budget is None and terms.costs is None:
         budget = max(map(len, plans.values()))
-    problem, asked = terms.with_budget(budget), seeds_asked_for(budget, terms)
+    problem = terms.with_budget(budget)
+    asked = seeds_asked_for(budget, terms)
     report = question.report(problem)
     report.fields.update(budget=asked, seed=scoring.seed, runs=scoring.runs)
     _drop_unfit(agents, problem, report, insisted=[name for name in agents if agent_lists or options[name]])

@@ -14,7 +14,8 @@ from im_gym import SpreadEstimate
 from im_gym.problem import Problem
 
 STANDARD_ERRORS = 1.96  # on each side of a 95% interval
-SHOWN_SEEDS, SHOWN_LENGTH = 5, 48
+SHOWN_SEEDS = 5
+SHOWN_LENGTH = 48
 
 
 class Result(NamedTuple):
@@ -79,7 +80,8 @@ class Contest:
         ]
 
     def table(self) -> Table:
-        records, costs = self.records(), ["cost"] * (self.problem.costs is not None)
+        records = self.records()
+        costs = ["cost"] * (self.problem.costs is not None)
         columns: dict[str, Sequence[Any]] = {
             "rank": range(1, len(records) + 1),
             **{key: [record[key] for record in records] for key in ("agent", "spread", "stderr")},
@@ -93,9 +95,11 @@ class Contest:
 
     def shown(self) -> list[dict[str, str]]:
         """The table for a terminal."""
-        problem, rows = self.problem, []
+        problem = self.problem
+        rows = []
         for result in self.results:
-            best, mean = self.results[0].estimate.mean, result.estimate.mean
+            best = self.results[0].estimate.mean
+            mean = result.estimate.mean
             row = {"agent": result.agent, "spread": spread_text(problem, mean)}
             if problem.diffusion.is_random:
                 row["95% interval"] = " to ".join(spread_text(problem, end) for end in result.interval)

@@ -20,10 +20,13 @@ SAMPLE_LABELS = 5
 def info(source: str, as_json: bool, **reading: Any) -> None:
     """Show how a graph was read, and what was dropped or merged."""
     graph = read_graph(source, reading)
-    report, origin = graph_report(source, graph), graph.provenance
+    report = graph_report(source, graph)
+    origin = graph.provenance
     if graph.num_edges:
         values = graph.probabilities
-        low, mean, high = float(values.min()), float(values.mean()), float(values.max())
+        low = float(values.min())
+        mean = float(values.mean())
+        high = float(values.max())
         summary = {"min": low, "mean": mean, "max": high}
         report.add("", f"from {low:.3g} to {high:.3g}, mean {mean:.3g}", probability_range=summary)
     report.add("format", origin.format, format=origin.format)
@@ -38,7 +41,8 @@ def info(source: str, as_json: bool, **reading: Any) -> None:
         report.add("node columns", list_text(graph.node_attributes))
     isolated = int(np.count_nonzero(np.diff(graph.out_offsets + graph.in_offsets) == 0))
     report.add("isolated", f"{isolated:,} nodes", isolated_nodes=isolated)
-    loops, merged = origin.self_loops_dropped, origin.arcs_merged
+    loops = origin.self_loops_dropped
+    merged = origin.arcs_merged
     report.add("dropped", f"{loops:,} self-loops", self_loops_dropped=loops)
     report.add("merged", f"{merged:,} repeated arcs", arcs_merged=merged)
     report.add_notes(origin.notes, even_warnings=True)

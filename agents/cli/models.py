@@ -47,14 +47,14 @@ def build_model(model: str, threshold: str | None = None, graph: Graph | None = 
             f"--threshold plays no part in the model {diffusion.name!r} ({diffusion.title}). "
             "Add --model threshold, or leave it out."
         )
-    if not names_column(threshold):
+    if not is_column_name(threshold):
         return Threshold(**_one_threshold(threshold))
     if graph is None:
         raise InputError(f"--threshold must be a number here, such as 2 or 30%, not {threshold!r}.")
     return Threshold(**_column_of_thresholds(threshold, graph))
 
 
-def names_column(threshold: str | None) -> bool:
+def is_column_name(threshold: str | None) -> bool:
     return threshold is not None and not _NUMBER.fullmatch(threshold.strip())
 
 
@@ -76,7 +76,8 @@ def _column_of_thresholds(column: str, graph: Graph) -> dict[str, Any]:
     if not graph.node_attributes:
         raise InputError(f"--threshold {column!r} is no number, and the nodes have no columns. {_FORMS}")
     numbers = graph.node_amounts(column, "threshold")
-    broken, large = np.flatnonzero(numbers % 1), np.flatnonzero(numbers > 1)
+    broken = np.flatnonzero(numbers % 1)
+    large = np.flatnonzero(numbers > 1)
     if not len(broken):
         return {"count": np.minimum(numbers, graph.num_nodes).astype(np.int64)}
     if len(large):

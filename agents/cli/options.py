@@ -15,8 +15,8 @@ import click
 
 from agents.cli.output import stage
 from im_gym import Graph, InputError, Limits, load_graph
-from im_gym.loading import FORMATS
 from im_gym.problem import count_seeds
+from im_gym.readers.loading import FORMATS
 
 Decorator = Callable[[Any], Any]
 LIMIT_NAMES = [field.name for field in dataclasses.fields(Limits)]

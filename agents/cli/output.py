@@ -11,8 +11,8 @@ import click
 
 from agents.cli.wording import with_flags
 from im_gym import Diffusion, Graph
+from im_gym._utils.escaping import terminal_text
 from im_gym.assumptions import probabilities_text
-from im_gym.escaping import terminal_text
 from im_gym.progress import listening
 
 FORMAT_VERSION = 1
@@ -68,7 +68,8 @@ def _plain(value: Any) -> Any:
 
 def graph_report(source: str, graph: Graph, diffusion: Diffusion | None = None) -> Report:
     """The start of every report on ``graph``."""
-    report, origin = Report(), graph.provenance
+    report = Report()
+    origin = graph.provenance
     report.add(
         "graph",
         f"{source}: {graph.num_nodes:,} nodes, {graph.num_edges:,} arcs",
@@ -82,7 +83,8 @@ def graph_report(source: str, graph: Graph, diffusion: Diffusion | None = None) 
         directed=origin.directed,
         direction_reason=origin.direction_reason,
     )
-    text, are_used = probabilities_text(graph, diffusion), diffusion is None or diffusion.uses_probabilities
+    text = probabilities_text(graph, diffusion)
+    are_used = diffusion is None or diffusion.uses_probabilities
     report.add(
         "probabilities", text, probabilities=origin.probabilities if are_used else text, notes=origin.notes
     )

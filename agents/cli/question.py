@@ -11,13 +11,13 @@ from typing import Any, Self
 
 import click
 
-from agents.cli.models import build_model, model_options, names_column
+from agents.cli.models import build_model, is_column_name, model_options
 from agents.cli.options import Decorator, parse_list, parsed, read_graph, reading_options, section, together
 from agents.cli.output import Report, graph_report, list_text, stage
 from im_gym import Diffusion, Graph, ImGymWarning, InputError
 from im_gym.assumptions import model_text
-from im_gym.loading import read_labels
 from im_gym.problem import Problem
+from im_gym.readers.loading import read_labels
 
 LISTED_NODES = 10
 UNFIT_WEIGHTS = "are not probabilities"  # the readers' remark, which is beside the point if none are used
@@ -99,7 +99,7 @@ class Question:
     def diffusion(self) -> Diffusion:
         """The model, but for thresholds that wait in a column of the graph."""
         with stage(f"Loading the model {self.model}"):
-            return build_model(self.model, None if names_column(self.threshold) else self.threshold)
+            return build_model(self.model, None if is_column_name(self.threshold) else self.threshold)
 
     def load(self) -> Problem:
         """Read every file. The problem has no budget yet."""
@@ -108,7 +108,7 @@ class Question:
             if not diffusion.uses_probabilities:
                 warnings.filterwarnings("ignore", f".*{UNFIT_WEIGHTS}", ImGymWarning)
             graph = read_graph(self.source, self.reading)
-        if names_column(self.threshold):
+        if is_column_name(self.threshold):
             diffusion = build_model(self.model, self.threshold, graph)
         exclude = find_nodes(graph, "--exclude", self.exclude, self.exclude_file)
         given = find_nodes(graph, "--given", self.given, self.given_file)
@@ -125,11 +125,12 @@ class Question:
 
     def report(self, problem: Problem) -> Report:
         """The start of a report: what anyone must know to trust the figures below it."""
-        graph, diffusion = problem.graph, problem.diffusion
+        graph = problem.graph
+        diffusion = problem.diffusion
         report = graph_report(self.source, graph, diffusion)
         notes = graph.provenance.notes
         report.add_notes(note for note in notes if diffusion.uses_probabilities or UNFIT_WEIGHTS not in note)
-        column = f", from {self.threshold!r}" if names_column(self.threshold) else ""
+        column = f", from {self.threshold!r}" if is_column_name(self.threshold) else ""
         report.add(
             "model", model_text(diffusion) + column, model=diffusion.name, exact=not diffusion.is_random
         )

@@ -9,8 +9,8 @@ import numpy as np
 from agents.cli.options import Decorator, count, seed_option, together
 from agents.cli.output import Report, stage
 from im_gym import SpreadEstimate, activation_chances, certify, estimate_spread
-from im_gym.checks import stream_seed
-from im_gym.escaping import amount_text
+from im_gym._utils.checks import stream_seed
+from im_gym._utils.escaping import amount_text
 from im_gym.problem import Problem
 
 
@@ -50,11 +50,13 @@ class Scoring:
             return activation_chances(*self._cascades(problem, seeds), **problem.conditions)
 
     def _cascades(self, problem: Problem, seeds: list[int]) -> tuple[Any, ...]:
-        graph, seed = problem.graph, stream_seed(self.seed, "command line/scoring")
+        graph = problem.graph
+        seed = stream_seed(self.seed, "command line/scoring")
         return graph, graph.labels_of(seeds), problem.diffusion, self.runs, seed, self.threads
 
     def certify(self, report: Report, problem: Problem, seeds: list[int]) -> None:
-        graph, seed = problem.graph, stream_seed(self.seed, "command line/certifying")
+        graph = problem.graph
+        seed = stream_seed(self.seed, "command line/certifying")
         with stage("Certifying"):
             proof = certify(
                 graph,
@@ -84,7 +86,8 @@ def report_spread(report: Report, problem: Problem, estimate: SpreadEstimate) ->
     text = f"{spread_text(problem, estimate.mean)} {unit}, {share:.1%} of {whole} ({accuracy})"
     report.add("spread", text, spread=estimate.mean, stderr=stderr, gains=estimate.gains)
     if len(problem.given):
-        added, alone = math.fsum(estimate.gains), given_spread(estimate)
+        added = math.fsum(estimate.gains)
+        alone = given_spread(estimate)
         text = f"the given seeds reach {spread_text(problem, alone)}"
         text += f", and the new ones add {spread_text(problem, added)}"
         report.add("", text, given_spread=alone)

@@ -23,7 +23,7 @@ from agents.cli.scoring import Scoring, report_spread, scoring_options
 from agents.cli.tables import chances_table, check_table_name, seeds_table, write_table
 from agents.registry import make
 from im_gym import ImGymWarning, SpreadEstimate
-from im_gym.certificate import check_certifiable
+from im_gym.estimators.certificate import check_certifiable
 from im_gym.problem import Budget, Problem, count_seeds
 
 DEFAULT_AGENT = "auto"
@@ -53,7 +53,9 @@ class Evaluation:
     @classmethod
     def of(cls, values: dict[str, Any], more_inputs: list[Any]) -> "Evaluation":
         """Refuse now whatever would fail after the work."""
-        scoring, certify, as_json = Scoring.take_from(values), values.pop("certify"), values.pop("as_json")
+        scoring = Scoring.take_from(values)
+        certify = values.pop("certify")
+        as_json = values.pop("as_json")
         paths = {name: values.pop(name) for name in ("out", "chances", "plot")}
         question = Question.of(values, more_inputs)
         if paths["chances"] is not None and not scoring.runs:
@@ -72,7 +74,8 @@ class Evaluation:
 
     def finish(self, report: Report, problem: Problem, seeds: list[int]) -> None:
         """Score the seeds, write the files and print the report."""
-        labels, names = problem.graph.labels_of(seeds), problem.graph.names_of(seeds)
+        labels = problem.graph.labels_of(seeds)
+        names = problem.graph.names_of(seeds)
         report.add("seeds", list_text(names), seed=self.scoring.seed, seeds=labels, names=names)
         if names != labels:
             report.add("labels", list_text(labels))
@@ -90,7 +93,9 @@ class Evaluation:
             report.print(self.as_json)
 
     def _score(self, report: Report, problem: Problem, seeds: list[int]) -> None:
-        files, estimate, chances = self.files, None, None
+        files = self.files
+        estimate = None
+        chances = None
         if self.scoring.runs:
             estimate = self.scoring.estimate(problem, seeds)
             report_spread(report, problem, estimate)
@@ -167,7 +172,8 @@ def solve(budget: Budget, agent: str, options: dict[str, Any] | None, **values: 
         chosen = solver.solve_problem(problem, evaluation.scoring.seed, evaluation.scoring.threads)
     warn_of_too_few(agent, len(chosen.seeds), problem)
 
-    report, details = evaluation.question.report(problem), chosen.details
+    report = evaluation.question.report(problem)
+    details = chosen.details
     report.add("agent", f"{agent}, {chosen.seconds:.4f} s", agent=agent, seconds=chosen.seconds)
     report.fields.update(budget=seeds_asked_for(budget, problem), options=options, details=details)
     for title in ("method", "samples", "guarantee"):

@@ -14,8 +14,8 @@ import numpy as np
 from agents.cli.output import FORMAT_VERSION, Report, json_text
 from agents.cli.scoring import given_spread
 from im_gym import ImGymWarning, InputError, SpreadEstimate
-from im_gym.escaping import spreadsheet_text
-from im_gym.files import write_atomically
+from im_gym._utils.escaping import spreadsheet_text
+from im_gym._utils.files import write_atomically
 from im_gym.problem import Problem
 
 SHEET_ROWS, CELL_LENGTH, WIDEST_COLUMN = 2**20, 32_767, 60  # the first two are Excel's limits
@@ -40,7 +40,8 @@ def seeds_table(problem: Problem, seeds: list[int], estimate: SpreadEstimate | N
     gains: Sequence[Any] = [None] * len(seeds)
     spreads = gains
     if estimate is not None:
-        gains, alone = estimate.gains, given_spread(estimate)
+        gains = estimate.gains
+        alone = given_spread(estimate)
         spreads = [alone + total for total in accumulate(gains)]
     columns: dict[str, Sequence[Any]] = {
         "rank": range(1, len(seeds) + 1),
@@ -58,8 +59,11 @@ def seeds_table(problem: Problem, seeds: list[int], estimate: SpreadEstimate | N
 
 def chances_table(problem: Problem, seeds: list[int], chances: np.ndarray) -> Table:
     """One row per node, the likeliest first."""
-    order, roles = np.argsort(-chances, kind="stable"), np.full(len(chances), "", object)
-    roles[problem.excluded], roles[problem.given], roles[seeds] = "excluded", "given", "seed"
+    order = np.argsort(-chances, kind="stable")
+    roles = np.full(len(chances), "", object)
+    roles[problem.excluded] = "excluded"
+    roles[problem.given] = "given"
+    roles[seeds] = "seed"
     columns: dict[str, Sequence[Any]] = {
         "node": problem.graph.labels_of(order.tolist()),
         "chance": chances[order].tolist(),
@@ -135,7 +139,8 @@ def _workbook(tables: Sequence[Table]) -> bytes:
     file = io.BytesIO()
     with xlsxwriter.Workbook(file, {"in_memory": True}) as book:
         # With this format a label stays text even when its cell is edited.
-        as_text, bold = book.add_format({"num_format": "@"}), book.add_format({"bold": True})
+        as_text = book.add_format({"num_format": "@"})
+        bold = book.add_format({"bold": True})
         for table in tables:
             sheet = book.add_worksheet(table.title)
             sheet.write_row(0, 0, table.columns, bold)

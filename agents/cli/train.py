@@ -9,7 +9,7 @@ import click
 
 import agents
 from agents.cli.destinations import check_destination
-from agents.cli.models import build_model, model_options, names_column
+from agents.cli.models import build_model, is_column_name, model_options
 from agents.cli.options import (
     GRAPH_HELP,
     count,
@@ -118,7 +118,7 @@ def train(
 def _threshold_model(threshold: str, graphs: tuple[str, ...], keywords: dict[str, Any]) -> Diffusion:
     """A column stays a name, so that each graph brings its own. The first tells counts from shares."""
     model = keywords["model"] or "ic"
-    if not (graphs and names_column(threshold)):
+    if not (graphs and is_column_name(threshold)):
         return build_model(model, threshold)
     reading = {name: keywords.get(name) for name in inspect.signature(load_graph).parameters}
     first = build_model(model, threshold, read_graph(graphs[0], reading))

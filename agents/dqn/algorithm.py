@@ -22,7 +22,7 @@ from agents.dqn.policy import GraphQNetwork, GraphQPolicy
 from agents.dqn.progress import ProgressBar
 from agents.dqn.replay import GraphReplayBuffer, Transition
 from agents.dqn.state import State
-from im_gym.checks import check_count
+from im_gym._utils.checks import check_count
 from im_gym.errors import InputError
 
 
@@ -76,7 +76,9 @@ class DDQN(PortableDQN):
             _init_setup_model=False,
             **kwargs,
         )
-        self.n_steps, self.double, self.reward_per_node = n_steps, double, reward_per_node
+        self.n_steps = n_steps
+        self.double = double
+        self.reward_per_node = reward_per_node
         self.im_gym_format = FORMAT_VERSION
         if _init_setup_model:
             self._setup_model()
@@ -84,11 +86,14 @@ class DDQN(PortableDQN):
     def _setup_model(self) -> None:
         self.replay_buffer_class = self.replay_buffer_class or GraphReplayBuffer
         others = dict(self.replay_buffer_kwargs)
-        n_steps, self.gamma = others.pop("n_steps", self.n_steps), others.pop("gamma", self.gamma)
+        n_steps = others.pop("n_steps", self.n_steps)
+        self.gamma = others.pop("gamma", self.gamma)
         # Stable-Baselines3 warns about n_steps beside a buffer class that it does not know.
-        self.replay_buffer_kwargs, self.n_steps = others | {"n_steps": n_steps, "gamma": self.gamma}, 1
+        self.replay_buffer_kwargs = others | {"n_steps": n_steps, "gamma": self.gamma}
+        self.n_steps = 1
         super()._setup_model()
-        self.replay_buffer_kwargs, self.n_steps = others, n_steps
+        self.replay_buffer_kwargs = others
+        self.n_steps = n_steps
         self._scheduled = self.learning_rate, self._exploration()
 
     def set_random_seed(self, seed: int | None = None) -> None:
@@ -101,10 +106,8 @@ class DDQN(PortableDQN):
 
     def _follow_settings(self) -> None:
         """Pass on what was assigned to the model since it was built."""
-        self.replay_buffer.gamma, self.replay_buffer.n_steps = (
-            self.gamma,
-            check_count("n_steps", self.n_steps),
-        )
+        self.replay_buffer.gamma = self.gamma
+        self.replay_buffer.n_steps = check_count("n_steps", self.n_steps)
         learning_rate, exploration = self._scheduled
         self._scheduled = self.learning_rate, self._exploration()
         if learning_rate != self.learning_rate:

@@ -19,11 +19,11 @@ from stable_baselines3.common.save_util import json_to_data
 from stable_baselines3.common.type_aliases import GymEnv
 from stable_baselines3.common.vec_env import VecEnv, VecMonitor
 
+from agents.adapters.observing import FEEDBACK_KEYS, trained_features
 from agents.dqn.replay import GraphReplayBuffer
-from agents.observing import FEEDBACK_KEYS, trained_features
 from agents.vec_env import InfluenceMaxVecEnv
+from im_gym._utils.files import atomic_path
 from im_gym.errors import InputError, MissingFileError
-from im_gym.files import atomic_path
 
 FORMAT_VERSION = 1
 
@@ -80,7 +80,8 @@ class PortableDQN(DQN):
         force_reset |= (env.observation_space, env.num_envs) != (self.observation_space, self.n_envs)
         self.n_envs = env.num_envs
         for part in (self, self.policy, self.q_net, self.q_net_target):
-            part.observation_space, part.action_space = env.observation_space, env.action_space
+            part.observation_space = env.observation_space
+            part.action_space = env.action_space
         super().set_env(env, force_reset)
 
     def load_replay_buffer(self, path: Any, truncate_last_traj: bool = True) -> None:

@@ -81,7 +81,8 @@ class GraphBatch:
         self.members = [state.graph for state in states]
         sizes = [graph.num_nodes for graph in self.members]
         self._offsets = np.cumsum([0, *sizes])
-        self.num_graphs, self.num_nodes = len(states), int(self._offsets[-1])
+        self.num_graphs = len(states)
+        self.num_nodes = int(self._offsets[-1])
         self.graphs = Segments(
             self._tensor(np.repeat(np.arange(len(states)), sizes)), self._tensor(self._offsets)
         )

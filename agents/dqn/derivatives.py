@@ -17,7 +17,8 @@ def twice_differentiable(result: Tensor, plain: Callable[..., Tensor], *inputs: 
 class _Switch(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, plain: Callable[..., Tensor], result: Tensor, *inputs: Tensor) -> Tensor:
-        context.plain, context.inputs = plain, inputs
+        context.plain = plain
+        context.inputs = inputs
         return result.detach()
 
     @staticmethod

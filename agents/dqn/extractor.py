@@ -10,9 +10,9 @@ from gymnasium import spaces
 from stable_baselines3.common.torch_layers import BaseFeaturesExtractor
 from torch import Tensor
 
+from agents.adapters.observing import Wrapper
 from agents.dqn.batch import GraphBatch
 from agents.dqn.state import read_states
-from agents.observing import Wrapper
 from im_gym.errors import InputError
 from im_gym.graph import Graph
 

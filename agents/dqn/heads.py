@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 
 from agents.dqn.batch import GraphBatch
-from im_gym.checks import check_choice, check_count
+from im_gym._utils.checks import check_choice, check_count
 
 
 def relu_change(base: Tensor, change: Tensor) -> Tensor:
@@ -30,7 +30,8 @@ class PooledHead(nn.Module):
 
     def __init__(self, node_dim: int, hidden: int = 32, dueling: bool = False, pooling: str = "mean") -> None:
         super().__init__()
-        self.dueling, self.pooling = dueling, check_choice("pooling", pooling, ("mean", "sum"))
+        self.dueling = dueling
+        self.pooling = check_choice("pooling", pooling, ("mean", "sum"))
         self.own = nn.Linear(node_dim, check_count("hidden", hidden))
         self.pooled = nn.Linear(node_dim, hidden, bias=False)
         if dueling:
@@ -45,6 +46,7 @@ class PooledHead(nn.Module):
             scores = self.output(relu_change(graphs.repeat(context), self.own(vectors)))
             return scores[:, 0], self.output(context.relu())[:, 0]
         hidden = (graphs.repeat(context) + self.own(vectors)).relu()
-        advantages, legal = self.advantage(hidden)[:, 0], batch.action_mask.float()
+        advantages = self.advantage(hidden)[:, 0]
+        legal = batch.action_mask.float()
         mean_advantage = graphs.sum(advantages * legal) / graphs.sum(legal).clamp(min=1)
         return advantages, self.value(graphs.mean(hidden))[:, 0] - mean_advantage

@@ -12,7 +12,7 @@ from stable_baselines3.common.buffers import BaseBuffer, ReplayBuffer
 from stable_baselines3.common.vec_env import VecNormalize
 
 from agents.dqn.state import State, read_states
-from im_gym.checks import check_count
+from im_gym._utils.checks import check_count
 from im_gym.errors import InputError
 
 FORMAT_VERSION = 2
@@ -60,7 +60,8 @@ class GraphReplayBuffer(ReplayBuffer):
         # The parent's constructor would allocate padded arrays; load_replay_buffer insists on that parent.
         size = check_count("buffer_size", buffer_size)
         BaseBuffer.__init__(self, size, observation_space, action_space, device, n_envs)
-        self.n_steps, self.gamma = check_count("n_steps", n_steps), gamma
+        self.n_steps = check_count("n_steps", n_steps)
+        self.gamma = gamma
         self.reset()
 
     def __getstate__(self) -> dict[str, Any]:

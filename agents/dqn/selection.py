@@ -17,11 +17,14 @@ SELECTIONS = ("one-time", "iterative")
 @torch.no_grad()
 def pick_seeds(network: GraphQNetwork, start: State, budget: int, selection: str) -> Iterator[int]:
     """One-time selection takes the best nodes of one pass; iterative selection makes a pass per seed."""
-    batch, budget = GraphBatch([start], network.device), min(budget, int(start.action_mask.sum()))
+    batch = GraphBatch([start], network.device)
+    budget = min(budget, int(start.action_mask.sum()))
     if selection == "one-time":
         yield from top(batch.legal_scores(network.scores(batch)).cpu().numpy(), budget).tolist()
         return
     for _ in range(budget):
         yield (node := int(batch.best_actions(network.scores(batch))))
-        batch.seed_mask[node], batch.active_mask[node], batch.action_mask[node] = 1, 1, False
+        batch.seed_mask[node] = 1
+        batch.active_mask[node] = 1
+        batch.action_mask[node] = False
         batch.remaining_budget -= 1

@@ -11,16 +11,16 @@ from stable_baselines3.common.base_class import BaseAlgorithm
 from stable_baselines3.common.callbacks import BaseCallback
 from torch import Tensor
 
+from agents.adapters.observing import Wrapper, trained_diffusion, trained_features, trained_wrapper
 from agents.base import Task
 from agents.dqn.policy import GraphQNetwork
 from agents.dqn.selection import SELECTIONS
 from agents.dqn.view import View
 from agents.dqn.yardstick import Yardstick
 from agents.graph_sets import load_graphs
-from agents.observing import Wrapper, trained_diffusion, trained_features, trained_wrapper
-from im_gym.checks import check_choice, check_count
+from im_gym._utils.checks import check_choice, check_count
 from im_gym.diffusion import Model, model_name
-from im_gym.envs.conditions import conditions_on, lasting
+from im_gym.envs.conditions import conditions_for_graph, reusable_conditions
 from im_gym.errors import ImGymWarning, InputError
 from im_gym.graph import Graph
 from im_gym.problem import Problem
@@ -68,7 +68,8 @@ class KeepBest(BaseCallback):
         super().__init__()
         names_model = model is not DEFAULT_MODEL
         model = model if names_model else str(model)
-        self.every, self.diffusion = check_count("every", every), model_name(model)
+        self.every = check_count("every", every)
+        self.diffusion = model_name(model)
         self.selection = (
             selection if callable(selection) else check_choice("selection", selection, SELECTIONS)
         )
@@ -76,11 +77,14 @@ class KeepBest(BaseCallback):
             raise InputError("A selection function gets no wrapper, node_features or conditions. Drop one.")
         self.after_validation = after_validation
         self._view = self._asked = View(wrapper, node_features)
-        budget, conditions = check_count("budget", budget), lasting(conditions)
+        budget = check_count("budget", budget)
+        conditions = reusable_conditions(conditions)
         self._said = {*conditions, "model"} if names_model else set(conditions)
         self._yardsticks = [
             Yardstick(
-                _largest_problem(Problem.terms(graph, model, **conditions_on(graph, conditions)), budget)
+                _largest_problem(
+                    Problem.terms(graph, model, **conditions_for_graph(graph, conditions)), budget
+                )
             )
             for graph in load_graphs(graphs, VALIDATION_DRAWS, 0, "validation graphs")
         ]
@@ -112,7 +116,9 @@ class KeepBest(BaseCallback):
                 f"KeepBest scores DDQN's networks. For {type(model).__name__}, use EvalCallback."
             )
         if getattr(self, "model", model) is not model:
-            self.history, self.best_weights, self.best_updates = [], {}, 0
+            self.history = []
+            self.best_weights = {}
+            self.best_updates = 0
         super().init_callback(model)
         self._scored_at = min(self.history[-1][0] if self.history else 0, model.num_timesteps)
         if not callable(self.selection):
@@ -126,7 +132,8 @@ class KeepBest(BaseCallback):
             self._warn_of_another_task()
 
     def _warn_of_another_task(self) -> None:
-        parts, diffusion = getattr(self.model.observation_space, "spaces", {}), trained_diffusion(self.model)
+        parts = getattr(self.model.observation_space, "spaces", {})
+        diffusion = trained_diffusion(self.model)
         is_set = {
             "model": diffusion is not None and diffusion.name != self.diffusion,
             "costs": "node_cost" in parts,

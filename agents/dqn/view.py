@@ -9,11 +9,11 @@ from typing import Any
 import gymnasium as gym
 import numpy as np
 
+from agents.adapters.observing import Wrapper, env_for
 from agents.base import Task
 from agents.dqn.policy import GraphQNetwork
 from agents.dqn.selection import pick_seeds
 from agents.dqn.state import State, read_states
-from agents.observing import Wrapper, env_for
 from im_gym.errors import InputError
 
 
@@ -53,7 +53,8 @@ class View:
     def _check_width(self, network: GraphQNetwork, observation: dict[str, np.ndarray]) -> None:
         known = getattr(network.observation_space, "spaces", {}).get("node_features")
         if known is not None and self.node_features:
-            wanted, found = known.shape[1], observation["node_features"].shape[1]
+            wanted = known.shape[1]
+            found = observation["node_features"].shape[1]
             if wanted != found:
                 raise InputError(
                     f"The network reads {wanted} numbers per node, but this graph's attributes "

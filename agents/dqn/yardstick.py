@@ -6,10 +6,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from im_gym.checks import stream_seed
+from im_gym._utils.checks import stream_seed
 from im_gym.diffusion import Diffusion, Objective
-from im_gym.lazy_greedy import greedy_seeds
-from im_gym.objectives import make_objective
+from im_gym.estimators.lazy_greedy import greedy_seeds
+from im_gym.estimators.objectives import make_objective
 from im_gym.problem import Problem
 
 SIMULATIONS = 30
@@ -25,7 +25,8 @@ def greedy(objective: Objective, problem: Problem) -> list[int]:
     if problem.diffusion.has_diminishing_gains or is_slow(problem.diffusion) or problem.costs is not None:
         return greedy_seeds(objective, problem)
     objective.reset()
-    legal, seeds = problem.eligible.copy(), []
+    legal = problem.eligible.copy()
+    seeds = []
     for _ in range(problem.budget):
         seeds.append(node := int(np.where(legal, objective.gains(), -np.inf).argmax()))
         objective.add(node)
@@ -36,7 +37,8 @@ def greedy(objective: Objective, problem: Problem) -> list[int]:
 class Yardstick:
     """One validation graph, with greedy's spread on fixed samples at five budgets up to the full one."""
 
-    SETS, MEMORY_LIMIT = 400_000, 10**8
+    SETS = 400_000
+    MEMORY_LIMIT = 10**8
 
     def __init__(self, problem: Problem) -> None:
         self.problem = problem

@@ -20,9 +20,9 @@ from agents.dqn.selection import SELECTIONS, pick_seeds
 from agents.dqn.state import State
 from agents.training import storage
 from agents.training.recipe import NUM_ENVS, Course, Recipe, as_seen_under
-from im_gym.checks import check_choice, stream_seed
+from im_gym._utils.checks import check_choice, stream_seed
 from im_gym.diffusion import Diffusion
-from im_gym.env import InfluenceMaxEnv
+from im_gym.envs import InfluenceMaxEnv
 from im_gym.errors import InputError
 from im_gym.graph import Graph
 

@@ -33,7 +33,8 @@ class CustomAgent(LearnedAgent):
     extractor: ClassVar[type[GraphExtractor]]
 
     def __init__(self, weights: Weights = None, selection: str | None = None, device: str = "auto") -> None:
-        self.view, self._feature_width = View(type(self).extractor.wrapper), 0
+        self.view = View(type(self).extractor.wrapper)
+        self._feature_width = 0
         super().__init__(weights, selection, device)
         if self.network is None:
             self._find_wrapper(self.network_defaults())
@@ -61,7 +62,8 @@ class CustomAgent(LearnedAgent):
                 f"{ours['module']}:{ours['name']}. Use that network, or train this one."
             )
         features = origin.get("node_features", {"names": (), "width": 0})
-        self.view, self._feature_width = View(self.extractor.wrapper, features["names"]), features["width"]
+        self.view = View(self.extractor.wrapper, features["names"])
+        self._feature_width = features["width"]
         self._find_wrapper(origin["network"])
 
     def training_envs(self, course: Course) -> list[gym.Env]:

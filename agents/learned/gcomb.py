@@ -21,7 +21,7 @@ from agents.shortlists.env import ShortlistEnv
 from agents.training import curriculum
 from agents.training.recipe import NUM_ENVS, Course, Recipe
 from agents.training.scorer import fit_scorer
-from im_gym.checks import check_count
+from im_gym._utils.checks import check_count
 from im_gym.diffusion import resolve
 from im_gym.envs import InfluenceMaxEnv
 from im_gym.problem import Problem
@@ -33,7 +33,8 @@ class ScoredShortlist(Shortlist):
     num_features = 2
 
     def __init__(self, problem: Problem, scorer: Scorer) -> None:
-        graph, given = problem.graph, problem.given
+        graph = problem.graph
+        given = problem.given
         self.nodes = np.concatenate([scorer.candidates(graph, problem.budget, problem.eligible), given])
         self.taken = np.zeros(len(self.nodes), bool)
         with torch.no_grad():
@@ -76,7 +77,8 @@ class GCombHead(nn.Module):
 
     def __init__(self, node_dim: int) -> None:
         super().__init__()
-        self.own, self.context = nn.Linear(node_dim, 1, bias=False), nn.Linear(2 * node_dim, 1)
+        self.own = nn.Linear(node_dim, 1, bias=False)
+        self.context = nn.Linear(2 * node_dim, 1)
 
     def forward(self, vectors: Tensor, batch: GraphBatch) -> tuple[Tensor, Tensor]:
         maxima = [

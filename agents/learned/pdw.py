@@ -2,13 +2,19 @@
 
 import numpy as np
 
-from envs_ext.parallel import run_pieces
+from envs_ext.parallel import run_in_chunks
 from envs_ext.walks import Walks
-from im_gym.checks import stream_seed
+from im_gym._utils.checks import stream_seed
 from im_gym.graph import Graph
 
-LOCAL_CONTEXT, GLOBAL_CONTEXT, HOPS, RESTART = 45, 5, 5, 0.15
-NEGATIVES, EPOCHS, LEARNING_RATE, INITIAL_DEVIATION = 5, 5, 0.02, 0.1
+LOCAL_CONTEXT = 45
+GLOBAL_CONTEXT = 5
+HOPS = 5
+RESTART = 0.15
+NEGATIVES = 5
+EPOCHS = 5
+LEARNING_RATE = 0.02
+INITIAL_DEVIATION = 0.1
 
 
 def personalized_deepwalk(graph: Graph, width: int, seed: int = 0) -> np.ndarray:
@@ -27,7 +33,7 @@ def personalized_deepwalk(graph: Graph, width: int, seed: int = 0) -> np.ndarray
             walks.fit(stream, first, stop, vectors, context, NEGATIVES, rate)
 
         # One thread: the updates share rows, and their order decides the result.
-        run_pieces(graph.num_nodes, lambda: fit, threads=1, first_size=256)
+        run_in_chunks(graph.num_nodes, lambda: fit, threads=1, first_size=256)
 
     for epoch in range(EPOCHS):
         run_epoch(int(rng.integers(2**63)), LEARNING_RATE * (1 - epoch / EPOCHS))

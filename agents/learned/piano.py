@@ -12,10 +12,11 @@ from agents.learned.agent import LearnedAgent
 from agents.networks.s2v import PianoExtractor
 from agents.training import curriculum
 from agents.training.recipe import Course, Recipe
-from im_gym.checks import stream_seed
+from im_gym._utils.checks import stream_seed
 from im_gym.generators import Subgraphs
 
-SAMPLES, SAMPLE_NODES = 200, 100
+SAMPLES = 200
+SAMPLE_NODES = 100
 
 
 class PianoPolicy(GraphQPolicy):

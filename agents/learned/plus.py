@@ -20,7 +20,7 @@ from agents.shortlists.belief import PLACES, BeliefShortlist
 from agents.shortlists.env import ShortlistEnv
 from agents.training import curriculum
 from agents.training.recipe import Course, Recipe, allows
-from im_gym.checks import check_count
+from im_gym._utils.checks import check_count
 from im_gym.diffusion import LinearThreshold
 from im_gym.envs import InfluenceMaxEnv
 from im_gym.problem import Problem

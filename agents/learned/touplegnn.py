@@ -11,7 +11,7 @@ from agents.dqn.batch import GraphBatch
 from agents.dqn.extractor import GraphExtractor
 from agents.learned.pdw import personalized_deepwalk
 from agents.networks.touplegnn import Gate, ToupleLayer
-from im_gym.checks import check_choice, check_count
+from im_gym._utils.checks import check_choice, check_count
 from im_gym.graph import Graph
 
 __all__ = ["Gate", "ToupleGNNExtractor", "ToupleLayer"]
@@ -39,7 +39,8 @@ class ToupleGNNExtractor(GraphExtractor):
         pdw: bool = True,
     ) -> None:
         super().__init__(observation_space, 1 + 2 * check_count("width", width))
-        self.width, self.pdw = width, pdw
+        self.width = width
+        self.pdw = pdw
         check_count("gate_width", gate_width)
         check_choice("activation", activation, ("leaky-relu", "sigmoid"))
         self.layers = nn.ModuleList(

@@ -56,7 +56,8 @@ def _run_kernel(arcs: Arcs, inputs: tuple[Tensor, ...]) -> tuple[Tensor, Update]
 class _Kernel(torch.autograd.Function):
     @staticmethod
     def forward(context: Any, arcs: Arcs, *inputs: Tensor) -> Tensor:
-        context.shapes, context.num_arcs = [tensor.shape for tensor in inputs], len(arcs.neighbours)
+        context.shapes = [tensor.shape for tensor in inputs]
+        context.num_arcs = len(arcs.neighbours)
         totals, context.update = _run_kernel(arcs, inputs)
         return totals
 

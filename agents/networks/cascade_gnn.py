@@ -15,7 +15,7 @@ from agents.dqn.policy import GraphQPolicy
 from agents.dqn.yardstick import is_slow
 from agents.networks.cascade_inputs import CASCADE_INPUTS, THRESHOLD_INPUTS, cascade_part, threshold_part
 from agents.networks.wiring import Wiring
-from im_gym.checks import check_count
+from im_gym._utils.checks import check_count
 from im_gym.diffusion import Diffusion, LiveArcDiffusion, Model, resolve
 from im_gym.diffusion.threshold import Threshold
 from im_gym.errors import InputError
@@ -48,7 +48,8 @@ class Layer(nn.Module):
 
     def __init__(self, width: int) -> None:
         super().__init__()
-        self.send, self.own = nn.Linear(width, width), nn.Linear(width, width)
+        self.send = nn.Linear(width, width)
+        self.own = nn.Linear(width, width)
         self.near, self.far, self.update = (nn.Linear(width, width, bias=False) for _ in range(3))
         self.far.weight.data *= 0.3
         self.update.weight.data *= 0.3
@@ -81,10 +82,12 @@ class CascadeGNNExtractor(GraphExtractor):
         super().__init__(observation_space, check_count("width", width, 2))
         if width % 2:
             raise InputError(f"width must be even, as half of it goes each way along an arc, not {width}.")
-        self.rounds, self.diffusion = check_count("rounds", rounds), resolve(model)
+        self.rounds = check_count("rounds", rounds)
+        self.diffusion = resolve(model)
         self.reads_thresholds = has_thresholds(self.diffusion)
         inputs = THRESHOLD_INPUTS if self.reads_thresholds else CASCADE_INPUTS
-        self.read, self.copy = perceptron(inputs, width, width), nn.Linear(inputs, width, bias=False)
+        self.read = perceptron(inputs, width, width)
+        self.copy = nn.Linear(inputs, width, bias=False)
         self.layers = nn.ModuleList(Layer(width) for _ in range(check_count("layers", layers)))
 
     def embed(self, batch: GraphBatch) -> Tensor:
@@ -106,7 +109,8 @@ class CascadeGNNExtractor(GraphExtractor):
         else:
             settings = [model_features(self.diffusion, graph)[key] for graph in batch.members]
         actives = np.split(batch.active_mask.numpy(force=True) > 0, firsts[1:-1])
-        parts, nodes = [], []
+        parts = []
+        nodes = []
         for graph, setting, active, budget, first in zip(
             batch.members, settings, actives, batch.remaining_budget.tolist(), firsts, strict=False
         ):
@@ -125,7 +129,8 @@ class ScoreHead(nn.Module):
 
     def __init__(self, node_dim: int) -> None:
         super().__init__()
-        self.bent, self.straight = perceptron(node_dim, node_dim, 1), nn.Linear(node_dim, 1, bias=False)
+        self.bent = perceptron(node_dim, node_dim, 1)
+        self.straight = nn.Linear(node_dim, 1, bias=False)
         self.straight.weight.data *= 0.1
 
     def forward(self, vectors: Tensor, batch: GraphBatch) -> tuple[Tensor, Tensor]:

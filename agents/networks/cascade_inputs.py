@@ -7,10 +7,11 @@ import numpy as np
 from agents.networks.wiring import Links, Part
 from envs_ext.threshold import Contagion
 from envs_ext.triangles import Rows, row_products
-from im_gym.diffusion.threshold import arcs_of
+from im_gym.diffusion.threshold import adjacency_arrays
 from im_gym.graph import Graph
 
-CASCADE_INPUTS, THRESHOLD_INPUTS = 14, 17
+CASCADE_INPUTS = 14
+THRESHOLD_INPUTS = 17
 
 
 def cascade_part(graph: Graph, seeds: np.ndarray, picks_one_arc: bool) -> Part:
@@ -20,7 +21,9 @@ def cascade_part(graph: Graph, seeds: np.ndarray, picks_one_arc: bool) -> Part:
         "cascade inputs", lambda: (_structure(graph), graph.probabilities[links.arcs].astype(np.float32))
     )
     inputs = np.empty((graph.num_nodes, CASCADE_INPUTS), np.float32)
-    inputs[:, :-2], inputs[:, -2], inputs[:, -1] = structure, 3 * seeds, picks_one_arc
+    inputs[:, :-2] = structure
+    inputs[:, -2] = 3 * seeds
+    inputs[:, -1] = picks_one_arc
     return Part(inputs, links.counts, links.partners, weights * (~seeds).take(links.heads))
 
 
@@ -28,24 +31,32 @@ def threshold_part(
     graph: Graph, needs: np.ndarray, seeds: np.ndarray, budget: float
 ) -> tuple[Part, np.ndarray]:
     """The graph of the inactive nodes, and which these are. An arc weighs 1 / what its head still misses."""
-    contagion = Contagion(*arcs_of(graph), needs)
+    contagion = Contagion(*adjacency_arrays(graph), needs)
     for node in np.flatnonzero(seeds).tolist():
         contagion.add(node)
-    missing, (gains, pushes) = contagion.missing(), contagion.gains_and_pushes()
+    missing = contagion.missing()
+    (gains, pushes) = contagion.gains_and_pushes()
     nodes = np.flatnonzero(missing)
 
-    links, is_open = Links.of(graph), np.repeat(missing > 0, 2)
+    links = Links.of(graph)
+    is_open = np.repeat(missing > 0, 2)
     ports, triangles = graph.derived("threshold inputs", lambda: _ports_and_triangles(graph))
     kept = np.flatnonzero(is_open.take(ports) & is_open.take(links.partners))
     renumbered = np.cumsum(is_open) - 1
-    ports, size = renumbered.take(ports.take(kept)), len(nodes)
+    ports = renumbered.take(ports.take(kept))
+    size = len(nodes)
     weights = 1 / missing.take(links.heads.take(kept))
     counts, closed, supplied = (
         np.bincount(ports, each, 2 * size) for each in (None, triangles.take(kept), weights)
     )
 
-    missing, gains, pushes, budget = missing[nodes], gains[nodes], pushes[nodes], max(budget, 1)
-    out_degrees, in_degrees, worth = counts[::2], counts[1::2], gains + pushes
+    missing = missing[nodes]
+    gains = gains[nodes]
+    pushes = pushes[nodes]
+    budget = max(budget, 1)
+    out_degrees = counts[::2]
+    in_degrees = counts[1::2]
+    worth = gains + pushes
     columns: tuple[np.ndarray | float, ...] = (
         np.log(missing),
         1 / missing,
@@ -80,8 +91,10 @@ def _structure(graph: Graph) -> np.ndarray:
         return np.bincount(graph.targets, values, graph.num_nodes)
 
     chances = graph.probabilities
-    reach, echo = at_tails(chances), at_tails(chances * _reverse_probabilities(graph))
-    shared, cycles = _triangles(graph, chances, False), at_tails(chances * _triangles(graph, chances, True))
+    reach = at_tails(chances)
+    echo = at_tails(chances * _reverse_probabilities(graph))
+    shared = _triangles(graph, chances, False)
+    cycles = at_tails(chances * _triangles(graph, chances, True))
     sums = (
         *(reach, at_heads(chances), at_tails() ** 0.5, at_heads() ** 0.5),
         *(at_tails(chances**2), at_heads(chances**2), at_tails(shared), at_heads(shared)),
@@ -92,8 +105,10 @@ def _structure(graph: Graph) -> np.ndarray:
 
 def _reverse_probabilities(graph: Graph) -> np.ndarray:
     """For each arc u -> v the probability of v -> u, or 0."""
-    tails, heads = graph.sources.astype(np.int64), graph.targets.astype(np.int64)
-    keys, wanted = tails * graph.num_nodes + heads, heads * graph.num_nodes + tails
+    tails = graph.sources.astype(np.int64)
+    heads = graph.targets.astype(np.int64)
+    keys = tails * graph.num_nodes + heads
+    wanted = heads * graph.num_nodes + tails
     places = np.minimum(np.searchsorted(keys, wanted), len(keys) - 1)
     return np.where(keys[places] == wanted, graph.probabilities[places], 0)
 

@@ -54,7 +54,8 @@ class Scorer(nn.Module):
             for column in (inputs, means)
         )
         first = torch.cat([self.first_own(own), self.first_near(mean)], dim=1).relu_()
-        index, starts = torch.as_tensor(places, device=device), torch.as_tensor(offsets[:-1], device=device)
+        index = torch.as_tensor(places, device=device)
+        starts = torch.as_tensor(offsets[:-1], device=device)
         pooled = functional.embedding_bag(index[len(nodes) :], first, starts, mode="mean")
         second = torch.cat([self.second_own(first[index[: len(nodes)]]), self.second_near(pooled)], dim=1)
         return self.output(second.relu())[:, 0]

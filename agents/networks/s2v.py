@@ -8,7 +8,7 @@ from torch import Tensor, nn
 
 from agents.dqn.batch import GraphBatch
 from agents.dqn.extractor import GraphExtractor
-from im_gym.checks import check_choice, check_count
+from im_gym._utils.checks import check_choice, check_count
 
 DIRECTIONS = ("outgoing", "incoming")
 ARCS_AT_ONCE = 2**14  # a message is a row per arc, so a large graph's are made in pieces
@@ -26,15 +26,15 @@ class S2VExtractor(GraphExtractor):
         self, observation_space: spaces.Dict, width: int = 32, layers: int = 1, direction: str = "outgoing"
     ) -> None:
         super().__init__(observation_space, check_count("width", width))
-        self.rounds, self.direction = (
-            check_count("layers", layers),
-            check_choice("direction", direction, DIRECTIONS),
-        )
-        self.node, self.arc = nn.Linear(2, width, bias=False), nn.Linear(4, width, bias=False)
+        self.rounds = check_count("layers", layers)
+        self.direction = check_choice("direction", direction, DIRECTIONS)
+        self.node = nn.Linear(2, width, bias=False)
+        self.arc = nn.Linear(4, width, bias=False)
         self.sender, self.message, self.own = (nn.Linear(width, width, bias=False) for _ in range(3))
 
     def embed(self, batch: GraphBatch) -> Tensor:
-        arcs, is_seed = getattr(batch, self.direction), batch.active_mask
+        arcs = getattr(batch, self.direction)
+        is_seed = batch.active_mask
         sender_is_seed = arcs.gather(is_seed)
         across = (sender_is_seed - arcs.repeat(is_seed)).abs()
         features = torch.stack([sender_is_seed, arcs.probabilities, across, torch.ones_like(across)], dim=1)
@@ -43,7 +43,8 @@ class S2VExtractor(GraphExtractor):
         )
         vectors = self.node(torch.stack([torch.ones_like(is_seed), 1 - is_seed], dim=1)).relu()
         for _ in range(self.rounds):
-            sent, received = self.sender(vectors), torch.zeros_like(vectors)
+            sent = self.sender(vectors)
+            received = torch.zeros_like(vectors)
             for owners, neighbours, own_features in pieces:
                 received.index_add_(
                     0, owners, (sent.index_select(0, neighbours) + self.arc(own_features)).relu_()
@@ -67,10 +68,8 @@ class PianoExtractor(GraphExtractor):
         weighted: bool = True,
     ) -> None:
         super().__init__(observation_space, check_count("width", width))
-        self.rounds, self.direction = (
-            check_count("layers", layers),
-            check_choice("direction", direction, DIRECTIONS),
-        )
+        self.rounds = check_count("layers", layers)
+        self.direction = check_choice("direction", direction, DIRECTIONS)
         self.weighted = weighted
         self.seed, self.probability = (nn.Linear(1, width, bias=False) for _ in range(2))
         self.neighbours, self.arcs = (nn.Linear(width, width, bias=False) for _ in range(2))

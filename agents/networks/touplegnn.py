@@ -41,17 +41,20 @@ class ToupleLayer(nn.Module):
         self.transform = nn.Linear(width, width, bias=False)
         self.source_attention = nn.Parameter(torch.randn(3, width) / width**0.5)
         self.target_attention = nn.Parameter(torch.randn(3, width) / width**0.5)
-        self.source_gate, self.target_gate = Gate(width, gate_width), Gate(width, gate_width)
+        self.source_gate = Gate(width, gate_width)
+        self.target_gate = Gate(width, gate_width)
         self.mix = nn.Parameter(1 + 0.1 * torch.randn(3, 5))
 
     def forward(self, state: Tensor, source: Tensor, target: Tensor, batch: GraphBatch) -> tuple[Tensor, ...]:
-        moved_source, moved_target = self.transform(source), self.transform(target)
+        moved_source = self.transform(source)
+        moved_target = self.transform(target)
         as_tail = functional.linear(self.source_attention, moved_source).unbind()
         as_head = functional.linear(self.target_attention, moved_target).unbind()
         own_source, own_target = (
             (source, target) if self.activation == "sigmoid" else (moved_source, moved_target)
         )
-        mix, column = self.mix.unbind(), state.unsqueeze(1)
+        mix = self.mix.unbind()
+        column = state.unsqueeze(1)
         # The state network's own value is the state, so it gets no second term for that.
         exposure = attend(
             batch.incoming, as_head[0], as_tail[0], column, column, torch.zeros_like(state), mix[0]
@@ -90,7 +93,8 @@ class ToupleHead(nn.Module):
         own_weights, seed_weights, other_weights = self.output.weight[0].chunk(3)
         is_seed = batch.active_mask[:, None]
         unseeded = self.others(target * (1 - is_seed))
-        seeds, others = self.seeds(batch.graphs.sum(source * is_seed)), batch.graphs.sum(unseeded)
+        seeds = self.seeds(batch.graphs.sum(source * is_seed))
+        others = batch.graphs.sum(unseeded)
         without_self = (1 - SLOPE) * relu_change(batch.graphs.repeat(others), -unseeded) - SLOPE * unseeded
         return (
             functional.leaky_relu(self.own(source), SLOPE) @ own_weights + without_self @ other_weights,

@@ -11,13 +11,14 @@ from agents.classical.heuristics import top
 from agents.shortlists.base import Shortlist
 from envs_ext.belief import Beliefs
 from envs_ext.parallel import run_each
-from im_gym.belief import start_beliefs, triangle_weights
 from im_gym.diffusion import live_arc_model
+from im_gym.estimators.belief import start_beliefs, triangle_weights
 from im_gym.graph import Graph
 from im_gym.problem import Problem
 
 # A run scales each arc by exp(-discount * redundancy). The network corrects the first run's gain.
-CASCADE_DISCOUNTS, THRESHOLD_DISCOUNTS = (2.0, 0.0, 5.0), (0.0, 1.0, 3.0)
+CASCADE_DISCOUNTS = (2.0, 0.0, 5.0)
+THRESHOLD_DISCOUNTS = (0.0, 1.0, 3.0)
 PLACES = (12, 6, 6)  # that each run fills on the list
 HOPS_READ = [1, 2, 3, 5, 7]
 ARCS_WORTH_A_THREAD = 100_000
@@ -38,8 +39,10 @@ class BeliefShortlist(Shortlist):
     num_features = 3 * (3 + len(HOPS_READ)) + 3
 
     def __init__(self, problem: Problem, threads: int = 1, at_least: int = 0) -> None:
-        graph, model = problem.graph, live_arc_model(problem.diffusion, problem.graph, "belief propagation")
-        self._degrees, self._threshold = np.diff(graph.out_offsets), model.picks_one_arc
+        graph = problem.graph
+        model = live_arc_model(problem.diffusion, problem.graph, "belief propagation")
+        self._degrees = np.diff(graph.out_offsets)
+        self._threshold = model.picks_one_arc
         self._excluded = problem.excluded
         self._places = (max(PLACES[0], at_least), *PLACES[1:])
         self._threads = min(threads, len(PLACES)) if graph.num_edges > ARCS_WORTH_A_THREAD else 1

@@ -32,7 +32,8 @@ class ShortlistEnv(gym.Wrapper):
         num_features: int,
     ) -> None:
         super().__init__(env)
-        self._game, self._start = env, start
+        self._game = env
+        self._start = start
         self.action_space = spaces.Discrete(width)
         self.observation_space = spaces.Dict(
             {

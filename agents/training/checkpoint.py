@@ -55,14 +55,16 @@ def check_same_run(path: Path, stored: storage.Stored, run: dict[str, Any]) -> N
 
 
 def restore(stored: storage.Stored, learner: DDQN, validation: KeepBest) -> None:
-    groups, optimizer = grouped(stored.tensors), learner.policy.optimizer
+    groups = grouped(stored.tensors)
+    optimizer = learner.policy.optimizer
     try:
         learner.policy.load_state_dict(groups.pop("policy"))
         validation.best_weights = groups.pop("best", {})
         moments = {int(group.removeprefix("optimizer")): own for group, own in groups.items()}
         optimizer.load_state_dict(optimizer.state_dict() | {"state": moments})
         validation.history = [(int(step), float(score)) for step, score in stored.header["history"]]
-        learner.num_timesteps, learner._n_updates = int(stored.header["step"]), int(stored.header["updates"])
+        learner.num_timesteps = int(stored.header["step"])
+        learner._n_updates = int(stored.header["updates"])
         # The first release did not count these, so the run's own count stands in.
         validation.best_updates = int(stored.header.get("best_updates", learner._n_updates))
     except (KeyError, TypeError, ValueError, RuntimeError) as error:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from im_gym.checks import stream_seed
+from im_gym._utils.checks import stream_seed
 from im_gym.generators import Clustered, ErdosRenyi, HeavyTailed
 from im_gym.graph import Graph
 

@@ -88,7 +88,8 @@ def learn(
 
     :param run: The settings that the weights and the checkpoint record.
     """
-    began, steps = perf_counter(), run["steps"]
+    began = perf_counter()
+    steps = run["steps"]
 
     def save(scores: KeepBest) -> None:
         checkpoint.save_checkpoint(outputs.checkpoint, run, learner, scores)

@@ -7,7 +7,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from agents.training.recipe import Recipe
-from im_gym.checks import check_count
+from im_gym._utils.checks import check_count
 from im_gym.errors import InputError
 
 # One step of the training's five envs is as many transitions as one of the paper's episodes.

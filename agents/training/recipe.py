@@ -9,7 +9,7 @@ from typing import Any
 from agents.dqn.yardstick import SIMULATIONS, is_slow
 from agents.training import curriculum
 from im_gym.diffusion import Diffusion, resolve
-from im_gym.env import InfluenceMaxEnv
+from im_gym.envs import InfluenceMaxEnv
 from im_gym.errors import InputError
 from im_gym.generators import Subgraphs
 from im_gym.graph import Graph

@@ -17,7 +17,7 @@ import numpy as np
 from im_gym.diffusion import MODELS, Diffusion, resolve
 from im_gym.diffusion.threshold import Threshold
 from im_gym.graph import Graph
-from im_gym.loading import Limits
+from im_gym.readers.loading import Limits
 
 # Switches that have a flag for each side. Any other is a flag that is there or not.
 _SWITCHES = {"directed": ("--undirected", "--directed"), "header": ("--no-header", "--header")}

@@ -9,17 +9,20 @@ from torch.nn import functional
 from agents.classical.heuristics import out_weights, top
 from agents.dqn.yardstick import greedy
 from agents.networks.graphsage import BUDGET_SHARES, Scorer
-from im_gym.checks import stream_seed
+from im_gym._utils.checks import stream_seed
+from im_gym.estimators.objectives import make_objective
 from im_gym.graph import Graph
-from im_gym.objectives import make_objective
 from im_gym.problem import Problem
 
-PASSES, SETS_PER_NODE, EPOCHS = 30, 20, 100
+PASSES = 30
+SETS_PER_NODE = 20
+EPOCHS = 100
 
 
 def fit_scorer(scorer: Scorer, graphs: list[Graph], model: str, seed: int, threads: int) -> None:
     """Learn the pruning curve and the scores from greedy passes, each on a small pool of its own."""
-    examples, curves = [], []
+    examples = []
+    curves = []
     for number, graph in enumerate(graphs):
         picks, gains = _greedy_passes(graph, model, stream_seed(seed, f"labels/{number}"), threads)
         ranks = np.argsort(top(out_weights(graph), graph.num_nodes)) + 1
@@ -42,7 +45,8 @@ def fit_scorer(scorer: Scorer, graphs: list[Graph], model: str, seed: int, threa
 def _greedy_passes(graph: Graph, model: str, seed: int, threads: int) -> tuple[np.ndarray, np.ndarray]:
     """Each pass's picks, a tenth of the nodes, and their gains."""
     problem = Problem.of(graph, -(-graph.num_nodes // 10), model)
-    picks, gains = [], []
+    picks = []
+    gains = []
     for number in range(PASSES if problem.diffusion.is_random else 1):
         stream = stream_seed(seed, str(number))
         objective = make_objective(problem, SETS_PER_NODE * graph.num_nodes, 1, stream, threads, 10**8)

@@ -13,8 +13,8 @@ from agents.training.recipe import Recipe, allows, as_seen_under, fitted_to
 from im_gym.diffusion import Diffusion
 from im_gym.errors import InputError
 from im_gym.graph import PROBABILITY_RULES, Graph
-from im_gym.loading import load_graph
 from im_gym.progress import report
+from im_gym.readers.loading import load_graph
 
 TRAINING_DRAWS = 500
 

@@ -10,8 +10,8 @@ from safetensors import SafetensorError, safe_open
 from safetensors.torch import save
 from torch import Tensor
 
+from im_gym._utils.files import write_atomically
 from im_gym.errors import InputError, MissingFileError
-from im_gym.files import write_atomically
 
 VERSIONS = {"weights": 1, "checkpoint": 1}
 
@@ -38,7 +38,8 @@ def read(path: str | os.PathLike[str], form: str) -> Stored:
     try:
         with safe_open(path, "pt") as file:
             header = json.loads(file.metadata()["im_gym"])
-            found, version = header["format"], int(header["version"])
+            found = header["format"]
+            version = int(header["version"])
             tensors = {name: file.get_tensor(name).clone() for name in file.keys()}  # noqa: SIM118
     except (SafetensorError, OSError, KeyError, TypeError, ValueError) as error:
         raise InputError(

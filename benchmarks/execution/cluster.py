@@ -113,7 +113,8 @@ def _outcome_of(future: Any) -> Json:
 
 def _remote(function: Callable[..., Any]) -> Callable[..., Any]:
     """A closure travels by value, so the scheduler needs no checkout and workers find it by its path."""
-    name, root = f"{function.__module__}:{function.__name__}", ROOT
+    name = f"{function.__module__}:{function.__name__}"
+    root = ROOT
 
     def im_gym_benchmark(*arguments: Any) -> Any:
         import pkgutil

@@ -43,7 +43,8 @@ class WorkerProcess:
     def run(self, job: Json) -> Json:
         """The job's outcome, whatever happens to the process."""
         try:
-            process, limit = self._running(), self.setting["timeout"]
+            process = self._running()
+            limit = self.setting["timeout"]
         except OSError as error:
             return failure(error, "A worker process could not be started. ")
         assert process.stdin is not None
@@ -73,14 +74,16 @@ class WorkerProcess:
             if self._process is None:
                 self._scratch = Path(tempfile.mkdtemp(prefix="im-gym-worker-"))
                 try:
-                    self._process, self._expired = self._start(), False
+                    self._process = self._start()
+                    self._expired = False
                 except OSError:
                     shutil.rmtree(self._scratch, ignore_errors=True)
                     raise
             return self._process
 
     def _start(self) -> subprocess.Popen[str]:
-        folder, data = self.setting["folder"], self.setting["data"]
+        folder = self.setting["folder"]
+        data = self.setting["data"]
         variables = ({"IM_GYM_DATA": data} if data else {}) | dict(os.environ)
         variables |= dict.fromkeys(THREAD_VARIABLES, str(self.setting["threads"]))
         variables["PYTHONPATH"] = os.pathsep.join(filter(None, [ROOT, os.environ.get("PYTHONPATH")]))
@@ -117,7 +120,8 @@ class WorkerProcess:
     def _stop(self) -> str:
         """End the process and all that it started; return the last of what it printed."""
         with self._lock:
-            process, self._process = self._process, None
+            process = self._process
+            self._process = None
             if process is None:
                 return ""
             _kill(process)

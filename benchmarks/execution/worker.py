@@ -17,7 +17,8 @@ from benchmarks.cells import OK, Json, failure
 
 def main(scratch: str) -> None:
     # The pipes move aside, so that an agent that prints or reads cannot disturb them.
-    requests, answers = os.fdopen(os.dup(0)), os.fdopen(os.dup(1), "w")
+    requests = os.fdopen(os.dup(0))
+    answers = os.fdopen(os.dup(1), "w")
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
     faulthandler.enable()

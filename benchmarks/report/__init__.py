@@ -8,8 +8,8 @@ from benchmarks.cells import Json
 from benchmarks.report import frames, markup, page
 from benchmarks.report.contents import Section, sections_of
 from benchmarks.store import Store
-from im_gym.escaping import terminal_text
-from im_gym.files import write_atomically
+from im_gym._utils.escaping import terminal_text
+from im_gym._utils.files import write_atomically
 
 
 def write_report(store: Store, run: Json, outcomes: dict[str, Json]) -> str:

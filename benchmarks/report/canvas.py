@@ -13,10 +13,11 @@ from matplotlib.image import imsave
 from matplotlib.lines import Line2D
 
 from benchmarks.report.palette import Style
-from im_gym.escaping import terminal_text
+from im_gym._utils.escaping import terminal_text
 
 PLOT_WIDTH, PLOT_HEIGHT, TITLE_HEIGHT, LEGEND_ROW_HEIGHT = 3.8, 3.1, 0.3, 0.2  # inches
-CHARACTER_WIDTH, DPI = 0.072, 150
+CHARACTER_WIDTH = 0.072
+DPI = 150
 LONGEST_LABEL = 34
 
 
@@ -41,13 +42,15 @@ class Canvas:
     def __init__(
         self, title: str, plots: int, legend: dict[str, Style], rows: list[str] | None = None
     ) -> None:
-        self._title, self._legend = title, legend
+        self._title = title
+        self._legend = legend
         names = [shortened(row) for row in rows or ()]
         left = 0.2 + CHARACTER_WIDTH * max(map(len, names)) if names else 0.76
         tile = PLOT_WIDTH + max(left - 1.4, 0)
         self._plot_height = 1.1 + 0.24 * len(names) if names else PLOT_HEIGHT
         # The space keeps matplotlib from hiding a label that begins with an underscore.
-        labels, width = [f" {shortened(label)}" for label in legend], tile * plots
+        labels = [f" {shortened(label)}" for label in legend]
+        width = tile * plots
         columns = int(width // (CHARACTER_WIDTH * max(map(len, labels), default=0) + 0.6)) or 1
         below = 0.08 + LEGEND_ROW_HEIGHT * -(-len(labels) // columns)
         height = TITLE_HEIGHT + self._plot_height + below
@@ -56,7 +59,8 @@ class Canvas:
         if legend:
             handles = [Line2D([], [], color=style.color, marker=style.marker) for style in legend.values()]
             self._figure.legend(handles, labels, loc="lower center", ncols=columns, frameon=False)
-        bottom, inner = (below + 0.5) / height, (self._plot_height - 0.8) / height
+        bottom = (below + 0.5) / height
+        inner = (self._plot_height - 0.8) / height
         self.plots: list[Axes] = [
             self._figure.add_axes(((place * tile + left) / width, bottom, (tile - left - 0.3) / width, inner))
             for place in range(plots)
@@ -65,7 +69,8 @@ class Canvas:
             axes.set(yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.5, -0.5))
 
     def picture(self, name: str) -> Picture:
-        screen, pdf = FigureCanvasAgg(self._figure), io.BytesIO()
+        screen = FigureCanvasAgg(self._figure)
+        pdf = io.BytesIO()
         screen.draw()
         pixels = np.array(screen.buffer_rgba())
         strip = pixels[int(TITLE_HEIGHT * DPI) : int((TITLE_HEIGHT + self._plot_height) * DPI)]

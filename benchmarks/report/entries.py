@@ -9,7 +9,9 @@ from typing import Any
 from benchmarks.report.frames import FEWEST_FOR_AN_INTERVAL, View
 from benchmarks.report.markup import Best, Table
 
-NOTHING, SHARED, INCOMPLETE = "-", "†", "‡"
+NOTHING = "-"
+SHARED = "†"
+INCOMPLETE = "‡"
 MARKS = {
     SHARED: "Timed while the core was shared, so probably too slow.",
     INCOMPLETE: "Some repeats have no result and are left out.",

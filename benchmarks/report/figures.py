@@ -70,7 +70,8 @@ def _against_budget(view: View, palette: Palette) -> Picture:
     canvas = Canvas(view.title, 3, lines)
     spread, percent, seconds = canvas.plots
     for agent in (agent for agent in reversed(view.ranked) if family_of(agent) in lines):
-        means, style = view.rows_of(agent), palette[agent]
+        means = view.rows_of(agent)
+        style = palette[agent]
         for axes, column in ((spread, "spread"), (percent, "percent_of_best"), (seconds, "seconds")):
             axes.plot(means["budget"], means[column], **style._asdict(), zorder=2 + (style in OWN))
         margin = means["spread_ci"].where(means["repeats"] >= FEWEST_FOR_AN_INTERVAL)
@@ -90,7 +91,9 @@ def _against_budget(view: View, palette: Palette) -> Picture:
 
 
 def _against_time(view: View, palette: Palette) -> Picture:
-    lines, quoted, budgets = _lines(view, palette), view.panel.quoted, _some_budgets(view)
+    lines = _lines(view, palette)
+    quoted = view.panel.quoted
+    budgets = _some_budgets(view)
     scoring = f", scored after {deepim.ROUNDS} rounds" * bool(quoted)
     legend = lines | ({QUOTED: QUOTED_STYLE} if quoted else {})
     canvas = Canvas(f"Spread against time on {view.title}{scoring}", len(budgets), legend)

@@ -16,7 +16,7 @@ from benchmarks.cells import OK, Json
 from benchmarks.experiments import UNTRAINED
 from benchmarks.plan import UNUSED, Panel
 from benchmarks.store import REPORT_VERSION
-from im_gym.escaping import spreadsheet_text
+from im_gym._utils.escaping import spreadsheet_text
 
 UPPER_QUANTILE = 0.975  # of a 95 percent interval
 PLACE = ["experiment", "graph", "probabilities", "model", "agent", "budget"]
@@ -129,7 +129,8 @@ def _rows(panel: Panel, run: Json, outcomes: dict[str, Json]) -> Iterator[Json]:
     shared = vars(panel) | {"threads": run["settings"]["threads"]}
     for agent, keys in panel.agents.items():
         for key in keys:
-            cell, outcome = run["cells"][key], outcomes[key]
+            cell = run["cells"][key]
+            outcome = outcomes[key]
             of_cell = {
                 "agent": agent,
                 "seed": cell["seed"],
@@ -161,7 +162,8 @@ def _summarise(results: pd.DataFrame, runs: int) -> pd.DataFrame:
     groups = results.assign(problem=results["status"].where(results["status"] != OK)).groupby(
         PLACE, sort=False
     )
-    means, repeats = groups[[*NUMBERS, *LATER_NUMBERS]].mean(), groups["spread"].count()
+    means = groups[[*NUMBERS, *LATER_NUMBERS]].mean()
+    repeats = groups["spread"].count()
     summary = pd.DataFrame({"repeats": repeats, "missing": groups.size() - repeats})
     summary["status"] = groups["problem"].first().fillna(OK)
     for column in ("spread", "seconds", "training_seconds"):

@@ -8,7 +8,8 @@ from typing import NamedTuple
 from benchmarks.experiments import ANNEAL, ANNEAL_FROM_NETWORK, family_of
 from benchmarks.report.ranking import Ranking
 
-MOST_LINES, MOST_OWN = 6, 4
+MOST_LINES = 6
+MOST_OWN = 4
 LANDMARKS = {
     "threshold": ("greedy", "cascade-gnn", ANNEAL, ANNEAL_FROM_NETWORK, "auto"),
     "other": ("imm", "weighted-degree", "auto", "cascade-gnn", "touplegdd"),
@@ -45,7 +46,8 @@ class Palette:
     def __init__(self, rankings: Iterable[Ranking]) -> None:
         self.charted: dict[str, list[str]] = {}
         self._styles = dict(FIXED)
-        own, spare = list(OWN), list(enumerate(SPARE))
+        own = list(OWN)
+        spare = list(enumerate(SPARE))
         for ranking in rankings:
             self.charted[ranking.experiment] = _charted(ranking)
             for family in self.charted[ranking.experiment]:

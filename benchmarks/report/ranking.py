@@ -32,7 +32,8 @@ class Ranking:
     """:param own: The label of each of the user's agents, and what was asked for."""
 
     def __init__(self, views: list[View], own: Mapping[str, str]) -> None:
-        self.views, self.own = views, own
+        self.views = views
+        self.own = own
         self.experiment = views[0].panel.experiment
         counted = [view for view in views if view.has_results] or views
         shares = {
@@ -93,7 +94,8 @@ class Ranking:
 
 def _standing(agent: str, views: list[View], shares: dict[str, float]) -> Standing:
     means = pd.concat([view.rows_of(agent) for view in views])
-    share, complete = shares[agent], not math.isnan(shares[agent])
+    share = shares[agent]
+    complete = not math.isnan(shares[agent])
     return Standing(
         agent,
         1 + sum(round(other, 1) > round(share, 1) for other in shares.values()) if complete else None,

@@ -24,7 +24,8 @@ def tables_of(view: View, own: Collection[str], threads: int) -> tuple[list[Tabl
     """A panel's main tables, and those with further detail."""
     if view.panel.experiment == "adaptive":
         return [_feedback(view, own)], []
-    spreads, details = _spreads(view, own), [_times(view, own, threads)]
+    spreads = _spreads(view, own)
+    details = [_times(view, own, threads)]
     if view.panel.experiment == "variants":
         details.append(_p_values(view))
     return ([_beside_deepim(view, own)], [spreads, *details]) if view.panel.quoted else ([spreads], details)
@@ -43,7 +44,9 @@ def overview(ranking: Ranking) -> Table:
 
 
 def untrained(ranking: Ranking) -> Table | None:
-    views, twins, rows = ranking.views, ranking.views[0].twins, []
+    views = ranking.views
+    twins = ranking.views[0].twins
+    rows = []
     for agent in (agent for agent in ranking.agents if agent in twins):
         pairs = [f"{entries.share(view, agent)} / {entries.share(view, twins[agent])}" for view in views]
         rows.append([_name(agent, ranking.own), *pairs])
@@ -86,7 +89,8 @@ def _repeats(view: View) -> int:
 
 def _spreads(view: View, own: Collection[str]) -> Table:
     certified = sorted(set(view.summary.dropna(subset="certified_ratio")["budget"]))
-    repeats, exact = _repeats(view), view.panel.runs == 1
+    repeats = _repeats(view)
+    exact = view.panel.runs == 1
     header = ["agent", *_budgets(view), PERCENT, *["range"] * (repeats > 1)]
     header += [f"certified, k = {budget}" for budget in certified]
     rows = []

@@ -12,7 +12,7 @@ import agents
 from benchmarks.timing import peers
 from benchmarks.timing.clock import Bench, Line, seconds
 from im_gym import Graph, ImGymError, estimate_spread
-from im_gym.rr_pool import RRPool
+from im_gym.estimators.rr_pool import RRPool
 
 ENTRIES = 8_000_000  # the size of our pools where no peer sets it
 ACTIVATIONS = 3_000_000  # per timing of a peer, whose float32 sums go wrong past 2^24
@@ -38,7 +38,8 @@ def indexed_pool(graph: Graph, size: int, threads: int) -> RRPool:
 def time_rr_sets(bench: Bench) -> Iterator[Line]:
     for name, source in bench.graphs.items():
         for rule in ("in-degree", 0.1, "unequal"):
-            graph, work = with_rule(source, rule), f"RR sets with index, {rule}"
+            graph = with_rule(source, rule)
+            work = f"RR sets with index, {rule}"
             size = 2000 * ENTRIES // indexed_pool(graph, 2000, 1).num_entries
             one, two = bench.medians(
                 *(partial(seconds, indexed_pool, graph, size, count) for count in (1, 2))
@@ -55,7 +56,8 @@ def _against_subsim(
 ) -> tuple[float, str, str, float]:
     """We draw as many sets as it does. Where sets are small, a tiny delta makes it draw enough to time."""
     subsim.load(graph, rule)
-    size, delta = 0, 1e-100 if indexed_pool(graph, 2000, 1).num_entries < 100 * 2000 else 0.5
+    size = 0
+    delta = 1e-100 if indexed_pool(graph, 2000, 1).num_entries < 100 * 2000 else 0.5
 
     def theirs() -> float:
         nonlocal size
@@ -71,7 +73,8 @@ def time_cascades(bench: Bench) -> Iterator[Line]:
     for name, graph in bench.graphs.items():
         seeds = agents.make("weighted-degree").select(graph, min(50, graph.num_nodes))
         truth = estimate_spread(graph, seeds, runs=1000)
-        runs, ours = int(ACTIVATIONS / truth.mean), partial(estimate_spread, graph, seeds, "ic")
+        runs = int(ACTIVATIONS / truth.mean)
+        ours = partial(estimate_spread, graph, seeds, "ic")
         one, two = bench.medians(*(partial(seconds, ours, 3 * runs, 0, threads) for threads in (1, 2)))
         yield Line("cascades, 2 threads", name, 3 * runs / two, "per s", "1 thread", one / two)
         for peer, simulate in peers.simulators(graph, graph.indices_of(seeds).tolist()).items():
@@ -86,7 +89,8 @@ def time_probabilities(bench: Bench) -> Iterator[Line]:
     for (name, source), rule in product(bench.graphs.items(), RULES):
         graph = with_rule(source, rule)
         seeds = agents.make("weighted-degree").select(graph, min(50, graph.num_nodes))
-        truth, work = estimate_spread(graph, seeds, runs=1000), f"cascades, {rule}"
+        truth = estimate_spread(graph, seeds, runs=1000)
+        work = f"cascades, {rule}"
         ours = partial(seconds, estimate_spread, graph, seeds, "ic", USUAL_RUNS, 0, 1)
         simulate = peers.simulators(graph, graph.indices_of(seeds).tolist(), ["cynetdiff"]).get("CyNetDiff")
         if simulate is None:

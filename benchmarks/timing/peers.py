@@ -66,7 +66,8 @@ class Subsim:
     """Drives a SUBSIM binary, and reads the times that it reports itself."""
 
     def __init__(self, binary: Path, folder: Path) -> None:
-        self.binary, self.folder = binary.resolve(), folder
+        self.binary = binary.resolve()
+        self.folder = folder
 
     def load(self, graph: Graph, rule: str | float) -> None:
         """Hand over a graph. SUBSIM has a faster sampler for "in-degree" and for one number."""
@@ -76,7 +77,8 @@ class Subsim:
         elif rule == "in-degree":
             flags = ["-pdist=wc"]
         else:
-            flags, columns = ["-pdist=weights"], [*columns, graph.probabilities]
+            flags = ["-pdist=weights"]
+            columns = [*columns, graph.probabilities]
         header = f"{graph.num_nodes} {graph.num_edges}"
         np.savetxt(self.folder / "graph", np.column_stack(columns), "%.9g", header=header, comments="")
         self._run("-func=format", *flags)
@@ -107,7 +109,8 @@ class Pmc:
     """Drives a binary of Pruned Monte Carlo (Ohsaka et al., AAAI 2014), on its authors' 200 worlds."""
 
     def __init__(self, binary: Path, folder: Path) -> None:
-        self.binary, self.file = binary.resolve(), folder / "arcs.tsv"
+        self.binary = binary.resolve()
+        self.file = folder / "arcs.tsv"
 
     def load(self, graph: Graph) -> None:
         np.savetxt(

@@ -15,8 +15,10 @@ from agents.networks.touplegnn import ToupleLayer
 class PerEdgeLayer(ToupleLayer):
     def forward(self, state: Tensor, source: Tensor, target: Tensor, batch: GraphBatch) -> tuple[Tensor, ...]:
         arcs = batch.outgoing
-        tails, heads = arcs.owners, arcs.neighbours
-        moved_source, moved_target = self.transform(source), self.transform(target)
+        tails = arcs.owners
+        heads = arcs.neighbours
+        moved_source = self.transform(source)
+        moved_target = self.transform(target)
         pairs = torch.cat([moved_source[tails], moved_target[heads]], dim=1)
 
         def gathered(row: int, owners: Tensor, messages: Tensor) -> Tensor:

@@ -15,9 +15,11 @@ import agents
 from benchmarks.timing import peers
 from benchmarks.timing.clock import Bench, Line
 from im_gym import Graph, estimate_spread
-from im_gym.files import atomic_path
+from im_gym._utils.files import atomic_path
 
-BUDGET, RUNS, PATIENCE_SECONDS = 50, 4000, 15
+BUDGET = 50
+RUNS = 4000
+PATIENCE_SECONDS = 15
 EPSILONS = {"imm": (0.5, 0.1), "opim-c": (0.1, 0.01)}
 LEFT_OUT = ("greedy", "anneal", "degree-discount", "pagerank", "random")  # twins, or off the chart
 HUGE = {"cagr": 0.3}  # the probability that makes cascades huge, if not 0.1
@@ -94,7 +96,8 @@ def time_huge_cascades(bench: Bench) -> Iterator[Line]:
         if pmc := bench.pmc:
             pmc.load(graph)
             solvers["PMC"] = lambda seed, pmc=pmc: pmc.solve(BUDGET)  # type: ignore[misc]
-        runs, place = _take_turns(solvers, bench.repeats), f"{name}, p = {chance}"
+        runs = _take_turns(solvers, bench.repeats)
+        place = f"{name}, p = {chance}"
         times = {label: statistics.median(spent for _, spent in own) for label, own in runs.items()}
         for label, own in runs.items():
             answers = {tuple(graph.labels_of(seeds)) for seeds, _ in own}

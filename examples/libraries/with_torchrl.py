@@ -32,7 +32,8 @@ def main(steps: int = 2400) -> float:
     )
     explore = EGreedyModule(env.action_spec, eps_init=0.5, eps_end=0.5, action_mask_key="action_mask")
     loss = DQNLoss(actor, action_space="categorical", double_dqn=True)
-    follow, optimizer = SoftUpdate(loss, eps=0.95), torch.optim.Adam(loss.parameters(), 1e-2)
+    follow = SoftUpdate(loss, eps=0.95)
+    optimizer = torch.optim.Adam(loss.parameters(), 1e-2)
     buffer = ReplayBuffer(storage=LazyTensorStorage(steps), batch_size=64)
     for batch in Collector(
         env, TensorDictSequential(actor, explore), frames_per_batch=24, total_frames=steps

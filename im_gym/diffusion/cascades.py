@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from envs_ext.parallel import Worker, run_pieces
+from envs_ext.bit_parallel import WIDTH, BitParallelWorlds
+from envs_ext.parallel import Worker, run_in_chunks
 from envs_ext.traversal import BATCH
-from envs_ext.wide_worlds import WIDTH, WideWorlds
-from im_gym.checks import stream_seed
+from im_gym._utils.checks import stream_seed
 from im_gym.diffusion.simulations import Tally
 from im_gym.diffusion.whole_values import whole_values
 from im_gym.graph import Graph
@@ -32,7 +32,7 @@ class Intervals(NamedTuple):
     widths: np.ndarray
 
 
-def safe_first_piece(graph: Graph) -> int:
+def initial_batch_count(graph: Graph) -> int:
     """A number of batches that ends soon even if every sample covers the whole graph."""
     return 2**22 // (BATCH * (graph.num_nodes + graph.num_edges))
 
@@ -49,7 +49,8 @@ def run_cascades(
 ) -> Tally:
     weights, unit = whole_values(values, runs)
     sizes = np.zeros(runs, np.int64)
-    all_gains, all_counts = [], []
+    all_gains = []
+    all_counts = []
 
     wide = diffusion.always_wide or is_wide_faster(diffusion, graph, seeds, runs, stream)
     width = WIDTH if wide else BATCH
@@ -62,14 +63,14 @@ def run_cascades(
         all_counts.append(counts)
         if wide:
             tables = graph.out_offsets, graph.targets, *diffusion.intervals(graph), weights
-            simulate = WideWorlds(*tables, keeps_arcs).cascades
+            simulate = BitParallelWorlds(*tables, keeps_arcs).cascades
         else:
             simulate = partial(diffusion.simulator(graph).cascades, weights=weights)
         return lambda start, stop: simulate(
             stream, start, seeds, sizes[start * width : stop * width], gains, counts
         )
 
-    run_pieces(-(-runs // width), make_worker, threads, safe_first_piece(graph))
+    run_in_chunks(-(-runs // width), make_worker, threads, initial_batch_count(graph))
     chances = np.sum(all_counts, axis=0) / runs if with_chances else None  # type: ignore[arg-type]
     return Tally(sizes * unit, np.sum(all_gains, axis=0) * unit / runs, chances)
 
@@ -81,12 +82,14 @@ def is_wide_faster(
     if runs <= BATCH:
         return False
     costs = graph.derived(("costs", diffusion.picks_one_arc), lambda: diffusion.simulation_costs(graph))
-    simulator, pilot_stream = diffusion.simulator(graph), stream_seed(stream, "pilot")
+    simulator = diffusion.simulator(graph)
+    pilot_stream = stream_seed(stream, "pilot")
     graph_size = graph.num_nodes + graph.num_edges
     blocks_cost = BLOCK_COST * (1 + min(graph_size / CACHED_SIZE, 1)) * -(-runs // WIDTH)
     # Huge cascades show at once, and a longer pilot would cost more than the blocks do.
     for pilot_runs in (1, 4, BATCH):
-        counts, sizes = np.zeros(graph.num_nodes, np.int64), np.zeros(pilot_runs, np.int64)
+        counts = np.zeros(graph.num_nodes, np.int64)
+        sizes = np.zeros(pilot_runs, np.int64)
         gains = np.zeros(len(seeds), np.int64)
         simulator.cascades(pilot_stream, 0, seeds, sizes, gains, counts)
         cost_per_arc = blocks_cost * _revisits(gains / pilot_runs)

@@ -13,7 +13,8 @@ from im_gym.graph import Graph
 class IndependentCascade(LiveArcDiffusion):
     """A node that turns active has one try at each of its out-arcs, with the arc's probability."""
 
-    name, title = "ic", "independent cascade"
+    name = "ic"
+    title = "independent cascade"
     picks_one_arc = False
 
     def _intervals(self, graph: Graph) -> Intervals:

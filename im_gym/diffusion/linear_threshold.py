@@ -9,13 +9,16 @@ from im_gym.errors import InputError
 from im_gym.graph import Graph
 
 # Rounded weights sum to a little over 1: by up to half a unit of the last decimal for each arc.
-SLACK, SLACK_PER_ARC, MOST_SLACK = 1e-5, 5e-5, 0.01
+SLACK = 1e-5
+SLACK_PER_ARC = 5e-5
+MOST_SLACK = 0.01
 
 
 class LinearThreshold(LiveArcDiffusion):
     """A node turns active once the weights of its active in-neighbours pass a uniformly random threshold."""
 
-    name, title = "lt", "linear threshold"
+    name = "lt"
+    title = "linear threshold"
     picks_one_arc = True
 
     def check(self, graph: Graph) -> None:

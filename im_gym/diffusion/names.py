@@ -7,9 +7,9 @@ import pkgutil
 from functools import cache
 from typing import Any, Self
 
+from im_gym._utils.importing import import_local
 from im_gym.diffusion.base import Diffusion
 from im_gym.errors import InputError
-from im_gym.importing import import_local
 
 Model = str | Diffusion
 

@@ -30,7 +30,10 @@ class Simulator:
     """Calls ``simulate`` and checks its answers. Each run has its own random stream, whatever the seeds."""
 
     def __init__(self, diffusion: Diffusion, graph: Graph, values: np.ndarray | None, stream: int) -> None:
-        self._diffusion, self._graph, self._values, self._stream = diffusion, graph, values, stream
+        self._diffusion = diffusion
+        self._graph = graph
+        self._values = values
+        self._stream = stream
 
     def active(self, seeds: Sequence[int] | np.ndarray, run: int) -> np.ndarray:
         if not len(seeds):
@@ -46,7 +49,8 @@ class Simulator:
 
     def tally(self, seeds: np.ndarray, runs: int, with_chances: bool) -> Tally:
         real_runs = runs if self._diffusion.is_random else 1
-        sizes, counts = np.zeros(real_runs), np.zeros(self._graph.num_nodes)
+        sizes = np.zeros(real_runs)
+        counts = np.zeros(self._graph.num_nodes)
         firsts = np.sort(np.unique(seeds, return_index=True)[1])
         distinct = seeds[firsts]
         for run in range(real_runs):
@@ -98,7 +102,9 @@ class SimulatedObjective(Objective):
     """The mean of a fixed set of seeded simulations. It depends on the seeds, but not on their order."""
 
     def __init__(self, simulator: Simulator, num_nodes: int, samples: int) -> None:
-        self._simulator, self.num_nodes, self.samples = simulator, num_nodes, samples
+        self._simulator = simulator
+        self.num_nodes = num_nodes
+        self.samples = samples
         self.size_in_bytes = 0
         self._known: dict[bytes, float] = {}
         self.clear()
@@ -112,8 +118,10 @@ class SimulatedObjective(Objective):
         self._spread = 0.0
 
     def add(self, node: int) -> float:
-        before, seeds = self._spread, self._seeds | {int(node)}
-        self._spread, self._seeds = self._spread_of(seeds), seeds
+        before = self._spread
+        seeds = self._seeds | {int(node)}
+        self._spread = self._spread_of(seeds)
+        self._seeds = seeds
         return self._spread - before
 
     def gain(self, node: int) -> float:

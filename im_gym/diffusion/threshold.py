@@ -15,7 +15,7 @@ from im_gym.diffusion.base import Diffusion, Tally
 from im_gym.diffusion.objective import Objective
 from im_gym.errors import InputError
 from im_gym.graph import Graph
-from im_gym.node_numbers import node_numbers
+from im_gym.graph.node_numbers import node_numbers
 
 LARGEST_NEED = 2**30  # more than any node has in-neighbours
 BYTES_PER_NODE = 80
@@ -35,7 +35,8 @@ class Threshold(Diffusion):
     :param count: A node needs this many. One with fewer in-neighbours turns active only as a seed.
     """
 
-    name, title = "threshold", "threshold contagion"
+    name = "threshold"
+    title = "threshold contagion"
     is_random = uses_probabilities = False
     relays = True
 
@@ -71,7 +72,8 @@ class Threshold(Diffusion):
         else:
             numbers = node_numbers(graph, "threshold", setting)
             if len(faulty := np.flatnonzero(~_is_valid(kind, numbers))):
-                label, number = graph.labels[faulty[0]], numbers[faulty[0]]
+                label = graph.labels[faulty[0]]
+                number = numbers[faulty[0]]
                 raise InputError(f"Node {label!r} has the threshold {number:.12g}. {_RULES[kind]}")
         if kind == "fraction":
             numbers = _smallest_count(numbers, np.maximum(np.diff(graph.in_offsets), 1))
@@ -79,7 +81,7 @@ class Threshold(Diffusion):
 
     def contagion(self, graph: Graph, values: np.ndarray | None = None) -> Contagion:
         """The kernel, with no seeds yet."""
-        return Contagion(*arcs_of(graph), self.needs(graph), values)
+        return Contagion(*adjacency_arrays(graph), self.needs(graph), values)
 
     def check(self, graph: Graph) -> None:
         if not isinstance(self._setting[1], int | float):
@@ -124,7 +126,8 @@ class ThresholdObjective(Objective):
     samples = 1
 
     def __init__(self, contagion: Contagion, num_nodes: int) -> None:
-        self.contagion, self.num_nodes = contagion, num_nodes
+        self.contagion = contagion
+        self.num_nodes = num_nodes
         self.size_in_bytes = BYTES_PER_NODE * num_nodes
 
     @property
@@ -144,7 +147,7 @@ class ThresholdObjective(Objective):
         return self.contagion.gains()
 
 
-def arcs_of(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+def adjacency_arrays(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The arcs in both directions, as the kernels take them."""
     return graph.out_offsets, graph.targets, graph.in_offsets, graph.in_sources
 

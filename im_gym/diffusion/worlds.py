@@ -7,8 +7,8 @@ from threading import Event
 
 import numpy as np
 
+from envs_ext.bit_parallel import WIDTH, BitParallelWorlds
 from envs_ext.parallel import run_each
-from envs_ext.wide_worlds import WIDTH, WideWorlds
 from im_gym.diffusion.cascades import BYTES_PER_ARC, BYTES_PER_NODE, Intervals
 from im_gym.diffusion.objective import Objective
 from im_gym.diffusion.whole_values import whole_values
@@ -40,12 +40,15 @@ class WorldsObjective(Objective):
             )
         for_arcs = count * BYTES_PER_ARC * graph.num_edges
         keeps_arcs = needed + for_arcs <= memory_limit
-        self.num_nodes, self.samples = graph.num_nodes, samples
+        self.num_nodes = graph.num_nodes
+        self.samples = samples
         self.size_in_bytes = needed + for_arcs * keeps_arcs
         weights, unit = whole_values(values, samples)
-        self._unit, self._total, self._threads = unit / samples, 0, min(threads, count)
+        self._unit = unit / samples
+        self._total = 0
+        self._threads = min(threads, count)
         tables = graph.out_offsets, graph.targets, *intervals, weights
-        self._blocks = [WideWorlds(*tables, keeps_arcs) for _ in range(count)]
+        self._blocks = [BitParallelWorlds(*tables, keeps_arcs) for _ in range(count)]
         for number, block in enumerate(self._blocks):
             block.open(stream, number, samples - number * WIDTH)
 

@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from im_gym.checks import stream_seed
+from im_gym._utils.checks import stream_seed
+from im_gym._utils.files import atomic_path
 from im_gym.diffusion import Model
 from im_gym.errors import ImGymError, InputError
-from im_gym.files import atomic_path
+from im_gym.estimators.spread import SpreadEstimate, activation_chances, estimate_spread
 from im_gym.graph import Graph
 from im_gym.problem import Problem
-from im_gym.spread import SpreadEstimate, activation_chances, estimate_spread
 
 try:
     from matplotlib import style
@@ -39,7 +39,8 @@ __all__ = [
     "save_reach",
 ]
 
-FRAME_RUNS, FRAME_RUNS_WITHOUT_KERNEL = 1000, 200
+FRAME_RUNS = 1000
+FRAME_RUNS_WITHOUT_KERNEL = 200
 INCHES, FRAME_DPI, FILE_DPI = (12, 6.4), 80, 130  # frames of 960 x 512: video codecs want multiples of 16
 SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 CHART_BOX = (0.68, 0.17, 0.3, 0.73)  # places are fixed, so that nothing shifts between the frames of a video
@@ -54,7 +55,8 @@ def draw_frame(
     problem = replace(Problem.terms(graph, model, **conditions), budget=budget)
     runs = FRAME_RUNS if problem.diffusion.has_rr_sets else FRAME_RUNS_WITHOUT_KERNEL
     cascades = graph, graph.labels_of(seed_indices), model, runs, stream_seed(0, "frames")
-    estimate, chances = estimate_spread(*cascades, **conditions), activation_chances(*cascades, **conditions)
+    estimate = estimate_spread(*cascades, **conditions)
+    chances = activation_chances(*cascades, **conditions)
     with _new_figure() as figure:
         _draw_reach(figure, problem, list(seed_indices), estimate, chances)
         return _pixels(figure)
@@ -94,8 +96,10 @@ def save_picture(
 ) -> None:
     """Write the picture of ``seeds``, which are labels. Its figures are those of ``estimate_spread``."""
     check_picture_name(path)
-    problem, cascades = Problem.terms(graph, model, **conditions), (graph, seeds, model, runs, seed, threads)
-    estimate, chances = estimate_spread(*cascades, **conditions), activation_chances(*cascades, **conditions)
+    problem = Problem.terms(graph, model, **conditions)
+    cascades = (graph, seeds, model, runs, seed, threads)
+    estimate = estimate_spread(*cascades, **conditions)
+    chances = activation_chances(*cascades, **conditions)
     save_reach(path, problem, problem.seed_nodes(seeds).tolist(), estimate, chances)
 
 

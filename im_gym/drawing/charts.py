@@ -8,13 +8,14 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from im_gym._utils.escaping import amount_text
 from im_gym.drawing.network import SEED_COLOUR
 from im_gym.drawing.words import drawable
-from im_gym.escaping import amount_text
+from im_gym.estimators.spread import SpreadEstimate
 from im_gym.problem import Problem
-from im_gym.spread import SpreadEstimate
 
-MOST_MARKERS, TITLE_LENGTH = 60, 24
+MOST_MARKERS = 60
+TITLE_LENGTH = 24
 
 
 class Entry(NamedTuple):
@@ -50,13 +51,16 @@ def draw_curves(axes: Axes, problem: Problem, entries: Sequence[Entry]) -> None:
 
 
 def draw_bars(axes: Axes, problem: Problem, entries: Sequence[Entry]) -> None:
-    places, is_random = range(len(entries)), problem.diffusion.is_random
-    means, margins = [entry.estimate.mean for entry in entries], [entry.margin for entry in entries]
+    places = range(len(entries))
+    is_random = problem.diffusion.is_random
+    means = [entry.estimate.mean for entry in entries]
+    margins = [entry.margin for entry in entries]
     axes.barh(places, means, 0.6, color=list(map(_colour, places)))
     if is_random:
         axes.errorbar(means, places, xerr=margins, fmt="none", ecolor="black", elinewidth=1, capsize=3)
     for place, entry in enumerate(entries):
-        text, end = f"{amount_text(means[place], 1)}\n{entry.remark}".strip(), means[place] + margins[place]
+        text = f"{amount_text(means[place], 1)}\n{entry.remark}".strip()
+        end = means[place] + margins[place]
         axes.annotate(text, (end, place), xytext=(5, 0), textcoords="offset points", size=8.5, va="center")
     axes.set_yticks(places, [drawable(entry.title, TITLE_LENGTH) for entry in entries], parse_math=False)
     axes.set(xlim=(0, 1.2 * np.add(means, margins).max() or 1), ylim=(len(entries) - 0.4, -0.6))

@@ -17,7 +17,9 @@ PART_SEEDS = 50
 PART_HOPS = 10
 MOST_ARCS = 1500
 ROUNDS = 150
-MAP_NODES, MAP_ACTIVE_NODES, LANDMARKS = 4000, 2000, 24
+MAP_NODES = 4000
+MAP_ACTIVE_NODES = 2000
+LANDMARKS = 24
 PLAIN_ARC = 0.4  # stands in for a probability where none plays a part
 
 
@@ -56,7 +58,8 @@ def lay_out_still(graph: Graph, marked: Sequence[int], active: np.ndarray, weigh
     places, order = graph.derived("map", lambda: _map(graph))
     shown = np.zeros(graph.num_nodes, bool)
     shown[order[:MAP_NODES]] = shown[order[active[order]][:MAP_ACTIVE_NODES]] = shown[list(marked)] = True
-    nodes, lit = np.flatnonzero(shown), shown & active
+    nodes = np.flatnonzero(shown)
+    lit = shown & active
     arcs = np.flatnonzero(lit[graph.sources] & lit[graph.targets])
     strengths = graph.probabilities[arcs] if weighted else np.full(len(arcs), PLAIN_ARC)
     kept = np.lexsort((order[arcs % len(order)], -strengths))[:MOST_ARCS]
@@ -69,7 +72,8 @@ def _map(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
 
     The places follow the two main axes of the hops to a few landmarks (Brandes and Pich's pivot MDS).
     """
-    count, rng = graph.num_nodes, np.random.default_rng(0)
+    count = graph.num_nodes
+    rng = np.random.default_rng(0)
     order = rng.permutation(count)
     links = _adjacency(count, graph.sources, graph.targets)
     hops = dijkstra(links, directed=False, indices=order[:LANDMARKS]).T

@@ -15,12 +15,23 @@ from im_gym.drawing.layout import PART_SEEDS, WHOLE_GRAPH_NODES, Layout, lay_out
 from im_gym.drawing.words import drawable
 from im_gym.problem import Problem
 
-SEED_COLOUR, GIVEN_COLOUR, REFUSED_COLOUR, ARC_COLOUR = "#d1361f", "#7b3294", "#6b6b6b", (0.3, 0.33, 0.38)
-INACTIVE_COLOUR, ACTIVE_COLOUR, NEW_COLOUR = "#ffffe5", "#225ea8", "#fdae27"
-NAMED_NODES, NAMED_SEEDS, NAME_LENGTH, NAME_SIZE = 40, 12, 18, 8
+SEED_COLOUR = "#d1361f"
+GIVEN_COLOUR = "#7b3294"
+REFUSED_COLOUR = "#6b6b6b"
+ARC_COLOUR = (0.3, 0.33, 0.38)
+INACTIVE_COLOUR = "#ffffe5"
+ACTIVE_COLOUR = "#225ea8"
+NEW_COLOUR = "#fdae27"
+NAMED_NODES = 40
+NAMED_SEEDS = 12
+NAME_LENGTH = 18
+NAME_SIZE = 8
 CROWD = 2000
-BOX, SCALE_BOX, KEY_PLACE = (0.01, 0.085, 0.5, 0.85), (0.555, 0.5, 0.012, 0.32), (0.51, 0.17)
-X_RANGE, Y_RANGE = (-1.15, 1.15), (-1.08, 1.13)
+BOX = (0.01, 0.085, 0.5, 0.85)
+SCALE_BOX = (0.555, 0.5, 0.012, 0.32)
+KEY_PLACE = (0.51, 0.17)
+X_RANGE = (-1.15, 1.15)
+Y_RANGE = (-1.08, 1.13)
 
 
 class Scene(NamedTuple):
@@ -38,7 +49,8 @@ class Scene(NamedTuple):
 
 
 def draw_network(figure: Figure, scene: Scene) -> None:
-    problem, graph = scene.problem, scene.problem.graph
+    problem = scene.problem
+    graph = scene.problem.graph
     roots = [*scene.seeds[:PART_SEEDS], *problem.given[:PART_SEEDS].tolist()]
     weighted = problem.diffusion.uses_probabilities
     if scene.newly is None:
@@ -86,7 +98,9 @@ def _numbered(scene: Scene, nodes: np.ndarray) -> np.ndarray:
 def _sizes(scene: Scene, nodes: np.ndarray) -> tuple[np.ndarray, list[Line2D]]:
     """Each marker's area in square points. It grows with the node's value."""
     usual = float(np.clip(9000 / len(nodes), 24, 220)) if len(nodes) < CROWD else 12.0
-    sizes, key, values = np.full(len(nodes), usual), [], scene.problem.values
+    sizes = np.full(len(nodes), usual)
+    key = []
+    values = scene.problem.values
     if values is not None and values.min() < values.max():
         sizes *= 0.2 + 1.5 * values[nodes] / values.max()
         for value in (values.max(), values.min()):
@@ -99,7 +113,8 @@ def _sizes(scene: Scene, nodes: np.ndarray) -> tuple[np.ndarray, list[Line2D]]:
 
 def _fill(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> list[Line2D]:
     """Colour the nodes by their chances, or by their state where that is certain."""
-    (x, y), chances = layout.places.T, scene.chances[layout.nodes]
+    (x, y) = layout.places.T
+    chances = scene.chances[layout.nodes]
     if not scene.is_certain:
         dots = axes.scatter(
             x, y, sizes, chances, cmap="YlGnBu", vmin=0, vmax=1, edgecolors="0.35", linewidths=0.4
@@ -121,7 +136,9 @@ def _fill(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> list[L
 
 def _mark(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> list[Line2D]:
     """Seeds with their ranks, and the nodes that are given, excluded, or said no."""
-    nodes, (x, y), problem = layout.nodes, layout.places.T, scene.problem
+    nodes = layout.nodes
+    (x, y) = layout.places.T
+    problem = scene.problem
     key = []
     for label, members, colour, marker in (
         ("seed, by rank", [node for node in scene.seeds if node not in scene.refused], SEED_COLOUR, "o"),
@@ -148,7 +165,8 @@ def _mark(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> list[L
 
 def _draw_arcs(axes: Axes, layout: Layout, sizes: np.ndarray, is_directed: bool) -> None:
     """Darker where more probable. An arrowhead touches the node that is influenced."""
-    ends, is_few = layout.places[layout.arcs], len(layout.arcs) < 500
+    ends = layout.places[layout.arcs]
+    is_few = len(layout.arcs) < 500
     faintest, darkest = (0.25, 0.7) if is_few else (0.08, 0.4)
     shades = faintest + (darkest - faintest) * layout.probabilities
     colours = [(*ARC_COLOUR, shade) for shade in shades]
@@ -158,7 +176,8 @@ def _draw_arcs(axes: Axes, layout: Layout, sizes: np.ndarray, is_directed: bool)
     point = _point(axes)
     moves = ends[:, 1] - ends[:, 0]
     along = moves / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1e-9)
-    across, length = along[:, ::-1] * (1, -1), point * (7 if len(ends) < 200 else 5 if is_few else 4)
+    across = along[:, ::-1] * (1, -1)
+    length = point * (7 if len(ends) < 200 else 5 if is_few else 4)
     tips = ends[:, 1] - along * (point * np.sqrt(sizes[layout.arcs[:, 1], None]) / 2)
     backs = tips - along * length
     heads = np.stack([tips, backs + 0.32 * length * across, backs - 0.32 * length * across], axis=1)
@@ -175,16 +194,19 @@ def _point(axes: Axes) -> float:
 
 def _write_names(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> None:
     """Above the node, or on the side where the name covers the fewest names and named nodes."""
-    graph, nodes = scene.problem.graph, layout.nodes
+    graph = scene.problem.graph
+    nodes = layout.nodes
     first = [*scene.seeds[:NAMED_SEEDS], *scene.problem.given[:NAMED_SEEDS].tolist()]
     named = np.flatnonzero(np.isin(nodes, first) | (len(nodes) <= NAMED_NODES))
-    centres, radii = layout.places / _point(axes), np.sqrt(sizes) / 2
+    centres = layout.places / _point(axes)
+    radii = np.sqrt(sizes) / 2
     taken = [(*centres[at], radii[at], radii[at]) for at in named]  # boxes: centre, half width, half height
     gap = 6 if graph.provenance.directed and len(nodes) <= NAMED_NODES else 1  # room for arrowheads
     for at in named:
         if (text := _legible(graph.names[nodes[at]], graph.labels[nodes[at]])) is None:
             continue
-        half, boxes = np.array([0.3 * len(text), 0.55]) * NAME_SIZE, np.array(taken)
+        half = np.array([0.3 * len(text), 0.55]) * NAME_SIZE
+        boxes = np.array(taken)
         shifts = np.array([(0, 1), (0, -1), (1, 0), (-1, 0)]) * (half + radii[at] + gap)
         gaps = np.abs((centres[at] + shifts)[:, None] - boxes[:, :2]) - boxes[:, 2:] - half
         shift = shifts[(gaps < 0).all(axis=2).sum(axis=1).argmin()]

@@ -3,8 +3,8 @@
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 
+from im_gym._utils.escaping import terminal_text
 from im_gym.assumptions import model_text, probabilities_text
-from im_gym.escaping import terminal_text
 from im_gym.problem import Problem
 
 CAPTION_LENGTH = 175
@@ -20,7 +20,8 @@ def drawable(value: object, length: int) -> str:
 
 def write_caption(figure: Figure, problem: Problem, basis: str) -> None:
     """What the figures assume: the model and the probabilities, then the graph and the side conditions."""
-    graph, diffusion = problem.graph, problem.diffusion
+    graph = problem.graph
+    diffusion = problem.diffusion
     origin = graph.provenance
     facts = [
         f"{graph.num_nodes:,} nodes, {graph.num_edges:,} arcs, {'' if origin.directed else 'un'}directed",

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
-from im_gym.checks import stream_seed
+from im_gym._utils.checks import stream_seed
 from im_gym.diffusion import Model
 from im_gym.envs.base import SeedingEnv, Step
 from im_gym.envs.conditions import for_graph, replayable
@@ -20,7 +20,7 @@ from im_gym.envs.rendering import describe_feedback
 from im_gym.envs.settings import fixed_settings
 from im_gym.errors import InputError
 from im_gym.graph import Graph
-from im_gym.node_numbers import node_numbers
+from im_gym.graph.node_numbers import node_numbers
 from im_gym.problem import Budget, Problem
 
 
@@ -106,7 +106,8 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
         return with_something_to_win(without_active(problem, self.active))
 
     def step(self, action: int) -> Step:
-        self._just_refused, self._newly = False, np.zeros_like(self.active)
+        self._just_refused = False
+        self._newly = np.zeros_like(self.active)
         outcome = super().step(action)
         if len(self._spreads) <= self._steps:
             self._spreads.append(self._spread)
@@ -123,10 +124,12 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
             check_worlds(self.dealer.example)
 
     def _begin(self, deal: Deal) -> Observation:
-        problem, count = deal.problem, deal.problem.graph.num_nodes
+        problem = deal.problem
+        count = deal.problem.graph.num_nodes
         self._chances = self._chances_on(problem.graph)
         episode = int(self.np_random.integers(2**63))
-        self._world, self._foresight = stream_seed(episode, "world"), stream_seed(episode, "foresight")
+        self._world = stream_seed(episode, "world")
+        self._foresight = stream_seed(episode, "foresight")
         self._agrees = self._chances > 0
         if self._acceptance_setting is not None:
             self._agrees = (
@@ -138,7 +141,8 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
             state["node_acceptance"] = np.pad(self._chances, (0, self._width - count)).astype(np.float32)
         self._invited: list[int] = []
         self._refused: tuple[int, ...] = ()
-        self._spread, self._just_refused = 0.0, False
+        self._spread = 0.0
+        self._just_refused = False
         self._newly = np.zeros(count, bool)
         self._expected: np.ndarray | None = None
         if len(problem.given):
@@ -148,7 +152,8 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
         return state
 
     def _invite(self, node: int) -> float:
-        state, reward = self._state, 0.0
+        state = self._state
+        reward = 0.0
         if self._agrees[node]:
             reward = self._run_cascade(state, [*self.problem.given.tolist(), *self._seeds, node])
             state["seed_mask"][node] = state["action_mask"][node] = 1  # the caller closes and counts it
@@ -164,7 +169,8 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
         problem = self.problem
         shown = state["active_mask"][: problem.graph.num_nodes]
         active = grow_cascade(problem, self._world, seeds, shown.view(bool))
-        self._newly, self._expected = active > shown, None
+        self._newly = active > shown
+        self._expected = None
         shown[:] = active
         if problem.diffusion.relays:
             state["action_mask"][: len(active)][active] = 0
@@ -182,8 +188,10 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
 
     def _gains_if_accepted(self) -> np.ndarray:
         """From what has been seen alone: the hidden world's stream plays no part."""
-        problem, active = SeedingEnv.remaining_problem(self), self.active
-        diffusion, stream = problem.diffusion, stream_seed(self._foresight, str(len(self._seeds)))
+        problem = SeedingEnv.remaining_problem(self)
+        active = self.active
+        diffusion = problem.diffusion
+        stream = stream_seed(self._foresight, str(len(self._seeds)))
         if has_live_arcs(diffusion):
             problem = without_active(problem, active)
         elif diffusion.is_random:

@@ -12,9 +12,9 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from im_gym.checks import check_choice, check_count, check_threads
+from im_gym._utils.checks import check_choice, check_count, check_threads
 from im_gym.diffusion import Diffusion, Model, model_name, resolve
-from im_gym.envs.conditions import lasting
+from im_gym.envs.conditions import reusable_conditions
 from im_gym.envs.dealer import Deal, Dealer
 from im_gym.envs.observation import LARGEST, Observation, feature_names
 from im_gym.envs.remainder import remainder
@@ -88,8 +88,11 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
         if not isinstance(seeds_in_info, bool | np.bool_):
             raise InputError(f"seeds_in_info must be True or False, not {seeds_in_info!r}.")
         self._seeds_in_info = seeds_in_info
-        conditions = lasting(dict(zip(CONDITIONS, (costs, max_cost, values, exclude, given), strict=True)))
-        diffusion, features = resolve(model), feature_names(node_features)
+        conditions = reusable_conditions(
+            dict(zip(CONDITIONS, (costs, max_cost, values, exclude, given), strict=True))
+        )
+        diffusion = resolve(model)
+        features = feature_names(node_features)
         load_options.update(directed=directed, probabilities=probabilities)
         supply = GraphSupply(graph, load_options, max_nodes, max_edges)
         self.dealer = Dealer(supply, budget, diffusion, conditions, observation, features)
@@ -185,7 +188,10 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
         self._before_deal(seed is not None)
         deal = self.dealer.deal(self.np_random, options)
         self._state = {}  # no episode, should the next lines fail
-        self._problem, self._choices, self._seeds, self._spent = deal.problem, deal.choices, (), 0.0
+        self._problem = deal.problem
+        self._choices = deal.choices
+        self._seeds = ()
+        self._spent = 0.0
         self._budget = self._steps = self._steps_left = deal.steps
         self._state = self._begin(deal)
         return self.observe(), self._info(False)
@@ -193,7 +199,8 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
     def step(self, action: int) -> Step:
         state = self._state or self._running_state()
         node = action if type(action) is int and 0 <= action < self._width else self._checked_action(action)
-        reward, invalid = 0.0, not (self._steps_left and state["action_mask"][node])
+        reward = 0.0
+        invalid = not (self._steps_left and state["action_mask"][node])
         if not invalid:
             reward = self._invite(node)
             state["action_mask"][node] = 0
@@ -268,7 +275,8 @@ class SeedingEnv(gym.Env[Observation, int], ABC):
         return {"spread": np.float64(self._spread), "invalid_action": np.int8(invalid)}
 
     def _pay(self, node: int) -> None:
-        problem, legal = self.problem, self._state["action_mask"]
+        problem = self.problem
+        legal = self._state["action_mask"]
         assert problem.costs is not None and problem.max_cost is not None
         self._spent += float(problem.costs[node])
         self._state["remaining_cost"][0] = min(max(problem.max_cost - self._spent, 0), LARGEST)

@@ -27,7 +27,8 @@ class Batch:
         self.objectives: list[Any] = [None] * size
         self.seeds = np.full(size, None, object)
         self.spreads = np.zeros(size)
-        self.steps_left, self._choices = np.zeros(size, np.int64), np.zeros(size, np.int64)
+        self.steps_left = np.zeros(size, np.int64)
+        self._choices = np.zeros(size, np.int64)
         self._has_costs = "node_cost" in self.state
         self._costs = np.zeros(self.state["node_mask"].shape if self._has_costs else 0)
         self._spent, self._max_costs, self._cost_limits = (np.zeros(size) for _ in range(3))
@@ -46,18 +47,22 @@ class Batch:
         self.objectives[row] = objective
         if deal is self.deals[row]:
             return
-        self.deals[row], problem = deal, deal.problem
+        self.deals[row] = deal
+        problem = deal.problem
         for key, part in deal.observation.items():
             self.state[key][row] = part
         if problem.costs is not None:
             self._costs[row, : len(problem.costs)] = problem.costs
-            self._max_costs[row], self._cost_limits[row] = problem.max_cost, problem.cost_limit
+            self._max_costs[row] = problem.max_cost
+            self._cost_limits[row] = problem.cost_limit
 
     def restart(self, rows: np.ndarray, deal: Deal) -> None:
         """Begin anew in rows that all hold this deal."""
         for key in CHANGING_KEYS[: 3 + self._has_costs]:
             self.state[key][rows] = deal.observation[key]
-        self.steps_left[rows], self._choices[rows], self._spent[rows] = deal.steps, deal.choices, 0
+        self.steps_left[rows] = deal.steps
+        self._choices[rows] = deal.choices
+        self._spent[rows] = 0
         self._kernel.restart(rows)
 
     def step(self, actions: np.ndarray, resting: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -75,7 +80,8 @@ class Batch:
         self._choices[:] = np.count_nonzero(legal, axis=1)
 
     def marginal_gains(self, row: int) -> np.ndarray:
-        legal, gains = self.state["action_mask"][row], self.objectives[row].gains()
+        legal = self.state["action_mask"][row]
+        gains = self.objectives[row].gains()
         return np.where(legal, np.pad(gains, (0, len(legal) - len(gains))), 0)
 
     def remaining_problem(self, row: int) -> Problem:

@@ -10,12 +10,12 @@ import numpy as np
 from im_gym.graph import Graph
 
 
-def lasting(conditions: Mapping[str, Any]) -> dict[str, Any]:
+def reusable_conditions(conditions: Mapping[str, Any]) -> dict[str, Any]:
     """The conditions that are set, in forms that can be read once for each graph."""
     return {name: replayable(setting) for name, setting in conditions.items() if setting is not None}
 
 
-def conditions_on(graph: Graph, conditions: Mapping[str, Any]) -> dict[str, Any]:
+def conditions_for_graph(graph: Graph, conditions: Mapping[str, Any]) -> dict[str, Any]:
     """The keywords of ``Problem.of`` for this graph. A node attribute may mark nodes as excluded or given."""
     settings = {name: for_graph(setting, graph) for name, setting in conditions.items()}
     for name in ("exclude", "given"):

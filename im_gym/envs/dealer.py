@@ -9,9 +9,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from gymnasium import spaces
 
-from im_gym.checks import check_choice
+from im_gym._utils.checks import check_choice
 from im_gym.diffusion import Diffusion, Model, resolve
-from im_gym.envs.conditions import conditions_on
+from im_gym.envs.conditions import conditions_for_graph
 from im_gym.envs.observation import Observation, first_observation, node_features, observation_space
 from im_gym.envs.supply import GraphSupply
 from im_gym.errors import InputError
@@ -54,7 +54,8 @@ class Dealer:
         observation: str,
         features: tuple[str, ...],
     ) -> None:
-        self.supply, self.features = supply, features
+        self.supply = supply
+        self.features = features
         self._conditions = conditions
         self.bars_nodes = "exclude" in conditions or "costs" in conditions
         with_arcs = check_choice("observation", observation, ("graph", "mask")) == "graph"
@@ -74,7 +75,9 @@ class Dealer:
         listed = [self._problem(graph, budget, diffusion) for graph in self.supply.graphs]
         example = None if listed else self.supply.example(needed=False)
         self.example = self._problem(example, budget, diffusion) if example else next(iter(listed), None)
-        self.budget, self.diffusion, self._listed = budget, diffusion, listed
+        self.budget = budget
+        self.diffusion = diffusion
+        self._listed = listed
         self._deals: dict[int, Deal] = {}
 
     @property
@@ -121,7 +124,7 @@ class Dealer:
             diffusion.check(graph)
             wanted = count_seeds(budget, graph.num_nodes) if isinstance(budget, str) else budget
             return Problem(graph, diffusion, min(int(wanted or DEFAULT_BUDGET), graph.num_nodes))
-        terms = Problem.terms(graph, diffusion, **conditions_on(graph, self._conditions))
+        terms = Problem.terms(graph, diffusion, **conditions_for_graph(graph, self._conditions))
         if budget is None and terms.costs is not None:
             return terms.with_budget(None)
         steps = self._steps(budget, terms)

@@ -66,7 +66,8 @@ class InfluenceMaxEnv(SeedingEnv):
         return {key: part.copy() if key in CHANGING_KEYS else part for key, part in deal.observation.items()}
 
     def _invite(self, node: int) -> float:
-        reward, self._spread = self._objective.add(node), self._objective.spread
+        reward = self._objective.add(node)
+        self._spread = self._objective.spread
         self._state["seed_mask"][node] = 1
         self._seeds += (node,)
         return reward

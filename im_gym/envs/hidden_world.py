@@ -12,7 +12,8 @@ from im_gym.diffusion.simulations import Simulator
 from im_gym.errors import InputError
 from im_gym.problem import Problem
 
-TRIAL_WORLDS, TRIAL_SEEDS = 8, 4
+TRIAL_WORLDS = 8
+TRIAL_SEEDS = 4
 
 
 def has_live_arcs(diffusion: Diffusion) -> bool:
@@ -26,7 +27,8 @@ def grow_cascade(problem: Problem, world: int, seeds: Sequence[int], active: np.
     A world is a random stream. It decides each live arc by a hash, so that none gets a second try. Any other
     model is run again from all seeds, on the same random numbers.
     """
-    graph, diffusion = problem.graph, problem.diffusion
+    graph = problem.graph
+    diffusion = problem.diffusion
     if has_live_arcs(diffusion):
         assert isinstance(diffusion, LiveArcDiffusion)
         counts, size, gains = (np.zeros(length, np.int64) for length in (graph.num_nodes, 1, len(seeds)))
@@ -47,11 +49,13 @@ def grow_cascade(problem: Problem, world: int, seeds: Sequence[int], active: np.
 
 def check_worlds(problem: Problem) -> None:
     """Refuse early a model whose cascades do not grow with the seeds. A few trials expose most."""
-    graph, rng = problem.graph, np.random.default_rng(0)
+    graph = problem.graph
+    rng = np.random.default_rng(0)
     if has_live_arcs(problem.diffusion):
         return
     hubs = np.argsort(-np.diff(graph.out_offsets), kind="stable")[: 2 * TRIAL_SEEDS]
     for world in range(TRIAL_WORLDS if problem.diffusion.is_random else 1):
-        seeds, active = rng.permutation(hubs)[:TRIAL_SEEDS].tolist(), np.zeros(graph.num_nodes, bool)
+        seeds = rng.permutation(hubs)[:TRIAL_SEEDS].tolist()
+        active = np.zeros(graph.num_nodes, bool)
         for count in range(len(seeds)):
             active = grow_cascade(problem, world, seeds[: count + 1], active)

@@ -10,7 +10,7 @@ from gymnasium import spaces
 
 from im_gym.errors import InputError
 from im_gym.graph import Graph
-from im_gym.lookup import nearest
+from im_gym.graph.lookup import nearest
 from im_gym.problem import Problem
 
 Observation = dict[str, np.ndarray]
@@ -44,9 +44,11 @@ def observation_space(
 def first_observation(
     space: spaces.Dict, problem: Problem, steps: int, feature_names: tuple[str, ...]
 ) -> Observation:
-    graph, parts = problem.graph, space.spaces
+    graph = problem.graph
+    parts = space.spaces
     arrays = {key: np.zeros(part.shape or (), part.dtype) for key, part in parts.items()}
-    nodes, arcs = slice(graph.num_nodes), slice(graph.num_edges)
+    nodes = slice(graph.num_nodes)
+    arcs = slice(graph.num_edges)
     arrays["node_mask"][nodes] = 1
     is_open = problem.costs is None and not len(problem.excluded) and not len(problem.given)
     arrays["action_mask"][nodes] = 1 if is_open else problem.eligible
@@ -63,7 +65,8 @@ def first_observation(
     if problem.values is not None:
         arrays["node_value"][nodes] = problem.values.clip(max=LARGEST)
     if feature_names:
-        features, width = node_features(graph, feature_names), arrays["node_features"].shape[1]
+        features = node_features(graph, feature_names)
+        width = arrays["node_features"].shape[1]
         if features.shape[1] != width:
             raise InputError(
                 f"One graph has {width} numbers per node in {', '.join(map(repr, feature_names))}, and "

@@ -15,9 +15,11 @@ def remainder(
     problem: Problem, seeds: tuple[int, ...], legal: np.ndarray, steps: int, spent: float
 ) -> Problem:
     """The seeds so far become given, and all other nodes that are not ``legal`` excluded."""
-    given, closed = np.array([*problem.given, *seeds], np.int32), ~legal
+    given = np.array([*problem.given, *seeds], np.int32)
+    closed = ~legal
     closed[given] = False
-    excluded, budget = np.flatnonzero(closed).astype(np.int32), min(steps, int(np.count_nonzero(legal)))
+    excluded = np.flatnonzero(closed).astype(np.int32)
+    budget = min(steps, int(np.count_nonzero(legal)))
     problem = replace(problem, budget=budget, excluded=excluded, given=given)
     if problem.costs is None or problem.max_cost is None:
         return problem
@@ -33,10 +35,13 @@ def without_active(problem: Problem, active: np.ndarray) -> Problem:
     """The exact remainder under a live-arc model. Active nodes keep their indices, and lose all else."""
     if not active.any():
         return problem
-    graph, diffusion = problem.graph, problem.diffusion
+    graph = problem.graph
+    diffusion = problem.diffusion
     assert isinstance(diffusion, LiveArcDiffusion)
     kept = ~(active[graph.sources] | active[graph.targets])
-    sources, targets, weights = graph.sources[kept], graph.targets[kept], graph.probabilities[kept]
+    sources = graph.sources[kept]
+    targets = graph.targets[kept]
+    weights = graph.probabilities[kept]
     if diffusion.picks_one_arc:
         # Who withstood the weight w has a threshold uniform on (w, 1], so the other arcs grow by 1 / (1 - w).
         withstood = np.bincount(graph.targets, graph.probabilities * active[graph.sources], graph.num_nodes)

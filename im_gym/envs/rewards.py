@@ -9,11 +9,11 @@ import numpy as np
 
 from envs_ext.open_sets import OpenSets, bit_rows
 from envs_ext.tiny_graphs import draw_rows
-from im_gym.checks import stream_seed
+from im_gym._utils.checks import stream_seed
 from im_gym.diffusion import LiveArcDiffusion, Objective
 from im_gym.envs.dealer import Deal
 from im_gym.errors import ImGymWarning
-from im_gym.objectives import CoverageObjective, make_objective
+from im_gym.estimators.objectives import CoverageObjective, make_objective
 from im_gym.problem import Problem
 
 Rewards = Objective | OpenSets
@@ -50,7 +50,8 @@ class Sampling:
 
     def passing_rewards(self, problem: Problem, stream: int) -> Rewards:
         """For a graph that is met once, where drawing the samples is most of the work."""
-        graph, diffusion = problem.graph, problem.diffusion
+        graph = problem.graph
+        diffusion = problem.diffusion
         is_tiny = graph.num_nodes <= TINY_NODES and graph.num_edges <= TINY_ARCS
         is_plain = self.samples is None and problem.values is None and not len(problem.given)
         if is_tiny and is_plain and diffusion.has_rr_sets and isinstance(diffusion, LiveArcDiffusion):
@@ -79,13 +80,16 @@ class Pools:
 
     def reseed(self, seed: int) -> None:
         if seed != self.seed:
-            self.seed, self._known = seed, {}
+            self.seed = seed
+            self._known = {}
 
     def forget(self) -> None:
         self._known = {}
 
     def rewards_for(self, deal: Deal, rng: np.random.Generator) -> Rewards:
-        place, known, sampling = deal.place, self._known, self._sampling
+        place = deal.place
+        known = self._known
+        sampling = self._sampling
         if place is None:
             return sampling.passing_rewards(deal.problem, passing_stream(rng))
         if place not in known:

@@ -7,8 +7,8 @@ from collections.abc import Callable, Iterable
 from typing import Any, TypeVar
 
 from im_gym.errors import InputError
-from im_gym.loading import load_graph
-from im_gym.lookup import nearest
+from im_gym.graph.lookup import nearest
+from im_gym.readers.loading import load_graph
 
 LOAD_OPTIONS = tuple(inspect.signature(load_graph).parameters)[1:]
 

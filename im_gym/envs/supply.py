@@ -9,11 +9,11 @@ from typing import Any
 
 import numpy as np
 
-from im_gym.checks import check_count
+from im_gym._utils.checks import check_count
 from im_gym.errors import InputError
 from im_gym.generators import ErdosRenyi, for_training
 from im_gym.graph import Graph
-from im_gym.loading import is_one_graph, load_graph
+from im_gym.readers.loading import is_one_graph, load_graph
 
 PROBES = 16
 
@@ -72,15 +72,18 @@ class GraphSupply:
         self.graphs: list[Graph] = []
         if not is_generator(source):
             self.graphs = [load_graph(item, **load_options) for item in graph_sources(source)]
-            self._example, (nodes, edges) = self.graphs[0], _largest(self.graphs)
+            self._example = self.graphs[0]
+            (nodes, edges) = _largest(self.graphs)
         else:
             self._generator = for_training(source)
             if hasattr(source, "max_nodes") and hasattr(source, "max_edges"):
-                nodes, edges = source.max_nodes, source.max_edges * (1 + (load_options["directed"] is False))
+                nodes = source.max_nodes
+                edges = source.max_edges * (1 + (load_options["directed"] is False))
             elif max_nodes is None or max_edges is None:
                 nodes, edges = self._probe()
             else:
-                nodes, edges = max_nodes, max_edges
+                nodes = max_nodes
+                edges = max_edges
         self.max_nodes = nodes if max_nodes is None else check_count("max_nodes", max_nodes)
         self.max_edges = edges if max_edges is None else check_count("max_edges", max_edges, 0)
         for graph in self.graphs:
@@ -120,7 +123,8 @@ class GraphSupply:
         """Guess a plain function's sizes from a few draws, with room to spare where they vary."""
         rng = np.random.default_rng(0)
         graphs = [self._generate(rng) for _ in range(PROBES)]
-        self._example, (nodes, edges) = graphs[0], _largest(graphs)
+        self._example = graphs[0]
+        (nodes, edges) = _largest(graphs)
         if any(graph.num_nodes != nodes for graph in graphs):
             nodes += nodes // 2
         if any(graph.num_edges != edges for graph in graphs):

@@ -14,7 +14,7 @@ from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
 from envs_ext.open_sets import OpenSets
-from im_gym.checks import check_count
+from im_gym._utils.checks import check_count
 from im_gym.diffusion import Model
 from im_gym.envs.batch import Batch
 from im_gym.envs.conditions import replayable
@@ -48,7 +48,8 @@ class InfluenceMaxVectorEnv(VectorEnv):
     :param options: Any argument of ``InfluenceMaxEnv``.
     """
 
-    num_envs, copy = 0, True
+    num_envs = 0
+    copy = True
     budget, model, diffusion = map(_shared, ASSIGNABLE)
 
     def __init__(
@@ -68,19 +69,24 @@ class InfluenceMaxVectorEnv(VectorEnv):
         self.num_envs = size = check_count("num_envs", num_envs)
         if autoreset_mode not in (modes := [*AutoresetMode, *(mode.value for mode in AutoresetMode)]):
             raise InputError(f"autoreset_mode must be one of {modes[3:]}, not {autoreset_mode!r}.")
-        self._mode, self._shares, self.copy = AutoresetMode(autoreset_mode), share_pools, copy
+        self._mode = AutoresetMode(autoreset_mode)
+        self._shares = share_pools
+        self.copy = copy
         self._env = env = InfluenceMaxEnv(graph, budget, model, probabilities, rr_sets, **options)
         self._settings = env._settings | {"share_pools": share_pools, "autoreset_mode": self._mode}
         self._seeds_in_info = self._settings["seeds_in_info"]
-        self.metadata, self.render_mode = env.metadata | {"autoreset_mode": self._mode}, env.render_mode
-        self.single_action_space, self.single_observation_space = env.action_space, env.observation_space
+        self.metadata = env.metadata | {"autoreset_mode": self._mode}
+        self.render_mode = env.render_mode
+        self.single_action_space = env.action_space
+        self.single_observation_space = env.observation_space
         self.action_space = batch_space(env.action_space, size)
         self.observation_space = batch_space(env.observation_space, size)
 
         self._batch = Batch(size, env.observation_space)
         self._rngs: list[Any] = [None] * size
         self._pool_seeds = [0] * size
-        self._begun, self._ended = np.zeros(size, bool), np.zeros(size, bool)
+        self._begun = np.zeros(size, bool)
+        self._ended = np.zeros(size, bool)
         self._renew_pools()
 
     @property
@@ -92,7 +98,8 @@ class InfluenceMaxVectorEnv(VectorEnv):
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, Infos]:
         """:param options: Those of the env, and ``reset_mask``: booleans that say which envs to reset."""
-        seeds, chosen = self._seeds_from(seed), np.ones(self.num_envs, bool)
+        seeds = self._seeds_from(seed)
+        chosen = np.ones(self.num_envs, bool)
         if isinstance(options, Mapping) and "reset_mask" in options:
             chosen = np.array(options["reset_mask"])
             options = {key: value for key, value in options.items() if key != "reset_mask"} or None
@@ -110,7 +117,9 @@ class InfluenceMaxVectorEnv(VectorEnv):
         return self._observe(), self._infos(np.zeros(self.num_envs, bool), chosen)
 
     def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, Infos]:
-        batch, resting, final = self._running_batch(), self._ended, {}
+        batch = self._running_batch()
+        resting = self._ended
+        final = {}
         if self._mode is AutoresetMode.DISABLED and resting.any():
             raise gym.error.ResetNeeded(
                 "Some episodes have ended. Call reset with options={'reset_mask': ...}."
@@ -155,7 +164,9 @@ class InfluenceMaxVectorEnv(VectorEnv):
         if name not in ("graph", "problem", "seeds", "budget", *METHODS):
             raise AttributeError(f"The envs of InfluenceMaxVectorEnv offer no {name!r}.")
         batch = self._running_batch()
-        problem, steps, seeds = batch.deals[row].problem, batch.deals[row].steps, batch.seeds[row]
+        problem = batch.deals[row].problem
+        steps = batch.deals[row].steps
+        seeds = batch.seeds[row]
         if name == "marginal_gains":
             return batch.marginal_gains(row)[
                 slice(None) if nodes is None else self._env._checked_nodes(nodes)
@@ -185,7 +196,8 @@ class InfluenceMaxVectorEnv(VectorEnv):
 
     def _renew_pools(self) -> None:
         """Only RR sets can serve several episodes at once. Under other models, envs share just the seed."""
-        env, size = self._env, self.num_envs
+        env = self._env
+        size = self.num_envs
         is_one = self._shares and env.diffusion.has_rr_sets
         self._pools = [Pools(env.sampling)] * size if is_one else [Pools(env.sampling) for _ in range(size)]
         self._settled = np.zeros(size, bool)  # the rows that hold the lone graph's usual deal and samples
@@ -197,12 +209,15 @@ class InfluenceMaxVectorEnv(VectorEnv):
             self._rngs[row] = rng = seeding.np_random(seeds[row])[0]
             pool_seed = int(rng.integers(2**63))
             if not self._shares:
-                self._pool_seeds[row], self._settled[row] = pool_seed, False
+                self._pool_seeds[row] = pool_seed
+                self._settled[row] = False
             elif row == 0 or (is_first and row == rows[0]):
-                self._pool_seeds, self._settled[:] = [pool_seed] * self.num_envs, False
+                self._pool_seeds = [pool_seed] * self.num_envs
+                self._settled[:] = False
 
     def _begin(self, rows: np.ndarray, options: dict[str, Any] | None = None) -> None:
-        batch, dealer = self._batch, self._env.dealer
+        batch = self._batch
+        dealer = self._env.dealer
         if self._settled[rows].all():
             batch.restart(rows, batch.deals[rows[0]])
             return
@@ -218,11 +233,13 @@ class InfluenceMaxVectorEnv(VectorEnv):
             others.append(row)
         for own in alike.values():
             batch.restart(np.array(own, np.int64), batch.deals[own[0]])
-        self._begun[rows], self._settled[rows] = True, is_lone and not options
+        self._begun[rows] = True
+        self._settled[rows] = is_lone and not options
 
     def _rewards(self, row: int, deal: Deal, others: list[int]) -> Any:
         """:param others: The rows that have just been given the same deal."""
-        pools, rng = self._pools[row], self._rngs[row]
+        pools = self._pools[row]
+        rng = self._rngs[row]
         if deal.place is None and others and pools is self._pools[others[0]]:
             passing_stream(rng)  # drawn all the same, so that the same graphs follow
             return self._batch.objectives[others[0]].sibling()
@@ -258,7 +275,8 @@ class InfluenceMaxVectorEnv(VectorEnv):
         return [None if own is None else check_count("seed", own, 0) for own in seed]
 
     def _checked_actions(self, actions: Any) -> np.ndarray:
-        nodes, width = np.asarray(actions), self._batch.state["action_mask"].shape[1]
+        nodes = np.asarray(actions)
+        width = self._batch.state["action_mask"].shape[1]
         if nodes.shape != (self.num_envs,) or nodes.dtype.kind not in "iu":
             raise InputError(
                 f"Expected {self.num_envs} node indices, one for each env, not {nodes.dtype} of shape "

@@ -12,10 +12,10 @@ from typing import Any
 
 import numpy as np
 
+from im_gym._utils.escaping import terminal_text
 from im_gym.errors import ImGymWarning, InputError
-from im_gym.escaping import terminal_text
 from im_gym.graph import Graph, Provenance
-from im_gym.node_data import NodeData
+from im_gym.graph.node_data import NodeData
 from im_gym.readers.files import read_file
 from im_gym.readers.labels import find_names, names_or_labels
 from im_gym.readers.node_table import join_nodes
@@ -43,7 +43,9 @@ def read_graph(source: Any, name: str, meaning: Meaning, options: Options) -> Gr
             records, values, origin = read_strengths(records, meaning, report)
         tails, heads, values, provenance = _orient(records, values, meaning, report)
         both_ways = not provenance.directed and not records.is_symmetric
-        count, labels, node_table = records.count, records.labels, records.node_table
+        count = records.count
+        labels = records.labels
+        node_table = records.node_table
         nodes = NodeData.checked(count, _names(records), records.node_attributes)
         del records  # and with it the text of the file, before the graph needs the memory
         if meaning.strength is not None:
@@ -79,10 +81,13 @@ def _orient(
     records: Records, values: Any, meaning: Meaning, report: Report
 ) -> tuple[np.ndarray, np.ndarray, Any, Provenance]:
     """The arcs and their values. The provenance says whether each still stands for its reverse too."""
-    tails, heads = records.tails, records.heads
-    undirected, reason = records.undirected | records.is_symmetric, records.direction_reason
+    tails = records.tails
+    heads = records.heads
+    undirected = records.undirected | records.is_symmetric
+    reason = records.direction_reason
     if meaning.directed is not None:
-        undirected, reason = not meaning.directed, meaning.why
+        undirected = not meaning.directed
+        reason = meaning.why
     if meaning.reverse:
         tails, heads, reason = heads, tails, f"{reason}; then every arc was turned round"
     if isinstance(undirected, np.ndarray) and undirected.any() and not undirected.all():

@@ -41,7 +41,8 @@ def frame_as_matrix(frame: Any, options: Options, report: Report) -> Records | N
         return None
     columns = list(frame.columns)
     if len(columns) == len(frame) + 1 > 2 and set(map(str, frame.iloc[:, 0])) == set(map(str, columns[1:])):
-        frame, columns = frame.set_index(columns[0]), columns[1:]
+        frame = frame.set_index(columns[0])
+        columns = columns[1:]
     is_numeric = len(columns) > 0 and all(getattr(kind, "kind", "O") in "biuf" for kind in frame.dtypes)
     rows = _row_nodes(frame, columns, options, report) if is_numeric else None
     if rows is None:
@@ -62,7 +63,8 @@ def _wants_edges(options: Options) -> bool:
 
 
 def _row_nodes(frame: Any, columns: list[Any], options: Options, report: Report) -> list[Any] | None:
-    height, texts = len(frame), list(map(str, columns))
+    height = len(frame)
+    texts = list(map(str, columns))
     if frame.index.dtype.kind in "iu" and (
         height > 100 * len(columns) or (columns == list(range(len(columns))) and height != len(columns))
     ):
@@ -101,7 +103,9 @@ def _records(
 ) -> Records:
     """``rows`` and ``columns`` give the node of each. NaN is no arc."""
     at = np.nonzero((matrix != 0) & (matrix == matrix))
-    tails, heads, values = rows[at[0]], columns[at[1]], matrix[at]
+    tails = rows[at[0]]
+    heads = columns[at[1]]
+    values = matrix[at]
     is_symmetric = is_mirrored(tails, heads, values)
     return Records(
         format,

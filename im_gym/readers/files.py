@@ -92,11 +92,13 @@ class _NodeWatch:
     """
 
     def __init__(self, name: str, options: Options) -> None:
-        self._name, self._options = name, options
+        self._name = name
+        self._options = options
         self.next_size = max(_FIRST_LOOK, _BYTES_PER_NODE * options.limits.nodes)
 
     def look(self, beginning: bytes) -> None:
-        options, report = self._options, Report()
+        options = self._options
+        report = Report()
         try:
             data = decode(beginning[: max(map(beginning.rfind, (b"\n", b","))) + 1], options, report)
             self.next_size = 8 * len(beginning)

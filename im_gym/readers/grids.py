@@ -32,7 +32,8 @@ def read_grid(source: Any, name: str, graph: Graph, options: Options, report: Re
     text = decode(data, Options(), own)
     if own.warnings and options.encoding is not None:
         with suppress(InputError):
-            text, own = decode(data, Options(encoding=options.encoding), Report()), Report()
+            text = decode(data, Options(encoding=options.encoding), Report())
+            own = Report()
     report.extend(own)
     check_line_lengths(text, options.limits)
     return text_grid(text, name, NodeFinder(graph), options.limits.nodes)
@@ -40,7 +41,8 @@ def read_grid(source: Any, name: str, graph: Graph, options: Options, report: Re
 
 def text_grid(data: bytes, name: str, finder: NodeFinder, most: int) -> Grid:
     """Of the separators that fit, the one that shows the most nodes is right."""
-    hint, quote = EXCEL_SEPARATOR.match(data), find_quote(data)
+    hint = EXCEL_SEPARATOR.match(data)
+    quote = find_quote(data)
     start = hint.end() if hint else 0
 
     def worth(mark: str) -> int:
@@ -51,9 +53,13 @@ def text_grid(data: bytes, name: str, finder: NodeFinder, most: int) -> Grid:
     separator = max(likeliest + (SEPARATORS[:-1] if not hint else ""), key=worth)
     dialect = Dialect(separator, quote, True)
     rows = read_rows(data, dialect, most, start)
-    cells, numbers, number, counted = [], [], 1, 0
+    cells = []
+    numbers = []
+    number = 1
+    counted = 0
     for row, offset in enumerate(rows.starts.tolist()):
-        number, counted = number + data.count(b"\n", counted, offset), offset
+        number = number + data.count(b"\n", counted, offset)
+        counted = offset
         own = rows.cells(row)
         is_comment = data.startswith(b"#", offset) and len(own) < 2 and not finder.knows(own[0])
         if not is_comment:
@@ -61,7 +67,8 @@ def text_grid(data: bytes, name: str, finder: NodeFinder, most: int) -> Grid:
             numbers.append(number)
     lacks_header = bool(cells) and len(cells[0]) > 1 and finder.knows(cells[0][0])
     if lacks_header and (header := names_in_comment(rows, dialect, lambda names: not finder.knows(names[0]))):
-        cells, numbers = [header, *cells], [numbers[0] - 1, *numbers]
+        cells = [header, *cells]
+        numbers = [numbers[0] - 1, *numbers]
     return Grid(name, cells, numbers)
 
 

@@ -27,7 +27,8 @@ _HEADING = re.compile(r"(seed|node|vertex|user|account)?(id|label|name)?s?|perso
 
 def find_labels(source: Any, graph: Graph, report: Report) -> list[Hashable]:
     """The labels in the file's order, each once."""
-    finder, limits = NodeFinder(graph), Limits()
+    finder = NodeFinder(graph)
+    limits = Limits()
     data = unpack(read_bytes(source, limits), limits, report)
     entries: Entries | None
     if is_workbook(data):
@@ -102,7 +103,8 @@ def _seed_column(grid: Grid, finder: NodeFinder) -> tuple[int, int] | None:
 
 
 def _from_grid(grid: Grid, finder: NodeFinder, unit: str = "row") -> Entries:
-    first, column = -1, 0
+    first = -1
+    column = 0
     if heading := _seed_column(grid, finder):
         first, column = heading
     elif grid.rows and not finder.knows(cell := grid.rows[0][0]) and _HEADING.fullmatch(plain(cell) or cell):

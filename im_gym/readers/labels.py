@@ -89,7 +89,8 @@ def find_names(
 
     A value that repeats one of the node's ids is no name, and an attribute with few values is rather a class.
     """
-    best, most = None, (0, 0)
+    best = None
+    most = (0, 0)
     keys = [key for key in attributes if re.fullmatch(_NAME_KEY, key.strip(), re.IGNORECASE)]
     keys = keys or [key for key in attributes if key.casefold() == "title"]
     for key in sorted(keys, key=lambda key: key.casefold() != "label"):
@@ -97,10 +98,12 @@ def find_names(
             cell.strip() or None if isinstance(cell, str) and cell not in map(str, own) else None
             for cell, *own in zip(attributes[key], *ids, strict=True)
         ]
-        distinct, named = set(filter(None, names)), len(names) - names.count(None)
+        distinct = set(filter(None, names))
+        named = len(names) - names.count(None)
         worth = sum(not name.isdigit() for name in distinct), len(distinct)
         if worth > most and (named < 10 or 4 * len(distinct) > named):
-            best, most = names, worth
+            best = names
+            most = worth
     return best
 
 

@@ -12,8 +12,8 @@ import numpy as np
 
 from im_gym.errors import InputError
 from im_gym.graph import Graph
-from im_gym.lookup import NodeIndex, nearest
-from im_gym.node_data import NodeData, Rows, as_column
+from im_gym.graph.lookup import NodeIndex, nearest
+from im_gym.graph.node_data import NodeData, Rows, as_column
 from im_gym.readers.labels import find_names, names_or_labels, to_labels
 from im_gym.readers.options import Limits
 from im_gym.readers.records import Grid, Report, is_number, listed, shown, to_amounts, to_tie
@@ -48,7 +48,8 @@ class NodeFinder:
 
 def join_nodes(graph: Graph, grid: Grid, limits: Limits, report: Report, is_own: bool = False) -> Graph:
     """A table that ``is_own`` came unasked with the edges, so its faults are no reason to refuse them."""
-    finder, said = NodeFinder(graph), Report()
+    finder = NodeFinder(graph)
+    said = Report()
     key = _key_column(grid, finder)
     if key is None and is_own:
         said.note(f"Ignored {grid.name}, which names none of the nodes.")
@@ -76,7 +77,8 @@ def join_nodes(graph: Graph, grid: Grid, limits: Limits, report: Report, is_own:
     texts = {name: [_cell(row, at) for row in rows] for at, name in enumerate(names) if at != key}
     texts = {name: cells for name, cells in texts.items() if any(cells) or not is_own}
     numbers = np.array([grid.numbers[row_of[node]] if node in row_of else 0 for node in range(len(rows))])
-    known, found_names = graph.node_data, find_names(texts, graph.labels)
+    known = graph.node_data
+    found_names = find_names(texts, graph.labels)
     node_data = NodeData(
         tuple(names_or_labels(found_names, graph.names)) if found_names else known.names,
         {**known.attributes, **{name: _typed(cells) for name, cells in texts.items()}},
@@ -199,7 +201,8 @@ def _is_slip(label: str, other: str) -> bool:
 def _with_more_nodes(graph: Graph, texts: list[str]) -> Graph:
     labels: list[Hashable] = to_labels(texts) if isinstance(graph.labels[0], int) else list(texts)
     labels = labels if len(set(labels)) == len(labels) else list(texts)
-    count, known = graph.num_nodes + len(labels), graph.node_data
+    count = graph.num_nodes + len(labels)
+    known = graph.node_data
 
     def padded(values: np.ndarray, filler: Any) -> np.ndarray:
         return np.concatenate([values, np.full((len(labels), *values.shape[1:]), filler, values.dtype)])

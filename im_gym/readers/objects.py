@@ -89,10 +89,8 @@ def _read_edge_view(view: Any) -> Records:
     kind = type(view).__name__
     edges = [(*edge[:2], *edge[2:][-1:]) for edge in (view(data=True) if callable(view) else view)]
     records = _read_edges(edges, Options(format="edgelist"), Report())
-    records.undirected, records.direction_reason = (
-        not kind.startswith(("Out", "In")),
-        f"it is a networkx {kind}",
-    )
+    records.undirected = not kind.startswith(("Out", "In"))
+    records.direction_reason = f"it is a networkx {kind}"
     records.is_graph_object = True
     return records
 
@@ -127,7 +125,8 @@ def _read_array(source: Any, options: Options, report: Report) -> Records:
         return records
     height, width = array.shape if array.ndim == 2 else (0, 0)
     if height == 2 and options.columns is None and options.format is None:
-        is_tensor, is_whole = hasattr(source, "detach"), array.dtype.kind in "iu"
+        is_tensor = hasattr(source, "detach")
+        is_whole = array.dtype.kind in "iu"
         if is_whole and width == 3 and not is_tensor:
             report.warn(
                 "Read the 2 x 3 array as an edge index of three arcs. "
@@ -136,7 +135,9 @@ def _read_array(source: Any, options: Options, report: Report) -> Records:
         if is_whole and (is_tensor or width != 2):
             return read_edge_index(array, None)
         if width > 3:
-            array, height, width = array.T, width, 2
+            array = array.T
+            height = width
+            width = 2
     if width < 2 or (width > 3 and options.columns is None and options.format is None):
         raise InputError(
             "an array of edges has 2 or 3 columns, an edge index has 2 rows, and an adjacency matrix is "
@@ -174,7 +175,9 @@ def _read_edges(edges: list[Any], options: Options, report: Report) -> Records:
     columns = [np.fromiter(column, object, len(rows)) for column in zip(*rows, strict=True)]
     records = _read_columns("edges", columns or [np.zeros(0, int)] * 2, [], options, report)
     if len(columns) == 3 and all(isinstance(values, dict) for values in columns[2]):
-        records.attributes, records.weight, records.is_table = attributes_of(list(columns[2])), None, False
+        records.attributes = attributes_of(list(columns[2]))
+        records.weight = None
+        records.is_table = False
     return records
 
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any
 
-from im_gym.checks import check_count
+from im_gym._utils.checks import check_count
 from im_gym.errors import InputError
 from im_gym.readers.records import listed, shown
 
@@ -133,7 +133,8 @@ class Meaning:
 
 def choose_sheet(names: Sequence[str], wanted: str | int) -> int:
     """The position of the sheet that the user asked for."""
-    folded, text = [name.strip().casefold() for name in names], str(wanted).strip().casefold()
+    folded = [name.strip().casefold() for name in names]
+    text = str(wanted).strip().casefold()
     if isinstance(wanted, str) and text in folded:
         return folded.index(text)
     if text in map(str, range(1, len(names) + 1)):

@@ -116,7 +116,8 @@ class Records:
 
     def only(self, kept: np.ndarray) -> Records:
         """The records at these positions, on all the nodes."""
-        place, total = self.place, len(self.tails)
+        place = self.place
+        total = len(self.tails)
         return replace(
             self,
             tails=self.tails[kept],
@@ -174,10 +175,12 @@ def are_fractions(values: np.ndarray) -> bool:
 
 def is_mirrored(tails: np.ndarray, heads: np.ndarray, values: np.ndarray | None = None) -> bool:
     """Whether there are arcs, and each has a reverse of the same value."""
-    there, back = tails.astype(np.int64) << 32 | heads, heads.astype(np.int64) << 32 | tails
+    there = tails.astype(np.int64) << 32 | heads
+    back = heads.astype(np.int64) << 32 | tails
     if tails.sum() != heads.sum() or np.array_equal(there, back):
         return False
-    order, other = there.argsort(kind="stable"), back.argsort(kind="stable")
+    order = there.argsort(kind="stable")
+    other = back.argsort(kind="stable")
     return np.array_equal(there[order], back[other]) and (
         values is None or np.array_equal(values[order], values[other])
     )

@@ -16,7 +16,8 @@ _SAMPLE = 1000
 
 def read_strengths(records: Records, meaning: Meaning, report: Report) -> tuple[Records, np.ndarray, str]:
     """The records with a strength above 0, their strengths, and the words for what will become of them."""
-    chance, wanted = _chance(meaning), str(meaning.strength)
+    chance = _chance(meaning)
+    wanted = str(meaning.strength)
     name = find_attribute(records, wanted) or find_attribute(records, f"column {wanted}")
     if name is None:
         own = f"one of {listed(list(records.attributes))}" if records.attributes else "one, but it has none"
@@ -36,7 +37,8 @@ def read_strengths(records: Records, meaning: Meaning, report: Report) -> tuple[
     kept = np.flatnonzero((values > 0) | loops)
     if len(kept) < len(values):
         report.note(f"{len(values) - len(kept):,} record(s) of strength 0 give no arc.")
-        records, values = records.only(kept), values[kept]
+        records = records.only(kept)
+        values = values[kept]
     source = f"the strength in {origin_of(records, name)}"
     if chance is None:
         return records, values, f"share of {source} that enters the target"

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from im_gym.errors import InputError
-from im_gym.node_data import as_column
+from im_gym.graph.node_data import as_column
 from im_gym.readers.records import Attribute, Records
 
 
@@ -15,14 +15,16 @@ def read_geometric(data: Any) -> Records:
     """PyTorch Geometric's ``Data``, whose arcs are in ``edge_index``, ``adj_t`` or ``adj``, if it has any."""
     weights = {name: getattr(data, name, None) for name in ("edge_weight", "edge_attr")}
     if getattr(data, "edge_index", None) is not None:
-        index, count = to_array(data.edge_index), getattr(data, "num_nodes", None)
+        index = to_array(data.edge_index)
+        count = getattr(data, "num_nodes", None)
     elif getattr(data, "adj_t", None) is not None:
         index, weights["edge_weight"], count = _entries(data.adj_t)
         index = index[::-1]
     elif getattr(data, "adj", None) is not None:
         index, weights["edge_weight"], count = _entries(data.adj)
     else:
-        index, count = np.zeros((2, 0), int), data.num_nodes or 0
+        index = np.zeros((2, 0), int)
+        count = data.num_nodes or 0
     records = read_edge_index(index, count)
     for name, values in weights.items():
         if values is not None and to_array(values).size == len(records.tails):
@@ -40,11 +42,14 @@ def read_geometric(data: Any) -> Records:
 def _entries(matrix: Any) -> tuple[np.ndarray, Any, int]:
     """The positions and values of the entries of a torch matrix, or of torch_sparse's; and its size."""
     if hasattr(matrix, "sparse_sizes"):
-        shape, (rows, columns, values) = matrix.sparse_sizes(), matrix.coo()
+        shape = matrix.sparse_sizes()
+        (rows, columns, values) = matrix.coo()
         index = np.stack([to_array(rows), to_array(columns)])
     else:
-        shape, entries = tuple(matrix.shape), matrix.to_sparse_coo().coalesce()
-        index, values = to_array(entries.indices()), entries.values()
+        shape = tuple(matrix.shape)
+        entries = matrix.to_sparse_coo().coalesce()
+        index = to_array(entries.indices())
+        values = entries.values()
     if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(f"an adjacency matrix must be square, not of shape {shape}.")
     return index, values, shape[0]

@@ -126,7 +126,8 @@ def _open_zip(packed: IO[bytes], limits: Limits, report: Report) -> IO[bytes]:
     limits.check("unpacked_bytes", member.file_size)
     if member.compress_type == zipfile.ZIP_BZIP2:
         # zipfile would unpack it without bound. Taken raw, it is the next layer, with its own checksum.
-        member.compress_type, member.file_size = zipfile.ZIP_STORED, member.compress_size
+        member.compress_type = zipfile.ZIP_STORED
+        member.file_size = member.compress_size
         del member.CRC
     return archive.open(member)
 
@@ -143,7 +144,8 @@ def _only_graph(names: list[str], report: Report) -> str:
 
 
 def _expand(stream: Any, packed: IO[bytes], limits: Limits, watch: Watch | None) -> bytes:
-    content, size = io.BytesIO(), 0
+    content = io.BytesIO()
+    size = 0
     with stream:
         while chunk := stream.read(_CHUNK):
             size += len(chunk)

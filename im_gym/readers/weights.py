@@ -23,7 +23,8 @@ def choose_probabilities(records: Records, wanted: Any, report: Report) -> tuple
         return _own_weights(records, report) or ("in-degree", "")
     if not isinstance(wanted, str) or wanted in PROBABILITY_RULES:
         return wanted, ""
-    names, name = list(records.attributes), find_attribute(records, wanted)
+    names = list(records.attributes)
+    name = find_attribute(records, wanted)
     if name is not None:
         values = _values(records, name)
         _require(records, name, (values >= 0) & (values <= 1))

@@ -27,7 +27,8 @@ def test_sharing_simulations_between_budgets_changes_no_figure(model, monkeypatc
     graph = load_graph("karate")
     lists = [[0], [0, 33], [33, 0], [0, 33, 5], [0, 33, 5]]
     alone = [spreads(graph, [seeds], model, 103, 7, 1)[0] for seeds in lists]
-    simulated, simulate = set(), evaluation.estimate_spread
+    simulated = set()
+    simulate = evaluation.estimate_spread
     monkeypatch.setattr(
         evaluation,
         "estimate_spread",
@@ -81,7 +82,8 @@ def test_no_selection_finds_the_tables_of_an_earlier_one():
 
 def test_the_test_graph_has_the_training_graphs_size_and_other_arcs():
     spec = Spec("karate", {"probabilities": 0.5})
-    trained_on, tested_on = graphs.load(spec), graphs.load(spec.having(uniform=True))
+    trained_on = graphs.load(spec)
+    tested_on = graphs.load(spec.having(uniform=True))
     assert (tested_on.num_nodes, tested_on.num_edges) == (34, 156)
     assert set(tested_on.probabilities) == {0.5}
     assert tested_on.fingerprint != trained_on.fingerprint

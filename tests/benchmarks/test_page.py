@@ -17,7 +17,8 @@ TWO_GRAPHS = "--experiments spread --graphs karate florentine --budgets 2 4 --ag
 
 def made_up(flags, scatter=0, failing=()):
     """A run's record and outcomes. Agents that ``SPREADS`` lacks are all alike."""
-    planned, outcomes = plan(flags), {}
+    planned = plan(flags)
+    outcomes = {}
     for key, cell in planned.cells.items():
         label = cell.agent.label
         spreads = SPREADS.get(label, (19, 39) if label.endswith("(untrained)") else (5, 5))

@@ -18,7 +18,9 @@ HOSTILE = "=1+1<script>alert(1)</script>\x1b[2J$\\frac{$|_%&#"
 class Page(HTMLParser):
     def __init__(self, path):
         super().__init__()
-        self.tags, self.addresses, self.text = set(), [], ""
+        self.tags = set()
+        self.addresses = []
+        self.text = ""
         self.feed(Path(path).read_text(encoding="utf-8"))
 
     def handle_starttag(self, tag, attributes):
@@ -45,7 +47,8 @@ def test_the_smoke_preset_runs_every_experiment_and_agent(drawing_bench):
     assert Path("out/tables/p-values-variants.tex").exists()
     assert all("degree" in table.read_text() for table in Path("out/tables").iterdir())
     assert all(float(row["fixed_spread"]) >= 3 for row in rows if row["experiment"] == "adaptive")
-    page, figures = Page("out/report.html"), list(Path("out/figures").glob("*.png"))
+    page = Page("out/report.html")
+    figures = list(Path("out/figures").glob("*.png"))
     assert sum(address.startswith("data:image/png") for address in page.addresses) > len(figures) == 8
     assert all(address.startswith(("data:", "#")) for address in page.addresses)
     run = json.loads(Path("out/run.json").read_text())
@@ -63,7 +66,8 @@ def test_the_summary_follows_from_the_results(bench):
     assert len(summary) == 6
     for row in summary:
         values = spreads[row["agent"], row["budget"]]
-        mean, high = np.mean(values), stats.ttest_1samp(values, 0).confidence_interval(0.95).high
+        mean = np.mean(values)
+        high = stats.ttest_1samp(values, 0).confidence_interval(0.95).high
         percent = 100 * mean / max(np.mean(spreads[key]) for key in spreads if key[1] == row["budget"])
         found = [float(row[name]) for name in ("spread", "spread_ci", "percent_of_best")]
         assert found == pytest.approx([mean, high - mean, percent])
@@ -83,7 +87,8 @@ def test_the_summary_follows_from_the_results(bench):
 def test_p_values_are_welchs():
     rng = np.random.default_rng(0)
     for size in range(2, 8):
-        first, second = rng.normal(0, 1, size), rng.normal(1, 3, 5)
+        first = rng.normal(0, 1, size)
+        second = rng.normal(1, 3, 5)
         assert welch_p_value(first, second) == pytest.approx(
             stats.ttest_ind(first, second, equal_var=False).pvalue
         )

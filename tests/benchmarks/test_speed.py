@@ -19,7 +19,8 @@ from im_gym.generators import ErdosRenyi
 def test_the_per_edge_rival_is_the_same_network():
     torch.manual_seed(0)
     space = gym.make("InfluenceMax-v0").observation_space
-    ours, plain = ToupleGNNExtractor(space, 8, 8), PerEdgeExtractor(space, 8, 8)
+    ours = ToupleGNNExtractor(space, 8, 8)
+    plain = PerEdgeExtractor(space, 8, 8)
     plain.load_state_dict(ours.state_dict())
     batch = GraphBatch([State.start(ErdosRenyi()(seed), 5) for seed in range(3)])
     batch.seed_mask[::7] = 1
@@ -40,7 +41,8 @@ def test_a_run_prints_and_stores_its_lines(tmp_path, capsys, monkeypatch):
 
 
 def test_shared_simulations_give_each_list_its_own_spread():
-    graph, lists = load_graph("karate"), [[0], [5, 33], [0, 33, 2]]
+    graph = load_graph("karate")
+    lists = [[0], [5, 33], [0, 33, 2]]
     expected = [estimate_spread(graph, seeds, runs=20_000, seed=5).mean for seeds in lists]
     assert quality.spreads(graph, lists, "ic", 20_000) == pytest.approx(expected, rel=0.02)
 

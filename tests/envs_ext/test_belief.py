@@ -7,7 +7,7 @@ import pytest
 
 from envs_ext.belief import HOPS
 from im_gym import Graph
-from im_gym.belief import start_beliefs, triangle_weights
+from im_gym.estimators.belief import start_beliefs, triangle_weights
 from im_gym.generators import Clustered
 from tests.support import exact_chances, exact_spread, tiny_graph
 
@@ -25,7 +25,8 @@ def random_tree(seed, model):
 @pytest.mark.parametrize("seed", range(15))
 @pytest.mark.parametrize("model", ["ic", "lt"])
 def test_exact_on_trees(model, seed):
-    graph, seeds = random_tree(seed, model), []
+    graph = random_tree(seed, model)
+    seeds = []
     beliefs = start_beliefs(graph, model, waves=20, tolerance=0)
     for node in np.random.default_rng(seed).permutation(7)[:4]:
         others = np.setdiff1d(range(7), seeds)
@@ -55,7 +56,8 @@ def plain_gains(graph, seeds):
     for u, v in p:
         head = active(v, without=u)
         steps[u, v] = p[u, v] * (1 - head) / (1 - p.get((v, u), 0) * head)
-    walks, totals = dict(steps), np.ones(graph.num_nodes)
+    walks = dict(steps)
+    totals = np.ones(graph.num_nodes)
     for _ in range(HOPS):
         np.add.at(totals, [u for u, _ in walks], list(walks.values()))
         walks = {(u, v): steps[u, v] * sum(walks[a, b] for a, b in p if a == v and b != u) for u, v in p}
@@ -74,7 +76,8 @@ def test_matches_plain_version_on_loops(seed):
 
 def test_the_default_tolerance_stays_near_the_exact_update():
     graph = Clustered(500)(0)
-    lazy, exact = start_beliefs(graph, "ic"), start_beliefs(graph, "ic", tolerance=0)
+    lazy = start_beliefs(graph, "ic")
+    exact = start_beliefs(graph, "ic", tolerance=0)
     for _ in range(20):
         node = lazy.best()
         assert exact.gains[node] > 0.95 * exact.gains.max()

@@ -64,10 +64,8 @@ def test_row_numbers_agree_with_the_cells():
     cells = ["", "0", "12", "0.25", "1e-3", '"7"', "x", "-1"]
     rows = [["9", *rng.choice(cells, rng.integers(6)).tolist()] for _ in range(200)]
     splitter = Splitter("".join(",".join(row) + "\n" for row in rows).encode(), ord(","), ord('"'))
-    starts, counts = (
-        splitter.index(0, sum(len(",".join(row)) + 1 for row in rows), 200, False)[0],
-        rng.integers(8, size=200, dtype=np.int32),
-    )
+    starts = splitter.index(0, sum(len(",".join(row)) + 1 for row in rows), 200, False)[0]
+    counts = rng.integers(8, size=200, dtype=np.int32)
     meaning = dict(zip(cells, [0, 0, 12, 0.25, 0.001, 7, np.nan, np.nan], strict=True))
     expected = [
         meaning[cell]

@@ -6,7 +6,7 @@ import pickle
 import numpy as np
 import pytest
 
-from envs_ext.coverage import Coverage, count_covered, count_entries, file_entries, place_rows
+from envs_ext.coverage import Coverage, count_covered, count_entries, counts_to_cursors, fill_index
 from envs_ext.csr import group_by
 from envs_ext.traversal import BATCH
 
@@ -18,10 +18,11 @@ def random_sets(seed, nodes=9, count=70):
     ids, holders = np.nonzero(member)
     entries = (holders * BATCH + ids % BATCH).astype(np.uint32)
     ends = np.searchsorted(ids, np.arange(BATCH, count + BATCH, BATCH))
-    cursors, index = np.zeros((1, nodes), np.int64), np.empty(len(entries), np.int32)
+    cursors = np.zeros((1, nodes), np.int64)
+    index = np.empty(len(entries), np.int32)
     count_entries(entries, cursors[0])
-    offsets = place_rows(cursors)
-    file_entries(entries, ends, 0, cursors[0], index)
+    offsets = counts_to_cursors(cursors)
+    fill_index(entries, ends, 0, cursors[0], index)
     return (
         [set(np.flatnonzero(column)) for column in member.T],
         (entries, ends),
@@ -32,7 +33,8 @@ def random_sets(seed, nodes=9, count=70):
 @pytest.mark.parametrize("seed", range(20))
 def test_gains_follow_the_seeds(seed):
     sets, packed, coverage = random_sets(seed)
-    covered, is_seed = set(), np.zeros(9, np.uint8)
+    covered = set()
+    is_seed = np.zeros(9, np.uint8)
     for node in np.random.default_rng(seed).integers(9, size=6):
         assert coverage.gains().tolist() == [len(own - covered) for own in sets]
         assert coverage.gain(node) == coverage.add(node) == len(sets[node] - covered)
@@ -46,7 +48,9 @@ def test_gains_follow_the_seeds(seed):
 @pytest.mark.parametrize("seed", range(10))
 def test_greedy_and_its_bound(seed, budget):
     sets, _, coverage = random_sets(seed)
-    expected, covered, bounds = [], set(), [70]
+    expected = []
+    covered = set()
+    bounds = [70]
     for _ in range(budget + 1):
         gains = {node: len(sets[node] - covered) for node in range(9) if node not in expected}
         bounds.append(len(covered) + sum(sorted(gains.values())[-budget:]))
@@ -69,7 +73,7 @@ def test_nodes_out_of_range_are_refused():
 
 def test_offsets_pass_two_to_the_31():
     counts = np.array([[2**31 - 1, 5, 2**32], [2**31, 0, 1]], np.int64)
-    assert place_rows(counts).tolist() == [0, 2**32 - 1, 2**32 + 4, 2**33 + 5]
+    assert counts_to_cursors(counts).tolist() == [0, 2**32 - 1, 2**32 + 4, 2**33 + 5]
     assert counts[1].tolist() == [2**31 - 1, 2**32 + 4, 2**33 + 4]
 
 
@@ -80,7 +84,7 @@ def test_an_index_is_written_and_read_past_two_to_the_31():
         index = np.empty(far + 2, np.int32)
     except MemoryError:
         pytest.skip("the system does not lend untouched memory")
-    file_entries(np.array([3, 7], np.uint32), np.array([2]), 0, np.array([far]), index)
+    fill_index(np.array([3, 7], np.uint32), np.array([2]), 0, np.array([far]), index)
     assert index[far:].tolist() == [3, 7]
     assert Coverage(np.array([far, far + 2]), index, BATCH).add(0) == 2
 

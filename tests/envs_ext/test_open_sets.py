@@ -15,7 +15,8 @@ def test_gains_are_those_of_python_sets(num_sets, as_rows):
     rng = np.random.default_rng(num_sets)
     rows = [np.flatnonzero(rng.random(num_sets) < share) for share in (0.3, 0, 0.05, 0.6, 1)]
     index = np.cumsum([0, *map(len, rows)]), np.concatenate(rows).astype(np.int32), num_sets
-    first, met = OpenSets(bit_rows(*index) if as_rows else index, 0.5, 3), set()
+    first = OpenSets(bit_rows(*index) if as_rows else index, 0.5, 3)
+    met = set()
     sibling = first.sibling()
     for node in (0, 2, 0, 1, 3, 4):
         gains = [len(set(row) - met) / 2 for row in rows]
@@ -33,7 +34,8 @@ def test_gains_are_those_of_python_sets(num_sets, as_rows):
 @pytest.mark.parametrize("model", ["ic", "lt"])
 @pytest.mark.parametrize("kind", ["in-degree", "equal", "high", "unequal", "extreme"])
 def test_tiny_pools_estimate_the_exact_spread(kind, model):
-    graph, words = tiny_graph(1, model, kind), 300
+    graph = tiny_graph(1, model, kind)
+    words = 300
     rows = draw_rows(graph.in_offsets, graph.in_sources, graph.in_probabilities, model == "lt", words, 0)
     pool = OpenSets(rows, 1 / (64 * words))
     assert pool.gains() == pytest.approx([exact_spread(graph, [node], model) for node in range(7)], abs=0.035)
@@ -54,8 +56,13 @@ def test_random_arcs_follow_one_order_and_every_order_occurs():
 
 def test_episodes_take_legal_actions_and_count_all_others():
     pool = OpenSets(np.array([[0b011], [0b110]], np.uint64), 1.0)
-    seeds, seeded, legal = np.full(3, None), np.zeros((3, 2), np.int8), np.ones((3, 2), np.int8)
-    shown, left, choices, spreads = np.zeros((3, 1), np.float32), np.full(3, 2), np.full(3, 2), np.zeros(3)
+    seeds = np.full(3, None)
+    seeded = np.zeros((3, 2), np.int8)
+    legal = np.ones((3, 2), np.int8)
+    shown = np.zeros((3, 1), np.float32)
+    left = np.full(3, 2)
+    choices = np.full(3, 2)
+    spreads = np.zeros(3)
     episodes = Episodes(
         [pool.sibling() for _ in range(3)], seeds, seeded, legal, shown, left, choices, spreads
     )

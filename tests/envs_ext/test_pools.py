@@ -8,11 +8,12 @@ from scipy.optimize import linprog
 
 from envs_ext.coverage import Coverage
 from envs_ext.swaps import Swaps
-from im_gym import Graph, coverage_bound
-from im_gym.coverage_bound import most_coverage
+from im_gym import Graph
+from im_gym.estimators import coverage_bound
+from im_gym.estimators.coverage_bound import max_coverage_bound
+from im_gym.estimators.rr_pool import RRPool
 from im_gym.generators import HeavyTailed
 from im_gym.problem import Problem
-from im_gym.rr_pool import RRPool
 from tests.envs_ext.test_sampling import assert_frequencies
 from tests.support import exact_chances, tiny_graph
 
@@ -70,7 +71,8 @@ def linear_optimum(members, problem):
     rows = np.block([[-members.T.astype(float), np.eye(sets)], [np.ones(nodes), np.zeros(sets)]])
     limits = [*np.zeros(sets), problem.budget]
     if problem.costs is not None:
-        rows, limits = np.vstack([rows, [*problem.costs, *np.zeros(sets)]]), [*limits, problem.max_cost]
+        rows = np.vstack([rows, [*problem.costs, *np.zeros(sets)]])
+        limits = [*limits, problem.max_cost]
     bounds = [(0, int(flag)) for flag in problem.eligible] + [(0, 1)] * sets
     return -linprog([0] * nodes + [-1] * sets, rows, limits, bounds=bounds).fun
 
@@ -87,23 +89,25 @@ def test_the_dual_lies_between_the_optimum_and_a_little_above_the_linear_program
         key=lambda plan: members[plan].any(axis=0).sum(),
     )
     optimum = members[best].any(axis=0).sum()
-    assert most_coverage(coverage, problem, [int(problem.eligible.argmax())]) == optimum
+    assert max_coverage_bound(coverage, problem, [int(problem.eligible.argmax())]) == optimum
     monkeypatch.setattr(coverage_bound, "FEW_NODES", 0)
     slack = 1.08 if priced else 1.02  # two limits are merged into one
-    assert optimum <= most_coverage(coverage, problem, best) <= slack * linear_optimum(members, problem)
-    assert optimum <= most_coverage(coverage, problem, [int(problem.eligible.argmax())])
+    assert optimum <= max_coverage_bound(coverage, problem, best) <= slack * linear_optimum(members, problem)
+    assert optimum <= max_coverage_bound(coverage, problem, [int(problem.eligible.argmax())])
 
 
 @pytest.mark.parametrize("priced", [False, True])
 @pytest.mark.parametrize("seed", range(10))
 def test_swaps_end_where_no_single_swap_gains(seed, priced):
     members, coverage, costs = random_instance(seed)
-    costs, start = costs.astype(float) * priced, [0, 1, 2]
+    costs = costs.astype(float) * priced
+    start = [0, 1, 2]
     swaps = Swaps(*coverage.index(), start, costs if priced else None, 1.0)
     covered = [members[start].any(axis=0).sum()]
     while swaps.sweep(np.arange(11)):
         covered.append(members[swaps.seeds].any(axis=0).sum())
-    seeds, limit = swaps.seeds.tolist(), costs[start].sum() + 1
+    seeds = swaps.seeds.tolist()
+    limit = costs[start].sum() + 1
     assert (np.diff(covered) > 0).all() and len(set(seeds)) == 3 and costs[seeds].sum() <= limit
     for place, node in itertools.product(range(3), range(11)):
         other = [*seeds[:place], node, *seeds[place + 1 :]]

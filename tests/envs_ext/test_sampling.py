@@ -9,8 +9,8 @@ import pytest
 
 from envs_ext.live_arcs import LiveArcs
 from im_gym import Graph, activation_chances, estimate_spread
+from im_gym.estimators.rr_pool import RRPool
 from im_gym.generators import HeavyTailed
-from im_gym.rr_pool import RRPool
 from tests.support import exact_chances, exact_spread, tiny_graph
 
 KINDS = ["in-degree", "equal", "high", "unequal", "extreme"]
@@ -54,7 +54,8 @@ def test_the_cases_reach_both_kinds_of_table():
     "low, high", [(0.001, 0.001), (0.3, 0.3), (0.99, 0.99), (0, 0.02), (0, 1), (0.9, 1.1)]
 )
 def test_wide_rows_have_independent_arcs(low, high):
-    leaves, runs = 300, 20_000
+    leaves = 300
+    runs = 20_000
     chances = np.random.default_rng(0).uniform(low, high, leaves).clip(max=1)
     star = Graph(leaves + 1, [0] * leaves, range(1, leaves + 1), chances)
     assert_frequencies(activation_chances(star, [0], runs=runs)[1:], chances, runs)

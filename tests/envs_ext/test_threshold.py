@@ -37,7 +37,8 @@ def random_case(seed, size=40):
 @pytest.mark.parametrize("seed", range(12))
 def test_seeds_come_and_go_as_if_the_cascade_were_run_afresh(seed):
     rng, graph, needs, values = random_case(seed)
-    contagion, seeds = make(graph, needs, values), set()
+    contagion = make(graph, needs, values)
+    seeds = set()
     for _ in range(150):
         before = contagion.spread
         if len(seeds) > rng.integers(10):
@@ -57,7 +58,8 @@ def test_seeds_come_and_go_as_if_the_cascade_were_run_afresh(seed):
 @pytest.mark.parametrize("seed", range(24))
 def test_cached_gains_stay_exact(seed):
     rng, graph, needs, values = random_case(seed, 120)
-    contagion, followed = make(graph, needs, values), np.zeros(graph.num_nodes)
+    contagion = make(graph, needs, values)
+    followed = np.zeros(graph.num_nodes)
     for step, node in enumerate(rng.permutation(graph.num_nodes)[:25]):
         contagion.add(node)
         if step % 9 == 8:
@@ -77,7 +79,8 @@ def test_pushes_match_their_definition(seed):
     before = plain_active(graph, needs, [0])
     for node, (gain, push) in enumerate(zip(*contagion.gains_and_pushes(), strict=True)):
         after = plain_active(graph, needs, [0, node])
-        supplied, missing = heard(graph, after & ~before), needs - heard(graph, before)
+        supplied = heard(graph, after & ~before)
+        missing = needs - heard(graph, before)
         assert gain == values[after & ~before].sum()
         assert push == pytest.approx((values * supplied)[~after] @ (1 / missing[~after]))
 
@@ -112,15 +115,19 @@ def test_gains_and_pushes_stay_exact_where_large_cascades_contain_one_another(se
     rng = np.random.default_rng(seed)
     tails = rng.integers(300, size=900)
     graph = Graph(300, tails, np.clip(tails + rng.integers(-4, 12, 900), 0, 299))
-    needs, values = 1 + (rng.random(300) < 0.3), rng.integers(4, size=300).astype(float)
-    contagion, seeds = make(graph, needs, values), []
+    needs = 1 + (rng.random(300) < 0.3)
+    values = rng.integers(4, size=300).astype(float)
+    contagion = make(graph, needs, values)
+    seeds = []
     for node in rng.integers(150, 300, 3):
         assert contagion.gains().tolist() == [contagion.gain(other) for other in range(300)]
         contagion.add(node)
         seeds.append(node)
     assert contagion.gains().tolist() == [contagion.gain(other) for other in range(300)]
-    before, pushes = plain_active(graph, needs, seeds), contagion.gains_and_pushes()[1]
+    before = plain_active(graph, needs, seeds)
+    pushes = contagion.gains_and_pushes()[1]
     for node in range(0, 300, 7):
         after = plain_active(graph, needs, [*seeds, node])
-        supplied, missing = heard(graph, after & ~before), needs - heard(graph, before)
+        supplied = heard(graph, after & ~before)
+        missing = needs - heard(graph, before)
         assert pushes[node] == pytest.approx((values * supplied)[~after] @ (1 / missing[~after]), abs=1e-9)

@@ -2,8 +2,9 @@ import numpy as np
 import pytest
 
 import agents
-from im_gym import Graph, InputError, MemoryLimitError, certificate, certify, coverage_bound, estimate_spread
-from im_gym.certificate import coverage_at_least, coverage_at_most
+from im_gym import Graph, InputError, MemoryLimitError, certify, estimate_spread
+from im_gym.estimators import certificate, coverage_bound
+from im_gym.estimators.certificate import coverage_at_least, coverage_at_most
 from im_gym.generators import Clustered, HeavyTailed
 from tests.support import (
     exact_best_value,
@@ -27,7 +28,8 @@ def test_the_bounds_have_their_hand_computed_values():
 def test_it_overstates_no_more_often_than_it_allows(model, rr_sets):
     excess = []
     for number in range(4):
-        graph, size = tiny_graph(number, model), 1 + number % 2
+        graph = tiny_graph(number, model)
+        size = 1 + number % 2
         optimum = exact_optimum(graph, size, model)
         for seed in range(30):
             seeds = np.random.default_rng(seed).choice(7, size, replace=False).tolist()
@@ -41,9 +43,12 @@ def test_it_overstates_no_more_often_than_it_allows(model, rr_sets):
 @pytest.mark.parametrize("model", ["ic", "lt"])
 def test_each_bound_fails_in_at_most_its_half_of_the_allowed_runs(model, kind, monkeypatch):
     monkeypatch.setattr(coverage_bound, "FEW_NODES", 0)  # or the dual would have no part
-    too_high, too_low, ratios = [], [], []
+    too_high = []
+    too_low = []
+    ratios = []
     for number in range(2):
-        graph, (budget, conditions) = tiny_graph(number, model, arcs=8), side_conditions(number, kind)
+        graph = tiny_graph(number, model, arcs=8)
+        (budget, conditions) = side_conditions(number, kind)
         seeds = agents.make("ris-greedy", rr_sets=5000).select(graph, budget, model, **conditions)
         spread = exact_value(graph, seeds, model, conditions)
         optimum = exact_best_value(graph, budget, model, conditions)
@@ -78,7 +83,8 @@ def test_huge_sets_get_sentinels_and_a_sound_answer(monkeypatch):
     monkeypatch.setattr(certificate, "PILOT_WORK", 2**19)
     graph = HeavyTailed(3000, 4, reciprocity=1, probabilities=0.3)(0)
     best, hubs = (agents.make(name).select(graph, 20) for name in ("auto", "degree"))
-    found, (top, own) = certify(graph, hubs), (estimate_spread(graph, each).mean for each in (best, hubs))
+    found = certify(graph, hubs)
+    (top, own) = (estimate_spread(graph, each).mean for each in (best, hubs))
     assert found.spread_at_least < own < top < found.optimum_at_most
     assert found.ratio > 0.92 and found.rr_sets > 2 * 2**23 / own
 

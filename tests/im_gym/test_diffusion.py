@@ -38,7 +38,8 @@ def one_hop_chances(seeds):
 
 
 def test_estimate_gains_and_chances_match_the_closed_form():
-    seeds, values = [0, 33, 2], np.arange(34.0)
+    seeds = [0, 33, 2]
+    values = np.arange(34.0)
     estimate = estimate_spread(KARATE, seeds, OneHop(), 2000)
     totals = [one_hop_chances(seeds[:count]).sum() for count in (1, 2, 3)]
     assert np.cumsum(estimate.gains) == pytest.approx(totals, abs=4 * estimate.stderr)
@@ -104,7 +105,8 @@ def test_a_subclass_that_simulates_in_its_own_way_loses_the_kernels():
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
 def test_the_built_in_models_simulate_too(model):
-    graph, rng = tiny_graph(0, model), np.random.default_rng(0)
+    graph = tiny_graph(0, model)
+    rng = np.random.default_rng(0)
     runs = [resolve(model).simulate(graph, np.array([0, 3]), rng) for _ in range(1000)]
     assert np.bincount(np.concatenate(runs), minlength=7) / 1000 == pytest.approx(
         exact_chances(graph, [0, 3], model), abs=0.06

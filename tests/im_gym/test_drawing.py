@@ -18,7 +18,8 @@ pytestmark = pytest.mark.filterwarnings("error::UserWarning", "error::RuntimeWar
 
 
 def test_picture_shows_the_true_chances_and_spreads(tmp_path, monkeypatch):
-    figures, save = [], Figure.savefig
+    figures = []
+    save = Figure.savefig
     monkeypatch.setattr(
         Figure, "savefig", lambda self, *args, **kw: (figures.append(self), save(self, *args, **kw))
     )
@@ -62,9 +63,11 @@ def test_a_small_graph_keeps_its_places_and_no_node_hides_another():
 
 @pytest.mark.parametrize("seed", range(3))
 def test_the_part_of_a_large_graph_is_real_arcs_out_of_the_seeds(seed):
-    graph, seeds = generators.HeavyTailed(2000)(seed), list(range(10 * seed + 5))
+    graph = generators.HeavyTailed(2000)(seed)
+    seeds = list(range(10 * seed + 5))
     part = layout.lay_out(graph, seeds, activation_chances(graph, seeds, runs=200))
-    truth, shown = graph.to_networkx(), nx.DiGraph(part.nodes[part.arcs].tolist())
+    truth = graph.to_networkx()
+    shown = nx.DiGraph(part.nodes[part.arcs].tolist())
     shown.add_nodes_from(part.nodes.tolist())
     assert len(shown) == len(part.nodes) == layout.PART_NODES
     assert nx.is_branching(shown)
@@ -121,7 +124,8 @@ def test_each_arc_of_a_directed_graph_points_at_its_target(drawn):
     pointing = set()
     for tip, *back in arrowheads(drawn(graph, [0])):
         target = np.linalg.norm(places - tip, axis=1).argmin()
-        way, ways = tip - np.mean(back, axis=0), places[target] - places
+        way = tip - np.mean(back, axis=0)
+        ways = places[target] - places
         pointing.add(((ways @ way / np.maximum(np.linalg.norm(ways, axis=1), 1e-9)).argmax(), target))
     assert pointing == set(zip(*arcs, strict=True))
     assert not arrowheads(drawn(Graph(4, *arcs, undirected=True), [0]))
@@ -171,7 +175,8 @@ def test_side_conditions_and_names_show(drawn):
 
 @pytest.mark.parametrize("size", [8, 300])
 def test_a_cascade_frame_shows_the_old_and_the_new(size):
-    problem, nodes = Problem.of(Graph(size, [0] * (size - 1), range(1, size)), 2), np.arange(size)
+    problem = Problem.of(Graph(size, [0] * (size - 1), range(1, size)), 2)
+    nodes = np.arange(size)
 
     def area(active, newly):
         frame = draw_cascade_frame(
@@ -181,14 +186,16 @@ def test_a_cascade_frame_shows_the_old_and_the_new(size):
         colours = (0x22, 0x5E, 0xA8), (0xFD, 0xAE, 0x27)
         return [np.all(frame[:460, :480] == colour, axis=2).sum() for colour in colours]
 
-    (no_old, first), (old, new) = area(4, 0), area(size, 4)
+    (no_old, first) = area(4, 0)
+    (old, new) = area(size, 4)
     assert no_old == 0 < first < new
     assert old == pytest.approx(first, rel=0.35)
 
 
 def test_a_large_graph_stays_still_while_a_cascade_grows(monkeypatch):
     monkeypatch.setattr(layout, "MAP_NODES", 300)
-    graph, nodes = load_graph(nx.grid_2d_graph(30, 20)), np.arange(600)
+    graph = load_graph(nx.grid_2d_graph(30, 20))
+    nodes = np.arange(600)
     early, late = (layout.lay_out_still(graph, [599], nodes < count) for count in (0, 200))
     assert np.array_equal(early.places, late.places[np.isin(late.nodes, early.nodes)])
     assert {599, *range(200)} <= set(late.nodes.tolist())

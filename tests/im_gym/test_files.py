@@ -3,7 +3,7 @@ import stat
 
 import pytest
 
-from im_gym.files import atomic_path, write_atomically
+from im_gym._utils.files import atomic_path, write_atomically
 
 pytestmark = pytest.mark.skipif(os.name != "posix", reason="file modes")
 
@@ -14,7 +14,8 @@ def mode_of(path):
 
 @pytest.mark.parametrize("mode", [0o600, 0o640, 0o666, 0o755, 0o444], ids=oct)
 def test_a_replaced_file_keeps_its_mode_but_not_its_date(tmp_path, mode):
-    file, link = tmp_path / "plan.csv", tmp_path / "link.csv"
+    file = tmp_path / "plan.csv"
+    link = tmp_path / "link.csv"
     file.write_text("old")
     file.chmod(mode)
     os.utime(file, (0, 0))

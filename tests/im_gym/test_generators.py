@@ -22,11 +22,15 @@ def test_a_seed_gives_the_graph_that_checkpoints_remember(generator, fingerprint
     [(None, False), (ErdosRenyi(30), False), (ErdosRenyi(120), False), (ErdosRenyi(shuffle=False), True)],
 )
 def test_in_an_env_the_order_of_nodes_tells_nothing(source, leaks):
-    env, arcs, pairs, rising = InfluenceMaxEnv(source, rr_sets=1), 0, 0, []
+    env = InfluenceMaxEnv(source, rr_sets=1)
+    arcs = 0
+    pairs = 0
+    rising = []
     for seed in range(60):
         env.reset(seed=seed)
         graph = env.graph
-        arcs, pairs = arcs + graph.num_edges, pairs + graph.num_nodes * (graph.num_nodes - 1) / 2
+        arcs = arcs + graph.num_edges
+        pairs = pairs + graph.num_nodes * (graph.num_nodes - 1) / 2
         rising.append(np.mean(graph.sources < graph.targets))
     assert np.mean(rising) == pytest.approx(1 if leaks else 0.5, abs=0.04)
     assert arcs / pairs == pytest.approx(0.15, abs=0.01)

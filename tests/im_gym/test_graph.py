@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from im_gym import Graph, InputError, estimate_spread, load_graph
-from im_gym.files import atomic_path
+from im_gym._utils.files import atomic_path
 from im_gym.generators import Clustered, ErdosRenyi, HeavyTailed, Subgraphs
 
 
@@ -25,11 +25,14 @@ def test_loops_and_repeats_go_before_in_degrees_are_counted():
 @pytest.mark.parametrize("seed", range(5))
 def test_both_orders_hold_the_arcs_that_were_given(seed):
     rng = np.random.default_rng(seed)
-    tails, heads, weights = rng.integers(8, size=40), rng.integers(8, size=40), rng.random(40)
+    tails = rng.integers(8, size=40)
+    heads = rng.integers(8, size=40)
+    weights = rng.random(40)
     expected = np.zeros((8, 8))
     np.maximum.at(expected, (tails, heads), weights * (tails != heads))
     graph = Graph(8, tails, heads, weights)
-    by_tail, by_head = np.zeros((8, 8)), np.zeros((8, 8))
+    by_tail = np.zeros((8, 8))
+    by_head = np.zeros((8, 8))
     by_tail[np.repeat(range(8), np.diff(graph.out_offsets)), graph.targets] = graph.probabilities
     by_head[graph.in_sources, np.repeat(range(8), np.diff(graph.in_offsets))] = graph.in_probabilities
     assert (by_tail == expected).all() and (by_head == expected).all()
@@ -79,7 +82,9 @@ def test_generators_are_seeded_and_keep_their_bounds(generator):
 
 
 def test_generators_have_their_shapes():
-    plain, skewed, cliques = ErdosRenyi(400, 0.02)(0), HeavyTailed(400)(0), Clustered(400)(0)
+    plain = ErdosRenyi(400, 0.02)(0)
+    skewed = HeavyTailed(400)(0)
+    cliques = Clustered(400)(0)
     assert (
         plain.num_edges == pytest.approx(0.02 * 400 * 399 / 2, rel=0.1)
         and (plain.sources < plain.targets).all()

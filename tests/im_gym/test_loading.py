@@ -38,7 +38,8 @@ def test_probabilities(table, probabilities, expected, origin):
 
 
 def test_direction_and_its_reason(table):
-    plain, both = load_graph(table), load_graph(table, directed=False)
+    plain = load_graph(table)
+    both = load_graph(table, directed=False)
     assert (plain.num_edges, plain.provenance.directed) == (2, True)
     assert "declares no direction" in plain.provenance.direction_reason
     assert (both.num_edges, both.provenance.directed) == (4, False)
@@ -47,7 +48,8 @@ def test_direction_and_its_reason(table):
 
 @pytest.mark.parametrize("probabilities", [None, "in-degree", "trivalency", 0.3])
 def test_a_graph_takes_the_same_options_as_its_file(table, probabilities):
-    graph, expected = load_graph(table, probabilities=probabilities), load_graph(table, False, probabilities)
+    graph = load_graph(table, probabilities=probabilities)
+    expected = load_graph(table, False, probabilities)
     assert load_graph(graph) is graph
     assert load_graph(graph, directed=False).fingerprint == expected.fingerprint
     assert load_graph(load_graph(table), False, probabilities).fingerprint == expected.fingerprint

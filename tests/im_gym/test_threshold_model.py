@@ -14,7 +14,8 @@ def ndlib_active(network, fractions, seeds):
     epidemics = pytest.importorskip("ndlib.models.epidemics")
     from ndlib.models.ModelConfig import Configuration
 
-    model, configuration = epidemics.ThresholdModel(network), Configuration()
+    model = epidemics.ThresholdModel(network)
+    configuration = Configuration()
     configuration.add_model_initial_configuration("Infected", seeds)
     for node, fraction in fractions.items():
         configuration.add_node_configuration("threshold", node, fraction)
@@ -27,11 +28,14 @@ def ndlib_active(network, fractions, seeds):
 
 @pytest.mark.parametrize("seed", range(8))
 def test_active_nodes_and_gains_are_ndlibs(seed):
-    rng, directed = np.random.default_rng(seed), bool(seed % 2)
+    rng = np.random.default_rng(seed)
+    directed = bool(seed % 2)
     network = nx.gnp_random_graph(60, 0.07, seed, directed)
     fractions = {node: float(rng.choice([0.2, 1 / 3, 0.5, 0.6, 1])) if seed > 3 else 0.5 for node in network}
-    model, seeds = Threshold(fractions) if seed > 3 else "threshold", rng.permutation(60)[:12].tolist()
-    graph, active = load_graph(network), ndlib_active(network, fractions, seeds)
+    model = Threshold(fractions) if seed > 3 else "threshold"
+    seeds = rng.permutation(60)[:12].tolist()
+    graph = load_graph(network)
+    active = ndlib_active(network, fractions, seeds)
     assert len(active) > len(seeds)
     assert set(graph.labels_of(np.flatnonzero(activation_chances(graph, seeds, model)))) == active
     estimate = estimate_spread(graph, seeds, model)

@@ -34,7 +34,8 @@ def test_weights_give_the_same_seeds(name):
 
 @pytest.mark.parametrize("sample", EXPECTED["checkpoints"])
 def test_an_unfinished_run_resumes(sample, tmp_path):
-    stored, out = EXPECTED["checkpoints"][sample], tmp_path / f"{sample}.safetensors"
+    stored = EXPECTED["checkpoints"][sample]
+    out = tmp_path / f"{sample}.safetensors"
     checkpoint = Path(shutil.copy(SAMPLES / f"{out.name}.checkpoint", tmp_path))
     result = agents.train(out=out, resume=True, **stored["arguments"])
     assert [list(pair) for pair in result.history[: len(stored["history"])]] == stored["history"]

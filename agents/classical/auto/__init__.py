@@ -8,8 +8,8 @@ from agents.base import CONDITIONS, Agent, Task
 from agents.classical.anneal import Anneal
 from agents.classical.auto import contagion, stages
 from agents.classical.landscapes import is_contagion
-from im_gym.checks import check_count
-from im_gym.rr_pool import MEMORY_LIMIT
+from im_gym._utils.checks import check_count
+from im_gym.estimators.rr_pool import MEMORY_LIMIT
 
 
 class Auto(Agent):

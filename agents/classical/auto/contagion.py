@@ -17,9 +17,9 @@ from agents.classical.greedy import plain_greedy
 from agents.classical.landscapes import Terrain
 from envs_ext.parallel import run_each
 from im_gym import progress
-from im_gym.checks import stream_seed
+from im_gym._utils.checks import stream_seed
 from im_gym.diffusion.threshold import ThresholdObjective
-from im_gym.objectives import simulated_objective
+from im_gym.estimators.objectives import simulated_objective
 
 MOST_WORK = 12 * 10**8
 GREEDY_WORK = 3 * 10**8
@@ -27,7 +27,8 @@ PILOT_SHARE = 0.02
 LONG_SHARE, EXPLORING_SHARE = 0.3, 0.25  # crossing gets the rest
 MOVES_PER_SEED = 300  # a shorter run is not worth having
 WORK_PER_NODE = 200  # nor is one that mostly sets up its arrays
-MOST_RUNS, MOST_ROUNDS = 128, 16
+MOST_RUNS = 128
+MOST_ROUNDS = 16
 CROSSINGS_AT_ONCE = 4
 LARGEST_HUDDLE = 60
 
@@ -57,12 +58,16 @@ class _Search:
     """``plans`` are the different sets found so far, best first."""
 
     def __init__(self, task: Task) -> None:
-        self.problem, self.threads = task.problem, task.threads
+        self.problem = task.problem
+        self.threads = task.threads
         self.terrain = Terrain.of_contagion(task.problem)
         self.rng = np.random.default_rng(stream_seed(task.seed, "contagion"))
         self.work = suitable_work(task.problem, MOST_WORK)
         self.plans: list[Plan] = []
-        self.runs, self.moves, self.spent, self.report = 0, 0, 0.0, reporter()
+        self.runs = 0
+        self.moves = 0
+        self.spent = 0.0
+        self.report = reporter()
 
     @property
     def is_perfect(self) -> bool:
@@ -119,7 +124,8 @@ class _Search:
 
     def huddle(self, count: int) -> list[int]:
         """Up to ``count`` seeds around one node. Swaps rarely find a cascade that needs many at once."""
-        graph, size = self.problem.graph, int(count * 2 ** self.rng.uniform(0.5, 3))
+        graph = self.problem.graph
+        size = int(count * 2 ** self.rng.uniform(0.5, 3))
         near = [int(self.rng.choice(self.terrain.lottery))]
         for node in near:
             if len(near) >= size:
@@ -145,7 +151,8 @@ class _Search:
         """Runs after the first perfect one do not count, so it does not matter how far they got."""
         if self.is_perfect:
             return
-        seeds, places = self.rng.integers(2**63, size=len(runs)).tolist(), count()
+        seeds = self.rng.integers(2**63, size=len(runs)).tolist()
+        places = count()
         found: dict[int, Plan] = {}
         perfect = [len(runs) - 1]
         done = [0.0] * len(runs)

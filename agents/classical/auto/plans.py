@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 
 from envs_ext.swaps import Swaps
-from im_gym.coverage_bound import best_of_all
-from im_gym.lazy_greedy import greedy_seeds, lazy_greedy
-from im_gym.objectives import CoverageObjective
+from im_gym.estimators.coverage_bound import exhaustive_max_coverage
+from im_gym.estimators.lazy_greedy import greedy_seeds, lazy_greedy
+from im_gym.estimators.objectives import CoverageObjective
+from im_gym.estimators.rr_pool import RRPool
 from im_gym.problem import Problem
-from im_gym.rr_pool import RRPool
 
 NODES_AT_ONCE = 256  # Ctrl-C is heard between them
 MOST_STARTS = 32
@@ -25,9 +25,12 @@ class Plan:
     """
 
     def __init__(self, pool: RRPool, problem: Problem) -> None:
-        self.problem, self.objective, self._entries = problem, CoverageObjective(pool), pool.num_entries
+        self.problem = problem
+        self.objective = CoverageObjective(pool)
+        self._entries = pool.num_entries
         self._sizes = np.diff(self.objective.coverage.index()[0])
-        self.seeds, coverage = greedy_seeds(self.objective, problem), self.objective.coverage
+        self.seeds = greedy_seeds(self.objective, problem)
+        coverage = self.objective.coverage
         if problem.costs is not None:
             self.seeds = self._in_order(self.seeds)
         coverage.reset()
@@ -44,7 +47,7 @@ class Plan:
 
         :param work: Entries to look at. What swaps leave of it goes into greedy runs from other first seeds.
         """
-        if best := best_of_all(self.objective.coverage, self.problem):
+        if best := exhaustive_max_coverage(self.objective.coverage, self.problem):
             return self._in_order(best)
         plans = [self._swapped(seeds, work) for seeds in (self.seeds, rival) if seeds]
         effort_each = 1 + self._entries * 3
@@ -65,7 +68,8 @@ class Plan:
         return seeds + more
 
     def _swapped(self, seeds: list[int], work: float) -> list[int]:
-        problem, index = self.problem, self.objective.coverage.index()
+        problem = self.problem
+        index = self.objective.coverage.index()
         swaps = Swaps(*index, seeds, problem.costs, problem.cost_limit - problem.cost_of(seeds))
         nodes = np.array(self.strongest(int(work) // len(seeds)), np.int64)
         pieces = np.array_split(nodes, len(nodes) // NODES_AT_ONCE + 1)

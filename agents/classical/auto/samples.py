@@ -8,14 +8,18 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.base import Task
-from im_gym.checks import stream_seed
+from im_gym._utils.checks import stream_seed
+from im_gym.estimators.rr_pool import BYTES_PER_ENTRY, RRPool
 from im_gym.problem import Problem
-from im_gym.rr_pool import BYTES_PER_ENTRY, RRPool
 
 # One stage's work, in entries of RR sets, grows slowly with the graph from the least to the most.
-LEAST_WORK, MOST_WORK, SMALL_GRAPH, GROWTH = 1.6e7, 5e7, 1e5, 0.25
+LEAST_WORK = 1.6e7
+MOST_WORK = 5e7
+SMALL_GRAPH = 1e5
+GROWTH = 0.25
 LARGE_SET, STRETCH = 25, 3  # few large sets fit into that work, so they get this many times as much
-PILOT_SETS, PILOT_WORK = 4096, 2**17
+PILOT_SETS = 4096
+PILOT_WORK = 2**17
 
 
 class Pilot(NamedTuple):
@@ -34,8 +38,10 @@ class Sampler:
         self._most_work = min(MOST_WORK, memory_limit / (2 * BYTES_PER_ENTRY))
         self.work = min(wanted, self._most_work)
         self.is_cramped = self.work < wanted
-        self.threads, self.memory_limit = task.threads, memory_limit
-        self._seed, self._streams = task.seed, 0
+        self.threads = task.threads
+        self.memory_limit = memory_limit
+        self._seed = task.seed
+        self._streams = 0
 
     def work_for(self, pilot: Pilot) -> float:
         return min(self.work * float(np.clip(pilot.work / LARGE_SET, 1, STRETCH)), self._most_work)

@@ -22,11 +22,14 @@ from im_gym import progress
 from im_gym.errors import ImGymWarning
 from im_gym.problem import Problem
 
-LOW_NOISE, HIGH_NOISE = 0.005, 0.03
+LOW_NOISE = 0.005
+HIGH_NOISE = 0.03
 FIRST_LOOK, FIRST_SETS = 1 / 16, 2**17  # of a stage's work
-MOST_STAGES, MOST_LOOKS = 3, 6
+MOST_STAGES = 3
+MOST_LOOKS = 6
 SENTINEL_SETS, SENTINEL_SAVING = 32, 4  # a sentinel covers this many sets, and divides their size by this
-SETTLED_SETS, SETTLED_SAVING = 1000, 2
+SETTLED_SETS = 1000
+SETTLED_SAVING = 2
 SWAP_WORK = 2  # in a stage's work; looking at an entry costs far less than drawing it
 HUGE_SET = 1000  # beliefs are slow to settle there
 BELIEF_BYTES = 80  # per node and arc
@@ -51,11 +54,14 @@ def _shortest(
 
 class _Stages:
     def __init__(self, task: Task, memory_limit: int) -> None:
-        self.task, self.problem, self.sampler = task, task.problem, Sampler(task, memory_limit)
+        self.task = task
+        self.problem = task.problem
+        self.sampler = Sampler(task, memory_limit)
         self.sentinels: list[int] = []
         self.settled: list[int] = []
         self.rr_sets = self.worlds = self.pools = self._full_stages = 0
-        self.noise, self._pilot = 0.0, self.sampler.pilot(self.problem)
+        self.noise = 0.0
+        self._pilot = self.sampler.pilot(self.problem)
         self.has_huge_sets = self._pilot.size > HUGE_SET
 
     @property
@@ -69,11 +75,14 @@ class _Stages:
 
     def _stage(self) -> bool:
         """Settle some seeds; return whether those were the last."""
-        rest, work = self.rest, self.sampler.work
+        rest = self.rest
+        work = self.sampler.work
         progress.report("Sampling RR sets")
         pool = self.sampler.pool(rest)
         pool.grow_by_work(FIRST_SETS, work * max(FIRST_LOOK, 1 / rest.budget**2 / 2))
-        plan, self.pools, before = Plan(pool, rest), self.pools + 1, self.rr_sets
+        plan = Plan(pool, rest)
+        self.pools = self.pools + 1
+        before = self.rr_sets
         self.rr_sets = before + pool.num_sets
         wanted = math.ceil(pool.num_sets * min(plan.noise / LOW_NOISE, 1e3) ** 2)
         is_hard = wanted * self._pilot.work > work
@@ -82,7 +91,8 @@ class _Stages:
         if wanted > 1.5 * pool.num_sets:
             del plan
             pool.grow_by_work(wanted, self.sampler.work_for(self._pilot))
-            plan, self.rr_sets = Plan(pool, rest), before + pool.num_sets
+            plan = Plan(pool, rest)
+            self.rr_sets = before + pool.num_sets
         del pool
         self._full_stages += 1
         if plan.noise > 2 * LOW_NOISE and self._full_stages < MOST_STAGES and self._settle_leaders(plan):
@@ -105,7 +115,8 @@ class _Stages:
         if shrinking and self._finish_on_worlds(plan, self.sentinels + shrinking.seeds, [], shrinking.pilot):
             return True
         if saving := _shortest(prefixes, lambda pilot: pilot.work, self._pilot, SENTINEL_SAVING):
-            self.sentinels, self._pilot = self.sentinels + saving.seeds, saving.pilot
+            self.sentinels = self.sentinels + saving.seeds
+            self._pilot = saving.pilot
         return saving is not None
 
     def _settle_leaders(self, plan: Plan) -> bool:
@@ -116,7 +127,8 @@ class _Stages:
             self.noise = plan.noise * (self.sampler.worlds_to_match(self.problem, pilot) / self.worlds) ** 0.5
             return True
         if saving := _shortest(prefixes, lambda pilot: pilot.work, self._pilot, SETTLED_SAVING):
-            self.settled, self._pilot = self.settled + saving.seeds, saving.pilot
+            self.settled = self.settled + saving.seeds
+            self._pilot = saving.pilot
         return saving is not None
 
     def _prefixes(self, plan: Plan, least_sets: int) -> list[_Prefix]:
@@ -133,7 +145,8 @@ class _Stages:
         ending = Ending(self.sampler, self.problem.after(settled), sentinels, understudies, rough_plan)
         if found := ending.choose(pilot):
             last, self.worlds = found
-            self.sentinels, self.settled = last[: len(sentinels)], settled + last[len(sentinels) :]
+            self.sentinels = last[: len(sentinels)]
+            self.settled = settled + last[len(sentinels) :]
         return found is not None
 
     def _look_again_at_sentinels(self) -> None:
@@ -168,7 +181,8 @@ def choose_seeds(task: Task, memory_limit: int) -> list[int]:
 
 def _against_belief(task: Task, sampler: Sampler, seeds: list[int]) -> tuple[list[int], str]:
     """Where samples are too thin for a graph's small gains, belief propagation may know better."""
-    problem, graph = task.problem, task.graph
+    problem = task.problem
+    graph = task.graph
     size = BELIEF_BYTES * (graph.num_nodes + graph.num_edges)
     if problem.costs is not None or problem.values is not None or size > sampler.memory_limit:
         return seeds, ""

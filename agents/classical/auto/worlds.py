@@ -13,16 +13,18 @@ import numpy as np
 
 from agents.classical.auto.samples import Pilot, Sampler
 from agents.classical.heuristics import while_affordable
-from envs_ext.wide_worlds import WIDTH
+from envs_ext.bit_parallel import WIDTH
 from im_gym import progress
 from im_gym.diffusion.cascades import BYTES_PER_NODE
 from im_gym.diffusion.worlds import WorldsObjective
-from im_gym.lazy_greedy import cost_shares, greedy_seeds, lazy_greedy
-from im_gym.objectives import simulated_objective
+from im_gym.estimators.lazy_greedy import cost_shares, greedy_seeds, lazy_greedy
+from im_gym.estimators.objectives import simulated_objective
 from im_gym.problem import Problem
 
 MOST_BLOCKS = 16
-UNDERSTUDIES, PROBED_NODES, MOST_PHANTOMS = 8, 128, 24
+UNDERSTUDIES = 8
+PROBED_NODES = 128
+MOST_PHANTOMS = 24
 HEAVY = 1 / 32  # of the sentinels' flood
 FULL_FLOODS = 4  # choosing floods the huge cascades about this often
 WORK_SHARE, OVERDRAFT = 0.5, 4  # of a stage's work; one block's gains may take this many times that
@@ -50,16 +52,19 @@ class Ending:
 
     def choose(self, pilot: Pilot) -> tuple[list[int], int] | None:
         """The problem's seeds, and the number of worlds behind them; None if RR sets would do better."""
-        sampler, graph = self.sampler, self.problem.graph
+        sampler = self.sampler
+        graph = self.problem.graph
         if self.sentinels:
             pilot = pilot._replace(size=min(pilot.size, SIZE_BESIDE_PHANTOMS))
-        needed, work = sampler.worlds_to_match(self.problem, pilot), WORK_SHARE * sampler.work
+        needed = sampler.worlds_to_match(self.problem, pilot)
+        work = WORK_SHARE * sampler.work
         bytes_each = BYTES_PER_NODE * graph.num_nodes + graph.num_edges
         most = min(MOST_BLOCKS, sampler.memory_limit * 3 // 4 // bytes_each)
         if needed > most * WIDTH:
             return None
         worlds, phantoms = self._open(WIDTH)
-        floods, all_gains = FULL_FLOODS * worlds.work, self._work_for_all_gains(worlds, OVERDRAFT * work)
+        floods = FULL_FLOODS * worlds.work
+        all_gains = self._work_for_all_gains(worlds, OVERDRAFT * work)
         is_dear = all_gains > OVERDRAFT * work
         count = WIDTH * int(np.clip(round(work / (floods + all_gains)), 1, most))
         if count < needed or (is_dear and not (self.sentinels and graph.num_nodes > LARGE_GRAPH)):
@@ -73,7 +78,8 @@ class Ending:
 
     def _work_for_all_gains(self, worlds: WorldsObjective, enough: float) -> float:
         """Estimated from a few nodes, and no further than to ``enough``."""
-        before, work = worlds.work, 0.0
+        before = worlds.work
+        work = 0.0
         for node in self._random_nodes():
             worlds.gain(node)
             if (work := (worlds.work - before) * worlds.num_nodes / PROBED_NODES) > enough:
@@ -82,7 +88,9 @@ class Ending:
 
     def _contenders_gains(self, worlds: WorldsObjective, work: float) -> np.ndarray:
         """The gains of the nodes that look best within a few hops, as far as the work goes; else 0."""
-        problem, graph, free = self.problem, self.problem.graph, 1 - worlds.chances()
+        problem = self.problem
+        graph = self.problem.graph
+        free = 1 - worlds.chances()
         values = 1 if problem.values is None else problem.values
         reach = free * values
         for _ in range(HOPS):
@@ -90,7 +98,8 @@ class Ending:
             reach = free * (values + onward)
         merits = reach if problem.costs is None else reach / cost_shares(problem)
         order = np.argsort(-merits * problem.eligible, kind="stable").astype(np.int32)
-        gains, until = np.zeros(len(free)), worlds.work + work
+        gains = np.zeros(len(free))
+        until = worlds.work + work
         for start in range(0, len(order), PROBED_NODES):
             if worlds.work > until and start > 2 * problem.budget * (problem.costs is None):
                 break
@@ -118,7 +127,8 @@ class Ending:
         if problem.costs is None:
             return plan
         # Dear phantoms leave little money for the others. Several cheap nodes may start the cascades as well.
-        others, plans = beside(phantoms, []), [plan]
+        others = beside(phantoms, [])
+        plans = [plan]
         for count in {min(count, len(self.rough_plan)) for count in STARTERS}:
             ranking = np.array(list(dict.fromkeys(self.rough_plan[:count] + others)), np.int64)
             plans.append(while_affordable(ranking, problem))
@@ -138,7 +148,8 @@ class Ending:
         return greedy_seeds(worlds, replace(reopened, excluded=np.flatnonzero(~rivals)), gains + np.inf)
 
     def _open(self, count: int) -> tuple[WorldsObjective, list[int]]:
-        sampler, phantoms = self.sampler, list(self.sentinels)
+        sampler = self.sampler
+        phantoms = list(self.sentinels)
         limits = sampler.threads, sampler.memory_limit * 3 // 4
         worlds = simulated_objective(self.problem.after(phantoms), count, sampler.stream(), *limits)
         assert isinstance(worlds, WorldsObjective)
@@ -154,5 +165,6 @@ class Ending:
         return worlds, phantoms
 
     def _random_nodes(self) -> list[int]:
-        nodes, rng = np.flatnonzero(self.problem.eligible), np.random.default_rng(self.sampler.stream())
+        nodes = np.flatnonzero(self.problem.eligible)
+        rng = np.random.default_rng(self.sampler.stream())
         return rng.choice(nodes, PROBED_NODES).tolist()

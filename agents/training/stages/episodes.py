@@ -14,24 +14,26 @@ from agents.dqn.policy import GraphQNetwork
 from agents.dqn.state import State
 from agents.networks.cascade_gnn import model_features
 from envs_ext.threshold import Contagion
-from im_gym.diffusion.threshold import arcs_of
+from im_gym.diffusion.threshold import adjacency_arrays
 from im_gym.problem import Problem
 
 BATCH_NODES = 6000  # larger batches fall out of the cache
 # The share of the seeds that one pass may place grows with the graph's nodes and arcs, up to a quarter.
-SIZE_OF_FULL_HASTE, FULL_HASTE = 500_000, 0.25
+SIZE_OF_FULL_HASTE = 500_000
+FULL_HASTE = 0.25
 
 
 class Episode:
     """A problem and its seeds so far. Under thresholds, a node that is active already is not on offer."""
 
     def __init__(self, problem: Problem, seeds: Iterable[int] = ()) -> None:
-        self.problem, self.seeds = problem, list[int]()
+        self.problem = problem
+        self.seeds = list[int]()
         self._start = State.of(problem)
         self._features = model_features(problem.diffusion, problem.graph)
         self._contagion = None
         if "needs" in self._features:
-            self._contagion = Contagion(*arcs_of(problem.graph), self._features["needs"][:, 0])
+            self._contagion = Contagion(*adjacency_arrays(problem.graph), self._features["needs"][:, 0])
             for node in problem.given.tolist():
                 self._contagion.add(node)
         for node in seeds:
@@ -52,7 +54,8 @@ class Episode:
 
     def add(self, node: int) -> None:
         self.seeds.append(node)
-        self._start.seed_mask[node], self._start.action_mask[node] = True, False
+        self._start.seed_mask[node] = True
+        self._start.action_mask[node] = False
         if self._contagion is not None:
             self._contagion.add(node)
 
@@ -87,7 +90,8 @@ def in_batches(states: Sequence[State], device: torch.device) -> Iterator[tuple[
         nodes += state.graph.num_nodes
         if nodes >= BATCH_NODES or end == len(states):
             yield slice(first, end), GraphBatch(states[first:end], device)
-            first, nodes = end, 0
+            first = end
+            nodes = 0
 
 
 def score_table(network: GraphQNetwork, batch: GraphBatch) -> Tensor:

@@ -31,7 +31,8 @@ def teams(rng: np.random.Generator, nodes: int) -> Edges:
 
 def islands(rng: np.random.Generator, nodes: int) -> Edges:
     """Components of all sizes, each made of teams."""
-    parts, first = [], 0
+    parts = []
+    first = 0
     while first < nodes:
         size = min(
             int(2 / rng.random() ** 1.2) if first else int(nodes * rng.uniform(0.1, 0.5)) + 1, nodes - first
@@ -44,11 +45,11 @@ def islands(rng: np.random.Generator, nodes: int) -> Edges:
 
 def bands(rng: np.random.Generator, nodes: int) -> Edges:
     """Dense, overlapping cliques within a few communities, with some members far busier than others."""
-    activity, home = (
-        rng.lognormal(0, rng.uniform(0.4, 1), nodes),
-        rng.integers(rng.integers(2, 7), size=nodes),
-    )
-    mixing, size, wanted = log_uniform(rng, 0.01, 0.2), rng.uniform(3, 11), log_uniform(rng, 3, 20) * nodes
+    activity = rng.lognormal(0, rng.uniform(0.4, 1), nodes)
+    home = rng.integers(rng.integers(2, 7), size=nodes)
+    mixing = log_uniform(rng, 0.01, 0.2)
+    size = rng.uniform(3, 11)
+    wanted = log_uniform(rng, 3, 20) * nodes
     parts = []
     while wanted > 0:
         appeal = activity * np.where(home == rng.choice(home), 1, mixing)
@@ -95,7 +96,8 @@ def lattice(rng: np.random.Generator, nodes: int) -> Edges:
 
 def sparse_spatial(rng: np.random.Generator, nodes: int) -> Edges:
     """A tree that grows in the plane, and a few short loops, as in roads and supply networks."""
-    points, appeal = rng.random((nodes, 2)), rng.lognormal(0, rng.uniform(0, 0.7), nodes)
+    points = rng.random((nodes, 2))
+    appeal = rng.lognormal(0, rng.uniform(0, 0.7), nodes)
     distances = np.hypot(*(axis[:, None] - axis for axis in points.T)) / appeal
     np.fill_diagonal(distances, np.inf)
     parents = np.where(np.tri(nodes, k=-1, dtype=bool), distances, np.inf).argmin(1)
@@ -107,7 +109,8 @@ def sparse_spatial(rng: np.random.Generator, nodes: int) -> Edges:
 
 def citations(rng: np.random.Generator, nodes: int) -> Edges:
     """Each new node links to an older one, and to some of that one's neighbours or to other busy nodes."""
-    links, copying = log_uniform(rng, 1.2, 6), rng.uniform(0.2, 0.95)
+    links = log_uniform(rng, 1.2, 6)
+    copying = rng.uniform(0.2, 0.95)
     neighbours: list[list[int]] = [[] for _ in range(nodes)]
     ends = [0, 0]
     for node in range(1, nodes):

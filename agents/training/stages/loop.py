@@ -30,7 +30,7 @@ from agents.training.stages.optimizer import Optimizer
 from agents.training.stages.syllabus import Syllabus
 from agents.training.stages.teachers import AnnealingTeacher, GreedyTeacher
 from agents.training.stages.updates import imitate, reinforce
-from im_gym.checks import check_count, stream_seed
+from im_gym._utils.checks import check_count, stream_seed
 from im_gym.diffusion import resolve
 from im_gym.errors import ImGymWarning, InputError
 from im_gym.graph import Graph
@@ -51,7 +51,8 @@ class Stage:
 
     def rate(self, step: int) -> float:
         """A short rise, a plateau, and a fall to 0 over the last two thirds."""
-        done, length = step - self.first, self.end - self.first
+        done = step - self.first
+        length = self.end - self.first
         return self.top_rate * min((done + 1) / math.ceil(length / 50), 1, 1.5 * (1 - done / length))
 
     def part(self, step: int) -> int:
@@ -64,7 +65,9 @@ class Learner:
     def __init__(
         self, network: GraphQNetwork, course: Course, validation: list[Graph], run: dict[str, Any]
     ) -> None:
-        self.network, self.run, self._seed = network, run, course.seed
+        self.network = network
+        self.run = run
+        self._seed = course.seed
         diffusion = None if course.model is None else resolve(course.model)
         budget = None if course.budget is None else check_count("budget", course.budget)
         self._syllabus = Syllabus(diffusion, course.graphs, budget, course.probabilities)
@@ -86,7 +89,8 @@ class Learner:
         return max(score for _, score in self.history)
 
     def stages(self) -> tuple[Stage, Stage]:
-        settings, steps = self.run["stages"], self.run["steps"]
+        settings = self.run["stages"]
+        steps = self.run["steps"]
         turn = steps - math.ceil(round(steps * settings["rl_share"], 6))
         return (
             Stage("imitation", 0, turn, 200, settings["learning_rate"]),
@@ -96,7 +100,9 @@ class Learner:
     def train_round(self, stage: Stage) -> Iterator[None]:
         """Yields after each update."""
         rng = np.random.default_rng(stream_seed(self._seed, f"round from step {self.step}"))
-        count, network, syllabus = min(stage.round_size, stage.end - self.step), self.network, self._syllabus
+        count = min(stage.round_size, stage.end - self.step)
+        network = self.network
+        syllabus = self._syllabus
         if stage.name == "imitation":
             updates = imitate(network, syllabus, self.teacher, rng, count, self.run["stages"]["batch_size"])
         else:
@@ -137,13 +143,16 @@ class Learner:
             storage.write(outputs.weights, "weights", self.run | merits, self.best_weights)
 
     def restore(self, stored: storage.Stored) -> None:
-        groups, header = checkpoint.grouped(stored.tensors), stored.header
+        groups = checkpoint.grouped(stored.tensors)
+        header = stored.header
         try:
             self.network.load_state_dict(groups["network"])
             self._optimizer.restore(groups["optimizer"])
-            self.best_weights, self.scores = groups["best"], dict(header["stage_scores"])
+            self.best_weights = groups["best"]
+            self.scores = dict(header["stage_scores"])
             self.history = [(int(step), float(score)) for step, score in header["history"]]
-            self.step, self.best_step = int(header["step"]), int(header["best_updates"])
+            self.step = int(header["step"])
+            self.best_step = int(header["best_updates"])
         except (KeyError, TypeError, ValueError, RuntimeError) as error:
             raise InputError(checkpoint.UNFIT) from error
 
@@ -162,7 +171,8 @@ def learn_in_stages(
             f"{outputs.checkpoint} belongs to a run of {steps} steps, on which its stages depend. "
             "Resume with that number, or start afresh with overwrite."
         )
-    began, learner = perf_counter(), Learner(network, course, validation, run)
+    began = perf_counter()
+    learner = Learner(network, course, validation, run)
     if stored:
         learner.restore(stored)
     else:

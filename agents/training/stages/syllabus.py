@@ -29,7 +29,8 @@ SHARES: dict[families.Family, tuple[float, float]] = {
     families.sparse_spatial: (1, 2.5),
     families.citations: (2, 3),
 }
-CASCADE_NODES, THRESHOLD_NODES = (200, 1700), (60, 900)
+CASCADE_NODES = (200, 1700)
+THRESHOLD_NODES = (60, 900)
 
 
 @dataclass(frozen=True)
@@ -68,13 +69,15 @@ class Syllabus:
     def _graph(self, rng: np.random.Generator, size: float) -> Graph:
         fewest, most = THRESHOLD_NODES if self.has_thresholds else CASCADE_NODES
         if self.diffusion is not None and is_slow(self.diffusion):
-            fewest, most = NODES_FOR_SLOW_MODELS // 3, NODES_FOR_SLOW_MODELS
+            fewest = NODES_FOR_SLOW_MODELS // 3
+            most = NODES_FOR_SLOW_MODELS
         nodes = int(fewest * log_uniform(rng, 1, most / fewest) ** size)
         shares = {family: both[self.has_thresholds] for family, both in SHARES.items()}
         return families.random_graph(rng, shares, nodes, directed=0.15 if self.has_thresholds else 0.45)
 
     def _diffusion(self, rng: np.random.Generator, graph: Graph) -> Diffusion:
-        chosen, kind = self.diffusion, rng.random()
+        chosen = self.diffusion
+        kind = rng.random()
         if chosen is None:
             may_be_linear = self.probabilities is None and allows(resolve("lt"), graph)
             return resolve("lt" if kind < 0.15 and may_be_linear else "ic")

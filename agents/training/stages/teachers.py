@@ -19,7 +19,7 @@ from agents.training.stages.episodes import Episode
 from agents.training.stages.families import log_uniform
 from im_gym.diffusion import Objective
 from im_gym.diffusion.threshold import Threshold
-from im_gym.objectives import make_objective
+from im_gym.estimators.objectives import make_objective
 from im_gym.problem import Problem
 
 RR_SETS_PER_NODE = 150
@@ -82,15 +82,21 @@ class Teacher(ABC):
 class GreedyTeacher(Teacher):
     """Every node's marginal gain, at states along the way of a slightly careless greedy."""
 
-    name, examples_each, exams, horizon = "greedy", 14, 32, 3
+    name = "greedy"
+    examples_each = 14
+    exams = 32
+    horizon = 3
     SHARPNESS = 15.0
     temperature = 1 / SHARPNESS
 
     def examples(self, problem: Problem, rng: np.random.Generator) -> list[Example]:
-        objective, episode, examples = _objective(problem, rng), Episode(problem), []
+        objective = _objective(problem, rng)
+        episode = Episode(problem)
+        examples = []
         counts = [int(log_uniform(rng, 0.7, problem.budget)) for _ in range(self.examples_each)]
         for count in range(max(counts) + 1):
-            state, gains = episode.state(), objective.gains()
+            state = episode.state()
+            gains = objective.gains()
             examples += [Example(state, gains.astype(np.float32))] * counts.count(count)
             node = int(
                 np.where(state.action_mask, gains * rng.lognormal(0, 0.15, len(gains)), -np.inf).argmax()
@@ -113,7 +119,8 @@ class GreedyTeacher(Teacher):
 
     def exam(self, problem: Problem, rng: np.random.Generator) -> Exam:
         # Greedy chooses on other samples than those that judge, or it would profit from their noise.
-        seeds, judge = greedy(_objective(problem, rng, 2), problem), _objective(problem, rng)
+        seeds = greedy(_objective(problem, rng, 2), problem)
+        judge = _objective(problem, rng)
         counts = {max(problem.budget // part, 1) for part in (25, 10, 5, 2, 1)}
         return Exam(problem, judge, {count: judge.score(seeds[:count]) or 1 for count in sorted(counts)})
 
@@ -121,11 +128,16 @@ class GreedyTeacher(Teacher):
 class AnnealingTeacher(Teacher):
     """Given a part of a good seed set, which nodes are the rest?"""
 
-    name, examples_each, exams, temperature, horizon = "annealing", 14, 150, 0.4, 12
+    name = "annealing"
+    examples_each = 14
+    exams = 150
+    temperature = 0.4
+    horizon = 12
 
     def examples(self, problem: Problem, rng: np.random.Generator) -> list[Example]:
         problem, seeds = self._solved(problem, rng, 1)
-        fame, examples = np.log1p(np.diff(problem.graph.out_offsets)[seeds]), []
+        fame = np.log1p(np.diff(problem.graph.out_offsets)[seeds])
+        examples = []
         for _ in range(self.examples_each):
             # The network tends to begin with the hubs, so the examples do too.
             order = seeds[np.argsort(-fame - rng.gumbel(size=len(seeds)))].tolist()
@@ -147,12 +159,16 @@ class AnnealingTeacher(Teacher):
 
     def _solved(self, problem: Problem, rng: np.random.Generator, effort: int) -> tuple[Problem, np.ndarray]:
         """Seeds of which none is spare. A budget that activates all teaches little, and is mostly cut."""
-        graph, diffusion, budget = problem.graph, problem.diffusion, problem.budget
+        graph = problem.graph
+        diffusion = problem.diffusion
+        budget = problem.budget
         assert isinstance(diffusion, Threshold)
-        needs, work = diffusion.needs(graph), effort * min(2_000_000 + 1000 * graph.num_edges, 10**8)
+        needs = diffusion.needs(graph)
+        work = effort * min(2_000_000 + 1000 * graph.num_edges, 10**8)
         while True:
             found, spread = anneal_thresholds(graph, needs, budget, work, int(rng.integers(2**31)))
-            contagion, seeds = diffusion.contagion(graph), []
+            contagion = diffusion.contagion(graph)
+            seeds = []
             for node in found:
                 contagion.add(node)
             for node in found:

@@ -23,7 +23,8 @@ _FEW_ROWS = 5
 
 
 def _recognises(document: Document) -> bool:
-    table, is_named = document.table, _is_named(document)
+    table = document.table
+    is_named = _is_named(document)
     sample = table.rows[:_SAMPLE_ROWS]
     if not len(sample) or (names_edges(table.names) and not _are_headings(table.names[-1:])):
         return False
@@ -37,7 +38,8 @@ def _recognises(document: Document) -> bool:
     style = Style.of(rows)
     if style.is_weighted or style.has_counts:
         return True
-    lead, lists = style.lead, list(style.split(rows[:_SAMPLE_ROWS]))
+    lead = style.lead
+    lists = list(style.split(rows[:_SAMPLE_ROWS]))
     extras = [cell for cells in lists for cell in cells[2:]]
     if any(cell.startswith("{") or _is_fraction(cell) for cell in extras):
         return False
@@ -114,7 +116,8 @@ def _is_regular(lists: list[list[str]], are_numbers: bool) -> bool:
 
 def _rows(document: Document) -> tuple[Rows, bool]:
     """The lines of nodes, and whether a header above them speaks of neighbours."""
-    table, header = document.table, document.options.header
+    table = document.table
+    header = document.options.header
     rows = table.all_rows
     style = Style.of(rows)
     if header is not None or style.is_weighted:
@@ -141,7 +144,8 @@ def _recur(names: list[str], lists: list[list[str]]) -> bool:
 
 def _counts_lines(rows: Rows) -> bool:
     """Whether the first line is "n" or "n m", for the lines and the edges below it."""
-    first, below = rows.cells(0) if len(rows) else [], rows[1:]
+    first = rows.cells(0) if len(rows) else []
+    below = rows[1:]
     if not 0 < len(first) <= 2 or first[0] != str(len(below)):
         return False
     if len(first) == 1:
@@ -151,7 +155,8 @@ def _counts_lines(rows: Rows) -> bool:
 
 
 def _read(document: Document, report: Report) -> Records:
-    (rows, has_header), options = _rows(document), document.options
+    (rows, has_header) = _rows(document)
+    options = document.options
     every = document.table.all_rows
     if 0 < len(rows) < len(every):
         report.note(

@@ -26,7 +26,8 @@ class Declarations:
         self.defaults: dict[str, Any] = {}
         self.node_values: dict[str, dict[str, Any]] = {}
         self.node_defaults: dict[str, Any] = {}
-        self._limits, self._place = limits, place
+        self._limits = limits
+        self._place = place
         self._ends: list[str] = []
         self._undirected: list[bool | None] = []
         self._values: list[dict[str, Any]] = []

@@ -95,17 +95,20 @@ def _header(text: str) -> tuple[dict[str, str], dict[str, list[str]], set[str]]:
 
 
 def _read(document: Document, report: Report) -> Records:
-    options, text = document.options, document.data[document.start :].decode()
+    options = document.options
+    text = document.data[document.start :].decode()
     mark = _DATA.search(text)
     settings, labels, embedded = _header(text[: mark.start() if mark else None])
     height, width = (int(settings.get(key, settings.get("n", 0))) for key in ("nr", "nc"))
     options.limits.check("nodes", max(height, width), "its header")
     if mark is None:
         raise InputError("it has no line 'data:', which a DL file needs.")
-    word, body = settings.get("format", "fullmatrix"), text[mark.end() :]
+    word = settings.get("format", "fullmatrix")
+    body = text[mark.end() :]
     if word in ("nodelist1b", "nl1b"):  # a line starts with its length, and its position is its node
         lines = enumerate(filter(None, map(_words, body.split("\n"))), 1)
-        word, body = "nodelist", "\n".join(" ".join([str(node), *words[1:]]) for node, words in lines)
+        word = "nodelist"
+        body = "\n".join(" ".join([str(node), *words[1:]]) for node, words in lines)
     kind = _ALIASES.get(word.rstrip("12"), word.rstrip("12"))
     if not height or not width or kind not in _KINDS:
         raise InputError(f"it must declare n, or nr and nc, and a format among {', '.join(_KINDS)}.")
@@ -117,7 +120,8 @@ def _read(document: Document, report: Report) -> Records:
         lines = labels.get(f"{own} lines", [])  # labels with spaces often lack their quotes
         return _Side(size, list(lines if len(names) > size >= len(lines) else names), key in embedded)
 
-    rows, columns = side("row", height), side("col", width)
+    rows = side("row", height)
+    columns = side("col", width)
     is_alike = not (rows.names and columns.names) or sorted(rows.names) == sorted(columns.names)
     is_two_mode = height != width or word.endswith("2") or not is_alike
     if not is_two_mode and kind in ("edgelist", "nodelist"):
@@ -135,7 +139,8 @@ def _read(document: Document, report: Report) -> Records:
         has_diagonal = settings.get("diagonal") != "absent"
         tails, heads, values = _from_matrix(_words(body), kind, has_diagonal, rows, columns, level, count)
     if is_two_mode or (rows.names and columns.names and sorted(rows.names) != sorted(columns.names)):
-        texts, heads = rows.texts("R") + columns.texts("C"), heads + height
+        texts = rows.texts("R") + columns.texts("C")
+        heads = heads + height
         report.warn(
             f"It has two modes, and arcs run only from rows to columns. For both ways, use {UNDIRECTED}."
         )
@@ -144,7 +149,8 @@ def _read(document: Document, report: Report) -> Records:
         if rows.names and columns.names and rows.names != columns.names:
             heads = np.array([rows.find(name) for name in columns.texts()])[heads]
     nodes, names = _labels(texts, height, report)
-    is_half, is_symmetric = kind.endswith("half"), is_mirrored(tails, heads, values)
+    is_half = kind.endswith("half")
+    is_symmetric = is_mirrored(tails, heads, values)
     reason = "the matrix is symmetric" if is_half or is_symmetric else "a row influences its columns"
     return Records(
         "dl",
@@ -195,7 +201,8 @@ def _from_lists(body: str, kind: str, rows: _Side, columns: _Side, limits: Limit
     heads: list[int] = []
     weights: list[str] = []
     for words in filter(None, map(_words, body.split("\n"))):
-        owner, others = rows.find(words[0]), words[1:] if kind == "nodelist" else words[1:2]
+        owner = rows.find(words[0])
+        others = words[1:] if kind == "nodelist" else words[1:2]
         if kind == "edgelist" and len(words) > 3:
             raise InputError(f"its line {shown(' '.join(words))} is no edge. Quote labels with spaces.")
         tails += [owner] * len(others)
@@ -211,7 +218,8 @@ def _from_matrix(
     words: list[str], kind: str, has_diagonal: bool, rows: _Side, columns: _Side, level: int, count: int
 ) -> Entries:
     """Rows may be wrapped over lines, so only the count of the words says where they end."""
-    height, width = rows.size, columns.size
+    height = rows.size
+    width = columns.size
     cells = height * width if kind == "fullmatrix" else height * (height + 1) // 2
     cells -= 0 if has_diagonal else min(height, width)
     top = width * columns.is_embedded
@@ -229,7 +237,8 @@ def _from_matrix(
     present = {"upperhalf": np.triu, "lowerhalf": np.tril}.get(kind, np.asarray)(present)  # type: ignore[operator]
     if not has_diagonal:
         np.fill_diagonal(present, False)
-    entries, names = [], []
+    entries = []
+    names = []
     for length in present.sum(axis=1).tolist():
         names += words[start : start + rows.is_embedded]
         start += rows.is_embedded + length

@@ -47,9 +47,11 @@ def _tokens(data: bytes) -> Iterator[Token]:
             text = word.decode()
             yield text.lower() if text.lower() in _KEYWORDS else "id", text, at - 1
         elif angle:
-            depth, start = 1, at
+            depth = 1
+            start = at
             while depth and (bracket := _ANGLES.search(data, at)):
-                depth, at = depth + (1 if bracket[0] == b"<" else -1), bracket.end()
+                depth = depth + (1 if bracket[0] == b"<" else -1)
+                at = bracket.end()
             if depth:
                 raise InputError(f"{line_at(data, start)} opens a < that is not closed. Correct the line.")
             yield (
@@ -69,7 +71,9 @@ class _Parser:
     def __init__(self, data: bytes, limits: Limits) -> None:
         self.found = Declarations(limits, lambda offset: line_at(data, offset))
         self.redirected = 0
-        self._data, self._limits, self._tokens = data, limits, _tokens(data)
+        self._data = data
+        self._limits = limits
+        self._tokens = _tokens(data)
         self._kind, self._text, self._offset = next(self._tokens)
         self._subgraphs: dict[str, dict[str, None]] = {}
         self._arcs = 0
@@ -120,7 +124,8 @@ class _Parser:
         """Read the statements in braces, and return their nodes."""
         self._limits.check("nesting", depth)
         self._take("{")
-        defaults, members = {kind: dict(values) for kind, values in outer.items()}, dict[str, None]()
+        defaults = {kind: dict(values) for kind, values in outer.items()}
+        members = dict[str, None]()
         while not self._accept("}"):
             kind = self._kind
             if kind in ("graph", "node", "edge"):
@@ -131,7 +136,8 @@ class _Parser:
         return members
 
     def _statement(self, defaults: Defaults, depth: int, members: dict[str, None]) -> None:
-        offset, is_node = self._offset, self._kind == "id"
+        offset = self._offset
+        is_node = self._kind == "id"
         groups = [self._group(defaults, depth)]
         while self._accept("->") or self._accept("--"):
             groups.append(self._group(defaults, depth))
@@ -168,7 +174,8 @@ class _Parser:
             return list(members)
         nodes: list[str] = []
         while True:
-            offset, node = self._offset, self._take("id")
+            offset = self._offset
+            node = self._take("id")
             if self._accept("="):
                 self._take("id")
                 return nodes

@@ -24,7 +24,8 @@ class _GEXF(XmlReader):
                 attributes, self.direction(attributes, "type", IS_UNDIRECTED), self.values, self.line
             )
         elif tag == "attvalue" and parent == "attvalues":
-            key, kind = attributes.get("for", attributes.get("id", "")), self.open[-2][0]
+            key = attributes.get("for", attributes.get("id", ""))
+            kind = self.open[-2][0]
             owner = self.values if kind == "edge" else self.found.node_values.get(self.open_node() or "", {})
             owner[self.titles.get(f"{kind} {key}", key)] = attributes.get("value")
 

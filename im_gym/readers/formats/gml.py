@@ -23,12 +23,14 @@ _IS_DIRECTED = {"1": True, "true": True, "0": False, "false": False}
 
 
 def _read(document: Document, report: Report) -> Records:
-    data, options = document.data, document.options
+    data = document.data
+    options = document.options
     found = Declarations(options.limits, lambda offset: line_at(data, offset))
     graph = None
     for path, values, offset in _lists(data, options.limits):
         if path == ("graph", "node"):
-            node, name = values.get("id", values.get("label")), values.get("label", values.get("name"))
+            node = values.get("id", values.get("label"))
+            name = values.get("label", values.get("name"))
             found.add_node(node, name, offset, {key: value for key, value in values.items() if key != "id"})
         elif path == ("graph", "edge"):
             own = _IS_DIRECTED.get(values.get("directed", "").lower())

@@ -45,7 +45,10 @@ def close_beginning(data: bytes) -> bytes:
 def parse(data: bytes, limits: Limits) -> Any:
     """One value, or a list of those that stand one on each line."""
     limits.check("nesting", int(_brackets(data)[1].max(initial=0)))
-    text, decoder, values, at = data.decode(), json.JSONDecoder(strict=False), [], 0
+    text = data.decode()
+    decoder = json.JSONDecoder(strict=False)
+    values = []
+    at = 0
     try:
         while (gap := _GAP.match(text, at)) and gap.end() < len(text):
             value, at = decoder.raw_decode(text, gap.end())
@@ -73,7 +76,8 @@ def find_parts(content: Any, outer: Item) -> tuple[list[Any], list[Any], Item]:
         raise InputError("it is JSON without a graph. Give it a list of nodes and a list of links.")
     own = {key.lower(): value for key, value in content.items()}
     settings = {**outer, **(own["options"] if isinstance(own.get("options"), dict) else {}), **own}
-    nodes, edges = _member(own, _NODES), _member(own, _EDGES)
+    nodes = _member(own, _NODES)
+    edges = _member(own, _EDGES)
     if edges is not None:
         return nodes or _member(own, ("elements",)) or [], edges, settings  # Kumu's word for nodes
     if nodes is not None:

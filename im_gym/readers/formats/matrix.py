@@ -37,7 +37,8 @@ def _recognises(document: Document) -> bool:
 
 
 def _read(document: Document, report: Report) -> Records:
-    table, limits = document.table, document.options.limits
+    table = document.table
+    limits = document.options.limits
     layout = find_layout(table, False) or find_layout(table, True)
     if layout is None:
         raise InputError(
@@ -139,16 +140,22 @@ def _entries(
     layout: Layout, document: Document, report: Report
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[int]]:
     """The row, column and value of each entry that is not 0; and the columns that are nodes."""
-    body, first, width = layout.body, layout.first, len(layout.column_names)
-    known, column_of = set(layout.row_names), {name: at for at, name in enumerate(layout.column_names)}
+    body = layout.body
+    first = layout.first
+    width = len(layout.column_names)
+    known = set(layout.row_names)
+    column_of = {name: at for at, name in enumerate(layout.column_names)}
     is_text = np.array([not name for name in layout.column_names])
     may_be_text = np.array([name not in known for name in layout.column_names])
-    parts, total, step = [], 0, _BLOCK // width + 1
+    parts = []
+    total = 0
+    step = _BLOCK // width + 1
     numbers: dict[str, float] = {}
     for start in range(0, len(body), step):
         block = body[start : start + step].block(first, width)
         for row in np.flatnonzero(np.isnan(block).any(axis=1)).tolist():
-            cells, unusual = body.cells(start + row)[first:], np.flatnonzero(np.isnan(block[row])).tolist()
+            cells = body.cells(start + row)[first:]
+            unusual = np.flatnonzero(np.isnan(block[row])).tolist()
             numbers.update({text: to_tie(text) for text in {cells[at] for at in unusual} - numbers.keys()})
             block[row, unusual] = [numbers[cells[at]] for at in unusual]
             if len(numbers) > _BLOCK:
@@ -183,7 +190,8 @@ def _entries(
 def _report_shape(
     layout: Layout, width: int, nodes: int, tails: np.ndarray, heads: np.ndarray, report: Report
 ) -> None:
-    height, body = len(layout.row_names), layout.body
+    height = len(layout.row_names)
+    body = layout.body
     report.note(f"Read an adjacency matrix of {height:,} rows and {width:,} columns.")
     if nodes == height + width:
         report.warn(

@@ -25,7 +25,8 @@ def _recognises(document: Document) -> object:
 
 
 def _read(document: Document, report: Report) -> Records:
-    data, options = document.data, document.options
+    data = document.data
+    options = document.options
     check_line_lengths(data, options.limits)
     rows = read_rows(data, Dialect(options.separator or " "), options.limits.arcs)
     if not len(rows):
@@ -35,10 +36,12 @@ def _read(document: Document, report: Report) -> Records:
     words = banner[1].decode().lower().split() if banner else []
     if unknown := set(words) - _WORDS - {"asymmetric", "unsymmetric"}:
         report.warn(f"Ignored the unknown word {min(unknown)[:30]!r} in the Matrix Market banner.")
-    dense, size = "array" in words, rows.cells(0)
+    dense = "array" in words
+    size = rows.cells(0)
     commented = _SIZE_IN_COMMENT.search(top)
     if commented and not dense and not (len(size) == 3 and size[0] == size[1]):
-        size, body = [number.decode() for number in commented.groups()], rows
+        size = [number.decode() for number in commented.groups()]
+        body = rows
     else:
         body = rows[1:]
     if len(size) != 3 - dense or not all(re.fullmatch("[0-9]{1,100}", cell) for cell in size):
@@ -55,7 +58,8 @@ def _read(document: Document, report: Report) -> Records:
     else:
         options.limits.check_declared(nodes, len(data), rows.quoted(0))
         _check_count(body, int(size[2]), options, report)
-        tails, heads = body.node_numbers(0, 1, nodes), body.node_numbers(1, 1, nodes)
+        tails = body.node_numbers(0, 1, nodes)
+        heads = body.node_numbers(1, 1, nodes)
     records = Records("mtx", range(1, nodes + 1), tails, heads, symmetry is not None, place=body.place)
     if banner:
         records.direction_reason = f"the Matrix Market banner says {symmetry or 'general'}"
@@ -64,7 +68,8 @@ def _read(document: Document, report: Report) -> Records:
             body.filled == np.median(body.filled[:999]).astype(int), "differs in width from the others."
         )
         if body.filled[0] > 2 - 2 * dense and "complex" not in words:
-            records.attributes, records.weight = {"weight": body.attribute(2 - 2 * dense)}, "weight"
+            records.attributes = {"weight": body.attribute(2 - 2 * dense)}
+            records.weight = "weight"
     return records
 
 

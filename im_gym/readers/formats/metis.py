@@ -20,7 +20,8 @@ _COMMENT = re.compile(rb"^[ \t]*+[%#]", re.MULTILINE)
 
 def _recognises(document: Document) -> bool:
     """An edge list with a line "n m" can have the same counts, but its lines do not mirror each other."""
-    sizes, rows = _SIZES.match(document.head), document.table.rows
+    sizes = _SIZES.match(document.head)
+    rows = document.table.rows
     if sizes is None or document.options.header is False or not 0 < len(rows) - 1 <= int(sizes[1]):
         return False
     is_ragged = rows.filled[1:].min() < rows.filled[1:].max()
@@ -52,12 +53,16 @@ def _columns(sizes: re.Match[bytes]) -> tuple[int, int]:
 
 
 def _read(document: Document, report: Report) -> Records:
-    data, limits, sizes = document.data, document.options.limits, _SIZES.match(document.head)
+    data = document.data
+    limits = document.options.limits
+    sizes = _SIZES.match(document.head)
     if sizes is None:
         raise InputError(
             f'it does not begin with the line "n m" of a METIS graph. Leave out {FORMAT_OPTION}.'
         )
-    count, edges, (leading, step) = int(sizes[1]), int(sizes[2]), _columns(sizes)
+    count = int(sizes[1])
+    edges = int(sizes[2])
+    (leading, step) = _columns(sizes)
     limits.check_declared(count, len(data), line_at(data, document.start))
     limits.check("arcs", edges)
     check_line_lengths(data, limits)
@@ -74,7 +79,8 @@ def _read(document: Document, report: Report) -> Records:
     columns = np.arange(len(values)) - np.repeat(np.cumsum(rows.filled) - rows.filled, rows.filled) - leading
     at = np.flatnonzero((columns >= 0) & (columns % step == 0))
     first = 0 if len(at) and values[at].min() == 0 else 1
-    heads, lines = values[at] - first, lines[at]
+    heads = values[at] - first
+    lines = lines[at]
     rows[lines].require(
         (heads >= 0) & (heads < count) & (heads % 1 == 0),
         f"lists a neighbour that is not among the {count:,} nodes. Correct the line.",

@@ -27,7 +27,8 @@ def _read(document: Document, report: Report) -> Records:
             records.labels = range(1, records.count + 1)  # as in any other file with a bare matrix
         records.format = "json"
         if settings.get("directed") is False:
-            records.undirected, records.direction_reason = True, "the file says that it is not directed"
+            records.undirected = True
+            records.direction_reason = "the file says that it is not directed"
         return records
     limits.check("nodes", len(nodes))
     limits.check("arcs", len(edges))

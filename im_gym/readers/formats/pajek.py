@@ -30,13 +30,18 @@ class _Section:
 
 
 def _read(document: Document, report: Report) -> Records:
-    data, options = document.data, document.options
+    data = document.data
+    options = document.options
     check_line_lengths(data, options.limits)
     marks = list(_SECTION.finditer(data))
     labels: Sequence[Hashable] | None = None
     names: list[str | None] | None = None
-    first, first_mode, total, skipping = 1, 0, 0, False
-    sections, undirected = [], []
+    first = 1
+    first_mode = 0
+    total = 0
+    skipping = False
+    sections = []
+    undirected = []
     for mark, stop in zip(marks, [mark.start() for mark in marks[1:]] + [len(data)], strict=False):
         kind = mark[1].decode().lower()
         skipping = kind in _NOT_EDGES or (skipping and kind != "network")
@@ -126,7 +131,8 @@ def _read_lists(rows: Rows, first: int, count: int) -> _Section:
 
 def _read_matrix(rows: Rows, count: int, first_mode: int) -> _Section:
     """In a two-mode network the rows are the first ``first_mode`` vertices, and the columns the rest."""
-    height, width = first_mode or count, count - first_mode
+    height = first_mode or count
+    width = count - first_mode
     if rows.filled.sum() != height * width or width <= 0:
         raise InputError(
             f"its *Matrix needs {height:,} rows of {width:,} values. Correct it or fetch it again."

@@ -20,7 +20,8 @@ def _dialect(document: Document) -> Dialect:
 
 def _has_title(rows: Rows) -> bool:
     """Whether the first line shares no word with the others, and has not their form either."""
-    first, below = rows.cells(0) if len(rows) > 2 else [], rows[1:SAMPLE_ROWS]
+    first = rows.cells(0) if len(rows) > 2 else []
+    below = rows[1:SAMPLE_ROWS]
     if all(map(is_number, first)) or named_ends(first):
         return False
     if any(cell in first for row in range(len(below)) for cell in below.cells(row)):

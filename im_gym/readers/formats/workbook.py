@@ -107,7 +107,9 @@ def _score(sheet: Sheet) -> tuple[bool, bool, int] | None:
 
 
 def _read_sheet(sheet: Sheet, document: Document, report: Report) -> Records:
-    options, rows, (above, left) = document.options, sheet.rows(), sheet.corner
+    options = document.options
+    rows = sheet.rows()
+    (above, left) = sheet.corner
     if rows and len(rows[0]) == 1:  # the lines of a text file, pasted into one column
         lines = [row[0] for row in rows]
     elif options.separator is not None:

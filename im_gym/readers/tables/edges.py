@@ -42,7 +42,8 @@ def read_edges(table: Table, options: Options, report: Report) -> Records:
     table = replace(table)
     if not len(table.rows):
         raise InputError("it holds no edges. Check that it was saved or fetched in full.")
-    all_rows, top = table.rows, table.rows.data[: table.rows.starts[0]]
+    all_rows = table.rows
+    top = table.rows.data[: table.rows.starts[0]]
     has_size = not table.names and sizes.is_size_line(all_rows, options, report)
     table.rows = all_rows[int(has_size) :]
     options.limits.check("arcs", len(table.rows))
@@ -183,7 +184,8 @@ def _number_nodes(rows: Rows, ends: tuple[int, int], report: Report) -> Numbered
         return number_integers(sources, targets)
     for end in ends:
         rows.require(~rows.equals(end, ""), f"has no node in column {end + 1}. Correct or remove the line.")
-    (tails, tail_texts), (heads, head_texts) = rows.texts(ends[0]), rows.texts(ends[1])
+    (tails, tail_texts) = rows.texts(ends[0])
+    (heads, head_texts) = rows.texts(ends[1])
     labels, positions = number_objects(to_labels(tail_texts + head_texts))
     numbered = labels, positions[tails], positions[len(tail_texts) :][heads]
     if isinstance(labels[0], str):
@@ -205,10 +207,8 @@ def _add_attributes(
         rows.require(
             np.array([values is not None for values in dicts])[codes], "has a broken attribute dict."
         )
-        records.attributes, records.is_table = (
-            attributes_of([dicts[code] or {} for code in codes.tolist()]),
-            False,
-        )
+        records.attributes = attributes_of([dicts[code] or {} for code in codes.tolist()])
+        records.is_table = False
         return
     records.attributes = {names[column]: rows.attribute(column) for column in others}
     following = [column for column in others if column > max(ends)]
@@ -235,7 +235,8 @@ def _follow_declaration(records: Records, top: bytes, report: Report) -> None:
                 "The two sides of this bipartite graph reuse ids, so the nodes are L1, L2... and R1, R2..."
             )
     elif (snap := _SNAP.search(top)) and not isinstance(records.undirected, np.ndarray):
-        records.undirected, records.direction_reason = bool(snap[1]), "a comment above the edges says so"
+        records.undirected = bool(snap[1])
+        records.direction_reason = "a comment above the edges says so"
 
 
 def _separate_sides(records: Records) -> None:
@@ -244,4 +245,5 @@ def _separate_sides(records: Records) -> None:
     )
     sides = (("L", left), ("R", right))
     records.labels = [f"{side}{records.labels[node]}" for side, nodes in sides for node in nodes]
-    records.tails, records.heads = tails, heads + len(left)
+    records.tails = tails
+    records.heads = heads + len(left)

@@ -50,7 +50,8 @@ def leading_times(rows: Rows) -> int:
     is_ordered = (np.diff(times) >= 0).mean() >= 0.95
     if not (is_epoch or is_ordered):
         return 0
-    left, right = sample.integers(1), sample.integers(2)
+    left = sample.integers(1)
+    right = sample.integers(2)
     if left is not None and right is not None:
         return int(_are_contacts(times, left, right, is_epoch))
     firsts, seconds = (set(sample.texts(at)[1]) for at in (1, 2))
@@ -66,13 +67,16 @@ def _share(one: set, other: set) -> float:
 
 def _are_contacts(times: np.ndarray, left: np.ndarray, right: np.ndarray, is_epoch: bool) -> bool:
     """Whether these are ``time i j``, and not ``source target weight`` sorted by source."""
-    firsts, seconds = np.unique(left), np.unique(right)
-    loops, rows = np.count_nonzero(left == right), len(times)
+    firsts = np.unique(left)
+    seconds = np.unique(right)
+    loops = np.count_nonzero(left == right)
+    rows = len(times)
     smaller, larger = sorted((len(firsts), len(seconds)))
     if rows < 3 or loops > rows // 500 or seconds[0] < 0 or 4 * smaller < larger:
         return False
     shared = len(np.intersect1d(firsts, seconds, assume_unique=True)) / smaller
-    moments, nodes = np.unique(times), np.union1d(firsts, seconds)
+    moments = np.unique(times)
+    nodes = np.union1d(firsts, seconds)
     if np.isin(moments, nodes).mean() < 0.5:
         is_whole = not (moments % 1).any() and moments.max() < 2**53
         ticks = is_whole and len(moments) > 2 and np.gcd.reduce(np.diff(moments).astype(np.int64)) >= 10

@@ -30,7 +30,8 @@ _NO_VALUE = {"", "na", "nan", "null", "none", "inf"}
 
 def is_header(rows: Rows, options: Options, report: Report) -> bool:
     """Decide on a first row that does not name a source and a target. One of numbers is left to ``sizes``."""
-    names, body = rows.cells(0), rows[1:]
+    names = rows.cells(0)
+    body = rows[1:]
     if not names[0] and len(names) > 2 and options.header is None:
         below = body[:SAMPLE_ROWS].texts(0)[1]
         if below != [""]:
@@ -88,7 +89,8 @@ def _reads_like_headings(names: list[str], body: Rows) -> bool:
 
 def _has_lone_pair(rows: Rows) -> bool:
     """Whether some edge touches no other, as a header that is taken for an edge would."""
-    (tails, sources), (heads, targets) = rows.texts(0), rows.texts(1)
+    (tails, sources) = rows.texts(0)
+    (heads, targets) = rows.texts(1)
     shared = set(sources) & set(targets)
     lone = [
         (np.bincount(codes) == 1)[codes] & np.array([text not in shared for text in texts])[codes]

@@ -54,9 +54,12 @@ def find_table(data: bytes, options: Options) -> Table:
 
 
 def _find_table(data: bytes, options: Options, report: Report) -> Table:
-    start, separator, quote = 0, options.separator, find_quote(data)
+    start = 0
+    separator = options.separator
+    quote = find_quote(data)
     if hint := EXCEL_SEPARATOR.match(data):
-        start, separator = hint.end(), separator or hint[1].decode()
+        start = hint.end()
+        separator = separator or hint[1].decode()
     found = None if options.header is False else _find_named_header(data, start, separator, quote, options)
     if found is not None:
         top, header_separator = found
@@ -198,7 +201,8 @@ def _count_titles(sample: Rows) -> int:
     if len(sample) < 2:
         return 0
     lower = sample[len(sample) // 2 :]
-    narrowest, widest = max(2, lower.filled.min()), max(np.median(lower.filled), lower.widths.min())
+    narrowest = max(2, lower.filled.min())
+    widest = max(np.median(lower.filled), lower.widths.min())
     is_numeric = _starts_with_numbers(lower.cells(-1))
     for row in range(min(TOP_ROWS, len(sample) - 1)):
         cells = sample.cells(row)

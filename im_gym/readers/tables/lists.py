@@ -147,7 +147,9 @@ def _find_padding(lists: list[list[str]]) -> str | None:
 def read_lists(format: str, rows: Rows, lists: Iterable[Sequence[str]], limits: Limits) -> Records:
     """``lists`` has one list for each of the rows."""
     codes: dict[str, int] = {}
-    owners, counts, heads = [], [], []
+    owners = []
+    counts = []
+    heads = []
     for cells in lists:
         own = [codes.setdefault(cell, len(codes)) for cell in cells]
         owners.append(own[0])

@@ -95,7 +95,8 @@ def _holds_numbers(rows: Rows, first: int) -> bool:
 
 def _named_alike(rows: Rows, top: int, is_expected: bool) -> Layout | None:
     """The header and a column have the same names, in any order; or one has some more."""
-    header, body = rows.cells(top), rows[top + 1 :]
+    header = rows.cells(top)
+    body = rows[top + 1 :]
     for at in range(min(_MOST_LEADING, len(header) - 1) if len(body) > 1 else 0):
         lacks_corner = not at and np.median(body.filled[:1000]) == len(header) + 1
         columns = header if lacks_corner else header[at + 1 :]
@@ -109,7 +110,8 @@ def _named_alike(rows: Rows, top: int, is_expected: bool) -> Layout | None:
             continue
         codes, texts = body.texts(at)
         own = set(map(_key, texts)) - TOTALS - {""}
-        shared, values = len(own & keys), corner_values(body, at + 1)
+        shared = len(own & keys)
+        values = corner_values(body, at + 1)
         if 2 * shared < max(4, min(len(own), len(keys))) or 2 * len(own) < len(body):
             continue
         if not _holds_numbers(body, at + 1) or (names_edges(columns) and 2 * shared <= len(keys)):
@@ -124,7 +126,8 @@ def _named_alike(rows: Rows, top: int, is_expected: bool) -> Layout | None:
             corner = None if lacks_corner else header[at]
             if not _numbers_are_names(own, keys, corner, values, is_expected):
                 continue
-        exact, spelled = set(texts), {_key(name): name for name in texts}
+        exact = set(texts)
+        spelled = {_key(name): name for name in texts}
         columns = [name if name in exact else spelled.get(_key(name), name) for name in columns]
         return Layout(body, at + 1, [texts[code] for code in codes.tolist()], columns)
     return None
@@ -148,7 +151,8 @@ def _square(rows: Rows, top: int, is_expected: bool) -> Layout | None:
     """A square of numbers from row ``top`` on: bare, or with names on one side, or unlike ones on both."""
     indent = next((at for at, cell in enumerate(rows.cells(-1)) if cell), 0)
     for margin, has_names, has_header in product(sorted({0, indent}), (False, True), (False, True)):
-        body, first = rows[top + has_header :], margin + has_names
+        body = rows[top + has_header :]
+        first = margin + has_names
         width = first + len(body)
         remarks = _count_remarks(rows.cells(top)[width:], body, width) if has_header else 0
         if len(body) < 3 - is_expected or not _fills_square(body, margin, first, remarks):
@@ -227,7 +231,8 @@ def _is_made_up(names: Sequence[str]) -> bool:
 
 def _two_mode(rows: Rows, top: int, is_expected: bool) -> Layout | None:
     """People in the rows and events in the columns. As edges, its targets would be 0 and 1."""
-    header, body = rows.cells(top), rows[top + 1 :]
+    header = rows.cells(top)
+    body = rows[top + 1 :]
     lacks_corner = body[:1000].filled.max() == len(header) + 1
     columns = header if lacks_corner else header[1:]
     if len(set(columns) - {""}) < max(len(columns), 3 - is_expected) or len(body) < 2 or names_edges(header):

@@ -27,7 +27,9 @@ class Sheet:
     """Its cells are read when they are first wanted."""
 
     def __init__(self, workbook: Any, name: str, is_visible: bool) -> None:
-        self.name, self.is_visible, self._workbook = name, is_visible, workbook
+        self.name = name
+        self.is_visible = is_visible
+        self._workbook = workbook
 
     @cached_property
     def _range(self) -> Any:
@@ -124,7 +126,8 @@ def _check_bytes(size: int, packed: int, limits: Limits, subject: str) -> None:
 
 
 def _xlsx_extent(part: bytes) -> tuple[int, int]:
-    columns, rows = set(), set()
+    columns = set()
+    rows = set()
     for cell in _FILLED_CELL.finditer(part):
         columns.add(cell[1])
         rows.add(cell[2])
@@ -142,9 +145,13 @@ def _ods_extent(part: bytes) -> tuple[int, int]:
         if kind == b"-cell":
             column += repeats
             if b"value" in attributes:
-                height, width = row, max(width, column)
+                height = row
+                width = max(width, column)
         elif kind:
-            row, column = row + repeats, 0
+            row = row + repeats
+            column = 0
         else:
-            above, row, height = above + height, 0, 0
+            above = above + height
+            row = 0
+            height = 0
     return above + height, width

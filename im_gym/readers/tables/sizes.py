@@ -32,7 +32,9 @@ def is_size_line(rows: Rows, options: Options, report: Report) -> bool:
     size = declared_size(rows)
     if options.header is not None or size is None:
         return bool(options.header)
-    (nodes, edges), body, found = size, rows[1:], len(rows) - 1
+    (nodes, edges) = size
+    body = rows[1:]
+    found = len(rows) - 1
     if not found:
         return False
     is_no_edge = rows.filled[0] != np.median(rows.filled[1:4]) and rows.filled[0] != rows.filled[1]
@@ -62,10 +64,12 @@ def is_size_line(rows: Rows, options: Options, report: Report) -> bool:
 
 def _highest_index(body: Rows, nodes: int) -> int | None:
     """The last node that has an edge, from 0; or None unless ids run within 0..n-1 or 1..n."""
-    sources, targets = body.integers(0), body.integers(1)
+    sources = body.integers(0)
+    targets = body.integers(1)
     if sources is None or targets is None:
         return None
-    lowest, highest = int(min(sources.min(), targets.min())), int(max(sources.max(), targets.max()))
+    lowest = int(min(sources.min(), targets.min()))
+    highest = int(max(sources.max(), targets.max()))
     index = highest - (lowest > 0 and highest == nodes)
     return index if lowest >= 0 and index < nodes else None
 

@@ -7,7 +7,8 @@ WIDEST_EDGE_LIST = 8  # a square of numbers that is wider than this is a matrix,
 
 def is_like_matrix(values: np.ndarray) -> bool:
     """Whether a square of numbers is an adjacency matrix rather than a few edges with their attributes."""
-    size, diagonal = len(values), values.diagonal()
+    size = len(values)
+    diagonal = values.diagonal()
     if size > WIDEST_EDGE_LIST:
         return True
     if size < 3:

@@ -38,8 +38,10 @@ def split_targets(records: Records, report: Report) -> Records:
     )
     nodes, positions = number_objects(to_labels(pieces))
     counts = np.array(list(map(len, cells)))
-    starts, widths = np.cumsum(counts) - counts, counts[records.heads]
+    starts = np.cumsum(counts) - counts
+    widths = counts[records.heads]
     split = records.only(np.repeat(np.arange(len(widths)), widths))
     offsets = np.arange(widths.sum()) - np.repeat(np.cumsum(widths) - widths, widths)
-    tails, heads = positions[starts[split.tails]], positions[starts[split.heads] + offsets]
+    tails = positions[starts[split.tails]]
+    heads = positions[starts[split.heads] + offsets]
     return replace(split, labels=nodes, tails=tails, heads=heads)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from im_gym.arcs import PROBABILITY_RULES
+from im_gym.graph.arcs import PROBABILITY_RULES
 from im_gym.readers.options import STRENGTH
 from im_gym.readers.records import Attribute, Records, Report, is_number, listed, shown, to_tie
 from im_gym.readers.tables.columns import is_about_time, numbers_rows, plain, weight_rank
@@ -70,7 +70,8 @@ def _holds_numbers(attribute: Attribute) -> bool:
 
 def _ties(records: Records, name: str, is_complete: bool) -> np.ndarray | None:
     """A column's values, if its zeros stand for pairs without a tie."""
-    attribute, total = records.attributes[name], len(records.tails)
+    attribute = records.attributes[name]
+    total = len(records.tails)
     if (
         not is_complete
         and (attribute.numbers(_SAMPLE) % 1 > 0).any() | (attribute.numbers(_SAMPLE) > 1).any()
@@ -96,7 +97,8 @@ def _ties(records: Records, name: str, is_complete: bool) -> np.ndarray | None:
 
 def _lists_every_pair(records: Records) -> bool:
     """Whether nine in ten of the pairs have a row, and few have two."""
-    nodes, rows = records.count, len(records.tails)
+    nodes = records.count
+    rows = len(records.tails)
     if nodes < 3 or 3 * rows < nodes or rows > 1.1 * nodes**2:
         return False
     sample = [len(np.unique(ends[:: rows // (5 * _SAMPLE) + 1])) for ends in (records.tails, records.heads)]

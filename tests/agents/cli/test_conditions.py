@@ -148,7 +148,8 @@ def test_names_are_shown_and_taken(run):
 
 def test_what_the_reader_noted_shows_once(run):
     Path("calls.csv").write_text("Calls in May\nsource,target,weight\na,b,3\nb,c,12\n")
-    outcome, notes = run("solve calls.csv -k 1"), run("solve calls.csv -k 1 --json").json["notes"]
+    outcome = run("solve calls.csv -k 1")
+    notes = run("solve calls.csv -k 1 --json").json["notes"]
     assert len(notes) > 1
     assert [(outcome.out + outcome.err).count(note[:25]) for note in notes] == [1] * len(notes)
     assert "--strength" in outcome.out + outcome.err

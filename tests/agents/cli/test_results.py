@@ -39,7 +39,8 @@ def test_solve_finds_the_optimum_under_the_users_labels(run):
 
 def test_the_default_says_what_it_did_and_what_is_proved(run):
     flags = "solve karate -k 2 --certify --runs 0"
-    lines, result = run(flags).lines, run(f"{flags} --json").json
+    lines = run(flags).lines
+    result = run(f"{flags} --json").json
     assert (result["agent"], lines["method"]) == ("auto", result["details"]["method"])
     share = int(lines["certified"].removeprefix("these seeds reach at least ").partition("% of the best")[0])
     assert share <= 100 * result["certified_ratio"] < share + 1

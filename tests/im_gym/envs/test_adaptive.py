@@ -49,8 +49,12 @@ def test_both_checkers_pass_without_a_warning(options):
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
 def test_what_is_seen_has_the_law_of_one_world(model):
-    graph, seeds, episodes = tiny_graph(0, model), (4, 0), 2000
-    env, counts, returns = AdaptiveInfluenceMaxEnv(graph, 2, model), Counter(), []
+    graph = tiny_graph(0, model)
+    seeds = (4, 0)
+    episodes = 2000
+    env = AdaptiveInfluenceMaxEnv(graph, 2, model)
+    counts = Counter()
+    returns = []
     env.reset(seed=0)
     for _ in range(episodes):
         env.reset()
@@ -66,7 +70,9 @@ def test_what_is_seen_has_the_law_of_one_world(model):
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
 def test_expected_gains_are_those_of_the_worlds_that_fit(model):
-    graph, values, acceptance = tiny_graph(3, model), np.arange(7) / 3, np.array([1, 0.5, 1, 1, 1, 0.25, 1])
+    graph = tiny_graph(3, model)
+    values = np.arange(7) / 3
+    acceptance = np.array([1, 0.5, 1, 1, 1, 0.25, 1])
     env = AdaptiveInfluenceMaxEnv(graph, 3, model, rr_sets=60_000, values=values, acceptance=acceptance)
     histories = set()
     for seed, first in itertools.product(range(4), (0, 2, 4)):

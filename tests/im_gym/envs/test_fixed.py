@@ -108,7 +108,8 @@ def test_observations_describe_the_graph_and_are_never_changed():
 
 @pytest.mark.parametrize("name", ["default", "threshold", "list"])
 def test_a_seed_fixes_all_that_follows(name):
-    fresh, used = make(**SETTINGS[name], threads=1), make(**SETTINGS[name], threads=3)
+    fresh = make(**SETTINGS[name], threads=1)
+    used = make(**SETTINGS[name], threads=3)
     other = rollout(used, 99, episodes=5)
     assert data_equivalence(rollout(fresh, 7), rollout(used, 7), exact=True)
     assert not data_equivalence(rollout(fresh, 7, episodes=5), other)
@@ -207,7 +208,8 @@ def test_belief_features_see_that_seeds_overlap():
     "model, rewards", [("ic", [9.8872, 1.9481, 1.8555, 1.8555]), ("lt", [12.1482, 2.002, 1.971, 1.971])]
 )
 def test_listed_graphs_give_the_rewards_that_the_shipped_weights_were_trained_on(model, rewards):
-    env, played = make(graph=["karate", "florentine", "les-miserables"], model=model), []
+    env = make(graph=["karate", "florentine", "les-miserables"], model=model)
+    played = []
     for episode, size in enumerate([34, 77, 15, 15]):
         assert env.reset(seed=None if episode else 5)[0]["node_mask"].sum() == size
         played.append(env.step(0)[1])

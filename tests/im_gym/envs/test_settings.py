@@ -33,7 +33,8 @@ def people(count, **changes):
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
 def test_rewards_count_values_beyond_the_given_seeds(model):
-    graph, values = tiny_graph(0, model), np.array([0, 2, 1, 0.5, 0, 3, 1])
+    graph = tiny_graph(0, model)
+    values = np.array([0, 2, 1, 0.5, 0, 3, 1])
     env = make(graph=graph, budget=2, model=model, rr_sets=100_000, values=values, given=[4], exclude=[1])
     observation, info = env.reset(seed=0)
     assert observation["node_value"].tolist() == values.tolist()
@@ -41,7 +42,8 @@ def test_rewards_count_values_beyond_the_given_seeds(model):
     assert observation["action_mask"].tolist() == [1, 0, 1, 1, 0, 1, 1]
     assert info["spread"] == pytest.approx(values @ exact_chances(graph, [4], model), abs=0.05)
     assert env.unwrapped.marginal_gains()[1] == env.unwrapped.marginal_gains([1]) == 0
-    (_, first, *_), (_, second, *_, last) = env.step(0), env.step(6)
+    (_, first, *_) = env.step(0)
+    (_, second, *_, last) = env.step(6)
     assert last["seeds"] == (0, 6)
     assert last["spread"] == pytest.approx(values @ exact_chances(graph, [4, 0, 6], model), abs=0.05)
     assert last["spread"] == pytest.approx(info["spread"] + first + second)
@@ -68,7 +70,8 @@ def test_costs_close_nodes_and_end_the_episode(env_class):
 @pytest.mark.parametrize("source", [[people(4), people(6)], lambda rng: people(int(rng.integers(4, 7)))])
 def test_attributes_serve_every_graph(env_class, source):
     named = {"costs": "price", "values": "age", "exclude": "busy", "node_features": ["age", "taste"]}
-    env, sizes = env_class(source, "50%", max_cost=4, rr_sets=10, **named), set()
+    env = env_class(source, "50%", max_cost=4, rr_sets=10, **named)
+    sizes = set()
     for seed in range(8):
         observation, _ = env.reset(seed=seed)
         sizes.add(count := env.graph.num_nodes)
@@ -103,7 +106,8 @@ def test_wrappers_carry_features_and_conditions():
 def test_a_users_model_earns_its_closed_form():
     env = make(graph="karate", budget=2, model=OneHop(), rr_sets=600)
     env.reset(seed=0)
-    graph, steps = env.unwrapped.graph, [env.step(node) for node in (0, 33)]
+    graph = env.unwrapped.graph
+    steps = [env.step(node) for node in (0, 33)]
     missed = np.ones(34)
     np.multiply.at(missed, graph.targets, 1 - graph.probabilities * np.isin(graph.sources, [0, 33]))
     missed[[0, 33]] = 0
@@ -149,9 +153,11 @@ def test_bad_options_are_refused_and_the_episode_goes_on(options, cause):
 
 @BOTH
 def test_an_assignment_takes_effect_or_is_refused(env_class):
-    used, fresh = env_class("karate", rr_sets=500), env_class("karate", 2, "lt", rr_sets=500)
+    used = env_class("karate", rr_sets=500)
+    fresh = env_class("karate", 2, "lt", rr_sets=500)
     used.reset(seed=0)
-    used.model, used.budget = "lt", 2
+    used.model = "lt"
+    used.budget = 2
     assert (used.model, used.budget) == ("lt", 2)
     assert data_equivalence(*([env.reset(seed=0), env.step(0)] for env in (used, fresh)), exact=True)
     for name in ("graph", "rr_sets", "probabilities", "max_cost", "exclude", "model", "budget"):

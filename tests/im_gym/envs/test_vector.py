@@ -37,7 +37,8 @@ def both(options, mode=AutoresetMode.NEXT_STEP, size=3, **own):
 
 
 def rollout(envs, seed=0, options=None, steps=14):
-    rng, record = np.random.default_rng(1), [envs.reset(seed=seed, options=options)]
+    rng = np.random.default_rng(1)
+    record = [envs.reset(seed=seed, options=options)]
     for _ in range(steps):
         record.append(envs.step(rng.integers(16, size=envs.num_envs) % envs.single_action_space.n))
         if envs.metadata["autoreset_mode"] is AutoresetMode.DISABLED and record[-1][2].any():
@@ -68,7 +69,8 @@ def test_shared_pools_are_the_first_envs_and_change_only_the_others_rewards(name
 
 @pytest.mark.parametrize("options", [None, {"graph": "florentine"}])
 def test_episodes_on_one_graph_draw_one_pool(options, monkeypatch):
-    draws, draw = [], rewards.make_objective
+    draws = []
+    draw = rewards.make_objective
     monkeypatch.setattr(rewards, "make_objective", lambda *given: draws.append(1) or draw(*given))
     envs = InfluenceMaxVectorEnv(8, "karate", 9, rr_sets=300)
     envs.reset(seed=0, options=options)

@@ -43,7 +43,8 @@ def workbook():
     openpyxl = pytest.importorskip("openpyxl")
 
     def workbook(**sheets):
-        book, content = openpyxl.Workbook(), io.BytesIO()
+        book = openpyxl.Workbook()
+        content = io.BytesIO()
         book.remove(book.active)
         for name, rows in sheets.items():
             sheet = book.create_sheet(name)

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 from im_gym import Graph, ImGymWarning, InputError, load_graph
-from im_gym.loading import is_one_graph, read_labels
+from im_gym.readers.loading import is_one_graph, read_labels
 
 EDGES = [("Anna", "Bo"), ("Bo", "Li Wei"), ("Li Wei", "@dee")]
 TABLE = "person,cost,vip\nAnna,2.5,yes\nBo,1200,no\nLi Wei,0,no\n@dee,7,yes\n"

@@ -144,7 +144,8 @@ def test_round_trip(arcs, format):
 @pytest.mark.filterwarnings("ignore::im_gym.ImGymWarning")
 @pytest.mark.parametrize("format", WRITERS)
 def test_mutations_give_a_graph_or_our_error(format):
-    rng, outcomes = random.Random(format), set()
+    rng = random.Random(format)
+    outcomes = set()
     for seed in range(3):
         data = written(random_graph(seed, format), format)
         for _ in range(30):

@@ -248,7 +248,8 @@ def test_matrices_in_memory(arcs):
     pd = pytest.importorskip("pandas")
     original = nx.DiGraph()
     original.add_weighted_edges_from([("a", "b", 0.5), ("b", "c", 0.25), ("d", "a", 0.125)])
-    expected, frame = nx.get_edge_attributes(original, "weight"), nx.to_pandas_adjacency(original)
+    expected = nx.get_edge_attributes(original, "weight")
+    frame = nx.to_pandas_adjacency(original)
     for table in (frame, frame.iloc[:, ::-1], frame.reset_index(), frame.reset_index(drop=True)):
         assert arcs(load_graph(table)) == expected
     for array in (frame.to_numpy(), frame.to_numpy().tolist(), pd.DataFrame(frame.to_numpy())):

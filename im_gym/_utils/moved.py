@@ -1,0 +1,44 @@
+"""Keeps the import paths of earlier releases alive.
+
+A pickle, a Stable-Baselines3 zip and a stored ``EnvSpec`` name each class by the module that held it when
+the file was written. Such a module is made here on demand, and looks its names up at their present homes.
+"""
+
+import pkgutil
+import sys
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec
+from types import ModuleType
+from typing import Any
+
+# From a module that is gone to the modules that now hold its names.
+MOVED_MODULES: dict[str, tuple[str, ...]] = {
+    "im_gym.certificate": ("im_gym.estimators.certificate",),
+    "im_gym.env": ("im_gym.envs",),
+    "im_gym.loading": ("im_gym.readers.loading",),
+    "im_gym.node_data": ("im_gym.graph.node_data",),
+    "im_gym.spread": ("im_gym.estimators.spread",),
+}
+
+
+class MovedModules(MetaPathFinder, Loader):
+    """The import hook that serves ``MOVED_MODULES``."""
+
+    def find_spec(self, name: str, path: Any = None, target: Any = None) -> ModuleSpec | None:
+        return ModuleSpec(name, self, is_package=True) if name in MOVED_MODULES else None
+
+    def exec_module(self, module: ModuleType) -> None:
+        def look_up(name: str) -> Any:
+            # Tools that walk over all modules ask for dunder names, which must not import anything.
+            for home in () if name.startswith("__") else MOVED_MODULES[module.__name__]:
+                present = pkgutil.resolve_name(home)
+                if hasattr(present, name):
+                    return getattr(present, name)
+            raise AttributeError(f"module {module.__name__!r} has no attribute {name!r}")
+
+        vars(module)["__getattr__"] = look_up
+
+
+def install() -> None:
+    """Make the old paths importable."""
+    sys.meta_path.append(MovedModules())

@@ -1,0 +1,1 @@
+"""Estimates of spread: simulations, RR sets, belief propagation and the certificate."""

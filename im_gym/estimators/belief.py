@@ -1,0 +1,51 @@
+"""Belief propagation on a ``Graph``: marginal gains without any sample."""
+
+import numpy as np
+
+from envs_ext.belief import Beliefs
+from envs_ext.triangles import Rows, row_products
+from im_gym.diffusion import Model, live_arc_model
+from im_gym.graph import Graph
+
+# Around short loops each wave inflates the chances further, which only independent cascade suffers from.
+CASCADE_WAVES = 4
+THRESHOLD_WAVES = 8
+# Linear threshold counts simple paths only. A step that may close a triangle also stands for longer cycles.
+CYCLE_DISCOUNT = 1.5
+
+
+def triangle_weights(graph: Graph, cycles: bool) -> np.ndarray:
+    """For each arc v -> w, the sum over u of p_uv * p_uw, or with ``cycles`` of p_uv * p_wu."""
+    outgoing = Rows(graph.out_offsets, graph.targets, graph.probabilities)
+    incoming = Rows(graph.in_offsets, graph.in_sources, graph.in_probabilities)
+    return row_products(outgoing, incoming, graph.in_arcs, cycles)
+
+
+def start_beliefs(
+    graph: Graph,
+    model: Model,
+    waves: int | None = None,
+    tolerance: float | None = None,
+    probabilities: np.ndarray | None = None,
+) -> Beliefs:
+    """The beliefs before any seed. Small graphs can afford a tighter default tolerance than large ones.
+
+    :param probabilities: One per arc, to use as they are in place of the graph's own.
+    """
+    threshold = live_arc_model(model, graph, "belief propagation").picks_one_arc
+    if threshold and probabilities is None:
+        probabilities = graph.probabilities * np.exp(-CYCLE_DISCOUNT * triangle_weights(graph, cycles=True))
+    if tolerance is None:
+        tolerance = min(max(graph.num_edges / 4e6, 0.01), 0.15)
+    return Beliefs(
+        graph.out_offsets,
+        graph.targets,
+        graph.probabilities if probabilities is None else probabilities,
+        graph.in_offsets,
+        graph.in_sources,
+        graph.in_arcs,
+        graph.in_probabilities if probabilities is None else probabilities[graph.in_arcs],
+        threshold,
+        waves or (THRESHOLD_WAVES if threshold else CASCADE_WAVES),
+        tolerance,
+    )

@@ -1,0 +1,183 @@
+"""A proof, from fresh RR sets, of how close any seed set is to the optimum.
+
+The two concentration bounds are those of OPIM (Tang, Tang, Xiao and Yuan, SIGMOD 2018).
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from im_gym import progress
+from im_gym._utils.checks import check_count, check_fraction, check_seed, stream_seed
+from im_gym.diffusion import Diffusion, Model
+from im_gym.errors import InputError
+from im_gym.estimators.coverage_bound import max_coverage_bound
+from im_gym.estimators.lazy_greedy import greedy_seeds
+from im_gym.estimators.objectives import CoverageObjective
+from im_gym.estimators.rr_pool import BYTES_PER_ENTRY, MEMORY_LIMIT, RRPool
+from im_gym.problem import Budget, Problem
+
+PILOT_SETS = 16_384
+PILOT_WORK = 2**22
+TARGET_COVERED = 400_000  # sampling error then costs the ratio about 1 percent
+MOST_SETS = 2**24
+MOST_ENTRIES = 2**26
+MOST_WORK = 2**27
+BYTES_PER_SET = 17
+SENTINEL_COUNTS = (0, 1, 2, 4, 8)
+
+
+@dataclass(frozen=True)
+class Certificate:
+    """With probability ``confidence``, spread / optimum is at least ``ratio``.
+
+    The optimum is the best spread within the same budget and conditions. ``rr_sets`` is the size of each of
+    the two pools.
+    """
+
+    ratio: float
+    confidence: float
+    spread_at_least: float
+    optimum_at_most: float
+    rr_sets: int
+
+    def __float__(self) -> float:
+        return self.ratio
+
+
+def coverage_at_least(covered: float, log_odds: float) -> float:
+    """A lower bound on the expected coverage, wrong with probability at most ``exp(-log_odds)``."""
+    return max((math.sqrt(covered + 2 * log_odds / 9) - math.sqrt(log_odds / 2)) ** 2 - log_odds / 18, 0)
+
+
+def coverage_at_most(covered: float, log_odds: float) -> float:
+    """The matching upper bound."""
+    return (math.sqrt(covered + log_odds / 2) + math.sqrt(log_odds / 2)) ** 2
+
+
+def check_certifiable(diffusion: Diffusion) -> None:
+    if not diffusion.has_rr_sets:
+        raise InputError(
+            f"Seeds cannot be certified under the model {diffusion.name!r}: the proof rests on RR sets, "
+            "which need gains that diminish and arcs that are live by chance. Use the model 'ic' or 'lt', "
+            "or compare the seeds with those of auto."
+        )
+
+
+def certify(
+    graph: Any,
+    seeds: Iterable[Hashable],
+    model: Model = "ic",
+    *,
+    confidence: float = 0.99,
+    rr_sets: int | None = None,
+    seed: int | None = 0,
+    threads: int | None = None,
+    memory_limit: int = MEMORY_LIMIT,
+    budget: Budget = None,
+    **conditions: Any,
+) -> Certificate:
+    """Bound spread / optimum from below for ``seeds`` (labels), however they were chosen.
+
+    Both bounds have some slack, so even optimal seeds certify a little below 1.
+
+    :param rr_sets: Sets per pool; more tighten the bound. By default a pilot sample decides.
+    :param budget: The most seeds that the optimum may have. By default as many as ``seeds``, or with
+        ``max_cost`` as many as fit.
+    :param conditions: ``costs``, ``max_cost``, ``values``, ``exclude`` and ``given``.
+    """
+    terms = Problem.terms(graph, model, **conditions)
+    check_certifiable(terms.diffusion)
+    nodes = np.setdiff1d(terms.seed_nodes(seeds), terms.given)
+    if not len(nodes):
+        raise InputError("There are no seeds to certify. Give at least one that is not given already.")
+    problem = terms.with_budget(len(nodes) if budget is None and terms.costs is None else budget)
+    if len(nodes) > problem.budget:
+        raise InputError(f"The {len(nodes)} seeds exceed the budget {problem.budget}. Raise it, or drop it.")
+    log_odds = math.log(2 / (1 - check_fraction("confidence", confidence)))
+    pools = _Pools(problem, check_seed(seed), threads, memory_limit)
+    if rr_sets is None:
+        size, sentinels = pools.plan(nodes, log_odds)
+    else:
+        size = check_count("rr_sets", rr_sets)
+        sentinels = []
+
+    nodes_per_set = problem.total_value / size
+    progress.report("Bounding the spread of the seeds")
+    covered = pools.full("seeds", nodes, size).num_stopped
+    progress.report("Bounding the best possible spread")
+    best_possible = _most_covered(pools.full("optimum", sentinels, size), problem)
+    surely_active = np.concatenate([problem.given, nodes])
+    own_value = len(surely_active) if problem.values is None else problem.values[surely_active].sum()
+    lower = max(coverage_at_least(covered, log_odds) * nodes_per_set, float(own_value))
+    upper = min(coverage_at_most(best_possible, log_odds) * nodes_per_set, float(problem.total_value))
+    return Certificate(min(lower / upper, 1.0), confidence, lower, upper, size)
+
+
+def _most_covered(pool: RRPool, problem: Problem) -> int:
+    """Stopped sets count as covered: the optimum gains, if anything, from sentinels that it gets for free."""
+    objective = CoverageObjective(pool)
+    return pool.num_stopped + max_coverage_bound(
+        objective.coverage, problem, greedy_seeds(objective, problem)
+    )
+
+
+@dataclass(frozen=True)
+class _Pools:
+    problem: Problem
+    seed: int
+    threads: int | None
+    memory_limit: int
+
+    def empty(self, purpose: str, stops: Iterable[int]) -> RRPool:
+        problem = self.problem
+        stream = stream_seed(self.seed, f"certify/{purpose}")
+        limits = (self.threads, self.memory_limit)
+        stops = [*problem.given, *stops]
+        return RRPool(problem.graph, problem.diffusion, stream, *limits, values=problem.values, stops=stops)
+
+    def full(self, purpose: str, stops: Iterable[int], size: int) -> RRPool:
+        pool = self.empty(purpose, stops)
+        pool.grow_to(size, "Certify with fewer rr_sets, or raise memory_limit.")
+        return pool
+
+    def pilot(self, stops: Iterable[int]) -> RRPool:
+        pool = self.empty("pilot", stops)
+        pool.grow_by_work(PILOT_SETS, PILOT_WORK)
+        return pool
+
+    def plan(self, nodes: np.ndarray, log_odds: float) -> tuple[int, list[int]]:
+        """The pools' size and the sentinels, which must not depend on the sets that the bounds count.
+
+        Where sets are huge, few fit. Stopping them at a few strong nodes, the sentinels, buys many more,
+        at the price of those nodes' gains.
+        """
+        problem = self.problem
+        own = self.pilot(nodes)
+        plain = self.pilot(())
+        covered_share = max(own.num_stopped, 1) / own.num_sets
+        wanted = min(math.ceil(TARGET_COVERED / covered_share), self._affordable(own))
+        if self._affordable(plain) >= wanted:
+            return wanted, []
+        objective = CoverageObjective(plain)
+        reach = min(problem.budget + SENTINEL_COUNTS[-1], problem.graph.num_nodes)
+        leaders = objective.coverage.greedy(reach)[0]
+        plans = []
+        for count in SENTINEL_COUNTS:
+            size = min(self._affordable(self.pilot(leaders[:count]) if count else plain), wanted)
+            error = 2 * math.sqrt(2 * log_odds / (size * covered_share))
+            plans.append((objective.score(leaders[: count + problem.budget]) * (1 + error), count, size))
+            if size == wanted:
+                break
+        _, count, size = min(plans)
+        return size, leaders[:count]
+
+    def _affordable(self, pilot: RRPool) -> int:
+        bytes_each = BYTES_PER_SET + BYTES_PER_ENTRY * pilot.num_entries / pilot.num_sets
+        by_effort = min(MOST_ENTRIES / max(pilot.num_entries, 1), MOST_WORK / pilot.work) * pilot.num_sets
+        return math.ceil(min(MOST_SETS, by_effort, self.memory_limit / 3 / bytes_each))

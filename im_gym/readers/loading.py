@@ -1,0 +1,178 @@
+"""The one way from a user's input to a ``Graph``."""
+
+from __future__ import annotations
+
+import os
+import sys
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import replace
+from typing import Any
+
+from im_gym import datasets
+from im_gym._utils.checks import check_choice
+from im_gym._utils.escaping import terminal_text
+from im_gym.errors import InputError, MissingFileError
+from im_gym.graph import PROBABILITY_RULES, Graph
+from im_gym.readers import formats
+from im_gym.readers.building import blame, is_file, raise_warnings, read_graph
+from im_gym.readers.grids import read_grid
+from im_gym.readers.label_lists import find_labels
+from im_gym.readers.node_table import join_nodes
+from im_gym.readers.options import STRENGTH, Limits, Meaning, Options
+from im_gym.readers.records import Report
+
+__all__ = ["FORMATS", "Limits", "is_one_graph", "load_graph", "read_labels"]
+
+FORMATS = tuple(sorted(formats.FORMATS))
+
+
+def load_graph(
+    source: Any,
+    directed: bool | None = None,
+    probabilities: Any = None,
+    *,
+    format: str | None = None,
+    columns: Sequence[str | int] | None = None,
+    separator: str | None = None,
+    header: bool | None = None,
+    skip_lines: int = 0,
+    encoding: str | None = None,
+    limits: Limits | None = None,
+    sheet: str | int | None = None,
+    nodes: Any = None,
+    strength: str | int | None = None,
+    reverse: bool = False,
+) -> Graph:
+    """Read a graph. Its ``provenance`` says what was done; a guess that may be wrong is an ``ImGymWarning``.
+
+    :param source: A path (``"-"`` is standard input), an open file, a data set name, a ``Graph``, a networkx
+        graph, PyTorch Geometric's ``Data``, an adjacency matrix, an edge index, or a table or list of edges.
+    :param directed: ``None`` follows what the input declares, and is directed if it declares nothing.
+        ``True`` reads each record as one arc. ``False`` adds the reverse arcs.
+    :param probabilities: ``"in-degree"``, ``"trivalency"``, a number, the name of a column or edge
+        attribute, or one number per record. ``None`` takes the input's own weights if they are all within
+        [0, 1] and not all 0 or 1, and else in-degree.
+    :param format: One of ``FORMATS``; by default the content decides.
+    :param columns: The source and target columns, by name or by position from 1.
+    :param separator: One character, or ``"tab"`` or ``"space"``.
+    :param header: Whether the first row is a header (column names, or "n m") and not an edge.
+    :param skip_lines: Lines to ignore at the top of the file.
+    :param encoding: The name of a Python codec; by default what the file declares, or UTF-8.
+    :param limits: How large the input may be.
+    :param sheet: The sheet of a workbook, or the matrix of a UCINET file, by name or by position from 1.
+    :param nodes: A table (path, open file or data frame) with a node in each row, whose columns become
+        ``node_attributes``. A node that only the table has is added, without arcs.
+    :param strength: A column or edge attribute of counts, which add up over repeated records. An arc's
+        probability is its share of what enters its target; with a number p as ``probabilities``, it is
+        1 - (1 - p) ** strength.
+    :param reverse: Turn every arc round, before in-degrees or shares are worked out.
+    """
+    if format is not None:
+        check_choice("format", format, FORMATS)
+    meaning = Meaning(directed, probabilities, strength, reverse)
+    options = Options(format, columns, separator, header, skip_lines, encoding, limits or Limits(), sheet)
+    table_options = options
+    if nodes is not None and (_is_dataset(source) or not is_file(source)):
+        options = replace(options, encoding=None)  # it can only be meant for the table of nodes
+    if isinstance(source, Graph):
+        graph = _adapt(source, meaning, options)
+    elif _is_dataset(source):
+        graph = datasets.read_dataset(source, meaning, options)
+    else:
+        names = ", ".join([*datasets.BUILT_IN, *datasets.DATASETS])
+        graph = read_graph(*_locate(source, f", or name a data set: {names}"), meaning, options)
+    return graph if nodes is None else _with_nodes(graph, nodes, table_options)
+
+
+def read_labels(source: Any, graph: Graph) -> list[Hashable]:
+    """The labels of the nodes that a file names: one a line, or the seeds that ``im-gym solve`` wrote."""
+    source, name = _locate(source)
+    report = Report()
+    with blame(name):
+        labels = find_labels(source, graph, report)
+    raise_warnings(name, report)
+    return labels
+
+
+def is_one_graph(source: Any) -> bool:
+    """Whether this is for ``load_graph``, and not a list of such inputs or a function that makes them."""
+    if isinstance(source, list | tuple):
+        return bool(source) and all(map(_is_row, source[:3]))
+    # PyTorch Geometric's Data and networkx's views of edges can be called too.
+    return not callable(source) or isinstance(source, Iterable)
+
+
+def _is_row(item: Any) -> bool:
+    """Whether an item is an edge, or a row of an edge index or matrix. A list of lists is a graph itself."""
+    if isinstance(item, list | tuple):
+        return not any(isinstance(cell, list) for cell in item) and not (
+            isinstance(item, list) and any(isinstance(cell, tuple) for cell in item)
+        )
+    return getattr(item, "ndim", None) == 1
+
+
+def _is_dataset(source: Any) -> bool:
+    is_known = isinstance(source, str) and (source in datasets.DATASETS or source in datasets.BUILT_IN)
+    return is_known and (not os.path.exists(source) or os.path.isdir(source))
+
+
+def _locate(source: Any, alternative: str = "") -> tuple[Any, str]:
+    """What to read, and what to call it."""
+    if not isinstance(source, str | os.PathLike):
+        return source, type(source).__name__
+    if source == "-":
+        if sys.stdin is None:
+            raise InputError("Standard input is closed. Give the name of a file.")
+        return getattr(sys.stdin, "buffer", sys.stdin), "standard input"
+    name = os.fsdecode(source)
+    path = name if os.path.exists(name) else os.path.expanduser(name)
+    if os.path.isdir(path):
+        raise InputError(f"{terminal_text(name)} is a folder. Name the file inside it.")
+    if not os.path.exists(path):
+        remedy = "Download it first" if "://" in name else "Check the path"
+        raise MissingFileError(f"There is no file {terminal_text(name)}. {remedy}{alternative}.")
+    return path, name
+
+
+def _with_nodes(graph: Graph, nodes: Any, options: Options) -> Graph:
+    if not (is_file(nodes) or hasattr(nodes, "itertuples")):
+        raise InputError(f"nodes= takes a path, an open file or a pandas table, not {type(nodes).__name__}.")
+    source, name = _locate(nodes)
+    report = Report()
+    with blame(name):
+        grid = read_grid(source, terminal_text(name), graph, options, report)
+        graph = join_nodes(graph, grid, options.limits, report)
+    raise_warnings(name, report)
+    return graph
+
+
+def _adapt(graph: Graph, meaning: Meaning, options: Options) -> Graph:
+    options.refuse_unused("a Graph")
+    options.limits.check("nodes", graph.num_nodes, "The graph")
+    options.limits.check("arcs", graph.num_edges, "The graph")
+    if meaning.strength is not None:
+        raise InputError(f"A Graph keeps no columns. Give {STRENGTH} where its file or object is loaded.")
+    if meaning.probabilities is not None:
+        graph = graph.with_probabilities(meaning.probabilities)
+    provenance = graph.provenance
+    arcs = [graph.sources, graph.targets]
+    both_ways = meaning.directed is False and provenance.directed
+    if both_ways:
+        provenance = replace(provenance, directed=False, direction_reason=meaning.why)
+    elif meaning.reverse:
+        reason = f"{provenance.direction_reason}; then every arc was turned round"
+        provenance = replace(provenance, direction_reason=reason)
+        arcs = arcs[::-1]
+    else:
+        return graph
+    # A rule is applied again, since the in-degrees have changed.
+    rule = provenance.probabilities
+    return Graph(
+        graph.num_nodes,
+        arcs[0],
+        arcs[1],
+        rule if rule in PROBABILITY_RULES else graph.probabilities,
+        labels=graph.labels,
+        undirected=both_ways,
+        provenance=provenance,
+    ).with_node_data(graph.node_data)
