@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Hashable, Iterable, Iterator
-from contextlib import contextmanager, nullcontext, redirect_stdout
+from contextlib import contextmanager, redirect_stdout
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -13,7 +13,7 @@ from agents.cli.wording import with_flags
 from im_gym import Diffusion, Graph
 from im_gym._utils.escaping import terminal_text
 from im_gym.assumptions import probabilities_text
-from im_gym.progress import listening
+from im_gym.progress import progress_bar
 
 FORMAT_VERSION = 1
 
@@ -119,21 +119,5 @@ def _warnings_shown() -> list[str]:
 @contextmanager
 def stage(description: str) -> Iterator[None]:
     """Show a terminal what is going on and for how long. What a plug-in prints stays out of the result."""
-    with _spinner(description) if sys.stderr.isatty() else nullcontext(), redirect_stdout(sys.stderr):
-        yield
-
-
-@contextmanager
-def _spinner(description: str) -> Iterator[None]:
-    from rich.console import Console
-    from rich.progress import Progress, SpinnerColumn, TextColumn, TimeElapsedColumn
-
-    columns = SpinnerColumn("line"), TimeElapsedColumn(), TextColumn("{task.description}", markup=False)
-    progress = Progress(*columns, console=Console(stderr=True), transient=True, refresh_per_second=4)
-    task = progress.add_task(terminal_text(description), total=None)
-
-    def show(activity: str) -> None:
-        progress.update(task, description=terminal_text(f"{description}: {activity}"))
-
-    with progress, listening(show):
+    with progress_bar(description), redirect_stdout(sys.stderr):
         yield
