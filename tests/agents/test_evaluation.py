@@ -1,4 +1,5 @@
 import hashlib
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -47,6 +48,21 @@ def test_shares_and_their_interval_by_hand():
     assert found.mean == pytest.approx(np.mean(shares))
     assert found.interval == pytest.approx(tuple(stats.ttest_1samp(shares, 0).confidence_interval()))
     assert found.seconds == sum(each.seconds for each in found.results) > 0
+
+
+def test_the_seconds_are_the_agents_and_not_the_references():
+    class Claiming(agents.Agent):
+        def __init__(self, seconds):
+            self.seconds = seconds
+
+        def choose(self, task):
+            return [0]
+
+        def solve(self, *arguments, **conditions):
+            return replace(super().solve(*arguments, **conditions), seconds=self.seconds)
+
+    found = agents.evaluate(Claiming(2), ["karate", "florentine"], 1, reference=Claiming(30), runs=2)
+    assert ([each.seconds for each in found.results], found.seconds) == ([2, 2], 4)
 
 
 def test_the_interval_of_one_graph_holds_the_exact_share():
