@@ -15,25 +15,14 @@ if __name__ == "__main__" and not __package__:
     sys.path[0] = str(Path(__file__).resolve().parents[1])
 
 from benchmarks.machine import describe_machine
-from benchmarks.timing import kernels, learning, peers, scale, solvers
+from benchmarks.timing import find_parts, peers
 from benchmarks.timing.clock import Bench, Line
-from im_gym import Graph, ImGymError, datasets, load_graph
+from im_gym import Graph, ImGymError, InputError, datasets, load_graph
 from im_gym._utils.checks import check_count
 from im_gym._utils.escaping import terminal_text
 from im_gym._utils.files import write_atomically
 
 FORMAT_VERSION = 1
-PARTS = {
-    "rr-sets": kernels.time_rr_sets,
-    "cascades": kernels.time_cascades,
-    "probabilities": kernels.time_probabilities,
-    "solvers": solvers.time_solvers,
-    "huge-cascades": solvers.time_huge_cascades,
-    "env": learning.time_env,
-    "network": learning.time_network,
-    "high-influence": scale.time_high_influence,
-    "scale": scale.time_scale,
-}
 
 
 def _load(source: str) -> Graph:
@@ -51,9 +40,15 @@ def _show(line: Line) -> str:
 
 def main(words: list[str]) -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    usual = list(PARTS)[:-1]
+    parts = find_parts()
     parser.add_argument(
-        "--parts", nargs="+", choices=PARTS, default=usual, help="scale needs 15 GB; the default omits it"
+        "--parts",
+        nargs="+",
+        choices=parts,
+        metavar="PART",
+        default=[name for name, part in parts.items() if not part.on_request],
+        help=f"any of {', '.join(parts)}; by default all but "
+        + ", ".join(f"{name} ({part.on_request})" for name, part in parts.items() if part.on_request),
     )
     parser.add_argument(
         "--graphs", nargs="+", default=["cagr", "wiki-2", "epinions"], help="data sets or files"
@@ -62,17 +57,22 @@ def main(words: list[str]) -> None:
     parser.add_argument("--subsim", type=Path, metavar="BINARY", help="a SUBSIM binary that you built")
     parser.add_argument("--pmc", type=Path, metavar="BINARY", help="a PMC binary that you built")
     parser.add_argument(
+        "--release", type=Path, metavar="DIR", help="a built checkout of another release, to time beside"
+    )
+    parser.add_argument(
         "--out", type=Path, default=Path("results/speed"), help="for a JSON file per part, and a plot"
     )
     arguments = parser.parse_args(words)
+    if arguments.release and not (arguments.release / "im_gym" / "__init__.py").is_file():
+        raise InputError(f"--release {arguments.release} is no checkout of im-gym. Give its top folder.")
     graphs = {Path(source).name: _load(source) for source in arguments.graphs}
     with tempfile.TemporaryDirectory() as folder:
         subsim = arguments.subsim and peers.Subsim(arguments.subsim, Path(folder))
         pmc = arguments.pmc and peers.Pmc(arguments.pmc, Path(folder))
-        bench = Bench(graphs, check_count("--repeats", arguments.repeats), subsim, pmc)
+        bench = Bench(graphs, check_count("--repeats", arguments.repeats), subsim, pmc, arguments.release)
         for part in arguments.parts:
             lines = []
-            for line in PARTS[part](bench):
+            for line in parts[part].time(bench):
                 print(_show(line), flush=True)
                 lines.append(line)
             record = {
@@ -82,8 +82,8 @@ def main(words: list[str]) -> None:
             }
             record["lines"] = [line._asdict() for line in lines]
             write_atomically(arguments.out / f"{part}.json", json.dumps(record, indent=1))
-            if part == "solvers":
-                solvers.plot_solvers(lines, arguments.out / "solvers.png")
+            if plot := parts[part].plot:
+                plot(lines, arguments.out / f"{part}.png")
 
 
 if __name__ == "__main__":
