@@ -22,6 +22,7 @@ COMMANDS = (
     "solve karate -k 2 --runs 0",
     "spread karate --seeds 0,33 --runs 50 --certify",
     "train s2v-dqn --graph karate --validation florentine --steps 5 --out trained.safetensors",
+    "compare karate -k 2 --agent degree --agent imm --runs 50",
     "info karate",
     "agents",
 )
@@ -100,3 +101,21 @@ def env_layout():
         ],
         "graph members": [name for name in dir(env.unwrapped.graph) if not name.startswith("_")],
     }
+
+
+def env_details():
+    """The keys of each kind of env, with every option that adds some."""
+    ones = [1.0] * 34
+    options = {"graph": "karate", "budget": 2, "costs": ones, "max_cost": 2, "values": ones, "given": [5]}
+    envs = {
+        "conditions": gym.make("InfluenceMax-v0", **options),
+        "adaptive": gym.make("AdaptiveInfluenceMax-v0", acceptance=ones, **options),
+        "vector": im_gym.InfluenceMaxVectorEnv(2, **options),
+    }
+    details = {}
+    for name, env in envs.items():
+        observation, _ = env.reset(seed=0)
+        info = env.step([0, 1] if name == "vector" else 0)[-1]
+        details[name] = [f"{key} {part.dtype} {part.shape}" for key, part in observation.items()]
+        details[name] += [f"info {key}" for key in info]
+    return details

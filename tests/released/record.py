@@ -1,13 +1,17 @@
-"""Stores a sample of each format, and the public interface, in a folder named after the version.
+"""Stores a sample of each format, and the public interface, in a folder named after the release.
 
 Run it once per release, with that release's checkout on PYTHONPATH and wiki-2 in IM_GYM_DATA:
 
-    python tests/released/record.py
+    python tests/released/record.py [NAME]
+
+The name is the version number, unless one is given.
 """
 
 import contextlib
 import inspect
 import json
+import os
+import pickle
 import pkgutil
 import platform
 import shutil
@@ -26,7 +30,7 @@ from agents.registry import find
 from benchmarks import runner, store
 
 HERE = Path(__file__).resolve().parent
-SAMPLES = HERE / im_gym.__version__
+SAMPLES = HERE / (sys.argv[1] if len(sys.argv) > 1 else im_gym.__version__)
 NAMED = {"graphs": ["karate"], "validation": ["florentine"], "budget": 3}
 EARLY = {"learning_starts": 10, "batch_size": 4}
 WEIGHTS = ("touplegdd", "touplegdd-plus", "s2v-dqn", "piano", "gcomb", "network:OutWeight")
@@ -34,6 +38,12 @@ CHECKPOINTS = {
     "named": {"name": "s2v-dqn", "steps": 60, "options": EARLY | {"width": 4}, **NAMED},
     "recipe": {"name": "touplegdd", "steps": 60, "options": EARLY | {"width": 4, "gate_width": 4}},
 }
+STAGED = {"name": "cascade-gnn", "steps": 6, "options": {"width": 4, "layers": 2, "rl_share": 0.3}, **NAMED}
+CASCADE_GNN = {
+    "features_extractor_class": agents.CascadeGNNExtractor,
+    "features_extractor_kwargs": {"width": 4, "layers": 2},
+}
+WIKI_2_AGENTS = ("auto", "imm", "touplegdd", "cascade-gnn")
 BENCHMARK = "--preset smoke --agents touplegdd degree --episodes 5 --runs 200 --jobs 1 --out benchmark"
 PUBLIC = {
     "im_gym": [name for name in im_gym.__all__ if name not in ("generators", "wrappers")],
@@ -49,6 +59,47 @@ def record_weights():
         path = SAMPLES / f"{name.partition(':')[0]}.safetensors"
         agents.train(name, path, steps=40, options=EARLY, **NAMED)
         yield name, seeds_of(agents.make(name, weights=path))
+
+
+def record_staged_run():
+    """``cascade-gnn`` imitates first. Its run is stopped when that stage has left a checkpoint."""
+    replace = os.replace
+
+    def interrupted(source, target):
+        replace(source, target)
+        if Path(target).name == "staged.safetensors":
+            raise KeyboardInterrupt
+
+    with mock.patch.object(os, "replace", interrupted), contextlib.suppress(KeyboardInterrupt):
+        agents.train(out="staged.safetensors", **STAGED)
+    shutil.copy("staged.safetensors.checkpoint", SAMPLES)
+    history = agents.train(out="staged.safetensors", resume=True, **STAGED).history
+    weights = shutil.copy("staged.safetensors", SAMPLES / "cascade-gnn.safetensors")
+    return {"arguments": STAGED, "history": history[:2]}, seeds_of(
+        agents.make("cascade-gnn", weights=weights)
+    )
+
+
+def record_pickles():
+    """Objects that users pickle for themselves, or inside a zip's custom data."""
+    graph = im_gym.Graph(
+        3,
+        [0, 1],
+        [1, 2],
+        [0.5, 0.25],
+        labels=list("abc"),
+        names=list("ABC"),
+        node_attributes={"fee": [1, 2, 3]},
+    )
+    things = {
+        "graph": graph,
+        "rule": im_gym.load_graph("florentine"),
+        "model": im_gym.Threshold(fraction=0.25),
+        "estimate": im_gym.estimate_spread(graph, ["a"], runs=1000),
+        "selection": agents.make("degree").solve(graph, 1),
+        "generator": im_gym.generators.HeavyTailed((10, 20)),
+    }
+    (SAMPLES / "objects.pkl").write_bytes(pickle.dumps(things))
 
 
 def record_checkpoints():
@@ -76,6 +127,7 @@ def record_zips():
     exec(compile((HERE / "network.py").read_text(), "network.py", "exec"), script)
     for sample, policy, keywords in (
         ("ddqn", agents.ToupleGDDPolicy, {"features_extractor_kwargs": {"width": 4, "gate_width": 4}}),
+        ("ddqn-cascade", agents.GraphQPolicy, CASCADE_GNN),
         ("ddqn-script", agents.GraphQPolicy, {"features_extractor_class": script["OutWeight"]}),
     ):
         env = gym.make("InfluenceMax-v0", graph="florentine", budget=3)
@@ -119,6 +171,7 @@ def record_interface():
         "agents": {name: interface.parameters_of(find(name)) for name in agents.available()},
         "data sets": [*im_gym.datasets.DATASETS, *im_gym.datasets.BUILT_IN],
         "env": interface.env_layout(),
+        "env details": interface.env_details(),
         "flags": interface.command_flags(),
         "scripts": {script: interface.script_flags(script) for script in ("run_all", "quality", "speed")},
         "json": {command: interface.json_keys(command) for command in interface.COMMANDS},
@@ -135,8 +188,10 @@ if __name__ == "__main__":
             "weights": dict(record_weights()),
             "checkpoints": dict(record_checkpoints()),
             "zips": dict(record_zips()),
-            "wiki-2": agents.make("touplegdd").select("wiki-2", 50),
+            "wiki-2": {name: agents.make(name).select("wiki-2", 50) for name in WIKI_2_AGENTS},
         }
+        expected["checkpoints"]["staged"], expected["weights"]["cascade-gnn"] = record_staged_run()
+        record_pickles()
         lines = ",\n".join(f" {json.dumps(key)}: {json.dumps(value)}" for key, value in expected.items())
         (SAMPLES / "expected.json").write_text(f"{{\n{lines}\n}}\n")
         record_benchmark()

@@ -1,4 +1,4 @@
-"""A program written against release 0.1.0 keeps working: the interface may grow, and nothing else."""
+"""A program written against any release keeps working: the interface may grow, and nothing else."""
 
 import json
 from pathlib import Path
@@ -9,8 +9,16 @@ from agents.registry import find
 from im_gym import datasets
 from tests.released import interface
 
-RELEASED = json.loads((Path(__file__).parent / "0.1.0" / "interface.json").read_text())
+RELEASES = {
+    path.parent.name: json.loads(path.read_text())
+    for path in sorted(Path(__file__).parent.glob("*/interface.json"))
+}
 CHANGED_ON_PURPOSE = {"solve --agent": ("belief", "auto")}
+
+
+@pytest.fixture(params=RELEASES)
+def release(request):
+    return RELEASES[request.param]
 
 
 def breaks(released, present):
@@ -58,9 +66,9 @@ def test_only_additions_pass(present, fits):
 
 
 @pytest.mark.parametrize(("part", "resolve"), [("names", interface.resolve), ("agents", find)])
-def test_names_and_signatures(part, resolve):
+def test_names_and_signatures(release, part, resolve):
     found = {}
-    for name, parameters in RELEASED[part].items():
+    for name, parameters in release[part].items():
         try:
             found[name] = breaks(parameters, interface.parameters_of(resolve(name)))
         except AttributeError:
@@ -68,31 +76,38 @@ def test_names_and_signatures(part, resolve):
     assert {name: faults for name, faults in found.items() if faults} == {}
 
 
-def test_data_sets():
-    assert set(RELEASED["data sets"]) <= {*datasets.DATASETS, *datasets.BUILT_IN}
+def test_data_sets(release):
+    assert set(release["data sets"]) <= {*datasets.DATASETS, *datasets.BUILT_IN}
 
 
-def test_env():
+def test_env(release):
     layout = interface.env_layout()
-    assert layout["plain observation"] == RELEASED["env"]["plain observation"]
-    for part, released in RELEASED["env"].items():
+    assert layout["plain observation"] == release["env"]["plain observation"]
+    for part, released in release["env"].items():
         assert set(released) <= set(layout[part]), part
+    details = interface.env_details()
+    for part, released in release.get("env details", {}).items():
+        assert set(released) <= set(details[part]), part
 
 
-def test_command_flags():
+def test_command_flags(release):
     flags = interface.command_flags()
-    for flag, default in RELEASED["flags"].items():
+    for flag, default in release["flags"].items():
         assert flags[flag] in CHANGED_ON_PURPOSE.get(flag, [default]), flag
 
 
-@pytest.mark.parametrize("script", RELEASED["scripts"])
+@pytest.mark.parametrize("script", ["run_all", "quality", "speed"])
 def test_script_flags(script):
-    assert set(RELEASED["scripts"][script]) <= set(interface.script_flags(script))
+    flags = set(interface.script_flags(script))
+    for release in RELEASES.values():
+        assert set(release["scripts"][script]) <= flags
 
 
-@pytest.mark.parametrize("command", RELEASED["json"])
+@pytest.mark.parametrize("command", interface.COMMANDS)
 def test_json_keys_and_csv_columns(command, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    assert set(RELEASED["json"][command]) <= set(interface.json_keys(command))
-    if "seeds.csv" in command:
-        assert interface.columns_of("seeds.csv")[: len(RELEASED["columns"])] == RELEASED["columns"]
+    keys = set(interface.json_keys(command))
+    for release in RELEASES.values():
+        assert set(release["json"].get(command, ())) <= keys
+        if "seeds.csv" in command:
+            assert interface.columns_of("seeds.csv")[: len(release["columns"])] == release["columns"]
