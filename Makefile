@@ -20,6 +20,7 @@ lint: dev
 	PATH="$(abspath $(BIN)):$$PATH" cython-lint envs_ext/*.pyx envs_ext/*.pxd
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python .ci/check_docstrings.py
 
 dev: $(VENV)/.dev-installed
 

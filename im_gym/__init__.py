@@ -13,7 +13,7 @@ from im_gym.graph import Graph
 from im_gym.problem import Problem
 from im_gym.readers.loading import Limits, load_graph
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "AdaptiveInfluenceMaxEnv",
     "Certificate",
