@@ -5,8 +5,8 @@ from __future__ import annotations
 import math
 import os
 import re
-from collections.abc import Hashable
-from dataclasses import dataclass
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field, replace
 from itertools import product
 from statistics import fmean, stdev
 from typing import Any
@@ -19,13 +19,67 @@ from im_gym._utils.checks import check_count, check_seed, stream_seed
 from im_gym.diffusion import Model
 from im_gym.envs.conditions import conditions_for_graph, reusable_conditions
 from im_gym.errors import InputError
-from im_gym.estimators.spread import estimate_spread
+from im_gym.estimators.spread import SpreadEstimate, estimate_spread
 from im_gym.problem import CONDITIONS, Budget, Problem
 from im_gym.progress import report
 from im_gym.readers.loading import load_graph
 
 DRAWS = 20
 CONFIDENCE = 0.95
+STANDARD_ERRORS = 1.96  # on each side of a 95 percent interval
+
+
+@dataclass(frozen=True)
+class Score:
+    """One list of seeds, and its spread on cascades that had no part in choosing it.
+
+    :ivar seeds: The labels, in the order chosen.
+    :ivar estimate: The spread, with its standard error.
+    :ivar seconds: The time that an agent took to choose them, if one did.
+    :ivar details: What that agent reported.
+    """
+
+    seeds: list[Hashable]
+    estimate: SpreadEstimate
+    seconds: float | None = None
+    details: dict[str, Any] = field(default_factory=dict)
+
+    @property
+    def margin(self) -> float:
+        """Half the width of the spread's 95 percent interval."""
+        return STANDARD_ERRORS * self.estimate.stderr
+
+    @property
+    def interval(self) -> tuple[float, float]:
+        """The spread's 95 percent interval."""
+        return max(self.estimate.mean - self.margin, 0), self.estimate.mean + self.margin
+
+
+def score_seeds(
+    problem: Problem, seeds: Iterable[Hashable], runs: int, seed: int, threads: int | None
+) -> Score:
+    """Under one ``seed`` all lists meet the same cascades, so that luck hardly enters their differences."""
+    seeds = list(seeds)
+    # An agent gets the seed itself, and may well simulate with it.
+    stream = stream_seed(seed, "scoring")
+    estimate = estimate_spread(
+        problem.graph,
+        seeds,
+        problem.diffusion,
+        runs,
+        stream,
+        threads,
+        common_worlds=True,
+        **problem.conditions,
+    )
+    return Score(seeds, estimate)
+
+
+def run_agent(problem: Problem, agent: Agent, runs: int, seed: int, threads: int | None) -> Score:
+    """Let the agent choose, and score its seeds."""
+    chosen = agent.solve_problem(problem, seed, threads)
+    score = score_seeds(problem, chosen.seeds, runs, seed, threads)
+    return replace(score, seconds=chosen.seconds, details=chosen.details)
 
 
 @dataclass(frozen=True)
