@@ -10,13 +10,14 @@ import click
 
 import im_gym
 from agents.cli.compare import compare
-from agents.cli.describe import info, list_agents
-from agents.cli.output import say, show_warning
+from agents.cli.info import info, list_agents
+from agents.cli.messages import error_message, print_message, show_warning
 from agents.cli.solve import solve, spread
 from agents.cli.train import train
-from agents.cli.wording import explain
 
-FAILED, INTERRUPTED, CLOSED_PIPE = 1, 130, 141  # the last two as a shell reports SIGINT and SIGPIPE
+FAILED = 1
+INTERRUPTED = 130  # as a shell reports SIGINT
+CLOSED_PIPE = 141  # and SIGPIPE
 
 
 @click.group(
@@ -32,7 +33,11 @@ def commands() -> None:
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    """Run one command, by default that of ``sys.argv``, and return its exit status."""
+    """Run one command of ``im-gym``.
+
+    :param arguments: The words after ``im-gym``; by default those of ``sys.argv``.
+    :return: The exit status.
+    """
     if sys.stderr is None:  # closed by the caller; print would fall back to standard output
         sys.stderr = io.StringIO()
     if isinstance(sys.stdout, io.TextIOWrapper):
@@ -50,17 +55,17 @@ def main(arguments: Sequence[str] | None = None) -> int:
         error.show()
         return error.exit_code
     except KeyboardInterrupt as interrupt:
-        say(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]))
+        print_message(" ".join(["Interrupted.", *getattr(interrupt, "__notes__", ())]))
         return INTERRUPTED
     except Exception as error:
         if isinstance(error, OSError):
             _drop_unwritten_output()
         if isinstance(error, BrokenPipeError):
             return CLOSED_PIPE
-        message = explain(error)
+        message = error_message(error)
         if message is None:
             raise
-        say(f"Error: {message}")
+        print_message(f"Error: {message}")
         return FAILED
     return 0
 

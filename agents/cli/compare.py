@@ -2,172 +2,266 @@
 
 import warnings
 from collections.abc import Sequence
+from itertools import chain
 from typing import Any
 
 import click
+from click import Option
 
 from agents.base import Agent
-from agents.cli.contest import Contest
-from agents.cli.destinations import Destinations, agent_files
+from agents.cli.destinations import agent_files, check_outputs
+from agents.cli.messages import error_message, stage
 from agents.cli.options import (
-    GRAPH_HELP,
-    SectionedCommand,
-    budget_option,
-    destination,
-    json_option,
+    BUDGET_OPTION,
+    DEFAULT_AGENT,
+    JSON_OPTION,
+    SEED_OPTION,
+    THREADS_OPTION,
+    Command,
+    count_option,
+    output_option,
     parse_list,
-    parse_settings,
-    section,
+    parse_setting,
+    refuse_stray_words,
 )
-from agents.cli.output import Report, stage
-from agents.cli.question import Question, find_nodes, node_list_options, own_seeds, question_options
-from agents.cli.scoring import Scoring, scoring_options
-from agents.cli.solve import DEFAULT_AGENT, SEEDS_FILE_HELP, check_limited, seeds_asked_for
-from agents.cli.tables import write_table
+from agents.cli.problem_options import (
+    PROBLEM_SECTIONS,
+    SEEDS_FILE_HELP,
+    ProblemOptions,
+    check_own_seeds,
+    find_nodes,
+    node_list_options,
+    warn_of_too_few_seeds,
+)
+from agents.cli.report import FORMAT_VERSION, Report, list_text, spread_text
+from agents.evaluation import Score, run_agent, score_seeds
 from agents.registry import make
 from im_gym import ImGymError, ImGymWarning, InputError
-from im_gym.problem import Budget, Problem
+from im_gym.problem import Budget, Problem, count_seeds
+from im_gym.writers.tables import Table
 
 USUAL_AGENTS = (DEFAULT_AGENT, "degree-discount", "weighted-degree", "pagerank", "random")
+SHOWN_SEEDS = 5
+SHOWN_LENGTH = 48
+
+COMPARE_SECTIONS = {
+    "What to compare": [
+        BUDGET_OPTION,
+        Option(
+            ["--agent", "agent_lists"],
+            type=parse_list,
+            multiple=True,
+            metavar="A,B",
+            help=f"The agents to compare. Repeatable. By default {', '.join(USUAL_AGENTS)}.",
+        ),
+        Option(
+            ["--option", "settings"],
+            multiple=True,
+            metavar="AGENT.NAME=VALUE",
+            help="An agent's option. Repeatable.",
+        ),
+        *node_list_options(
+            "--seeds", "Seeds of your own. Each time that you give it makes one row.", SEEDS_FILE_HELP
+        ),
+    ],
+    "Scores and files": [
+        count_option("--runs", minimum=2, default=10_000, help="Fresh cascades that score the seeds."),
+        SEED_OPTION,
+        THREADS_OPTION,
+        output_option("--out", help="Write the table, as .csv, .xlsx or .json."),
+        output_option("--plot", help="Draw it, as .png, .svg or .pdf."),
+        JSON_OPTION,
+    ],
+}
 
 
-@click.command(cls=SectionedCommand, epilog=GRAPH_HELP)
+@click.command(cls=Command, sections=COMPARE_SECTIONS | PROBLEM_SECTIONS)
 @click.argument("source", metavar="GRAPH")
-@budget_option
-@click.option(
-    "--agent",
-    "agent_lists",
-    multiple=True,
-    metavar="A,B",
-    help=f"The agents to compare. Repeatable. By default {', '.join(USUAL_AGENTS)}.",
-)
-@click.option(
-    "--option", "settings", multiple=True, metavar="AGENT.NAME=VALUE", help="An agent's option. Repeatable."
-)
-@node_list_options("--seeds", "Seeds of your own. Each time that you give it makes one row.", SEEDS_FILE_HELP)
-@section(
-    "Scores and files",
-    scoring_options(fewest_runs=2),
-    destination("--out", "Write the table, as .csv, .xlsx or .json."),
-    destination("--plot", "Draw it, as .png, .svg or .pdf."),
-    json_option,
-)
-@question_options
+@click.argument("more_agents", type=parse_list, nargs=-1, metavar="")  # B, in --agent A B
 def compare(
     budget: Budget,
-    agent_lists: tuple[str, ...],
-    settings: tuple[str, ...],
-    seeds: list[list[str]] | None,
-    seeds_file: tuple[str, ...],
+    agent_lists: Sequence[list[str]],
+    more_agents: Sequence[list[str]],
+    settings: Sequence[str],
+    runs: int,
+    seed: int,
+    threads: int | None,
+    out: str | None,
+    plot: str | None,
     as_json: bool,
     **values: Any,
 ) -> None:
     """Score agents, and seeds of your own, on the same fresh cascades."""
-    if not seeds and not seeds_file:
-        check_limited(budget, values["max_cost"])
-    options = _options_by_agent(_agent_names(agent_lists) or USUAL_AGENTS, settings)
-    scoring = Scoring.take_from(values)
-    out = values.pop("out")
-    plot = values.pop("plot")
-    question = Question.of(values, seeds_file)
-    inputs = [
-        *question.inputs,
-        *seeds_file,
-        *(file for item in options.items() for file in agent_files(*item)),
-    ]
-    files = Destinations(inputs, out=out, plot=plot)
-    files.check()
+    if not agent_lists:
+        refuse_stray_words(list(chain(*more_agents)))
+    stated = ProblemOptions.take_from(values)
+    if not stated.seeds and not stated.seeds_file:
+        stated.check_limited(budget)
+    options = _options_by_agent(list(chain(*agent_lists, *more_agents)) or USUAL_AGENTS, settings)
+    outputs = {"--out": out, "--plot": plot}
+    inputs = [*stated.inputs, *chain(*(agent_files(name, own) for name, own in options.items()))]
+    check_outputs(outputs, inputs)
     with stage("Loading the agents"):
         agents = {name: make(name, **own) for name, own in options.items()}
 
-    terms = question.load()
-    plans = _own_plans(terms, seeds or [], seeds_file, taken=list(agents))
-    if budget is None and terms.costs is None:
-        budget = max(map(len, plans.values()))
-    problem = terms.with_budget(budget)
-    asked = seeds_asked_for(budget, terms)
-    report = question.report(problem)
-    report.fields.update(budget=asked, seed=scoring.seed, runs=scoring.runs)
-    _drop_unfit(agents, problem, report, insisted=[name for name in agents if agent_lists or options[name]])
-    basis = f"all on the same {scoring.runs:,} fresh cascades" if problem.diffusion.is_random else "exactly"
-    report.add("scored", basis)
+    problem = stated.load()
+    own_seeds = _own_seed_sets(problem, stated, taken=list(agents))
+    if budget is None and problem.max_cost is None:
+        budget = max(map(len, own_seeds.values()))
+    problem = problem.with_budget(budget)
+    asked = None if budget is None else count_seeds(budget, problem.graph.num_nodes)
+    report = stated.report(problem)
+    _drop_unsuitable(
+        agents, problem, report, required=[name for name in agents if agent_lists or options[name]]
+    )
+    basis = f"all on the same {runs:,} fresh cascades" if problem.diffusion.is_random else "exactly"
+    failures: dict[str, str] = {}
+    report.add("scored", basis, budget=asked, seed=seed, runs=runs, failures=failures)
 
-    contest = Contest(problem, scoring)
+    scores: dict[str, Score] = {}
     try:
-        for title, nodes in plans.items():
+        for title, nodes in own_seeds.items():
             if asked is not None and len(nodes) > asked:
                 message = (
                     f"The row {title!r} has {len(nodes):,} seeds, and the agents may choose only {asked:,}."
                 )
                 warnings.warn(message, ImGymWarning, stacklevel=1)
-            contest.score(title, nodes, None, {})
+            with stage(f"Scoring {title}"):
+                scores[title] = score_seeds(problem, problem.graph.labels_of(nodes), runs, seed, threads)
+            _show_scores(report, problem, scores)
         for name, agent in agents.items():
-            contest.run(name, agent)
-        _finish(contest, report, files)
+            try:
+                with stage(f"Running {name}"):
+                    scores[name] = run_agent(problem, agent, runs, seed, threads)
+            except Exception as error:  # one agent's failure costs no other its result
+                if (failure := error_message(error)) is None:
+                    raise
+                failures[name] = failure
+                report.fields["incomplete"] = True
+            else:
+                warn_of_too_few_seeds(name, len(scores[name].seeds), problem)
+                _show_scores(report, problem, scores)
+        check_outputs(outputs, inputs)
+        if scores and out:
+            report.save(out, _results_table(report.fields["results"]))
+        if scores and plot:
+            _draw(plot, problem, scores)
     except BaseException:
         report.fields["incomplete"] = True
         raise
     finally:
-        if contest.results:
-            contest.add_to(report)
+        if scores:
             report.print(as_json)
-
-
-def _finish(contest: Contest, report: Report, files: Destinations) -> None:
-    if contest.failures:
-        report.fields["incomplete"] = True
-    if contest.results:
-        contest.add_to(report)
-        files.check()
-        if files.out is not None:
-            write_table(files.out, contest.table(), report)
-        if files.plot is not None:
-            contest.draw(files.plot)
-    if contest.failures:
-        raise ImGymError(" ".join(f"{name} failed: {message}" for name, message in contest.failures.items()))
-
-
-def _agent_names(texts: Sequence[str]) -> list[str]:
-    """``--agent A B`` leaves B among the extra arguments."""
-    extra = click.get_current_context().args
-    return list(dict.fromkeys(name for text in (*texts, *extra) for name in parse_list(text)))
+    if failures:
+        raise ImGymError(" ".join(f"{name} failed: {failure}" for name, failure in failures.items()))
 
 
 def _options_by_agent(names: Sequence[str], settings: Sequence[str]) -> dict[str, dict[str, Any]]:
-    own: dict[str, list[str]] = {name: [] for name in names}
+    options: dict[str, dict[str, Any]] = {name: {} for name in names}
     for setting in settings:
         name = setting.partition("=")[0].rpartition(".")[0]
-        if name not in own and (name or len(own) > 1):
+        if name not in options and (name or len(options) > 1):
             raise click.UsageError(
-                f"Whose option is {setting!r}? Write --option AGENT.NAME=VALUE, for one of {', '.join(own)}."
+                f"Whose option is {setting!r}? Write --option AGENT.NAME=VALUE, "
+                f"for one of {', '.join(options)}."
             )
-        own[name or names[0]].append(setting.removeprefix(f"{name}."))
-    return {name: parse_settings(texts) for name, texts in own.items()}
+        keyword, value = parse_setting(setting.removeprefix(f"{name}."))
+        options[name or names[0]][keyword] = value
+    return options
 
 
-def _own_plans(
-    problem: Problem, lists: list[list[str]], files: Sequence[str], taken: list[str]
-) -> dict[str, list[int]]:
-    plans = {}
-    for number, texts in enumerate(lists, 1):
-        title = "your seeds" + f" {number}" * (len(lists) > 1)
-        plans[title] = own_seeds(problem, find_nodes(problem.graph, "--seeds", [texts], ()))
-    for file in files:
+def _own_seed_sets(problem: Problem, stated: ProblemOptions, taken: list[str]) -> dict[str, list[int]]:
+    """The user's seeds by the title of their row, which is none of those that are ``taken``."""
+    seed_sets = {}
+    for number, texts in enumerate(stated.seeds, 1):
+        title = f"your seeds {number}" if len(stated.seeds) > 1 else "your seeds"
+        seed_sets[title] = check_own_seeds(problem, find_nodes(problem.graph, "--seeds", [texts], ()))
+    for file in stated.seeds_file:
         title = f"your seeds ({file})" if file in ("-", *taken) else file
-        plans[title] = own_seeds(problem, find_nodes(problem.graph, "--seeds", None, [file]), file)
-    return plans
+        seed_sets[title] = check_own_seeds(problem, find_nodes(problem.graph, "--seeds", (), [file]), file)
+    return seed_sets
 
 
-def _drop_unfit(agents: dict[str, Agent], problem: Problem, report: Report, insisted: list[str]) -> None:
+def _drop_unsuitable(agents: dict[str, Agent], problem: Problem, report: Report, required: list[str]) -> None:
     """An agent that the user named must be able to run. One of the usual few is left out, with a word."""
-    unfit = []
+    left_out = []
     for name, agent in list(agents.items()):
         try:
             agent.check_problem(problem)
         except InputError:
-            if name in insisted:
+            if name in required:
                 raise
-            unfit.append(name)
+            left_out.append(name)
             del agents[name]
-    if unfit:
-        report.add("left out", f"{', '.join(unfit)}: not for this model or these conditions", left_out=unfit)
+    if left_out:
+        report.add(
+            "left out", f"{', '.join(left_out)}: not for this model or these conditions", left_out=left_out
+        )
+
+
+def _best_first(scores: dict[str, Score]) -> list[tuple[str, Score]]:
+    return sorted(scores.items(), key=lambda item: -item[1].estimate.mean)
+
+
+def _show_scores(report: Report, problem: Problem, scores: dict[str, Score]) -> None:
+    """Put the rows so far into the report, which is printed even if the next agent is interrupted."""
+    results = [_result(problem, title, score) for title, score in _best_first(scores)]
+    report.fields["results"] = results
+    report.table = [_printed_row(problem, result, results[0]["spread"]) for result in results]
+
+
+def _result(problem: Problem, title: str, score: Score) -> dict[str, Any]:
+    nodes = problem.graph.indices_of(score.seeds)
+    return {
+        "agent": title,
+        "seeds": score.seeds,
+        "names": problem.graph.names_of(nodes),
+        "spread": score.estimate.mean,
+        "stderr": score.estimate.stderr,
+        "interval": score.interval,
+        "seconds": score.seconds or 0.0,
+        **({} if problem.costs is None else {"cost": problem.cost_of(nodes)}),
+        "details": score.details,
+    }
+
+
+def _printed_row(problem: Problem, result: dict[str, Any], best: float) -> dict[str, str]:
+    row = {"agent": result["agent"], "spread": spread_text(problem, result["spread"])}
+    if problem.diffusion.is_random:
+        row["95% interval"] = " to ".join(spread_text(problem, end) for end in result["interval"])
+    row["of the top"] = f"{result['spread'] / best if best else 1:.1%}"
+    row["k"] = f"{len(result['seeds']):,}"
+    if "cost" in result:
+        row["cost"] = f"{result['cost']:,.10g}"
+    row["seconds"] = f"{result['seconds']:.4f}" if result["seconds"] else "-"
+    names = result["names"][:SHOWN_SEEDS]
+    while len(names) > 1 and len(list_text(names)) > SHOWN_LENGTH:
+        names.pop()
+    row["seeds"] = list_text(names) + ", ..." * (len(names) < len(result["seeds"]))
+    return row
+
+
+def _results_table(results: list[dict[str, Any]]) -> Table:
+    columns: dict[str, Sequence[Any]] = {
+        "rank": range(1, len(results) + 1),
+        **{key: [result[key] for result in results] for key in ("agent", "spread", "stderr")},
+        "low": [result["interval"][0] for result in results],
+        "high": [result["interval"][1] for result in results],
+        **{key: [result[key] for result in results] for key in ("seconds", "cost") if key in results[0]},
+        **{key: [list_text(result[key]) for result in results] for key in ("seeds", "names")},
+        "format_version": [FORMAT_VERSION] * len(results),
+    }
+    return Table("results", columns, ("agent", "seeds", "names"))
+
+
+def _draw(path: str, problem: Problem, scores: dict[str, Score]) -> None:
+    from im_gym.drawing import ComparisonRow, save_comparison
+
+    rows = [
+        ComparisonRow(
+            title, problem.graph.indices_of(score.seeds).tolist(), score.estimate, score.margin, score.seconds
+        )
+        for title, score in _best_first(scores)
+    ]
+    with stage("Drawing"):
+        save_comparison(path, problem, rows)

@@ -3,48 +3,36 @@
 import os
 import sys
 import tempfile
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from agents.cli.tables import check_table_name
 from im_gym import InputError, datasets
+from im_gym.writers.tables import check_table_name
 
 SHIPPED_WEIGHTS = Path(__file__).parents[1] / "weights"
 
 
-@dataclass(frozen=True)
-class Destinations:
-    """The values of ``--out``, ``--chances`` and ``--plot``, and the ``inputs`` that none may replace."""
+def check_outputs(paths: Mapping[str, str | None], inputs: Sequence[str]) -> None:
+    """Check the path of each flag. None may replace one of the ``inputs``, or another flag's file."""
+    for flag, path in paths.items():
+        if path is None:
+            continue
+        others = [other for other_flag, other in paths.items() if other and other_flag != flag]
+        check_destination(flag, path, [*inputs, *others])
+        if flag == "--plot":
+            from im_gym.drawing import check_picture_name
 
-    inputs: Sequence[object]
-    out: str | None = None
-    chances: str | None = None
-    plot: str | None = None
-
-    def check(self) -> None:
-        paths = {"--out": self.out, "--chances": self.chances, "--plot": self.plot}
-        for flag, path in paths.items():
-            if path is None:
-                continue
-            check_destination(flag, path, [*self.inputs, *(paths[other] for other in paths if other != flag)])
-            if flag == "--plot":
-                from im_gym.drawing import check_picture_name
-
-                check_picture_name(path)
-            else:
-                check_table_name(flag, path)
+            check_picture_name(path)
+        else:
+            check_table_name(flag, path)
 
 
-def agent_files(agent: str, options: dict[str, Any]) -> list[object]:
+def agent_files(agent: str, options: Mapping[str, Any]) -> list[str]:
     """What an agent may read: its module, its weights, and any file that an option names."""
-    texts = [
-        value
-        for value in options.values()
-        if isinstance(value, str) and os.path.exists(os.path.expanduser(value))
-    ]
-    return [agent if ":" in agent else None, *texts, *SHIPPED_WEIGHTS.glob("*.safetensors")]
+    named = [str(value) for value in options.values() if os.path.exists(os.path.expanduser(str(value)))]
+    module = [agent] if ":" in agent else []
+    return [*module, *named, *map(str, SHIPPED_WEIGHTS.glob("*.safetensors"))]
 
 
 def check_destination(flag: str, path: str, other_files: Iterable[object]) -> None:

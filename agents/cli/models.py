@@ -4,10 +4,9 @@ import re
 from fractions import Fraction
 from typing import Any
 
-import click
 import numpy as np
+from click import Option
 
-from agents.cli.options import Decorator, together
 from im_gym import Diffusion, Graph, InputError
 from im_gym.diffusion import MODELS, find_model
 from im_gym.diffusion.threshold import Threshold
@@ -16,23 +15,23 @@ _NUMBER = re.compile(r"([+-]?(?:\d{1,18}/\d{1,18}|(?:\d{1,18}[.,]?\d{0,30}|[.,]\
 _FORMS = "Give a count such as 2, a share such as 0.3, 30% or 1/3, or a column of --nodes."
 
 
-def model_options(default: str | None) -> Decorator:
+def model_options(default: str | None) -> list[Option]:
     """Both reach the command as text, for ``build_model``."""
-    return together(
-        click.option(
-            "--model",
+    return [
+        Option(
+            ["--model"],
             default=default,
             show_default=True,
             metavar="NAME",
             help=f"How influence spreads: {', '.join(MODELS)}, or module:attribute for your own.",
         ),
-        click.option(
-            "--threshold",
+        Option(
+            ["--threshold"],
             metavar="T",
             help="With --model threshold, the active in-neighbours that a node needs: a count (1, 2), a "
             "share (0.3, 30%, 1/3; 1.0 is all), or a column of the nodes. By default half.",
         ),
-    )
+    ]
 
 
 def build_model(model: str, threshold: str | None = None, graph: Graph | None = None) -> Diffusion:
@@ -76,12 +75,12 @@ def _column_of_thresholds(column: str, graph: Graph) -> dict[str, Any]:
     if not graph.node_attributes:
         raise InputError(f"--threshold {column!r} is no number, and the nodes have no columns. {_FORMS}")
     numbers = graph.node_amounts(column, "threshold")
-    broken = np.flatnonzero(numbers % 1)
+    fractional = np.flatnonzero(numbers % 1)
     large = np.flatnonzero(numbers > 1)
-    if not len(broken):
+    if not len(fractional):
         return {"count": np.minimum(numbers, graph.num_nodes).astype(np.int64)}
     if len(large):
-        nodes = dict.fromkeys([broken[0], large[0]])
+        nodes = dict.fromkeys([fractional[0], large[0]])
         found = " and ".join(f"{graph.labels[node]!r} has {numbers[node]:g}" for node in nodes)
         raise InputError(
             f"--threshold {column!r} must hold only counts or only shares up to 1, but node {found}. "

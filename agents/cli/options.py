@@ -8,91 +8,81 @@ import json
 import os
 import re
 import sys
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from itertools import chain
+from typing import Any, TypeVar
 
 import click
+from click import Option
 
-from agents.cli.output import stage
+from agents.cli.messages import stage
 from im_gym import Graph, InputError, Limits, load_graph
 from im_gym.problem import count_seeds
 from im_gym.readers.loading import FORMATS
 
-Decorator = Callable[[Any], Any]
+Options = TypeVar("Options")
+
+DEFAULT_AGENT = "auto"
 LIMIT_NAMES = [field.name for field in dataclasses.fields(Limits)]
 GRAPH_HELP = "GRAPH is a file, - for standard input, or the name of a data set, such as karate."
 
 
-def together(*options: Decorator) -> Decorator:
-    def decorate(command: Any) -> Any:
-        for option in reversed(options):
-            command = option(command)
-        return command
-
-    return decorate
-
-
-def section(title: str, *options: Decorator) -> Decorator:
-    """Options that the help of a ``SectionedCommand`` lists under one heading."""
-
-    def decorate(command: Any) -> Any:
-        earlier = len(getattr(command, "__click_params__", ()))
-        command = together(*options)(command)
-        for option in command.__click_params__[earlier:]:
-            option.section = title
-        return command
-
-    return decorate
-
-
-class SectionedCommand(click.Command):
-    """Lists its options by section, and says what a stray word may have been meant for."""
+class Command(click.Command):
+    """Lists its options under the headings of ``sections``, and says what a stray word may be meant for."""
 
     allow_extra_args = True
 
+    def __init__(self, *, sections: Mapping[str, Sequence[Option]], **settings: Any) -> None:
+        super().__init__(epilog=GRAPH_HELP, **settings)
+        self.sections = sections
+        self.params += chain(*sections.values())
+
     def invoke(self, ctx: click.Context) -> Any:
-        if ctx.args and not ctx.params.get("agent_lists"):  # compare takes --agent A B
-            raise click.UsageError(
-                f"What is {ctx.args[0]!r} for? A table of nodes goes after --nodes, and agents after "
-                "--agent. Write a list as A,B,C, and quote what holds a blank.",
-                ctx,
-            )
+        refuse_stray_words(ctx.args)
         return super().invoke(ctx)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
-        sections: dict[str, list[tuple[str, str]]] = {}
-        for option in self.get_params(ctx):
-            if isinstance(option, click.Option) and (record := option.get_help_record(ctx)):
-                sections.setdefault(getattr(option, "section", "Options"), []).append(record)
-        for title, records in sections.items():
+        for title, options in self.sections.items():
             with formatter.section(title):
-                formatter.write_dl(records)
+                formatter.write_dl([record for option in options if (record := option.get_help_record(ctx))])
 
 
-def count(*names: str, help: str, minimum: int = 1, maximum: float = 10**15, **details: Any) -> Decorator:
+def refuse_stray_words(words: Sequence[str]) -> None:
+    if words:
+        raise click.UsageError(
+            f"What is {words[0]!r} for? A table of nodes goes after --nodes, and agents after "
+            "--agent. Write a list as A,B,C, and quote what holds a blank.",
+            click.get_current_context(),
+        )
+
+
+def take_options(kind: type[Options], values: dict[str, Any], **others: Any) -> Options:
+    """Build a dataclass from the ``values`` that bear its fields' names, and remove these."""
+    return kind(**{name: values.pop(name) for name in kind.__annotations__ if name in values}, **others)
+
+
+def without_none(**values: Any) -> dict[str, Any]:
+    """Leave out what the user left out, so that each default stands in one place."""
+    return {name: value for name, value in values.items() if value is not None}
+
+
+def count_option(*flags: str, minimum: int = 1, maximum: float = 10**15, **details: Any) -> Option:
     """An option that takes a whole number."""
 
-    def parse(text: str) -> int:
-        number = int(text) if re.fullmatch(r"[0-9]{1,30}", text) else parse_value(text)
+    def parse(text: str | int) -> int:
+        number = int(text) if re.fullmatch(r"[0-9]{1,30}", str(text)) else parse_value(str(text))
         if type(number) is not int or number < minimum:
             raise click.BadParameter(f"give a whole number of at least {minimum}, not {text!r}.")
         if number > maximum:
             raise click.BadParameter(f"{text} is too large. Stay below {maximum:.3g}.")
         return number
 
-    return parsed(*names, parse=parse, type=str, metavar="N", show_default=True, help=help, **details)
+    return Option(flags, type=parse, metavar="N", show_default=True, **details)
 
 
-def parsed(*names: str, parse: Callable[[Any], Any], **details: Any) -> Decorator:
-    """An option whose value, if given, goes through ``parse``."""
-    return click.option(
-        *names, callback=lambda _, __, text: parse(text) if text not in (None, ()) else None, **details
-    )
-
-
-def destination(flag: str, help: str) -> Decorator:
+def output_option(flag: str, **details: Any) -> Option:
     """An option that names a file to write. A shell leaves the ~ in ``--out=~/plan.csv`` as it is."""
-    return parsed(flag, parse=os.path.expanduser, metavar="FILE", help=help)
+    return Option([flag], type=os.path.expanduser, metavar="FILE", **details)
 
 
 def parse_list(text: str) -> list[str]:
@@ -108,14 +98,12 @@ def parse_list(text: str) -> list[str]:
     return items
 
 
-def parse_settings(settings: Sequence[str]) -> dict[str, Any]:
-    values = {}
-    for setting in settings:
-        name, equals, text = setting.partition("=")
-        if not (name.strip() and equals):
-            raise click.BadParameter(f"write NAME=VALUE, not {setting!r}.")
-        values[name.strip().replace("-", "_")] = parse_value(text.strip())
-    return values
+def parse_setting(setting: str) -> tuple[str, Any]:
+    """Split ``NAME=VALUE``."""
+    name, equals, text = setting.partition("=")
+    if not (name.strip() and equals):
+        raise click.BadParameter(f"write NAME=VALUE, not {setting!r}.")
+    return name.strip().replace("-", "_"), parse_value(text.strip())
 
 
 def parse_value(text: str) -> Any:
@@ -130,20 +118,19 @@ def parse_value(text: str) -> Any:
     return text
 
 
-def _parse_limits(settings: Sequence[str]) -> Limits:
-    limits = parse_settings(settings)
-    for name in limits:
+def _build_limits(context: click.Context, option: click.Parameter, settings: Sequence[Any]) -> Limits | None:
+    for name, _ in settings:
         if name not in LIMIT_NAMES:
             raise click.BadParameter(f"there is no limit {name!r}. Use one of {', '.join(LIMIT_NAMES)}.")
-    return Limits(**limits)
+    return Limits(**dict(settings)) if settings else None
 
 
-def _name_or_position(text: str) -> str | int:
+def _parse_name_or_position(text: str) -> str | int:
     return int(text) if text.isdecimal() else text
 
 
 def _parse_columns(text: str) -> list[str | int]:
-    return [_name_or_position(name) for name in parse_list(text)]
+    return [_parse_name_or_position(name) for name in parse_list(text)]
 
 
 def _parse_budget(text: str) -> int | str:
@@ -163,81 +150,79 @@ def _parse_probabilities(text: str) -> str | float:
         return text
 
 
-seed_option = count("--seed", minimum=0, maximum=2**64, default=0, help="The random seed.")
-budget_option = parsed(
-    "-k",
-    "--budget",
-    parse=_parse_budget,
+SEED_OPTION = count_option("--seed", minimum=0, maximum=2**64, default=0, help="The random seed.")
+THREADS_OPTION = count_option("--threads", help="By default all cores.")
+BUDGET_OPTION = Option(
+    ["-k", "--budget"],
+    type=_parse_budget,
     metavar="K",
     help="How many seeds to choose: a number, or a share of the nodes such as 5%. Optional with --max-cost.",
 )
-json_option = click.option("--json", "as_json", is_flag=True, help="Print one JSON object.")
-settings_option = parsed(
-    "--option",
-    "options",
-    parse=parse_settings,
+JSON_OPTION = Option(["--json", "as_json"], is_flag=True, help="Print one JSON object.")
+SETTINGS_OPTION = Option(
+    ["--option", "settings"],
+    type=parse_setting,
     multiple=True,
     metavar="NAME=VALUE",
     help="Any option of the agent. Repeatable.",
 )
-reading_options = section(
-    "Reading the graph (most files need none of these)",
-    click.option("--nodes", metavar="FILE", help="A table of nodes, with labels in its first column."),
-    parsed(
-        "--probabilities",
-        parse=_parse_probabilities,
+
+# Each has the name of a keyword of load_graph.
+READING_OPTIONS = [
+    Option(["--nodes"], metavar="FILE", help="A table of nodes, with labels in its first column."),
+    Option(
+        ["--probabilities"],
+        type=_parse_probabilities,
         metavar="RULE",
         help="in-degree, trivalency, one number, or the name of a column or edge attribute. "
         "By default the input's weights if they are probabilities, else in-degree.",
     ),
-    parsed(
-        "--strength",
-        parse=_name_or_position,
+    Option(
+        ["--strength"],
+        type=_parse_name_or_position,
         metavar="COLUMN",
         help="Counts, such as of messages. An arc's probability is its share of what enters its target; with "
         "--probabilities P it is 1 - (1 - P)^strength.",
     ),
-    click.option("--reverse", is_flag=True, default=None, help="Turn every arc round."),
-    click.option(
-        "--directed/--undirected",
+    Option(["--reverse"], is_flag=True, default=None, help="Turn every arc round."),
+    Option(
+        ["--directed/--undirected"],
         default=None,
         help="Read each record as one arc, or add the reverse arcs. By default as the input declares.",
     ),
-    click.option("--format", metavar="NAME", help=f"{', '.join(FORMATS)}. By default the content decides."),
-    parsed(
-        "--sheet", parse=_name_or_position, metavar="NAME", help="A workbook's sheet, or its position from 1."
+    Option(["--format"], metavar="NAME", help=f"{', '.join(FORMATS)}. By default the content decides."),
+    Option(
+        ["--sheet"], type=_parse_name_or_position, metavar="NAME", help="A sheet, or its position from 1."
     ),
-    parsed(
-        "--columns", parse=_parse_columns, metavar="SOURCE,TARGET", help="By name, or by position from 1."
+    Option(
+        ["--columns"], type=_parse_columns, metavar="SOURCE,TARGET", help="By name, or by position from 1."
     ),
-    parsed(
-        "--separator",
-        parse=lambda text: "tab" if text == r"\t" else text,
+    Option(
+        ["--separator"],
+        type=lambda text: "tab" if text == r"\t" else text,
         metavar="CHAR",
         help="One character, tab or space.",
     ),
-    click.option(
-        "--header/--no-header", default=None, help="Whether the first row is a header and not an edge."
-    ),
-    count("--skip-lines", minimum=0, help="Lines to ignore at the top of the file."),
-    click.option("--encoding", metavar="NAME", help="The file's encoding, such as cp1251."),
-    parsed(
-        "--limit",
-        "limits",
-        parse=_parse_limits,
+    Option(["--header/--no-header"], default=None, help="Whether the first row is a header and not an edge."),
+    count_option("--skip-lines", minimum=0, help="Lines to ignore at the top of the file."),
+    Option(["--encoding"], metavar="NAME", help="The file's encoding, such as cp1251."),
+    Option(
+        ["--limit", "limits"],
+        type=parse_setting,
+        callback=_build_limits,
         multiple=True,
         metavar="NAME=VALUE",
         help=f"Change a limit on the input: {', '.join(LIMIT_NAMES)}. Repeatable.",
     ),
-)
+]
+READING_SECTION = {"Reading the graph (most files need none of these)": READING_OPTIONS}
 
 
-def given(**values: Any) -> dict[str, Any]:
-    """Leave out what the user left out, so that each default stands in one place."""
-    return {name: value for name, value in values.items() if value is not None}
+def take_reading_options(values: dict[str, Any]) -> dict[str, Any]:
+    """Remove the values of ``READING_OPTIONS``, and return those that were given."""
+    return without_none(**{option.name: values.pop(option.name) for option in READING_OPTIONS if option.name})
 
 
 def read_graph(source: str, reading: dict[str, Any]) -> Graph:
-    """Load ``source`` under the values of ``reading_options``, which are ``load_graph``'s keywords."""
     with stage(f"Reading {source}"):
-        return load_graph(source, **given(**reading))
+        return load_graph(source, **reading)

@@ -1,88 +1,176 @@
-"""The commands ``solve`` and ``spread``."""
+"""The commands ``solve`` and ``spread``. Both score seeds on samples that had no part in choosing them."""
 
-import warnings
-from dataclasses import dataclass, replace
+import math
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass
+from itertools import accumulate
 from typing import Any
 
 import click
+import numpy as np
+from click import Option
 
-from agents.cli.destinations import Destinations, agent_files
+from agents.cli.destinations import agent_files, check_outputs
+from agents.cli.messages import stage
 from agents.cli.options import (
-    GRAPH_HELP,
-    SectionedCommand,
-    budget_option,
-    destination,
-    given,
-    json_option,
-    section,
-    settings_option,
+    BUDGET_OPTION,
+    DEFAULT_AGENT,
+    JSON_OPTION,
+    SEED_OPTION,
+    SETTINGS_OPTION,
+    THREADS_OPTION,
+    Command,
+    count_option,
+    output_option,
+    take_options,
+    without_none,
 )
-from agents.cli.output import Report, list_text, stage
-from agents.cli.question import Question, find_nodes, node_list_options, own_seeds, question_options
-from agents.cli.scoring import Scoring, report_spread, scoring_options
-from agents.cli.tables import chances_table, check_table_name, seeds_table, write_table
+from agents.cli.problem_options import (
+    PROBLEM_SECTIONS,
+    SEEDS_FILE_HELP,
+    ProblemOptions,
+    check_own_seeds,
+    find_nodes,
+    node_list_options,
+    warn_of_too_few_seeds,
+)
+from agents.cli.report import FORMAT_VERSION, Report, list_text, spread_text
 from agents.registry import make
-from im_gym import ImGymWarning, SpreadEstimate
+from im_gym import SpreadEstimate, activation_chances, certify, estimate_spread
+from im_gym._utils.checks import stream_seed
+from im_gym._utils.escaping import amount_text
 from im_gym.estimators.certificate import check_certifiable
 from im_gym.problem import Budget, Problem, count_seeds
+from im_gym.writers.tables import Table, check_table_name
 
-DEFAULT_AGENT = "auto"
-SEEDS_FILE_HELP = "The same from a file: one a line, or what --out wrote."
+PICTURE_RUNS = 1000  # for --plot with --runs 0
 
-evaluation_options = section(
-    "Scores and files",
-    scoring_options(fewest_runs=0),
-    click.option("--certify", is_flag=True, help="Prove what share of the best possible spread is reached."),
-    destination("--out", "Write the seeds and their marginal gains, as .csv, .xlsx or .json."),
-    destination("--chances", "Write each node's chance of activation, likewise."),
-    destination("--plot", "Draw the seeds and their reach, as .png, .svg or .pdf."),
-    json_option,
+AGENT_OPTIONS = [
+    BUDGET_OPTION,
+    Option(
+        ["--agent"],
+        default=DEFAULT_AGENT,
+        show_default=True,
+        metavar="NAME",
+        help="A name from 'im-gym agents', or module:attribute for your own.",
+    ),
+    Option(["--weights"], metavar="FILE", help="A learned agent's weights, or untrained. By default ours."),
+    Option(
+        ["--selection"],
+        type=click.Choice(["one-time", "iterative"]),
+        help="Whether a learned agent scores the nodes once, or after each seed.",
+    ),
+    Option(["--epsilon"], type=float, metavar="X", help="The error that imm and opim-c allow themselves."),
+    SETTINGS_OPTION,
+]
+SEEDS_OPTIONS = node_list_options(
+    "--seeds", 'Labels or names. Quote one that holds a comma: A,"B, Jr".', SEEDS_FILE_HELP
 )
+SCORING_SECTION = {
+    "Scores and files": [
+        count_option(
+            "--runs", minimum=0, default=10_000, help="Fresh cascades that score the seeds; 0 skips them."
+        ),
+        SEED_OPTION,
+        THREADS_OPTION,
+        Option(["--certify"], is_flag=True, help="Prove what share of the best possible spread is reached."),
+        output_option("--out", help="Write the seeds and their marginal gains, as .csv, .xlsx or .json."),
+        output_option("--chances", help="Write each node's chance of activation, likewise."),
+        output_option("--plot", help="Draw the seeds and their reach, as .png, .svg or .pdf."),
+        JSON_OPTION,
+    ]
+}
+
+
+@click.command(cls=Command, sections={"Choosing seeds": AGENT_OPTIONS, **SCORING_SECTION, **PROBLEM_SECTIONS})
+@click.argument("source", metavar="GRAPH")
+def solve(budget: Budget, agent: str, settings: Sequence[tuple[str, Any]], **values: Any) -> None:
+    """Choose seeds for a graph, and score them on fresh cascades."""
+    stated = ProblemOptions.take_from(values)
+    stated.check_limited(budget)
+    options = dict(settings)
+    options |= without_none(**{name: values.pop(name) for name in ("weights", "selection", "epsilon")})
+    scoring = take_options(Scoring, values, stated=stated, agent_inputs=agent_files(agent, options))
+    with stage(f"Loading {agent}"):
+        solver = make(agent, **options)
+    problem = scoring.load_problem().with_budget(budget)
+    with stage(f"Choosing seeds with {agent}"):
+        chosen = solver.solve_problem(problem, scoring.seed, scoring.threads)
+    warn_of_too_few_seeds(agent, len(chosen.seeds), problem)
+
+    report = stated.report(problem)
+    details = chosen.details
+    report.add("agent", f"{agent}, {chosen.seconds:.4f} s", agent=agent, seconds=chosen.seconds)
+    asked = None if budget is None else count_seeds(budget, problem.graph.num_nodes)
+    report.fields.update(budget=asked, options=options, details=details)
+    for title in ("method", "samples", "guarantee"):
+        if title in details:
+            report.add(title, f"{details[title]:,}" if isinstance(details[title], int) else details[title])
+    scoring.finish(report, problem, problem.graph.indices_of(chosen.seeds).tolist())
+
+
+@click.command(cls=Command, sections={"Your seeds": SEEDS_OPTIONS, **SCORING_SECTION, **PROBLEM_SECTIONS})
+@click.argument("source", metavar="GRAPH")
+def spread(**values: Any) -> None:
+    """Score seeds of your own."""
+    stated = ProblemOptions.take_from(values)
+    if not stated.seeds and not stated.seeds_file:
+        raise click.UsageError("Which seeds? Give --seeds A,B,C or --seeds-file FILE.")
+    scoring = take_options(Scoring, values, stated=stated)
+    problem = scoring.load_problem()
+    labels = find_nodes(problem.graph, "--seeds", stated.seeds, stated.seeds_file)
+    seeds = check_own_seeds(problem, labels, "--seeds" if stated.seeds else "--seeds-file")
+    scoring.finish(stated.report(problem), problem, seeds)
 
 
 @dataclass(frozen=True)
-class Evaluation:
-    """What happens to seeds once they are known: the values of ``evaluation_options``."""
+class Scoring:
+    """What happens to seeds once they are known: the values of ``SCORING_SECTION``. Seeds are node indices.
 
-    question: Question
-    scoring: Scoring
+    An agent gets ``seed`` itself, and may well hand it to ``estimate_spread`` or ``certify``. So the samples
+    that judge it come from derived seeds.
+    """
+
+    runs: int
+    seed: int
+    threads: int | None
     certify: bool
-    files: Destinations
+    out: str | None
+    chances: str | None
+    plot: str | None
     as_json: bool
+    stated: ProblemOptions
+    agent_inputs: Sequence[str] = ()
 
-    @classmethod
-    def of(cls, values: dict[str, Any], more_inputs: list[Any]) -> "Evaluation":
+    def __post_init__(self) -> None:
         """Refuse now whatever would fail after the work."""
-        scoring = Scoring.take_from(values)
-        certify = values.pop("certify")
-        as_json = values.pop("as_json")
-        paths = {name: values.pop(name) for name in ("out", "chances", "plot")}
-        question = Question.of(values, more_inputs)
-        if paths["chances"] is not None and not scoring.runs:
+        if self.chances is not None and not self.runs:
             raise click.UsageError("--chances needs cascades to count in. Leave out --runs 0.")
-        files = Destinations([*question.inputs, *more_inputs], **paths)
-        files.check()
-        if certify:
-            check_certifiable(question.diffusion)
-        return cls(question, scoring, certify, files, as_json)
+        self._check_outputs()
+        if self.certify:
+            check_certifiable(self.stated.diffusion)
 
-    def load(self) -> Problem:
-        problem = self.question.load()
-        if self.files.chances is not None:
-            check_table_name("--chances", self.files.chances, problem.graph.num_nodes)
+    def _check_outputs(self) -> None:
+        paths = {"--out": self.out, "--chances": self.chances, "--plot": self.plot}
+        check_outputs(paths, [*self.stated.inputs, *self.agent_inputs])
+
+    def load_problem(self) -> Problem:
+        problem = self.stated.load()
+        if self.chances is not None:
+            check_table_name("--chances", self.chances, problem.graph.num_nodes)
         return problem
 
     def finish(self, report: Report, problem: Problem, seeds: list[int]) -> None:
         """Score the seeds, write the files and print the report."""
         labels = problem.graph.labels_of(seeds)
         names = problem.graph.names_of(seeds)
-        report.add("seeds", list_text(names), seed=self.scoring.seed, seeds=labels, names=names)
+        report.add("seeds", list_text(names), seed=self.seed, seeds=labels, names=names)
         if names != labels:
             report.add("labels", list_text(labels))
         if problem.costs is not None:
             cost = problem.cost_of(seeds)
             report.add("cost", f"{cost:,.10g} for {len(seeds):,} seed{'s' * (len(seeds) > 1)}", cost=cost)
-        report.fields.update(spread=None, stderr=None, runs=self.scoring.runs, gains=None)
+        report.fields.update(spread=None, stderr=None, runs=self.runs, gains=None)
         try:
             self._score(report, problem, seeds)
         except BaseException:
@@ -93,106 +181,120 @@ class Evaluation:
             report.print(self.as_json)
 
     def _score(self, report: Report, problem: Problem, seeds: list[int]) -> None:
-        files = self.files
-        estimate = None
-        chances = None
-        if self.scoring.runs:
-            estimate = self.scoring.estimate(problem, seeds)
-            report_spread(report, problem, estimate)
-        files.check()  # by now a plug-in has loaded all its modules, and a data set is downloaded
-        self._write_seeds(report, problem, seeds, estimate)
+        runs = self.runs or PICTURE_RUNS
+        seed = stream_seed(self.seed, "command line/scoring")
+        cascades = (
+            problem.graph,
+            problem.graph.labels_of(seeds),
+            problem.diffusion,
+            runs,
+            seed,
+            self.threads,
+        )
+        if self.runs or self.plot:
+            with stage(f"Simulating {runs:,} cascades"):
+                estimate = estimate_spread(*cascades, **problem.conditions)
+        if self.runs:
+            _report_spread(report, problem, estimate)
+        self._check_outputs()  # by now a plug-in has loaded all its modules, and a data set is downloaded
+        table = _seeds_table(problem, seeds, estimate if self.runs else None)
+        if self.out:
+            report.save(self.out, table)
         if self.certify:
-            self.scoring.certify(report, problem, seeds)
-            self._write_seeds(report, problem, seeds, estimate)
-        if files.chances is not None:
-            chances = self.scoring.chances(problem, seeds)
-            write_table(files.chances, chances_table(problem, seeds, chances), report, in_report=False)
-        if files.plot is not None:
-            from im_gym.drawing import FRAME_RUNS, save_reach
+            self._certify(report, problem, seeds)
+            if self.out:
+                report.save(self.out, table)
+        if self.chances or self.plot:
+            with stage("Finding each node's chance"):
+                chances = activation_chances(*cascades, **problem.conditions)
+        if self.chances:
+            report.save(self.chances, _chances_table(problem, seeds, chances), holds_rows=False)
+        if self.plot:
+            from im_gym.drawing import save_reach
 
-            scoring = replace(self.scoring, runs=self.scoring.runs or FRAME_RUNS)
-            estimate = estimate or scoring.estimate(problem, seeds)
-            chances = scoring.chances(problem, seeds) if chances is None else chances
             with stage("Drawing"):
-                save_reach(files.plot, problem, seeds, estimate, chances)
+                save_reach(self.plot, problem, seeds, estimate, chances)
 
-    def _write_seeds(
-        self, report: Report, problem: Problem, seeds: list[int], estimate: SpreadEstimate | None
-    ) -> None:
-        if self.files.out is not None:
-            write_table(self.files.out, seeds_table(problem, seeds, estimate), report)
-
-
-def check_limited(budget: Budget, max_cost: float | None) -> None:
-    if budget is None and max_cost is None:
-        raise click.UsageError("How many seeds? Give -k (--budget), or --cost and --max-cost.")
-
-
-def seeds_asked_for(budget: Budget, problem: Problem) -> int | None:
-    return None if budget is None else count_seeds(budget, problem.graph.num_nodes)
-
-
-def warn_of_too_few(agent: str, chosen: int, problem: Problem) -> None:
-    if chosen < problem.budget and problem.costs is None:
-        message = f"Agent {agent!r} chose only {chosen} of {problem.budget} seeds."
-        warnings.warn(message, ImGymWarning, stacklevel=1)
+    def _certify(self, report: Report, problem: Problem, seeds: list[int]) -> None:
+        with stage("Certifying"):
+            proof = certify(
+                problem.graph,
+                problem.graph.labels_of(seeds),
+                problem.diffusion,
+                seed=stream_seed(self.seed, "command line/certifying"),
+                threads=self.threads,
+                budget=problem.budget or None,  # the user's own seeds come without one
+                **problem.conditions,
+            )
+        share = math.floor(proof.ratio * 100)  # a lower bound is never rounded up
+        text = f"these seeds reach at least {share}% of the best possible"
+        text += f", with {proof.confidence:.0%} confidence"
+        report.add("certified", text, certified_ratio=proof.ratio, certificate=asdict(proof))
 
 
-@click.command(cls=SectionedCommand, epilog=GRAPH_HELP)
-@click.argument("source", metavar="GRAPH")
-@budget_option
-@click.option(
-    "--agent",
-    default=DEFAULT_AGENT,
-    show_default=True,
-    metavar="NAME",
-    help="A name from 'im-gym agents', or module:attribute for your own.",
-)
-@click.option("--weights", metavar="FILE", help="A learned agent's weights, or untrained. By default ours.")
-@click.option(
-    "--selection",
-    type=click.Choice(["one-time", "iterative"]),
-    help="Whether a learned agent scores the nodes once, or after each seed.",
-)
-@click.option("--epsilon", type=float, metavar="X", help="The error that imm and opim-c allow themselves.")
-@settings_option
-@evaluation_options
-@question_options
-def solve(budget: Budget, agent: str, options: dict[str, Any] | None, **values: Any) -> None:
-    """Choose seeds for a graph, and score them on fresh cascades."""
-    check_limited(budget, values["max_cost"])
-    options = (options or {}) | given(
-        **{name: values.pop(name) for name in ("weights", "selection", "epsilon")}
+def _report_spread(report: Report, problem: Problem, estimate: SpreadEstimate) -> None:
+    stderr = estimate.stderr if math.isfinite(estimate.stderr) else None
+    if not problem.diffusion.is_random:
+        accuracy = "exact"
+    elif stderr is None:
+        accuracy = "from one run"
+    else:
+        accuracy = f"standard error {amount_text(stderr)}, {estimate.runs:,} runs"
+    unit, whole = ("nodes", "the graph") if problem.values is None else ("in value", "all")
+    share = estimate.mean / problem.total_value
+    text = f"{spread_text(problem, estimate.mean)} {unit}, {share:.1%} of {whole} ({accuracy})"
+    report.add("spread", text, spread=estimate.mean, stderr=stderr, gains=estimate.gains)
+    if len(problem.given):
+        added = math.fsum(estimate.gains)
+        alone = _given_spread(estimate)
+        text = f"the given seeds reach {spread_text(problem, alone)}"
+        text += f", and the new ones add {spread_text(problem, added)}"
+        report.add("", text, given_spread=alone)
+
+
+def _given_spread(estimate: SpreadEstimate) -> float:
+    """What the given seeds reach alone, without the residue of rounding where that is nothing."""
+    rest = estimate.mean - math.fsum(estimate.gains)
+    return rest if abs(rest) > 1e-9 * estimate.mean else 0.0
+
+
+def _seeds_table(problem: Problem, seeds: list[int], estimate: SpreadEstimate | None) -> Table:
+    """One row per seed: what it adds to those before it, and the spread so far."""
+    gains: Sequence[Any] = [None] * len(seeds)
+    spreads = gains
+    if estimate is not None:
+        gains = estimate.gains
+        alone = _given_spread(estimate)
+        spreads = [alone + total for total in accumulate(gains)]
+    columns: dict[str, Sequence[Any]] = {
+        "rank": range(1, len(seeds) + 1),
+        "seed": problem.graph.labels_of(seeds),
+        "marginal_gain": gains,
+        "spread": spreads,
+        "format_version": [FORMAT_VERSION] * len(seeds),
+        "names": problem.graph.names_of(seeds),
+    }
+    if problem.costs is not None:
+        costs = problem.costs[seeds].tolist()
+        columns |= {"cost": costs, "total_cost": list(accumulate(costs))}
+    return Table("seeds", columns, ("seed", "names"))
+
+
+def _chances_table(problem: Problem, seeds: list[int], chances: np.ndarray) -> Table:
+    """One row per node, the likeliest first."""
+    order = np.argsort(-chances, kind="stable")
+    roles = np.full(len(chances), "", object)
+    roles[problem.excluded] = "excluded"
+    roles[problem.given] = "given"
+    roles[seeds] = "seed"
+    columns: dict[str, Sequence[Any]] = {
+        "node": problem.graph.labels_of(order.tolist()),
+        "chance": chances[order].tolist(),
+        "names": problem.graph.names_of(order.tolist()),
+        "role": roles[order].tolist(),
+    }
+    if problem.values is not None:
+        columns["value"] = problem.values[order].tolist()
+    return Table(
+        "chances", columns | {"format_version": [FORMAT_VERSION] * len(order)}, ("node", "names", "role")
     )
-    evaluation = Evaluation.of(values, agent_files(agent, options))
-    with stage(f"Loading {agent}"):
-        solver = make(agent, **options)
-    problem = evaluation.load().with_budget(budget)
-    with stage(f"Choosing seeds with {agent}"):
-        chosen = solver.solve_problem(problem, evaluation.scoring.seed, evaluation.scoring.threads)
-    warn_of_too_few(agent, len(chosen.seeds), problem)
-
-    report = evaluation.question.report(problem)
-    details = chosen.details
-    report.add("agent", f"{agent}, {chosen.seconds:.4f} s", agent=agent, seconds=chosen.seconds)
-    report.fields.update(budget=seeds_asked_for(budget, problem), options=options, details=details)
-    for title in ("method", "samples", "guarantee"):
-        if title in details:
-            report.add(title, f"{details[title]:,}" if isinstance(details[title], int) else details[title])
-    evaluation.finish(report, problem, problem.graph.indices_of(chosen.seeds).tolist())
-
-
-@click.command(cls=SectionedCommand, epilog=GRAPH_HELP)
-@click.argument("source", metavar="GRAPH")
-@node_list_options("--seeds", 'Labels or names. Quote one that holds a comma: A,"B, Jr".', SEEDS_FILE_HELP)
-@evaluation_options
-@question_options
-def spread(seeds: list[list[str]] | None, seeds_file: tuple[str, ...], **values: Any) -> None:
-    """Score seeds of your own."""
-    if not seeds and not seeds_file:
-        raise click.UsageError("Which seeds? Give --seeds A,B,C or --seeds-file FILE.")
-    evaluation = Evaluation.of(values, list(seeds_file))
-    problem = evaluation.load()
-    labels = find_nodes(problem.graph, "--seeds", seeds, seeds_file)
-    nodes = own_seeds(problem, labels, "--seeds" if seeds else "--seeds-file")
-    evaluation.finish(evaluation.question.report(problem), problem, nodes)

@@ -1,62 +1,68 @@
 """The command ``train``."""
 
-import inspect
 import sys
 from contextlib import redirect_stdout
 from typing import Any
 
 import click
+from click import Option
 
 import agents
 from agents.cli.destinations import check_destination
+from agents.cli.messages import stage
 from agents.cli.models import build_model, is_column_name, model_options
 from agents.cli.options import (
-    GRAPH_HELP,
-    count,
-    given,
-    json_option,
+    JSON_OPTION,
+    READING_SECTION,
+    SEED_OPTION,
+    SETTINGS_OPTION,
+    Command,
+    count_option,
+    output_option,
     read_graph,
-    reading_options,
-    seed_option,
-    settings_option,
+    take_reading_options,
+    without_none,
 )
-from agents.cli.output import Report, stage
-from im_gym import Diffusion, load_graph
+from agents.cli.report import Report
+from im_gym import Diffusion
 from im_gym.diffusion.threshold import Threshold
 
+TRAINING_OPTIONS = [
+    output_option("--out", required=True, help="Where the best weights go, as safetensors."),
+    Option(
+        ["--graph", "graphs"],
+        multiple=True,
+        metavar="GRAPH",
+        help="A graph to train on. By default generated ones.",
+    ),
+    Option(
+        ["--validation"],
+        multiple=True,
+        metavar="GRAPH",
+        help="A graph that picks the best weights. Repeatable.",
+    ),
+    count_option("--steps", help="Env steps. By default the agent's own number."),
+    count_option("-k", "--budget", help="Seeds per training episode."),
+    Option(
+        ["--node-feature", "node_features"],
+        multiple=True,
+        metavar="NAME",
+        help="A node attribute that your own network reads. Repeatable.",
+    ),
+    *model_options(None),
+    SEED_OPTION,
+    SETTINGS_OPTION,
+    Option(["--resume"], is_flag=True, help="Go on from the checkpoint of an interrupted run."),
+    Option(["--overwrite"], is_flag=True, help="Replace an earlier run."),
+    Option(["--tensorboard"], metavar="DIR", help="Log to TensorBoard in this folder."),
+    Option(["--device"], metavar="NAME", help="auto (the default), cpu, cuda, ..."),
+    count_option("--threads", help="By default 1."),
+    JSON_OPTION,
+]
 
-@click.command(epilog=GRAPH_HELP)
+
+@click.command(cls=Command, sections={"Options": TRAINING_OPTIONS, **READING_SECTION})
 @click.argument("agent")
-@click.option("--out", required=True, metavar="FILE", help="Where the best weights go, as safetensors.")
-@click.option(
-    "--graph",
-    "graphs",
-    multiple=True,
-    metavar="GRAPH",
-    help="A graph to train on. Repeatable. By default generated ones.",
-)
-@click.option(
-    "--validation", multiple=True, metavar="GRAPH", help="A graph that picks the best weights. Repeatable."
-)
-@count("--steps", help="Env steps. By default the agent's own number.")
-@count("-k", "--budget", help="Seeds per training episode.")
-@click.option(
-    "--node-feature",
-    "node_features",
-    multiple=True,
-    metavar="NAME",
-    help="A node attribute that your own network reads. Repeatable.",
-)
-@model_options(None)
-@seed_option
-@settings_option
-@click.option("--resume", is_flag=True, help="Go on from the checkpoint of an interrupted run.")
-@click.option("--overwrite", is_flag=True, help="Replace an earlier run.")
-@click.option("--tensorboard", metavar="DIR", help="Log to TensorBoard in this folder.")
-@click.option("--device", metavar="NAME", help="auto (the default), cpu, cuda, ...")
-@count("--threads", help="By default 1.")
-@json_option
-@reading_options
 def train(
     agent: str, out: str, graphs: tuple[str, ...], validation: tuple[str, ...], as_json: bool, **keywords: Any
 ) -> None:
@@ -64,18 +70,13 @@ def train(
 
     AGENT is a learned agent's name, or module:Class for a GraphExtractor of your own.
     """
-    inputs = [
-        agent,
-        *graphs,
-        *validation,
-        keywords["model"],
-        keywords.get("nodes"),
-        *(keywords["options"] or {}).values(),
-    ]
+    reading = take_reading_options(keywords)
+    options = dict(keywords.pop("settings"))
+    inputs = [agent, *graphs, *validation, keywords["model"], reading.get("nodes"), *options.values()]
     for path in (out, f"{out}.checkpoint"):
         check_destination("--out", path, inputs)
     if (threshold := keywords.pop("threshold")) is not None:
-        keywords["model"] = _threshold_model(threshold, graphs, keywords)
+        keywords["model"] = _threshold_model(threshold, keywords["model"] or "ic", graphs, reading)
     with stage("Loading torch"):
         run_training = agents.train
     try:
@@ -86,7 +87,9 @@ def train(
                 graphs=graphs or None,
                 validation=validation or None,
                 progress=sys.stderr.isatty(),
-                **given(**keywords),
+                options=options,
+                **reading,
+                **without_none(**keywords),
             )
     except KeyboardInterrupt as interrupt:
         interrupt.add_note("To go on, repeat the command with --resume, and without --overwrite.")
@@ -115,12 +118,12 @@ def train(
     report.print(as_json)
 
 
-def _threshold_model(threshold: str, graphs: tuple[str, ...], keywords: dict[str, Any]) -> Diffusion:
+def _threshold_model(
+    threshold: str, model: str, graphs: tuple[str, ...], reading: dict[str, Any]
+) -> Diffusion:
     """A column stays a name, so that each graph brings its own. The first tells counts from shares."""
-    model = keywords["model"] or "ic"
     if not (graphs and is_column_name(threshold)):
         return build_model(model, threshold)
-    reading = {name: keywords.get(name) for name in inspect.signature(load_graph).parameters}
     first = build_model(model, threshold, read_graph(graphs[0], reading))
     assert isinstance(first, Threshold)
     return Threshold(fraction=threshold) if first.count is None else Threshold(count=threshold)

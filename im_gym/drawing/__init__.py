@@ -24,13 +24,12 @@ try:
 except ImportError as error:
     raise ImGymError("Pictures need matplotlib. Install it: pip install matplotlib") from error
 
-from im_gym.drawing.charts import Entry, draw_bars, draw_curve, draw_curves, draw_growth
+from im_gym.drawing.charts import ComparisonRow, draw_bars, draw_curve, draw_curves, draw_growth
 from im_gym.drawing.network import Scene, draw_network
-from im_gym.drawing.words import write_caption
+from im_gym.drawing.text import write_caption
 
 __all__ = [
-    "FRAME_RUNS",
-    "Entry",
+    "ComparisonRow",
     "check_picture_name",
     "draw_cascade_frame",
     "draw_frame",
@@ -41,7 +40,9 @@ __all__ = [
 
 FRAME_RUNS = 1000
 FRAME_RUNS_WITHOUT_KERNEL = 200
-INCHES, FRAME_DPI, FILE_DPI = (12, 6.4), 80, 130  # frames of 960 x 512: video codecs want multiples of 16
+INCHES = (12, 6.4)
+FILE_DPI = 130
+FRAME_DPI = 80  # frames of 960 x 512: video codecs want multiples of 16
 SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 CHART_BOX = (0.68, 0.17, 0.3, 0.73)  # places are fixed, so that nothing shifts between the frames of a video
 
@@ -112,12 +113,12 @@ def save_reach(
         _save(figure, path)
 
 
-def save_comparison(path: FilePath, problem: Problem, entries: Sequence[Entry]) -> None:
+def save_comparison(path: FilePath, problem: Problem, rows: Sequence[ComparisonRow]) -> None:
     """Several seed sets, in the order given: their spreads with intervals, and how these grow."""
     with _new_figure() as figure:
-        draw_bars(figure.add_axes((0.16, 0.17, 0.4, 0.73)), problem, entries)
-        draw_curves(figure.add_axes(CHART_BOX), problem, entries)
-        write_caption(figure, problem, _basis(problem, entries[0].estimate))
+        draw_bars(figure.add_axes((0.16, 0.17, 0.4, 0.73)), problem, rows)
+        draw_curves(figure.add_axes(CHART_BOX), problem, rows)
+        write_caption(figure, problem, _accuracy_text(problem, rows[0].estimate))
         _save(figure, path)
 
 
@@ -133,10 +134,10 @@ def _draw_reach(
 ) -> None:
     draw_network(figure, Scene(problem, seeds, chances))
     draw_curve(figure.add_axes(CHART_BOX), problem, seeds, estimate)
-    write_caption(figure, problem, _basis(problem, estimate))
+    write_caption(figure, problem, _accuracy_text(problem, estimate))
 
 
-def _basis(problem: Problem, estimate: SpreadEstimate) -> str:
+def _accuracy_text(problem: Problem, estimate: SpreadEstimate) -> str:
     return f"From {estimate.runs:,} cascades." if problem.diffusion.is_random else "The spread is exact."
 
 

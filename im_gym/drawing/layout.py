@@ -12,15 +12,15 @@ from scipy.spatial.distance import cdist
 from im_gym.graph import Graph
 
 WHOLE_GRAPH_NODES = 250
-PART_NODES = 400
-PART_SEEDS = 50
-PART_HOPS = 10
+SAMPLE_NODES = 400
+SHOWN_SEEDS = 50
+SAMPLE_HOPS = 10
 MOST_ARCS = 1500
-ROUNDS = 150
-MAP_NODES = 4000
-MAP_ACTIVE_NODES = 2000
+MAJORIZATION_ROUNDS = 150
+FIXED_NODES = 4000
+FIXED_ACTIVE_NODES = 2000
 LANDMARKS = 24
-PLAIN_ARC = 0.4  # stands in for a probability where none plays a part
+UNWEIGHTED_ARC = 0.4  # stands in for a probability where none plays a part
 
 
 class Layout(NamedTuple):
@@ -40,34 +40,36 @@ def lay_out(
     :param weighted: Whether the arcs' probabilities play a part.
     :param is_certain: Whether the chances are the outcome itself, each 0 or 1.
     """
-    strengths = graph.probabilities if weighted else np.full(graph.num_edges, PLAIN_ARC)
+    strengths = graph.probabilities if weighted else np.full(graph.num_edges, UNWEIGHTED_ARC)
     if graph.num_nodes <= WHOLE_GRAPH_NODES:
-        return graph.derived(("layout", weighted), lambda: _whole(graph, strengths))
+        return graph.derived(("layout", weighted), lambda: _whole_graph(graph, strengths))
     roots = list(dict.fromkeys(seeds)) or [int(np.diff(graph.out_offsets).argmax())]
     if weighted and not is_certain:
-        return _part(graph, roots, chances, strengths)
+        return _sample_of_reach(graph, roots, chances, strengths)
     # Paths keep to the nodes that the cascade reaches, where they can.
-    part = _part(graph, roots, chances, PLAIN_ARC * np.maximum(chances[graph.sources], 1e-3))
-    return part._replace(probabilities=np.full(len(part.arcs), PLAIN_ARC))
+    part = _sample_of_reach(graph, roots, chances, UNWEIGHTED_ARC * np.maximum(chances[graph.sources], 1e-3))
+    return part._replace(probabilities=np.full(len(part.arcs), UNWEIGHTED_ARC))
 
 
-def lay_out_still(graph: Graph, marked: Sequence[int], active: np.ndarray, weighted: bool = True) -> Layout:
+def lay_out_fixed(graph: Graph, marked: Sequence[int], active: np.ndarray, weighted: bool = True) -> Layout:
     """For the frames of one cascade: no node ever moves. Of a large graph, only the arcs among the active."""
     if graph.num_nodes <= WHOLE_GRAPH_NODES:
         return lay_out(graph, marked, active, weighted)
-    places, order = graph.derived("map", lambda: _map(graph))
+    places, order = graph.derived("map", lambda: _place_all_nodes(graph))
     shown = np.zeros(graph.num_nodes, bool)
-    shown[order[:MAP_NODES]] = shown[order[active[order]][:MAP_ACTIVE_NODES]] = shown[list(marked)] = True
+    shown[order[:FIXED_NODES]] = True
+    shown[order[active[order]][:FIXED_ACTIVE_NODES]] = True
+    shown[list(marked)] = True
     nodes = np.flatnonzero(shown)
-    lit = shown & active
-    arcs = np.flatnonzero(lit[graph.sources] & lit[graph.targets])
-    strengths = graph.probabilities[arcs] if weighted else np.full(len(arcs), PLAIN_ARC)
+    shown_active = shown & active
+    arcs = np.flatnonzero(shown_active[graph.sources] & shown_active[graph.targets])
+    strengths = graph.probabilities[arcs] if weighted else np.full(len(arcs), UNWEIGHTED_ARC)
     kept = np.lexsort((order[arcs % len(order)], -strengths))[:MOST_ARCS]
     ends = np.stack([graph.sources[arcs[kept]], graph.targets[arcs[kept]]], axis=1)
     return Layout(nodes, places[nodes], np.searchsorted(nodes, ends), strengths[kept])
 
 
-def _map(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+def _place_all_nodes(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
     """Every node's place in an evenly filled disc, near its neighbours; and a random order of the nodes.
 
     The places follow the two main axes of the hops to a few landmarks (Brandes and Pich's pivot MDS).
@@ -80,33 +82,33 @@ def _map(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
     squares = np.minimum(hops, hops[np.isfinite(hops)].max() + 1) ** 2
     squares -= squares.mean(axis=0)
     squares -= squares.mean(axis=1, keepdims=True)
-    spots = squares @ np.linalg.eigh(squares.T @ squares)[1][:, -2:] + 1e-3 * rng.random((count, 2))
-    disc = _sunflower(count)
+    points = squares @ np.linalg.eigh(squares.T @ squares)[1][:, -2:] + 1e-3 * rng.random((count, 2))
+    disc = _even_disc(count)
     places = np.stack([disc.real, disc.imag], axis=1)
-    places[_in_strips(spots)] = places[_in_strips(places)]
+    places[_in_strips(points)] = places[_in_strips(places)]
     return places, order
 
 
-def _in_strips(spots: np.ndarray) -> np.ndarray:
-    """An order that runs up each of some upright strips, which hold equally many spots."""
-    strips = spots[:, 0].argsort().argsort() // math.isqrt(len(spots))
-    return np.lexsort((spots[:, 1], strips))
+def _in_strips(points: np.ndarray) -> np.ndarray:
+    """An order that runs up each of some upright strips, which hold equally many points."""
+    strips = points[:, 0].argsort().argsort() // math.isqrt(len(points))
+    return np.lexsort((points[:, 1], strips))
 
 
-def _sunflower(count: int) -> np.ndarray:
+def _even_disc(count: int) -> np.ndarray:
     """Complex points that cover the unit disc evenly, from the centre outwards."""
     steps = np.arange(count)
     return np.sqrt(steps / count) * np.exp(1j * steps * math.pi * (3 - math.sqrt(5)))
 
 
-def _whole(graph: Graph, strengths: np.ndarray) -> Layout:
+def _whole_graph(graph: Graph, strengths: np.ndarray) -> Layout:
     strongest = np.lexsort((np.random.default_rng(0).random(graph.num_edges), -strengths))[:MOST_ARCS]
     arcs = np.stack([graph.sources, graph.targets], axis=1)
     places = _place(graph.num_nodes, arcs)
     return Layout(np.arange(graph.num_nodes), places, arcs[strongest], strengths[strongest])
 
 
-def _part(graph: Graph, roots: list[int], chances: np.ndarray, strengths: np.ndarray) -> Layout:
+def _sample_of_reach(graph: Graph, roots: list[int], chances: np.ndarray, strengths: np.ndarray) -> Layout:
     """Draw nodes in proportion to their chances, each with its most probable path from a seed."""
     rng = np.random.default_rng(0)
     # Paths often tie, and without the noise one seed would win all the ties.
@@ -115,7 +117,7 @@ def _part(graph: Graph, roots: list[int], chances: np.ndarray, strengths: np.nda
     distances, parents, _ = dijkstra(matrix, indices=roots, min_only=True, return_predecessors=True)
     children = np.flatnonzero(parents >= 0)
     forest = _adjacency(graph.num_nodes, parents[children], children)
-    reached = np.flatnonzero(np.isfinite(dijkstra(forest, indices=roots, min_only=True, limit=PART_HOPS)))
+    reached = np.flatnonzero(np.isfinite(dijkstra(forest, indices=roots, min_only=True, limit=SAMPLE_HOPS)))
     # Where no cascade got to, the path's probability decides.
     weights = chances[reached] + 1e-6 * np.exp(-np.minimum(distances[reached], 100))
     order = np.argsort(rng.exponential(size=graph.num_nodes)[reached] / weights)
@@ -125,8 +127,8 @@ def _part(graph: Graph, roots: list[int], chances: np.ndarray, strengths: np.nda
         while node not in shown:
             path.append(node)
             node = int(parents[node])
-        shown.update(dict.fromkeys(path[::-1][: PART_NODES - len(shown)]))
-        if len(shown) == PART_NODES:
+        shown.update(dict.fromkeys(path[::-1][: SAMPLE_NODES - len(shown)]))
+        if len(shown) == SAMPLE_NODES:
             break
     position = {node: place for place, node in enumerate(shown)}
     nodes = np.array(list(shown))
@@ -166,25 +168,25 @@ def _match_distances(hops: np.ndarray) -> np.ndarray:
     weights = np.divide(1, hops**2, out=np.zeros_like(hops), where=hops > 0)
     inverse = np.linalg.pinv(np.diag(weights.sum(axis=1)) - weights, hermitian=True)
     first = hops[0].argmax()
-    spots = hops[:, [first, hops[first].argmax()]] + np.random.default_rng(0).normal(size=(len(hops), 2))
-    for _ in range(ROUNDS):
-        pulls = weights * hops / np.maximum(cdist(spots, spots), 1e-6)
-        spots = inverse @ (pulls.sum(axis=1)[:, None] * spots - pulls @ spots)
-    return spots
+    points = hops[:, [first, hops[first].argmax()]] + np.random.default_rng(0).normal(size=(len(hops), 2))
+    for _ in range(MAJORIZATION_ROUNDS):
+        pulls = weights * hops / np.maximum(cdist(points, points), 1e-6)
+        points = inverse @ (pulls.sum(axis=1)[:, None] * points - pulls @ points)
+    return points
 
 
-def _fill_disc(spots: np.ndarray) -> np.ndarray:
-    """Move the spots half way to an even cover of the unit disc, lest a few far ones crowd the rest."""
-    spots = spots - np.median(spots, axis=0)
-    radii = np.maximum(np.linalg.norm(spots, axis=1), 1e-9)
+def _fill_disc(points: np.ndarray) -> np.ndarray:
+    """Move the points half way to an even cover of the unit disc, or a few far ones would crowd the rest."""
+    points = points - np.median(points, axis=0)
+    radii = np.maximum(np.linalg.norm(points, axis=1), 1e-9)
     even = np.sqrt(np.searchsorted(np.sort(radii), 1.05 * radii) / len(radii))
     wanted = np.where(radii < 0.1 * np.median(radii), radii / radii.max(), (radii / radii.max() + even) / 2)
-    return spots * (wanted / radii)[:, None]
+    return points * (wanted / radii)[:, None]
 
 
 def _pack(radii: np.ndarray) -> np.ndarray:
-    """Put each disc on the first spot of a sunflower spiral where it touches no earlier one."""
-    spiral = (2 * np.linalg.norm(radii) + radii[0]) * _sunflower(20_000)
+    """Put each disc on the first point of a spiral where it touches no earlier one."""
+    spiral = (2 * np.linalg.norm(radii) + radii[0]) * _even_disc(20_000)
     clearance = np.full(len(spiral), np.inf)
     centres = []
     for radius in radii:

@@ -11,8 +11,8 @@ from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
 from matplotlib.ticker import PercentFormatter
 
-from im_gym.drawing.layout import PART_SEEDS, WHOLE_GRAPH_NODES, Layout, lay_out, lay_out_still
-from im_gym.drawing.words import drawable
+from im_gym.drawing.layout import SHOWN_SEEDS, WHOLE_GRAPH_NODES, Layout, lay_out, lay_out_fixed
+from im_gym.drawing.text import drawable
 from im_gym.problem import Problem
 
 SEED_COLOUR = "#d1361f"
@@ -26,10 +26,10 @@ NAMED_NODES = 40
 NAMED_SEEDS = 12
 NAME_LENGTH = 18
 NAME_SIZE = 8
-CROWD = 2000
+MANY_NODES = 2000
 BOX = (0.01, 0.085, 0.5, 0.85)
 SCALE_BOX = (0.555, 0.5, 0.012, 0.32)
-KEY_PLACE = (0.51, 0.17)
+LEGEND_PLACE = (0.51, 0.17)
 X_RANGE = (-1.15, 1.15)
 Y_RANGE = (-1.08, 1.13)
 
@@ -50,26 +50,26 @@ class Scene(NamedTuple):
 
 def draw_network(figure: Figure, scene: Scene) -> None:
     problem = scene.problem
-    graph = scene.problem.graph
-    roots = [*scene.seeds[:PART_SEEDS], *problem.given[:PART_SEEDS].tolist()]
+    graph = problem.graph
+    roots = [*scene.seeds[:SHOWN_SEEDS], *problem.given[:SHOWN_SEEDS].tolist()]
     weighted = problem.diffusion.uses_probabilities
     if scene.newly is None:
         layout = lay_out(graph, roots, scene.chances, weighted, scene.is_certain)
     else:
-        layout = lay_out_still(graph, roots, scene.chances > 0, weighted)
+        layout = lay_out_fixed(graph, roots, scene.chances > 0, weighted)
     axes = figure.add_axes(BOX)
     axes.set(xlim=X_RANGE, ylim=Y_RANGE, aspect="equal")
     axes.set_axis_off()
 
-    sizes, key = _sizes(scene, layout.nodes)
-    key = [*_fill(axes, scene, layout, sizes), *key]
-    key = [*_mark(axes, scene, layout, sizes), *key]
+    sizes, legend = _marker_sizes(scene, layout.nodes)
+    legend = [*_colour_nodes(axes, scene, layout, sizes), *legend]
+    legend = [*_mark_roles(axes, scene, layout, sizes), *legend]
     _draw_arcs(axes, layout, sizes, graph.provenance.directed)
     _write_names(axes, scene, layout, sizes)
     figure.legend(
-        handles=key,
+        handles=legend,
         loc="lower left",
-        bbox_to_anchor=KEY_PLACE,
+        bbox_to_anchor=LEGEND_PLACE,
         fontsize=8.5,
         frameon=False,
         handletextpad=0.1,
@@ -86,34 +86,34 @@ def draw_network(figure: Figure, scene: Scene) -> None:
         axes.set_title(f"All nodes, and {arcs} arcs", size=10)
 
 
-def _key(label: str, colour: str, marker: str = "o", size: float = 8, edge: str = "0.35") -> Line2D:
+def _legend_entry(label: str, colour: str, marker: str = "o", size: float = 8, edge: str = "0.35") -> Line2D:
     style: dict[str, Any] = {"markerfacecolor": colour, "markeredgecolor": edge, "markeredgewidth": 0.6}
     return Line2D([], [], label=label, linestyle="", marker=marker, markersize=size, **style)
 
 
 def _numbered(scene: Scene, nodes: np.ndarray) -> np.ndarray:
-    return np.isin(nodes, scene.seeds[:PART_SEEDS])
+    return np.isin(nodes, scene.seeds[:SHOWN_SEEDS])
 
 
-def _sizes(scene: Scene, nodes: np.ndarray) -> tuple[np.ndarray, list[Line2D]]:
+def _marker_sizes(scene: Scene, nodes: np.ndarray) -> tuple[np.ndarray, list[Line2D]]:
     """Each marker's area in square points. It grows with the node's value."""
-    usual = float(np.clip(9000 / len(nodes), 24, 220)) if len(nodes) < CROWD else 12.0
+    usual = float(np.clip(9000 / len(nodes), 24, 220)) if len(nodes) < MANY_NODES else 12.0
     sizes = np.full(len(nodes), usual)
-    key = []
+    legend = []
     values = scene.problem.values
     if values is not None and values.min() < values.max():
         sizes *= 0.2 + 1.5 * values[nodes] / values.max()
         for value in (values.max(), values.min()):
             area = usual * (0.2 + 1.5 * value / values.max())
-            key.append(_key(f"value {value:,.6g}", "white", size=min(area**0.5, 13)))
+            legend.append(_legend_entry(f"value {value:,.6g}", "white", size=min(area**0.5, 13)))
     sizes[_numbered(scene, nodes)] = max(1.4 * usual, 130)
     sizes[np.isin(nodes, scene.problem.given)] = max(usual, 60)
-    return sizes, key
+    return sizes, legend
 
 
-def _fill(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> list[Line2D]:
+def _colour_nodes(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> list[Line2D]:
     """Colour the nodes by their chances, or by their state where that is certain."""
-    (x, y) = layout.places.T
+    x, y = layout.places.T
     chances = scene.chances[layout.nodes]
     if not scene.is_certain:
         dots = axes.scatter(
@@ -123,23 +123,23 @@ def _fill(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> list[L
         bar.ax.set_title("chance of\nactivation", size=9, pad=10)
         return []
     colours = np.where(chances > 0, ACTIVE_COLOUR, INACTIVE_COLOUR)
-    key = [_key("active", ACTIVE_COLOUR), _key("not active", INACTIVE_COLOUR)]
+    legend = [_legend_entry("active", ACTIVE_COLOUR), _legend_entry("not active", INACTIVE_COLOUR)]
     if scene.newly is not None:
         colours[scene.newly[layout.nodes]] = NEW_COLOUR
-        key.insert(0, _key("newly active", NEW_COLOUR))
-    backdrop = -1 if len(chances) >= CROWD else 1  # a crowd would hide the arcs
+        legend.insert(0, _legend_entry("newly active", NEW_COLOUR))
+    backdrop = -1 if len(chances) >= MANY_NODES else 1  # so many would hide the arcs
     for own, rim, level in ((chances == 0, "0.6", backdrop), (chances > 0, "0.35", 1)):
         fills = colours[own].tolist()
         axes.scatter(x[own], y[own], sizes[own], fills, edgecolors=rim, linewidths=0.4, zorder=level)
-    return key
+    return legend
 
 
-def _mark(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> list[Line2D]:
+def _mark_roles(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> list[Line2D]:
     """Seeds with their ranks, and the nodes that are given, excluded, or said no."""
     nodes = layout.nodes
-    (x, y) = layout.places.T
+    x, y = layout.places.T
     problem = scene.problem
-    key = []
+    legend = []
     for label, members, colour, marker in (
         ("seed, by rank", [node for node in scene.seeds if node not in scene.refused], SEED_COLOUR, "o"),
         ("refused", scene.refused, REFUSED_COLOUR, "o"),
@@ -148,32 +148,33 @@ def _mark(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> list[L
         if len(members):
             own = np.isin(nodes, members)
             axes.scatter(x[own], y[own], sizes[own], colour, marker=marker, edgecolors="white", zorder=3)
-            key.append(_key(label, colour, marker, edge="white"))
+            legend.append(_legend_entry(label, colour, marker, edge="white"))
     if len(problem.excluded):
         own = np.isin(nodes, problem.excluded)
         halo = [patheffects.withStroke(linewidth=2.4, foreground="white")]
         axes.scatter(x[own], y[own], 0.5 * sizes[own], "black", marker="x", linewidths=1, path_effects=halo)
-        key.append(_key("excluded", "black", "x", 6, "black"))
-    ranks = {node: rank for rank, node in enumerate(scene.seeds[:PART_SEEDS], 1)}
+        legend.append(_legend_entry("excluded", "black", "x", 6, "black"))
+    ranks = {node: rank for rank, node in enumerate(scene.seeds[:SHOWN_SEEDS], 1)}
     for node, place in zip(nodes.tolist(), layout.places.tolist(), strict=True):
         if node in ranks:
             axes.annotate(
                 str(ranks[node]), place, c="white", size=6.5, weight="bold", ha="center", va="center_baseline"
             )
-    return key
+    return legend
 
 
 def _draw_arcs(axes: Axes, layout: Layout, sizes: np.ndarray, is_directed: bool) -> None:
     """Darker where more probable. An arrowhead touches the node that is influenced."""
     ends = layout.places[layout.arcs]
     is_few = len(layout.arcs) < 500
-    faintest, darkest = (0.25, 0.7) if is_few else (0.08, 0.4)
+    faintest = 0.25 if is_few else 0.08
+    darkest = 0.7 if is_few else 0.4
     shades = faintest + (darkest - faintest) * layout.probabilities
     colours = [(*ARC_COLOUR, shade) for shade in shades]
     axes.add_collection(LineCollection(list(ends), colors=colours, linewidths=0.6, zorder=0), autolim=False)
     if not (is_directed and len(ends)):
         return
-    point = _point(axes)
+    point = _point_size(axes)
     moves = ends[:, 1] - ends[:, 0]
     along = moves / np.maximum(np.linalg.norm(moves, axis=1, keepdims=True), 1e-9)
     across = along[:, ::-1] * (1, -1)
@@ -186,7 +187,7 @@ def _draw_arcs(axes: Axes, layout: Layout, sizes: np.ndarray, is_directed: bool)
     axes.add_collection(polygons, autolim=False)
 
 
-def _point(axes: Axes) -> float:
+def _point_size(axes: Axes) -> float:
     """A printer's point in the units of the places."""
     inches = np.multiply(BOX[2:], axes.figure.bbox.size) / axes.figure.dpi
     return max(np.ptp([X_RANGE, Y_RANGE], axis=1) / inches) / 72
@@ -198,7 +199,7 @@ def _write_names(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) ->
     nodes = layout.nodes
     first = [*scene.seeds[:NAMED_SEEDS], *scene.problem.given[:NAMED_SEEDS].tolist()]
     named = np.flatnonzero(np.isin(nodes, first) | (len(nodes) <= NAMED_NODES))
-    centres = layout.places / _point(axes)
+    centres = layout.places / _point_size(axes)
     radii = np.sqrt(sizes) / 2
     taken = [(*centres[at], radii[at], radii[at]) for at in named]  # boxes: centre, half width, half height
     gap = 6 if graph.provenance.directed and len(nodes) <= NAMED_NODES else 1  # room for arrowheads

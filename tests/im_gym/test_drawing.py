@@ -69,7 +69,7 @@ def test_the_part_of_a_large_graph_is_real_arcs_out_of_the_seeds(seed):
     truth = graph.to_networkx()
     shown = nx.DiGraph(part.nodes[part.arcs].tolist())
     shown.add_nodes_from(part.nodes.tolist())
-    assert len(shown) == len(part.nodes) == layout.PART_NODES
+    assert len(shown) == len(part.nodes) == layout.SAMPLE_NODES
     assert nx.is_branching(shown)
     assert sorted(node for node, arcs_in in shown.in_degree if arcs_in == 0) == seeds
     weights = [truth.edges[arc]["weight"] for arc in map(tuple, part.nodes[part.arcs])]
@@ -193,10 +193,10 @@ def test_a_cascade_frame_shows_the_old_and_the_new(size):
 
 
 def test_a_large_graph_stays_still_while_a_cascade_grows(monkeypatch):
-    monkeypatch.setattr(layout, "MAP_NODES", 300)
+    monkeypatch.setattr(layout, "FIXED_NODES", 300)
     graph = load_graph(nx.grid_2d_graph(30, 20))
     nodes = np.arange(600)
-    early, late = (layout.lay_out_still(graph, [599], nodes < count) for count in (0, 200))
+    early, late = (layout.lay_out_fixed(graph, [599], nodes < count) for count in (0, 200))
     assert np.array_equal(early.places, late.places[np.isin(late.nodes, early.nodes)])
     assert {599, *range(200)} <= set(late.nodes.tolist())
     among_active = {(u, v) for u, v in zip(graph.sources, graph.targets, strict=True) if max(u, v) < 200}

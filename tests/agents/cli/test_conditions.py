@@ -7,7 +7,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from agents.cli import tables
+from im_gym.writers import tables
 
 CERTAIN = "people.csv --probabilities 1 --nodes nodes.csv"
 EVE = "Eve, Jr"

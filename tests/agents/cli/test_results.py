@@ -11,7 +11,7 @@ import pytest
 
 import agents
 import im_gym
-from agents.cli.solve import DEFAULT_AGENT
+from agents.cli.options import DEFAULT_AGENT
 
 CERTAIN = "people.csv --probabilities 1"
 

@@ -5,36 +5,35 @@ import os
 import warnings
 from collections.abc import Hashable, Sequence
 from contextlib import suppress
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Self
 
 import click
+from click import Option
 
+from agents.cli.messages import stage
 from agents.cli.models import build_model, is_column_name, model_options
-from agents.cli.options import Decorator, parse_list, parsed, read_graph, reading_options, section, together
-from agents.cli.output import Report, graph_report, list_text, stage
+from agents.cli.options import READING_SECTION, parse_list, read_graph, take_options, take_reading_options
+from agents.cli.report import Report, graph_report, list_text
 from im_gym import Diffusion, Graph, ImGymWarning, InputError
 from im_gym.assumptions import model_text
-from im_gym.problem import Problem
+from im_gym.problem import Budget, Problem
 from im_gym.readers.loading import read_labels
 
+NodeLists = Sequence[list[str]]
+
 LISTED_NODES = 10
+SEEDS_FILE_HELP = "The same from a file: one a line, or what --out wrote."
 UNFIT_WEIGHTS = "are not probabilities"  # the readers' remark, which is beside the point if none are used
 
 
-def node_list_options(flag: str, help: str, file_help: str = "The same from a file.") -> Decorator:
-    """``--flag A,B,C`` and ``--flag-file FILE``. Each arrives as a list, with one item per use."""
-    return together(
-        parsed(
-            flag,
-            parse=lambda texts: [parse_list(text) for text in texts],
-            multiple=True,
-            metavar="A,B",
-            help=help,
-        ),
-        click.option(f"{flag}-file", multiple=True, metavar="FILE", help=file_help),
-    )
+def node_list_options(flag: str, help: str, file_help: str = "The same from a file.") -> list[Option]:
+    """``--flag A,B,C`` and ``--flag-file FILE``. Each arrives as a tuple, with one item per use."""
+    return [
+        Option([flag], type=parse_list, multiple=True, metavar="A,B", help=help),
+        Option([f"{flag}-file"], multiple=True, metavar="FILE", help=file_help),
+    ]
 
 
 def _parse_amount(text: str) -> float:
@@ -47,23 +46,22 @@ def _parse_amount(text: str) -> float:
     return amount
 
 
-question_options = together(
-    section("The model", model_options("ic")),
-    section(
-        "Side conditions (a COLUMN is one of --nodes, or a node attribute of the graph)",
-        click.option("--cost", metavar="COLUMN", help="Each node's price as a seed. Needs --max-cost."),
-        parsed("--max-cost", parse=_parse_amount, metavar="X", help="What the seeds may cost together."),
-        click.option("--value", metavar="COLUMN", help="What each active node adds to the spread, if not 1."),
-        node_list_options("--exclude", "Nodes that are never seeds, though influence passes through them."),
-        node_list_options("--given", "Nodes that are seeds already. They cost nothing."),
-    ),
-    reading_options,
-)
+PROBLEM_SECTIONS = {
+    "The model": model_options("ic"),
+    "Side conditions (a COLUMN is one of --nodes, or a node attribute of the graph)": [
+        Option(["--cost"], metavar="COLUMN", help="Each node's price as a seed. Needs --max-cost."),
+        Option(["--max-cost"], type=_parse_amount, metavar="X", help="What the seeds may cost together."),
+        Option(["--value"], metavar="COLUMN", help="What each active node adds to the spread, if not 1."),
+        *node_list_options("--exclude", "Nodes that are never seeds, though influence passes through them."),
+        *node_list_options("--given", "Nodes that are seeds already. They cost nothing."),
+    ],
+    **READING_SECTION,
+}
 
 
 @dataclass(frozen=True)
-class Question:
-    """The values of ``question_options``, and the argument GRAPH."""
+class ProblemOptions:
+    """The argument GRAPH, and the values of ``PROBLEM_SECTIONS``."""
 
     source: str
     model: str
@@ -71,29 +69,36 @@ class Question:
     cost: str | None
     max_cost: float | None
     value: str | None
-    exclude: list[list[str]] | None
-    exclude_file: tuple[str, ...]
-    given: list[list[str]] | None
-    given_file: tuple[str, ...]
+    exclude: NodeLists
+    exclude_file: Sequence[str]
+    given: NodeLists
+    given_file: Sequence[str]
     reading: dict[str, Any]
+    seeds: NodeLists = ()
+    seeds_file: Sequence[str] = ()
 
     @classmethod
-    def of(cls, values: dict[str, Any], more_inputs: Sequence[object] = ()) -> Self:
-        """Take all ``values`` that are left, and refuse what cannot work whatever the graph."""
-        question = cls(**{each.name: values.pop(each.name) for each in fields(cls)[:-1]}, reading=values)
-        if question.cost is not None and question.max_cost is None:
+    def take_from(cls, values: dict[str, Any]) -> Self:
+        return take_options(cls, values, reading=take_reading_options(values))
+
+    def __post_init__(self) -> None:
+        if self.cost is not None and self.max_cost is None:
             raise click.UsageError("--cost needs --max-cost X: what the seeds may cost together.")
-        if question.cost is None and question.max_cost is not None:
+        if self.cost is None and self.max_cost is not None:
             raise click.UsageError("--max-cost needs --cost COLUMN: where each node's price stands.")
-        if [*question.inputs, *more_inputs].count("-") > 1:
+        if self.inputs.count("-") > 1:
             raise click.UsageError("Only one input can come from standard input. Name a file for the others.")
-        return question
 
     @property
-    def inputs(self) -> list[str | None]:
+    def inputs(self) -> list[str]:
         """All that names a file to read, as ``check_destination`` takes it."""
         model = self.model if ":" in self.model else None
-        return [self.source, self.reading["nodes"], *self.exclude_file, *self.given_file, model]
+        lists = [*self.exclude_file, *self.given_file, *self.seeds_file]
+        return [name for name in (self.source, self.reading.get("nodes"), model, *lists) if name]
+
+    def check_limited(self, budget: Budget) -> None:
+        if budget is None and self.max_cost is None:
+            raise click.UsageError("How many seeds? Give -k (--budget), or --cost and --max-cost.")
 
     @cached_property
     def diffusion(self) -> Diffusion:
@@ -151,11 +156,9 @@ class Question:
         return report
 
 
-def find_nodes(
-    graph: Graph, flag: str, lists: list[list[str]] | None, files: Sequence[str]
-) -> list[Hashable]:
+def find_nodes(graph: Graph, flag: str, lists: NodeLists, files: Sequence[str]) -> list[Hashable]:
     """The labels that a pair of ``node_list_options`` names, repeats included."""
-    labels = [label for texts in lists or () for label in _find_labels(graph, flag, texts)]
+    labels = [label for texts in lists for label in _find_labels(graph, flag, texts)]
     for file in files:
         found = read_labels(file, graph)
         if not found:
@@ -175,7 +178,7 @@ def _find_labels(graph: Graph, flag: str, texts: list[str]) -> list[Hashable]:
         raise InputError(f"{flag}: {error}{hint}") from error
 
 
-def own_seeds(problem: Problem, labels: Sequence[Hashable], origin: str = "--seeds") -> list[int]:
+def check_own_seeds(problem: Problem, labels: Sequence[Hashable], origin: str = "--seeds") -> list[int]:
     """The indices of a user's seeds: each once, without the given ones, and within the conditions."""
     graph = problem.graph
     nodes = dict.fromkeys(int(graph.indices_of([label])[0]) for label in labels)
@@ -193,3 +196,9 @@ def own_seeds(problem: Problem, labels: Sequence[Hashable], origin: str = "--see
     if fault := problem.violation(list(nodes)):
         raise InputError(f"The seeds of {origin} break a condition: {fault}. Change them or the condition.")
     return list(nodes)
+
+
+def warn_of_too_few_seeds(agent: str, chosen: int, problem: Problem) -> None:
+    if chosen < problem.budget and problem.costs is None:
+        message = f"Agent {agent!r} chose only {chosen} of {problem.budget} seeds."
+        warnings.warn(message, ImGymWarning, stacklevel=1)

@@ -5,21 +5,18 @@ from typing import Any
 import click
 import numpy as np
 
-from agents.cli.options import GRAPH_HELP, json_option, read_graph, reading_options
-from agents.cli.output import Report, graph_report, list_text
-from agents.cli.solve import DEFAULT_AGENT
+from agents.cli.options import DEFAULT_AGENT, JSON_OPTION, READING_SECTION, Command, read_graph, without_none
+from agents.cli.report import Report, graph_report, list_text
 from agents.registry import available
 
 SAMPLE_LABELS = 5
 
 
-@click.command(epilog=GRAPH_HELP)
+@click.command(cls=Command, sections={"Options": [JSON_OPTION], **READING_SECTION})
 @click.argument("source", metavar="GRAPH")
-@json_option
-@reading_options
 def info(source: str, as_json: bool, **reading: Any) -> None:
     """Show how a graph was read, and what was dropped or merged."""
-    graph = read_graph(source, reading)
+    graph = read_graph(source, without_none(**reading))
     report = graph_report(source, graph)
     origin = graph.provenance
     if graph.num_edges:
@@ -49,8 +46,7 @@ def info(source: str, as_json: bool, **reading: Any) -> None:
     report.print(as_json)
 
 
-@click.command("agents")
-@json_option
+@click.command("agents", params=[JSON_OPTION])
 def list_agents(as_json: bool) -> None:
     """List the agents, installed plug-ins included."""
     summaries = available()

@@ -1,19 +1,18 @@
-"""Results go to standard output; progress, warnings and errors to standard error."""
+"""A command's result, as lines for people and as JSON."""
 
 import json
-import sys
-from collections.abc import Hashable, Iterable, Iterator
-from contextlib import contextmanager, redirect_stdout
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
-import click
-
-from agents.cli.wording import with_flags
+from agents.cli.messages import shown_warnings, with_flags
 from im_gym import Diffusion, Graph
-from im_gym._utils.escaping import terminal_text
+from im_gym._utils.escaping import amount_text, terminal_text
+from im_gym._utils.files import write_atomically
 from im_gym.assumptions import probabilities_text
-from im_gym.progress import progress_bar
+from im_gym.problem import Problem
+from im_gym.writers.tables import Table, write_table
 
 FORMAT_VERSION = 1
 
@@ -33,7 +32,7 @@ class Report:
     def add_notes(self, notes: Iterable[str], even_warnings: bool = False) -> None:
         """What the reader did. By default without what the user has just seen as a warning."""
         for note in notes:
-            if even_warnings or not any(note in warning for warning in _warnings_shown()):
+            if even_warnings or not any(note in warning for warning in shown_warnings()):
                 self.add("note", with_flags(note))
 
     def print(self, as_json: bool) -> None:
@@ -41,10 +40,20 @@ class Report:
             text = json_text(self.fields)
         else:
             width = max(len(title) for title, _ in self.lines)
-            text = "\n".join(
-                [*(f"{title:{width}}  {text}" for title, text in self.lines), *self._table_lines()]
-            )
+            lines = [f"{title:{width}}  {text}" for title, text in self.lines]
+            text = "\n".join(lines + self._table_lines())
         print(text, flush=True)  # a closed pipe must show here, and not at exit
+
+    def save(self, path: str, table: Table, holds_rows: bool = True) -> None:
+        """Write a table of results. A workbook has this report on a second sheet, and JSON is this report.
+
+        :param holds_rows: Whether the report's fields hold what the table does. If not, JSON gets its rows.
+        """
+        if Path(path).suffix.lower() == ".json":
+            rows = {} if holds_rows else {table.title: table.records(without="format_version")}
+            write_atomically(path, _portable_json(self.fields | rows))
+        else:
+            write_table(path, table, [*self.lines, ("format_version", str(FORMAT_VERSION))])
 
     def _table_lines(self) -> list[str]:
         """The first and last columns hold text, and those between them numbers."""
@@ -60,6 +69,14 @@ class Report:
 
 def json_text(fields: dict[str, Any]) -> str:
     return json.dumps({"format_version": FORMAT_VERSION} | fields, default=_plain)
+
+
+def _portable_json(fields: dict[str, Any]) -> str:
+    """Many programs would round a long numeric label, so it is written as text."""
+    safe = json.loads(
+        json_text(fields), parse_int=lambda text: text if abs(int(text)) >= 2**53 else int(text)
+    )
+    return json.dumps(safe) + "\n"
 
 
 def _plain(value: Any) -> Any:
@@ -93,31 +110,14 @@ def graph_report(source: str, graph: Graph, diffusion: Diffusion | None = None) 
 
 def list_text(labels: Iterable[Hashable]) -> str:
     """Labels as ``--seeds`` reads them."""
-    texts = map(str, labels)
-    return ", ".join(
-        '"' + text.replace('"', '""') + '"' if "," in text or '"' in text or text != text.strip() else text
-        for text in texts
-    )
+    return ", ".join(_quoted(str(label)) for label in labels)
 
 
-def say(message: str) -> None:
-    print(terminal_text(message), file=sys.stderr)
+def _quoted(text: str) -> str:
+    needs_quotes = "," in text or '"' in text or text != text.strip()
+    return '"' + text.replace('"', '""') + '"' if needs_quotes else text
 
 
-def show_warning(message: Warning | str, *_: Any, **__: Any) -> None:
-    """Stands in for ``warnings.showwarning``, whose file names and source lines mean nothing to a user."""
-    if str(message) not in _warnings_shown():
-        _warnings_shown().append(str(message))
-        say(f"Warning: {with_flags(str(message))}")
-
-
-def _warnings_shown() -> list[str]:
-    context = click.get_current_context(silent=True)
-    return [] if context is None else context.meta.setdefault(f"{__name__}.warnings", [])
-
-
-@contextmanager
-def stage(description: str) -> Iterator[None]:
-    """Show a terminal what is going on and for how long. What a plug-in prints stays out of the result."""
-    with progress_bar(description), redirect_stdout(sys.stderr):
-        yield
+def spread_text(problem: Problem, spread: float) -> str:
+    is_count = problem.values is None and not problem.diffusion.is_random
+    return f"{spread:,.0f}" if is_count else amount_text(spread)

@@ -18,7 +18,7 @@ def drawable(value: object, length: int) -> str:
     return "".join(char if font.get_char_index(ord(char)) else "?" for char in text)
 
 
-def write_caption(figure: Figure, problem: Problem, basis: str) -> None:
+def write_caption(figure: Figure, problem: Problem, accuracy: str) -> None:
     """What the figures assume: the model and the probabilities, then the graph and the side conditions."""
     graph = problem.graph
     diffusion = problem.diffusion
@@ -31,6 +31,6 @@ def write_caption(figure: Figure, problem: Problem, basis: str) -> None:
         *([f"all nodes are worth {problem.total_value:,.10g}"] if problem.values is not None else []),
     ]
     assumed = f"Model: {model_text(diffusion)}. Probabilities: {probabilities_text(graph, diffusion)}."
-    lines = assumed, f"{'; '.join(facts)}. {basis}"
+    lines = assumed, f"{'; '.join(facts)}. {accuracy}"
     text = "\n".join(drawable(line, CAPTION_LENGTH) for line in lines)
     figure.text(0.012, 0.012, text, size=9, color="0.25", va="bottom", linespacing=1.35, parse_math=False)
