@@ -14,11 +14,11 @@ from im_gym._utils.files import atomic_path
 from im_gym.errors import InputError, MissingFileError
 from im_gym.graph import Graph
 from im_gym.readers.building import read_graph
-from im_gym.readers.options import Meaning, Options
+from im_gym.readers.options import ArcOptions, Options
 
 _TIMEOUT_SECONDS = 30
 _PAUSES = (0.5, 1.0, 2.0)  # seconds before each further try
-_PASSING_STATUSES = {408, 425, 429, 500, 502, 503, 504}
+_TRANSIENT_STATUSES = {408, 425, 429, 500, 502, 503, 504}
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,11 @@ BUILT_IN = {
 
 
 def is_at_hand(name: str) -> bool:
-    """Whether the graph loads without a download."""
+    """Whether a data set loads without a download.
+
+    :param name: A key of ``DATASETS`` or ``BUILT_IN``.
+    :return: True if it is built in, or its file is in the folder ``IM_GYM_DATA`` or in the cache.
+    """
     return name in BUILT_IN or file_of(name) is not None
 
 
@@ -98,18 +102,25 @@ def load_dataset(
 ) -> Graph:
     """Load a graph of ``BUILT_IN``, or one of ``DATASETS`` from IM_GYM_DATA, the cache or its address.
 
-    ``probabilities`` and ``directed`` are as for ``load_graph``; by default the direction is the data set's.
+    >>> load_dataset("karate")
+    Graph(34 nodes, 156 arcs)
+
+    :param name: A key of ``DATASETS`` or ``BUILT_IN``.
+    :param download: Whether to fetch a file that is not at hand. If False, that is an error.
+    :param probabilities: As for ``load_graph``.
+    :param directed: As for ``load_graph``. By default the direction is the data set's own.
+    :return: The graph, after its numbers of nodes and arcs have been checked.
     """
-    return read_dataset(name, Meaning(directed, probabilities), Options(), download)
+    return read_dataset(name, ArcOptions(directed, probabilities), Options(), download)
 
 
-def read_dataset(name: str, meaning: Meaning, options: Options, download: bool = True) -> Graph:
+def read_dataset(name: str, arc_options: ArcOptions, options: Options, download: bool = True) -> Graph:
     check_choice("The data set", name, [*BUILT_IN, *DATASETS])
     options.refuse_unused(f"the data set {name}")
     if name in BUILT_IN:
         import networkx as nx
 
-        return read_graph(getattr(nx, BUILT_IN[name])(), name, meaning, options)
+        return read_graph(getattr(nx, BUILT_IN[name])(), name, arc_options, options)
     dataset = DATASETS[name]
     options.limits.check("nodes", int(dataset.nodes * (1 - dataset.tolerance)), name)
     path = _find(dataset)
@@ -120,12 +131,12 @@ def read_dataset(name: str, meaning: Meaning, options: Options, download: bool =
         graph = _read_checked(name, dataset, path)
     except InputError as error:
         raise InputError(f"{error} Remove or replace {path}.") from error
-    is_plain = meaning.probabilities is None and meaning.strength is None and not meaning.reverse
-    if is_plain and meaning.directed in (None, dataset.directed) and options == Options():
+    is_plain = arc_options.probabilities is None and replace(arc_options, directed=None) == ArcOptions()
+    if is_plain and arc_options.directed in (None, dataset.directed) and options == Options():
         return graph
-    return read_graph(
-        path, name, _as_defined(dataset, meaning) if meaning.directed is None else meaning, options
-    )
+    if arc_options.directed is None:
+        arc_options = _with_own_direction(dataset, arc_options)
+    return read_graph(path, name, arc_options, options)
 
 
 def _cache() -> Path:
@@ -156,13 +167,13 @@ def how_to_get(dataset: Dataset) -> str:
     )
 
 
-def _as_defined(dataset: Dataset, meaning: Meaning) -> Meaning:
-    return replace(meaning, directed=dataset.directed, why="the data set is defined so")
+def _with_own_direction(dataset: Dataset, arc_options: ArcOptions) -> ArcOptions:
+    return replace(arc_options, directed=dataset.directed, why="the data set is defined so")
 
 
 def _read_checked(name: str, dataset: Dataset, path: Path) -> Graph:
     """Copies of a data set differ in line ends and comments, so counts are checked and not a hash."""
-    graph = read_graph(path, name, _as_defined(dataset, Meaning()), Options())
+    graph = read_graph(path, name, _with_own_direction(dataset, ArcOptions()), Options())
     for found, expected in ((graph.num_nodes, dataset.nodes), (graph.num_edges, dataset.arcs)):
         if abs(found - expected) > dataset.tolerance * expected:
             raise InputError(
@@ -197,11 +208,11 @@ def _transfer(address: str, path: Path) -> None:
             response = getattr(error, "response", None)
             if response is not None:
                 cause = f"the server answered {response.status_code}"
-                may_pass = response.status_code in _PASSING_STATUSES
+                is_transient = response.status_code in _TRANSIENT_STATUSES
             else:
                 cause = error.strerror or f"the connection failed or broke off ({type(error).__name__})"
-                may_pass = error.strerror is None  # a full disk has one
-            if pause is None or not may_pass:
+                is_transient = error.strerror is None  # a full disk has one
+            if pause is None or not is_transient:
                 raise InputError(f"{cause}.") from error
         print(f"Trying again in {pause:g} s, as {cause}.", file=sys.stderr)
         time.sleep(pause)

@@ -3,53 +3,53 @@
 from __future__ import annotations
 
 import os
-import warnings
-from collections.abc import Hashable, Iterator
-from contextlib import contextmanager
+from collections.abc import Hashable
 from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from im_gym._utils.escaping import terminal_text
-from im_gym.errors import ImGymWarning, InputError
+from im_gym.errors import InputError
 from im_gym.graph import Graph, Provenance
 from im_gym.graph.node_data import NodeData
 from im_gym.readers.files import read_file
 from im_gym.readers.labels import find_names, names_or_labels
-from im_gym.readers.node_table import join_nodes
+from im_gym.readers.node_tables import join_nodes
 from im_gym.readers.objects import read_object
-from im_gym.readers.options import Meaning, Options
-from im_gym.readers.records import Records, Report
-from im_gym.readers.strength import add_up, read_strengths
-from im_gym.readers.tables.ties import without_absent_ties
-from im_gym.readers.weights import choose_probabilities
+from im_gym.readers.options import ArcOptions, Options
+from im_gym.readers.probabilities import (
+    choose_probabilities,
+    drop_absent_edges,
+    probabilities_from_strengths,
+    read_strengths,
+)
+from im_gym.readers.records import Records, with_reverse_arcs
+from im_gym.readers.report import Report, reporting
 
 
-def read_graph(source: Any, name: str, meaning: Meaning, options: Options) -> Graph:
+def read_graph(source: Any, name: str, arc_options: ArcOptions, options: Options) -> Graph:
     """Read a path, a stream or an object. Messages start with ``name``."""
-    report = Report()
-    with blame(name):
+    with reporting(name) as report:
         records = (read_file if is_file(source) else read_object)(source, options, report)
         options.limits.check("nodes", records.count)
         options.limits.check("arcs", len(records.tails))
         if not records.count:
             raise InputError("it holds no nodes.")
-        if meaning.strength is None:
-            records = without_absent_ties(records, meaning.probabilities, report)
-            values, origin = choose_probabilities(records, meaning.probabilities, report)
+        if arc_options.strength is None:
+            records = drop_absent_edges(records, arc_options.probabilities, report)
+            values, origin = choose_probabilities(records, arc_options.probabilities, report)
         else:
-            records, values, origin = read_strengths(records, meaning, report)
-        tails, heads, values, provenance = _orient(records, values, meaning, report)
+            records, values, origin = read_strengths(records, arc_options, report)
+        tails, heads, values, provenance = _orient(records, values, arc_options, report)
         both_ways = not provenance.directed and not records.is_symmetric
         count = records.count
         labels = records.labels
         node_table = records.node_table
         nodes = NodeData.checked(count, _names(records), records.node_attributes)
         del records  # and with it the text of the file, before the graph needs the memory
-        if meaning.strength is not None:
-            tails, heads, values = add_up(tails, heads, values, both_ways, meaning)
+        if arc_options.strength is not None:
+            tails, heads, values = probabilities_from_strengths(tails, heads, values, both_ways, arc_options)
         provenance = replace(provenance, source=name, probabilities=origin, notes=tuple(report.notes))
         graph = Graph(
             count,
@@ -57,14 +57,13 @@ def read_graph(source: Any, name: str, meaning: Meaning, options: Options) -> Gr
             heads,
             values,
             labels=labels,
-            undirected=both_ways and meaning.strength is None,
+            undirected=both_ways and arc_options.strength is None,
             provenance=provenance,
         )
         if nodes.names or nodes.attributes:
             graph = graph.with_node_data(nodes)
         if node_table is not None:
-            graph = join_nodes(graph, node_table, options.limits, report, is_own=True)
-    raise_warnings(name, report)
+            graph = join_nodes(graph, node_table, options.limits, report, is_embedded=True)
     return graph
 
 
@@ -72,29 +71,25 @@ def is_file(source: Any) -> bool:
     return isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None))
 
 
-def raise_warnings(name: str, report: Report) -> None:
-    for message in report.warnings:
-        warnings.warn(f"{terminal_text(name)}: {message}", ImGymWarning, stacklevel=4)
-
-
 def _orient(
-    records: Records, values: Any, meaning: Meaning, report: Report
+    records: Records, values: Any, arc_options: ArcOptions, report: Report
 ) -> tuple[np.ndarray, np.ndarray, Any, Provenance]:
     """The arcs and their values. The provenance says whether each still stands for its reverse too."""
     tails = records.tails
     heads = records.heads
     undirected = records.undirected | records.is_symmetric
     reason = records.direction_reason
-    if meaning.directed is not None:
-        undirected = not meaning.directed
-        reason = meaning.why
-    if meaning.reverse:
-        tails, heads, reason = heads, tails, f"{reason}; then every arc was turned round"
+    if arc_options.directed is not None:
+        undirected = not arc_options.directed
+        reason = arc_options.why
+    if arc_options.reverse:
+        tails, heads = heads, tails
+        reason += "; then every arc was turned round"
     if isinstance(undirected, np.ndarray) and undirected.any() and not undirected.all():
         report.note(
             f"{undirected.sum():,} of the {len(tails):,} edges are undirected, and give two arcs each."
         )
-        tails, heads = np.append(tails, heads[undirected]), np.append(heads, tails[undirected])
+        tails, heads = with_reverse_arcs(tails, heads, undirected)
         if not isinstance(values, str | Real) and np.shape(values) == undirected.shape:
             values = np.append(values, np.asarray(values)[undirected])
         undirected = False
@@ -107,21 +102,3 @@ def _names(records: Records) -> list[Hashable] | None:
         return None
     labels = records.labels.tolist() if isinstance(records.labels, np.ndarray) else records.labels
     return names_or_labels(names, labels)
-
-
-@contextmanager
-def blame(name: str) -> Iterator[None]:
-    """Start the message of any failure inside with the name of the input."""
-    name = terminal_text(name)
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{name}: {error}") from error.__cause__
-    except OSError as error:
-        raise InputError(f"{name}: it cannot be read: {error.strerror or error}.") from error
-    except UnicodeError as error:
-        raise InputError(f"{name}: the stream cannot be decoded. Open it in binary mode.") from error
-    except MemoryError as error:
-        raise InputError(
-            f"{name}: it does not fit in memory. Use a smaller graph or a larger machine."
-        ) from error

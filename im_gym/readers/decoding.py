@@ -7,7 +7,7 @@ import re
 
 from im_gym.errors import InputError
 from im_gym.readers.options import ENCODING, Options
-from im_gym.readers.records import Report, line_at, shown
+from im_gym.readers.report import Report, line_at, shown
 
 # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
 _MARKS = {

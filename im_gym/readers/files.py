@@ -10,14 +10,15 @@ from im_gym.errors import InputError
 from im_gym.readers.decoding import decode
 from im_gym.readers.formats import FORMATS
 from im_gym.readers.formats.base import Document, Format
-from im_gym.readers.options import FORMAT, SHEET, LimitError, Options
-from im_gym.readers.records import Records, Report
-from im_gym.readers.unpacking import read_bytes, unpack
+from im_gym.readers.options import FORMAT_OPTION, SHEET, LimitError, Options
+from im_gym.readers.records import Records
+from im_gym.readers.report import Report
+from im_gym.readers.unpacking import read_unpacked
 
 _PACKING = re.compile(r"(\.(gz|bz2|xz|zip|tar|tgz))+$")
 _FIRST_LOOK = 2**20
 _BYTES_PER_NODE = 16
-_UNREAD = {
+_UNSUPPORTED = {
     rb"(?i)<(!doctype\s++html|html|head|body)\b": "a web page, as a failed download leaves",
     rb"<(\?xml|!--|!DOCTYPE)": "XML of another kind",
     rb"(?i)nodedef>": "GDF",
@@ -35,8 +36,8 @@ _UNREAD = {
 def read_file(source: Any, options: Options, report: Report) -> Records:
     """Read a path or a stream."""
     name = _PACKING.sub("", PurePath(str(getattr(source, "name", source))).name.lower())
-    watch = _NodeWatch(name, options)
-    data = unpack(read_bytes(source, options.limits, watch), options.limits, report, watch)
+    preview = _NodeLimitPreview(name, options)
+    data = read_unpacked(source, options.limits, report, preview)
     document = Document(data, name, options)
     format = _binary_format(document)
     if format is None:
@@ -65,11 +66,11 @@ def _text_format(document: Document) -> Format:
     options = document.options
     if format := _signed_format(document):
         return format
-    for pattern, kind in _UNREAD.items():
+    for pattern, kind in _UNSUPPORTED.items():
         if re.match(pattern, document.head):
             raise InputError(
                 f"it looks like {kind}, which is not a format that can be read ({', '.join(FORMATS)}). "
-                f"Export the edges as CSV, or name the {FORMAT} if it is one of these."
+                f"Export the edges as CSV, or name the {FORMAT_OPTION} if it is one of these."
             )
     shapes = [format for format in FORMATS.values() if format.by_shape]
     if options.columns is not None:  # who picks columns has one edge in each row
@@ -85,7 +86,7 @@ def _check_options(format: Format, options: Options, report: Report) -> None:
         report.warn(f"The options for {' and '.join(unused)} were ignored, as the format is {format.name}.")
 
 
-class _NodeWatch:
+class _NodeLimitPreview:
     """Reads ever longer beginnings of a file as it arrives, to refuse one with too many nodes early.
 
     The first look comes only once there is room for so many nodes, so the default limit costs nothing.

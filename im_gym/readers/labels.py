@@ -13,16 +13,16 @@ from typing import Any
 import numpy as np
 
 from envs_ext.cells import number_ids
-from im_gym.readers.records import Report, shown
+from im_gym.readers.report import Report, shown
 
-Numbered = tuple[Sequence[Hashable] | np.ndarray, np.ndarray, np.ndarray]  # labels, tails, heads
+NumberedEdges = tuple[Sequence[Hashable] | np.ndarray, np.ndarray, np.ndarray]  # labels, tails, heads
 
 _NAME_KEY = r"(node|vertex|v|full|display|shared|screen|user)?[ _]?(label|name)"
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 _SAVED_AS_FLOAT = re.compile(r"-?((0|[1-9][0-9]{0,14})\.0{1,20}|[0-9](\.[0-9]{1,20})?[eE]\+(0[0-9]|1[0-4]))")
 
 
-def number_integers(sources: np.ndarray, targets: np.ndarray) -> Numbered:
+def number_integers(sources: np.ndarray, targets: np.ndarray) -> NumberedEdges:
     """Number int64 ids in ascending order, in memory that does not grow with their size."""
     if not len(sources):
         return [], sources, targets
@@ -100,10 +100,10 @@ def find_names(
         ]
         distinct = set(filter(None, names))
         named = len(names) - names.count(None)
-        worth = sum(not name.isdigit() for name in distinct), len(distinct)
-        if worth > most and (named < 10 or 4 * len(distinct) > named):
+        score = sum(not name.isdigit() for name in distinct), len(distinct)
+        if score > most and (named < 10 or 4 * len(distinct) > named):
             best = names
-            most = worth
+            most = score
     return best
 
 

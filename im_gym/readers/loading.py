@@ -14,12 +14,11 @@ from im_gym._utils.escaping import terminal_text
 from im_gym.errors import InputError, MissingFileError
 from im_gym.graph import PROBABILITY_RULES, Graph
 from im_gym.readers import formats
-from im_gym.readers.building import blame, is_file, raise_warnings, read_graph
-from im_gym.readers.grids import read_grid
-from im_gym.readers.label_lists import find_labels
-from im_gym.readers.node_table import join_nodes
-from im_gym.readers.options import STRENGTH, Limits, Meaning, Options
-from im_gym.readers.records import Report
+from im_gym.readers.building import is_file, read_graph
+from im_gym.readers.node_tables import find_labels, join_nodes
+from im_gym.readers.options import STRENGTH, ArcOptions, Limits, Options
+from im_gym.readers.report import reporting
+from im_gym.readers.tables.plain import read_grid
 
 __all__ = ["FORMATS", "Limits", "is_one_graph", "load_graph", "read_labels"]
 
@@ -45,6 +44,10 @@ def load_graph(
 ) -> Graph:
     """Read a graph. Its ``provenance`` says what was done; a guess that may be wrong is an ``ImGymWarning``.
 
+    >>> graph = load_graph([("Anna", "Bo", 0.25), ("Bo", "Cy", 0.5)])
+    >>> graph.labels, graph.probabilities.tolist()
+    (('Anna', 'Bo', 'Cy'), [0.25, 0.5])
+
     :param source: A path (``"-"`` is standard input), an open file, a data set name, a ``Graph``, a networkx
         graph, PyTorch Geometric's ``Data``, an adjacency matrix, an edge index, or a table or list of edges.
     :param directed: ``None`` follows what the input declares, and is directed if it declares nothing.
@@ -66,32 +69,30 @@ def load_graph(
         probability is its share of what enters its target; with a number p as ``probabilities``, it is
         1 - (1 - p) ** strength.
     :param reverse: Turn every arc round, before in-degrees or shares are worked out.
+    :return: The graph, which is immutable.
     """
     if format is not None:
         check_choice("format", format, FORMATS)
-    meaning = Meaning(directed, probabilities, strength, reverse)
+    arc_options = ArcOptions(directed, probabilities, strength, reverse)
     options = Options(format, columns, separator, header, skip_lines, encoding, limits or Limits(), sheet)
     table_options = options
     if nodes is not None and (_is_dataset(source) or not is_file(source)):
         options = replace(options, encoding=None)  # it can only be meant for the table of nodes
     if isinstance(source, Graph):
-        graph = _adapt(source, meaning, options)
+        graph = _adapt(source, arc_options, options)
     elif _is_dataset(source):
-        graph = datasets.read_dataset(source, meaning, options)
+        graph = datasets.read_dataset(source, arc_options, options)
     else:
         names = ", ".join([*datasets.BUILT_IN, *datasets.DATASETS])
-        graph = read_graph(*_locate(source, f", or name a data set: {names}"), meaning, options)
+        graph = read_graph(*_locate(source, f", or name a data set: {names}"), arc_options, options)
     return graph if nodes is None else _with_nodes(graph, nodes, table_options)
 
 
 def read_labels(source: Any, graph: Graph) -> list[Hashable]:
     """The labels of the nodes that a file names: one a line, or the seeds that ``im-gym solve`` wrote."""
     source, name = _locate(source)
-    report = Report()
-    with blame(name):
-        labels = find_labels(source, graph, report)
-    raise_warnings(name, report)
-    return labels
+    with reporting(name) as report:
+        return find_labels(source, graph, report)
 
 
 def is_one_graph(source: Any) -> bool:
@@ -138,28 +139,25 @@ def _with_nodes(graph: Graph, nodes: Any, options: Options) -> Graph:
     if not (is_file(nodes) or hasattr(nodes, "itertuples")):
         raise InputError(f"nodes= takes a path, an open file or a pandas table, not {type(nodes).__name__}.")
     source, name = _locate(nodes)
-    report = Report()
-    with blame(name):
+    with reporting(name) as report:
         grid = read_grid(source, terminal_text(name), graph, options, report)
-        graph = join_nodes(graph, grid, options.limits, report)
-    raise_warnings(name, report)
-    return graph
+        return join_nodes(graph, grid, options.limits, report)
 
 
-def _adapt(graph: Graph, meaning: Meaning, options: Options) -> Graph:
+def _adapt(graph: Graph, arc_options: ArcOptions, options: Options) -> Graph:
     options.refuse_unused("a Graph")
     options.limits.check("nodes", graph.num_nodes, "The graph")
     options.limits.check("arcs", graph.num_edges, "The graph")
-    if meaning.strength is not None:
+    if arc_options.strength is not None:
         raise InputError(f"A Graph keeps no columns. Give {STRENGTH} where its file or object is loaded.")
-    if meaning.probabilities is not None:
-        graph = graph.with_probabilities(meaning.probabilities)
+    if arc_options.probabilities is not None:
+        graph = graph.with_probabilities(arc_options.probabilities)
     provenance = graph.provenance
     arcs = [graph.sources, graph.targets]
-    both_ways = meaning.directed is False and provenance.directed
+    both_ways = arc_options.directed is False and provenance.directed
     if both_ways:
-        provenance = replace(provenance, directed=False, direction_reason=meaning.why)
-    elif meaning.reverse:
+        provenance = replace(provenance, directed=False, direction_reason=arc_options.why)
+    elif arc_options.reverse:
         reason = f"{provenance.direction_reason}; then every arc was turned round"
         provenance = replace(provenance, direction_reason=reason)
         arcs = arcs[::-1]

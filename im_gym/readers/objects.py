@@ -2,21 +2,25 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
+from dataclasses import replace
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from im_gym.errors import InputError
-from im_gym.readers.dense import array_as_matrix, frame_as_matrix
-from im_gym.readers.labels import Numbered, number_integers, number_objects
-from im_gym.readers.options import Limits, Options
-from im_gym.readers.records import Attribute, Records, Report, attributes_of, columns_of, shown
-from im_gym.readers.tables.columns import chosen_ends, guess_ends, unique_names
+from im_gym.graph.node_data import as_column
+from im_gym.readers.labels import NumberedEdges, number_integers, number_objects
+from im_gym.readers.options import Options
+from im_gym.readers.records import Attribute, Records, attributes_of, columns_of, matrix_records
+from im_gym.readers.report import Report, shown
+from im_gym.readers.tables.column_names import chosen_endpoints, guess_endpoints, names_edges, unique_names
 from im_gym.readers.tables.directions import apply_directions
-from im_gym.readers.tensors import read_edge_index, read_geometric, read_sparse_tensor, to_array
+from im_gym.readers.tables.matrices import COULD_BE_EDGES, could_be_edges, is_like_matrix
+from im_gym.readers.tables.rows import WIDEST_EDGE_LIST
 
+_SETTLE = "Settle it with format='matrix' or format='edgelist'."
 _EXACT_IN_FLOAT = 2**53
 
 
@@ -39,29 +43,26 @@ def read_object(source: Any, options: Options, report: Report) -> Records:
     if options.format not in (None, "edgelist", "matrix") or (options.format == "matrix" and options.columns):
         raise InputError("a table in memory takes the format 'edgelist', or 'matrix' without columns.")
     if is_frame:
-        return frame_as_matrix(source, options, report) or _read_frame(source, options, report)
+        return _frame_as_matrix(source, options, report) or _read_frame(source, options, report)
     if hasattr(source, "__array__"):
         return _read_array(source, options, report)
     return _read_edges(list(source), options, report)
 
 
-def read_rows_of_objects(rows: list[Any], limits: Limits, report: Report) -> Records:
-    """Lists that are edges, the two rows of an edge index, or the rows of a matrix."""
-    return _read_edges(rows, Options(limits=limits), report)
-
-
 def _reader_of(source: Any) -> Callable[[Any], Records] | None:
     """How to read an object that knows its own edges."""
     if hasattr(source, "node_attrs") or getattr(source, "edge_index", None) is not None:
-        return read_geometric
+        return _read_geometric
     if hasattr(source, "is_directed") and hasattr(source, "adj"):
         return _read_networkx
     if type(source).__module__.startswith("networkx.") and "Edge" in type(source).__name__:
         return _read_edge_view
-    if hasattr(source, "tocoo"):
+    if (
+        hasattr(source, "tocoo")
+        or hasattr(source, "sparse_sizes")
+        or "sparse" in str(getattr(source, "layout", ""))
+    ):
         return _read_sparse
-    if hasattr(source, "sparse_sizes") or "sparse" in str(getattr(source, "layout", "")):
-        return read_sparse_tensor
     return None
 
 
@@ -95,50 +96,29 @@ def _read_edge_view(view: Any) -> Records:
     return records
 
 
-def _read_sparse(matrix: Any) -> Records:
-    if len(matrix.shape) != 2 or matrix.shape[0] != matrix.shape[1]:
-        raise InputError(f"an adjacency matrix must be square, not of shape {matrix.shape}.")
-    entries = matrix.tocoo()
-    if matrix.format == "bsr":  # its blocks are padded with zeros that nobody stored
-        entries = entries.copy()
-        entries.eliminate_zeros()
-    return Records(
-        "scipy",
-        range(matrix.shape[0]),
-        entries.row,
-        entries.col,
-        direction_reason="entry (i, j) is the arc from i to j",
-        attributes={"weight": Attribute.of(entries.data)},
-        place=lambda record: f"entry ({entries.row[record]}, {entries.col[record]})",
-        is_graph_object=True,
-    )
-
-
 def _read_array(source: Any, options: Options, report: Report) -> Records:
-    array = to_array(source)
+    array = _to_array(source)
     if array.ndim == 1 and (array.dtype.names or array.dtype == object or not array.size):
         return _read_edges(array.tolist(), options, report)
-    is_index = (
-        hasattr(source, "detach") and len(array.shape) == 2 and len(array) == 2 and array.dtype.kind in "iu"
-    )
-    if (options.format or not is_index) and (records := array_as_matrix(array, options, report)):
+    is_tensor = hasattr(source, "detach")
+    is_whole = array.dtype.kind in "iu"
+    is_index = is_tensor and is_whole and array.ndim == 2 and len(array) == 2
+    if (options.format or not is_index) and (records := _array_as_matrix(array, options, report)):
         return records
     height, width = array.shape if array.ndim == 2 else (0, 0)
-    if height == 2 and options.columns is None and options.format is None:
-        is_tensor = hasattr(source, "detach")
-        is_whole = array.dtype.kind in "iu"
+    must_guess = options.columns is None and options.format is None
+    if height == 2 and must_guess:
         if is_whole and width == 3 and not is_tensor:
             report.warn(
                 "Read the 2 x 3 array as an edge index of three arcs. "
                 "For two weighted edges, pass columns=(1, 2)."
             )
         if is_whole and (is_tensor or width != 2):
-            return read_edge_index(array, None)
+            return _read_edge_index(array, None)
         if width > 3:
             array = array.T
-            height = width
             width = 2
-    if width < 2 or (width > 3 and options.columns is None and options.format is None):
+    if width < 2 or (width > 3 and must_guess):
         raise InputError(
             "an array of edges has 2 or 3 columns, an edge index has 2 rows, and an adjacency matrix is "
             f"square, but the shape is {array.shape}. Pick two columns with columns=."
@@ -153,21 +133,16 @@ def _read_edges(edges: list[Any], options: Options, report: Report) -> Records:
     are_edges = len(rows) <= 3 and not options.format and all(isinstance(row, tuple) for row in rows)
     is_square = is_table and not are_edges and all(len(row) == len(rows) for row in rows)
     if is_square and all(isinstance(cell, Real) for row in rows for cell in row):
-        if records := array_as_matrix(np.array(rows), options, report):
+        if records := _array_as_matrix(np.array(rows), options, report):
             return records
     elif options.format == "matrix":
         raise InputError("an adjacency matrix must be a square of numbers.")
-    if (
-        is_table
-        and not options.format
-        and len(rows) == 2
-        and len(rows[0]) == len(rows[1]) > 3
-        and options.columns is None
-    ):
+    must_guess = options.columns is None and options.format is None
+    if is_table and must_guess and len(rows) == 2 and len(rows[0]) == len(rows[1]) > 3:
         rows = list(zip(*rows, strict=True))
     for position, row in enumerate(rows):
         is_row = isinstance(row, Sequence) and not isinstance(row, str | bytes) and len(row) == len(rows[0])
-        if not is_row or len(row) < 2 or (len(row) > 3 and options.columns is None and not options.format):
+        if not is_row or len(row) < 2 or (len(row) > 3 and must_guess):
             raise InputError(
                 f"item {position + 1} is {shown(row)}, but edges must all be (source, target) "
                 "or all be (source, target, weight)."
@@ -198,9 +173,9 @@ def _read_columns(
         raise InputError("a table of edges needs a source column and a target column.")
     names = unique_names(header, len(columns))
     if options.columns is not None:
-        ends = chosen_ends(options.columns, names)
+        ends = chosen_endpoints(options.columns, names)
     else:
-        ends = guess_ends(header, report) if header else (0, 1)
+        ends = guess_endpoints(header, report) if header else (0, 1)
     records = Records(format, *_number_nodes(columns[ends[0]], columns[ends[1]]), is_table=True)
     others = [position for position in range(len(columns)) if position not in ends]
     records.attributes = {names[position]: Attribute.of(columns[position]) for position in others}
@@ -216,7 +191,7 @@ def _read_columns(
     return records
 
 
-def _number_nodes(sources: np.ndarray, targets: np.ndarray) -> Numbered:
+def _number_nodes(sources: np.ndarray, targets: np.ndarray) -> NumberedEdges:
     if _holds_integers(sources) and _holds_integers(targets):
         return number_integers(sources.astype(np.int64), targets.astype(np.int64))
     ids = [
@@ -246,3 +221,163 @@ def _is_hashable(node: Any) -> bool:
     except TypeError:
         return False
     return True
+
+
+def _read_geometric(data: Any) -> Records:
+    """PyTorch Geometric's ``Data``, whose arcs are in ``edge_index``, ``adj_t`` or ``adj``, if it has any."""
+    weights = {name: getattr(data, name, None) for name in ("edge_weight", "edge_attr")}
+    if getattr(data, "edge_index", None) is not None:
+        index = _to_array(data.edge_index)
+        count = getattr(data, "num_nodes", None)
+    elif getattr(data, "adj_t", None) is not None:
+        index, weights["edge_weight"], count = _sparse_entries(data.adj_t)
+        index = index[::-1]
+    elif getattr(data, "adj", None) is not None:
+        index, weights["edge_weight"], count = _sparse_entries(data.adj)
+    else:
+        index = np.zeros((2, 0), int)
+        count = data.num_nodes or 0
+    records = _read_edge_index(index, count)
+    for name, values in weights.items():
+        if values is not None and _to_array(values).size == len(records.tails):
+            records.attributes[name] = Attribute.of(_to_array(values).ravel())
+            records.weight = records.weight or name
+    for name, values in data.to_dict().items() if hasattr(data, "to_dict") else vars(data).items():
+        shape = (len(values),) if isinstance(values, list | tuple) else getattr(values, "shape", ())
+        if tuple(shape[:1]) == (len(records.labels),) and not name.startswith(("edge_", "adj", "ptr")):
+            records.node_attributes[name] = values
+    if (features := records.node_attributes.get("x")) is not None:
+        records.node_attributes["x"] = as_column(features).reshape(len(records.labels), -1)
+    return records
+
+
+def _read_sparse(matrix: Any) -> Records:
+    index, values, count = _sparse_entries(matrix)
+    records = _read_edge_index(index, count)
+    records.format = "scipy" if hasattr(matrix, "tocoo") else records.format
+    records.direction_reason = "entry (i, j) is the arc from i to j"
+    records.place = lambda record: f"entry ({index[0, record]}, {index[1, record]})"
+    if values is not None and _to_array(values).ndim == 1:
+        records.attributes = {"weight": Attribute.of(_to_array(values))}
+    return records
+
+
+def _sparse_entries(matrix: Any) -> tuple[np.ndarray, Any, int]:
+    """The positions and values of the entries of a matrix of SciPy, torch or torch_sparse; and its size."""
+    shape = matrix.sparse_sizes() if hasattr(matrix, "sparse_sizes") else tuple(matrix.shape)
+    if len(shape) != 2 or shape[0] != shape[1]:
+        raise InputError(f"an adjacency matrix must be square, not of shape {shape}.")
+    if hasattr(matrix, "tocoo"):
+        entries = matrix.tocoo(copy=True)
+        if matrix.format == "bsr":  # its blocks are padded with zeros that nobody stored
+            entries.eliminate_zeros()
+        return np.stack([entries.row, entries.col]), entries.data, shape[0]
+    if hasattr(matrix, "sparse_sizes"):
+        rows, columns, values = matrix.coo()
+        return np.stack([_to_array(rows), _to_array(columns)]), values, shape[0]
+    entries = matrix.to_sparse_coo().coalesce()
+    return _to_array(entries.indices()), entries.values(), shape[0]
+
+
+def _read_edge_index(index: np.ndarray, count: int | None) -> Records:
+    are_indices = not index.size or (index.dtype.kind in "iu" and index.min() >= 0)
+    if index.ndim != 2 or len(index) != 2 or not are_indices:
+        raise InputError("an edge index must be two rows of node indices, which are whole numbers from 0.")
+    needed = int(index.max()) + 1 if index.size else 0
+    if count is not None and count < needed:
+        raise InputError(f"the edge index names node {needed - 1}, but num_nodes is {count}.")
+    nodes = needed if count is None else int(count)
+    reason = "each column of an edge index is one arc"
+    return Records("edge index", range(nodes), index[0], index[1], False, reason, is_graph_object=True)
+
+
+def _to_array(values: Any) -> np.ndarray:
+    try:
+        return np.asarray(values.detach().cpu() if hasattr(values, "detach") else values)
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(f"it cannot be turned into a NumPy array: {error}") from error
+
+
+def _array_as_matrix(array: np.ndarray, options: Options, report: Report) -> Records | None:
+    """None for an array that is rather one of edges. The nodes are numbered from 0."""
+    is_square = array.ndim == 2 and 0 < len(array) == array.shape[1] and array.dtype.kind in "biuf"
+    if options.format == "matrix" and not is_square:
+        raise InputError(f"an adjacency matrix must be a square of numbers, not of shape {array.shape}.")
+    if not is_square or _wants_edges(options):
+        return None
+    if not (options.format or len(array) not in (2, 3) or array.dtype == bool or _is_matrix(array, report)):
+        return None
+    is_small = 3 < len(array) <= WIDEST_EDGE_LIST
+    if is_small and not options.format and could_be_edges(np.nan_to_num(array * 1.0)):
+        report.warn(f"{COULD_BE_EDGES} {_SETTLE}")
+    nodes = np.arange(len(array))
+    return _dense_records("array", array, range(len(array)), nodes, nodes)
+
+
+def _frame_as_matrix(frame: Any, options: Options, report: Report) -> Records | None:
+    """The nodes of the rows are in the index, or in the first column, or are those of the columns."""
+    if _wants_edges(options):
+        return None
+    columns = list(frame.columns)
+    if len(columns) == len(frame) + 1 > 2 and set(map(str, frame.iloc[:, 0])) == set(map(str, columns[1:])):
+        frame = frame.set_index(columns[0])
+        columns = columns[1:]
+    is_numeric = len(columns) > 0 and all(getattr(kind, "kind", "O") in "biuf" for kind in frame.dtypes)
+    rows = _row_nodes(frame, columns, options, report) if is_numeric else None
+    if rows is None:
+        if options.format == "matrix":
+            raise InputError("an adjacency matrix must hold only numbers, with the same nodes on both sides.")
+        return None
+    spelled = {str(label): label for label in rows}  # read_csv leaves the numbers in a header as text
+    columns = [spelled.get(str(label), label) for label in columns]
+    if len(set(rows)) < len(rows) or len(set(columns)) < len(columns):
+        raise InputError("the matrix has a name twice on one side. Give each node its own name.")
+    position = {label: node for node, label in enumerate(dict.fromkeys([*rows, *columns]))}
+    sides = (np.array([position[label] for label in side]) for side in (rows, columns))
+    return _dense_records("pandas", frame.to_numpy(np.float64, na_value=0), list(position), *sides)
+
+
+def _wants_edges(options: Options) -> bool:
+    return options.columns is not None or options.format == "edgelist"
+
+
+def _row_nodes(frame: Any, columns: list[Any], options: Options, report: Report) -> list[Any] | None:
+    height = len(frame)
+    texts = list(map(str, columns))
+    if frame.index.dtype.kind in "iu" and (
+        height > 100 * len(columns) or (columns == list(range(len(columns))) and height != len(columns))
+    ):
+        return None  # the numbers that pandas gives to any table
+    rows = list(frame.index)
+    if rows != list(range(height)):
+        shared = len(set(map(str, rows)) & set(texts))
+        is_numbered = columns == list(range(len(columns))) and shared < height
+        if not is_numbered and (options.format or 2 * shared >= max(min(height, len(columns)), 3)):
+            return rows
+    if height != len(columns) or (names_edges(texts) and not options.format):
+        return None
+    values = frame.to_numpy(np.float64, na_value=0)
+    if not (options.format or (height > 3 and not could_be_edges(values)) or _is_matrix(values, report)):
+        return None
+    return rows if set(map(str, rows)) == set(texts) else columns
+
+
+def _is_matrix(array: np.ndarray, report: Report) -> bool:
+    """Decide on a small square."""
+    values = np.nan_to_num(array.astype(np.float64))
+    is_matrix = is_like_matrix(values)
+    if is_matrix and could_be_edges(values):
+        report.warn(f"{COULD_BE_EDGES} {_SETTLE}")
+    is_plain_edges = len(values) == 3 and could_be_edges(values) and (values != values.T).any()
+    if not is_matrix and len(values) > 2 and not is_plain_edges:
+        report.warn(f"Read each row as one edge, though the square could be an adjacency matrix. {_SETTLE}")
+    return is_matrix
+
+
+def _dense_records(
+    format: str, matrix: np.ndarray, labels: Sequence[Hashable], rows: np.ndarray, columns: np.ndarray
+) -> Records:
+    """``rows`` and ``columns`` give the node of each. NaN is no arc."""
+    at = np.nonzero((matrix != 0) & (matrix == matrix))
+    records = matrix_records(format, labels, rows[at[0]], columns[at[1]], matrix[at])
+    return replace(records, is_graph_object=True)

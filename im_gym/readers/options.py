@@ -9,8 +9,9 @@ from typing import Any
 
 from im_gym._utils.checks import check_count
 from im_gym.errors import InputError
-from im_gym.readers.records import listed, shown
+from im_gym.readers.report import listed, shown
 
+_FREE_BYTES = 2**25  # small files may compress as well as they like
 _FREE_NODES = 2**20
 _NODE_BYTES = 32  # what a Graph spends on a node without arcs
 _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
@@ -18,10 +19,11 @@ _SEPARATOR_NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 # How messages name an option, for Python and for the command line at once.
 COLUMNS = "columns= (--columns)"
 ENCODING = "encoding= (--encoding)"
-FORMAT = "format= (--format)"
+FORMAT_OPTION = "format= (--format)"
 HEADER = "header=True (--header)"
 NO_HEADER = "header=False (--no-header)"
 PROBABILITIES = "probabilities= (--probabilities)"
+REVERSE = "reverse=True (--reverse)"
 SEPARATOR = "separator= (--separator)"
 SHEET = "sheet= (--sheet)"
 SKIP_LINES = "skip_lines= (--skip-lines)"
@@ -58,15 +60,38 @@ class Limits:
             check_count(f"The limit on {field.name}", getattr(self, field.name))
 
     def check(self, name: str, value: int, subject: str = "it") -> None:
-        """Refuse a ``value`` above the limit of this name."""
+        """Refuse a ``value`` above the limit of this name.
+
+        :param name: One of the fields.
+        :param value: What the input has.
+        :param subject: What the error calls the input, or the part of it that is at fault.
+        """
         if value > getattr(self, name):
             raise LimitError(
                 f"{subject} is past the limit on {name}: {value:,} is more than {getattr(self, name):,}. "
                 f"If the input is sound, raise the limit with limits=Limits({name}=N) (--limit {name}=N)."
             )
 
+    def check_unpacked(self, size: int, packed: int, subject: str = "it") -> None:
+        """Refuse content that is too large, or out of all proportion to its packed size.
+
+        :param size: The unpacked size in bytes.
+        :param packed: The packed size in bytes.
+        :param subject: What the error calls the content.
+        """
+        self.check("unpacked_bytes", size, subject)
+        if size > _FREE_BYTES:
+            self.check(
+                "expansion", size // max(packed, 1), f"{subject}, by its unpacked over its packed size,"
+            )
+
     def check_declared(self, nodes: int, size: int, subject: str) -> None:
-        """Refuse a number of nodes that is too large, or out of all proportion to the ``size`` in bytes."""
+        """Refuse a number of nodes that is too large, or out of all proportion to the size of the file.
+
+        :param nodes: The number that the file declares.
+        :param size: The size of the file in bytes.
+        :param subject: What the error calls the declaration.
+        """
         self.check("nodes", nodes, subject)
         if nodes > _FREE_NODES:
             self.check(
@@ -96,7 +121,7 @@ class Options:
             self.columns = _checked_columns(self.columns)
         if self.separator is not None:
             self.separator = _checked_separator(self.separator)
-        check_switch("header", self.header)
+        _check_switch("header", self.header)
         check_count("skip_lines", self.skip_lines, 0)
         if not isinstance(self.limits, Limits):
             raise InputError(f"limits must be an im_gym.Limits, not {self.limits!r}.")
@@ -109,13 +134,13 @@ class Options:
     def refuse_unused(self, what: str, used: tuple[str, ...] = ()) -> None:
         for name in self.given():
             if name not in used:
-                hint = " To turn the arcs round, use reverse=True (--reverse)." if name == "columns" else ""
+                hint = f" To turn the arcs round, use {REVERSE}." if name == "columns" else ""
                 flag = name.replace("_", "-")
                 raise InputError(f"{name}= (--{flag}) does not apply to {what}. Leave it out.{hint}")
 
 
 @dataclass(frozen=True)
-class Meaning:
+class ArcOptions:
     """The keywords of ``load_graph`` that say what the records stand for. ``why`` explains ``directed``."""
 
     directed: bool | None = None
@@ -125,8 +150,8 @@ class Meaning:
     why: str = "as requested"
 
     def __post_init__(self) -> None:
-        check_switch("directed", self.directed)
-        check_switch("reverse", self.reverse)
+        _check_switch("directed", self.directed)
+        _check_switch("reverse", self.reverse)
         if isinstance(self.strength, bool) or not isinstance(self.strength, str | Integral | None):
             raise InputError(f"{STRENGTH} takes the name of a column or attribute, not {self.strength!r}.")
 
@@ -145,7 +170,7 @@ def choose_sheet(names: Sequence[str], wanted: str | int) -> int:
     )
 
 
-def check_switch(name: str, value: object) -> None:
+def _check_switch(name: str, value: object) -> None:
     if value is not None and not isinstance(value, bool):
         raise InputError(f"{name} must be True, False or None, not {value!r}.")
 

@@ -2,48 +2,14 @@
 
 from __future__ import annotations
 
-import math
-import re
-import unicodedata
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from numbers import Number
 from typing import Any
 
 import numpy as np
 
-_NUMBER = re.compile(r"([+-]?(?:\d++[.,]?\d*+|[.,]\d++))(?:[eE]([+-]?\d{1,4}))?\s*+(%?)", re.ASCII)
-_DECORATION = re.compile(r"[$€£¥₹]|\b(USD|EUR|GBP|CHF)\b|(?<=\d)['\u2019\s](?=\d{3}\b)|^\s+|\s+(?=\D*$)")
-_DECIMAL_COMMA = re.compile(r"\s*-?([\d.]*,(\d{1,2}|\d{4,})|(0|\d{4,}),\d+|\d+(\.\d{3}){2,})")
-_GROUPED = {
-    ",": re.compile(r"\s*-?[1-9]\d{0,2}(?:(,)\d{3})+(\.\d*)?"),
-    ".": re.compile(r"\s*-?[1-9]\d{0,2}(?:(\.)\d{3})+(,\d*)?"),
-}
-MISSING = {"NA", "N/A", "NaN", "nan", "NULL", "null", "None"}  # as R, pandas and databases write a gap
-_TIES = {
-    **dict.fromkeys(["", "-", "--", "---", "\u2013", "\u2014", ".", "na", "n/a", "nan", "null", "none"], 0.0),
-    **dict.fromkeys(["false", "no", "n", "falsch", "nein", "#n/a"], 0.0),
-    **dict.fromkeys(["true", "yes", "y", "wahr", "ja", "x", "\u2713", "\u2714"], 1.0),
-}
-
-
-@dataclass
-class Report:
-    """What a reader did. Notes are for ``im-gym info``; warnings are notes that the user must see."""
-
-    notes: list[str] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-
-    def note(self, message: str) -> None:
-        self.notes.append(message)
-
-    def warn(self, message: str) -> None:
-        self.note(message)
-        self.warnings.append(message)
-
-    def extend(self, other: Report) -> None:
-        self.notes += other.notes
-        self.warnings += other.warnings
+from im_gym.readers.report import shown
+from im_gym.readers.tables.numerals import to_numbers
 
 
 @dataclass(frozen=True)
@@ -128,55 +94,39 @@ class Records:
         )
 
 
-def to_number(value: Any) -> float:
-    """Read a number as people write it (``0,25``, ``25 %``, in full-width digits), or return NaN."""
-    if isinstance(value, str):
-        match = _NUMBER.fullmatch(unicodedata.normalize("NFKC", value).strip().replace("\u2212", "-"))
-        if match is None:
-            return math.nan
-        # Shifting the exponent, unlike dividing, makes 7% exactly the float 0.07.
-        return float(f"{match[1].replace(',', '.')}e{int(match[2] or 0) - 2 * len(match[3])}")
-    try:
-        return float(value) if isinstance(value, Number) or getattr(value, "ndim", None) == 0 else math.nan
-    except (TypeError, ValueError, OverflowError):
-        return math.nan
-
-
-def to_numbers(values: Sequence[Any] | np.ndarray) -> np.ndarray:
-    return np.fromiter(map(to_number, values), np.float64, len(values))
-
-
-def to_amounts(texts: Sequence[str]) -> np.ndarray:
-    """Read a column of counts or prices, which may have a currency and marks between thousands.
-
-    The column decides what ``1,200`` and ``1.200`` mean; if it cannot, they are read as in English.
-    """
-    bare = [_DECORATION.sub("", text) for text in texts]
-    has_decimal_comma = any(_DECIMAL_COMMA.fullmatch(text) for text in bare)
-    grouped = _GROUPED["." if has_decimal_comma else ","]
-    return to_numbers(
-        [text.replace(match[1], "") if (match := grouped.fullmatch(text)) else text for text in bare]
+def matrix_records(
+    format: str, labels: Sequence[Hashable], rows: np.ndarray, columns: np.ndarray, values: np.ndarray
+) -> Records:
+    """The entries of an adjacency matrix. ``rows`` and ``columns`` give the two nodes of each."""
+    is_symmetric = is_mirrored(rows, columns, values)
+    return Records(
+        format,
+        labels,
+        rows,
+        columns,
+        direction_reason="the matrix is symmetric" if is_symmetric else "a row influences its columns",
+        attributes={"weight": Attribute.of(values)},
+        place=lambda entry: f"entry ({shown(labels[rows[entry]])}, {shown(labels[columns[entry]])})",
+        is_symmetric=is_symmetric,
     )
 
 
-def to_tie(text: str) -> float:
-    """Read a cell that says whether, or how strongly, two nodes are tied. What is absent is 0."""
-    return _TIES.get(text.strip().casefold(), to_number(text))
+def with_reverse_arcs(
+    tails: np.ndarray, heads: np.ndarray, chosen: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The arcs, followed by the reverse of those that the mask ``chosen`` marks."""
+    return np.append(tails, heads[chosen]), np.append(heads, tails[chosen])
 
 
-def is_number(text: str) -> bool:
-    return not math.isnan(to_number(text))
-
-
-def are_fractions(values: np.ndarray) -> bool:
-    """Whether all values lie in [0, 1], and some strictly inside."""
-    return bool(((values >= 0) & (values <= 1)).all() and (values % 1).any())
+def arc_keys(tails: np.ndarray, heads: np.ndarray) -> np.ndarray:
+    """One number per arc, which is equal for equal arcs."""
+    return tails.astype(np.int64) << 32 | heads
 
 
 def is_mirrored(tails: np.ndarray, heads: np.ndarray, values: np.ndarray | None = None) -> bool:
     """Whether there are arcs, and each has a reverse of the same value."""
-    there = tails.astype(np.int64) << 32 | heads
-    back = heads.astype(np.int64) << 32 | tails
+    there = arc_keys(tails, heads)
+    back = arc_keys(heads, tails)
     if tails.sum() != heads.sum() or np.array_equal(there, back):
         return False
     order = there.argsort(kind="stable")
@@ -206,17 +156,3 @@ def columns_of(dicts: Sequence[dict[Any, Any]]) -> dict[str, list[Any]]:
     """Turn one dict per node into one list per key."""
     keys = dict.fromkeys(key for values in dicts for key in values)
     return {str(key): [values.get(key) for values in dicts] for key in keys}
-
-
-def shown(value: object) -> str:
-    """A piece of the input, short and inert enough for a message."""
-    return repr(f"{value[:57]}..." if isinstance(value, str) and len(value) > 60 else value)
-
-
-def listed(values: Sequence[object]) -> str:
-    return ", ".join(map(shown, values[:8])) + (", ..." if len(values) > 8 else "")
-
-
-def line_at(data: bytes, offset: int) -> str:
-    number = data.count(b"\n", 0, offset) + 1
-    return f"line {number}"

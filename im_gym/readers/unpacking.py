@@ -18,10 +18,9 @@ from typing import IO, Any, Protocol
 
 from im_gym.errors import InputError
 from im_gym.readers.options import Limits
-from im_gym.readers.records import Report, listed, shown
+from im_gym.readers.report import Report, listed, shown
 
 MAX_LAYERS = 4
-FREE_EXPANSION = 2**25  # small files may compress as well as they like
 KEPT_UNMEASURED = 2**28  # anything larger is measured first, so that a refusal costs little memory
 _CHUNK = 2**13  # zipfile unpacks all of this much LZMA at once
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, OverflowError)
@@ -38,7 +37,7 @@ _NO_GRAPH = re.compile(
 )
 
 
-class Watch(Protocol):
+class Preview(Protocol):
     """Is shown the bytes so far whenever there are ``next_size`` of them, and may refuse them."""
 
     next_size: int
@@ -46,29 +45,47 @@ class Watch(Protocol):
     def look(self, beginning: bytes) -> None: ...
 
 
-def read_bytes(source: Any, limits: Limits, watch: Watch | None = None) -> bytes:
-    """The content of a path or a stream."""
+def read_unpacked(source: Any, limits: Limits, report: Report, preview: Preview | None = None) -> bytes:
+    """The content of a path or a stream, without any layer of compression or archiving."""
+    data = _read_bytes(source, limits, preview)
+    for _ in range(MAX_LAYERS + 1):
+        try:
+            inner = _remove_layer(data, limits, report, preview)
+        except InputError:
+            raise
+        except ARCHIVE_DAMAGE as error:
+            raise InputError(
+                f"it cannot be unpacked: {shown(str(error))}. If it is damaged or cut short, fetch it again; "
+                "otherwise unpack it yourself."
+            ) from error
+        if inner is None:
+            return data
+        data = inner
+    raise InputError(f"it is packed more than {MAX_LAYERS} times over. Unpack it first.")
+
+
+def _read_bytes(source: Any, limits: Limits, preview: Preview | None) -> bytes:
     if not isinstance(source, str | os.PathLike):
-        return _read_stream(source, limits, watch)
+        return _read_stream(source, limits, preview)
     with open(source, "rb") as stream:
         size = os.fstat(stream.fileno()).st_size
         limits.check("unpacked_bytes", size)
         if not (size and stream.seekable()):
-            return _read_stream(stream, limits, watch)
-        while watch and 2 * watch.next_size < size:
-            watch.look(stream.read(watch.next_size))
+            return _read_stream(stream, limits, preview)
+        while preview and 2 * preview.next_size < size:
+            preview.look(stream.read(preview.next_size))
             stream.seek(0)
         return stream.read()
 
 
-def _read_stream(stream: IO[Any], limits: Limits, watch: Watch | None) -> bytes:
+def _read_stream(stream: IO[Any], limits: Limits, preview: Preview | None) -> bytes:
     """Read to the end, once: a pipe cannot be measured first."""
     content = io.BytesIO()
     while chunk := stream.read(2**20):
         content.write(chunk.encode(errors="surrogateescape") if isinstance(chunk, str) else chunk)
         limits.check("unpacked_bytes", content.tell())
-        if watch and content.tell() >= watch.next_size:
-            watch.look(content.getvalue())
+        if preview and content.tell() >= preview.next_size:
+            preview.look(content.getvalue())
     return content.getvalue()
 
 
@@ -84,38 +101,20 @@ def is_office_document(data: bytes) -> bool:
         return False
 
 
-def unpack(data: bytes, limits: Limits, report: Report, watch: Watch | None = None) -> bytes:
-    """Remove every layer of compression and archiving, each known by its first bytes."""
-    for _ in range(MAX_LAYERS + 1):
-        try:
-            inner = _remove_layer(data, limits, report, watch)
-        except InputError:
-            raise
-        except ARCHIVE_DAMAGE as error:
-            raise InputError(
-                f"it cannot be unpacked: {shown(str(error))}. If it is damaged or cut short, fetch it again; "
-                "otherwise unpack it yourself."
-            ) from error
-        if inner is None:
-            return data
-        data = inner
-    raise InputError(f"it is packed more than {MAX_LAYERS} times over. Unpack it first.")
-
-
-def _remove_layer(data: bytes, limits: Limits, report: Report, watch: Watch | None) -> bytes | None:
+def _remove_layer(data: bytes, limits: Limits, report: Report, preview: Preview | None) -> bytes | None:
     packed = io.BytesIO(data)
     for name, (magic, opener) in _COMPRESSIONS.items():
         if re.match(magic, data):
             report.note(f"Unpacked from {name}.")
-            return _expand(opener(packed), packed, limits, watch)
+            return _expand(opener(packed), packed, limits, preview)
     if data.startswith((b"PK\3\4", b"PK\5\6")) and not is_office_document(data):
-        return _expand(_open_zip(packed, limits, report), packed, limits, watch)
+        return _expand(_open_zip(packed, limits, report), packed, limits, preview)
     if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
         with tarfile.open(fileobj=packed, mode="r:") as archive:
             members = {member.name: member for member in archive if member.isfile()}
             member = members[_only_graph(list(members), report)]
             limits.check("unpacked_bytes", member.size)
-            return _expand(archive.extractfile(member), packed, limits, watch)
+            return _expand(archive.extractfile(member), packed, limits, preview)
     return None
 
 
@@ -143,21 +142,17 @@ def _only_graph(names: list[str], report: Report) -> str:
     return graphs[0]
 
 
-def _expand(stream: Any, packed: IO[bytes], limits: Limits, watch: Watch | None) -> bytes:
+def _expand(stream: Any, packed: IO[bytes], limits: Limits, preview: Preview | None) -> bytes:
     content = io.BytesIO()
     size = 0
     with stream:
         while chunk := stream.read(_CHUNK):
             size += len(chunk)
-            limits.check("unpacked_bytes", size)
-            if size > FREE_EXPANSION:
-                limits.check(
-                    "expansion", size // max(packed.tell(), 1), "its unpacked size over its packed size"
-                )
+            limits.check_unpacked(size, packed.tell())
             if size <= KEPT_UNMEASURED:
                 content.write(chunk)
-                if watch and size >= watch.next_size:
-                    watch.look(content.getvalue())
+                if preview and size >= preview.next_size:
+                    preview.look(content.getvalue())
         if size <= KEPT_UNMEASURED:
             return content.getvalue()
         content.close()
@@ -175,7 +170,5 @@ def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, packed: int, 
     with archive.open(unbounded) as stream:
         while chunk := stream.read(2**20):
             content.write(chunk)
-            limits.check("unpacked_bytes", content.tell())
-            if content.tell() > FREE_EXPANSION:
-                limits.check("expansion", content.tell() // packed, "its unpacked size over its packed size")
+            limits.check_unpacked(content.tell(), packed)
     return content.getvalue()

@@ -8,8 +8,9 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from im_gym.readers.options import Options
-from im_gym.readers.records import Records, Report
-from im_gym.readers.tables.headers import Table, find_table
+from im_gym.readers.records import Records
+from im_gym.readers.report import Report
+from im_gym.readers.tables.headers import TextTable, find_table
 
 _HEAD = 2**16
 _COMMENTS = re.compile(rb"(?:\s++|[#%][^\n]*+)*+")
@@ -37,7 +38,7 @@ class Document:
         return self.data[self.start : self.start + _HEAD]
 
     @cached_property
-    def table(self) -> Table:
+    def table(self) -> TextTable:
         """The text as rows of cells. It is split once, for all the formats that go by shape."""
         return find_table(self.data, self.options)
 

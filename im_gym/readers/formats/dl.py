@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -12,7 +12,9 @@ from im_gym.errors import InputError
 from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.labels import to_labels
 from im_gym.readers.options import SHEET, UNDIRECTED, Limits, choose_sheet
-from im_gym.readers.records import Attribute, Records, Report, is_mirrored, listed, shown, to_tie
+from im_gym.readers.records import Records, matrix_records
+from im_gym.readers.report import Report, listed, shown
+from im_gym.readers.tables.numerals import to_entry
 
 _START = re.compile(
     rb"dl\b[\s,]*+(n[rcm]?\s*+=?\s*+\d|format\b|title\b|labels?\s*+(:|embedded))", re.IGNORECASE
@@ -149,21 +151,12 @@ def _read(document: Document, report: Report) -> Records:
         if rows.names and columns.names and rows.names != columns.names:
             heads = np.array([rows.find(name) for name in columns.texts()])[heads]
     nodes, names = _labels(texts, height, report)
-    is_half = kind.endswith("half")
-    is_symmetric = is_mirrored(tails, heads, values)
-    reason = "the matrix is symmetric" if is_half or is_symmetric else "a row influences its columns"
-    return Records(
-        "dl",
-        nodes,
-        tails,
-        heads,
-        is_half,
-        reason,
-        {"weight": Attribute.of(values)},
-        lambda record: f"the tie from {shown(nodes[tails[record]])} to {shown(nodes[heads[record]])}",
-        names=names,
-        is_symmetric=is_symmetric and not is_half,
-    )
+    records = replace(matrix_records("dl", nodes, tails, heads, values), names=names)
+    if kind.endswith("half"):
+        return replace(
+            records, undirected=True, is_symmetric=False, direction_reason="the matrix is symmetric"
+        )
+    return records
 
 
 def _labels(texts: list[str], size: int, report: Report) -> tuple[Sequence[Hashable], list[str] | None]:
@@ -188,7 +181,7 @@ def _level(count: int, labels: dict[str, list[str]], wanted: str | int | None, r
 
 
 def _numbers(words: list[str]) -> np.ndarray:
-    numbers = {word: to_tie(word) for word in dict.fromkeys(words)}
+    numbers = {word: to_entry(word) for word in dict.fromkeys(words)}
     for word, number in numbers.items():
         if number != number:
             raise InputError(f"its data hold {shown(word)} where a number should be. Correct it.")
@@ -234,7 +227,8 @@ def _from_matrix(
         columns.names = words[:top]
     start = level * size + (level + 1 if tops > 1 else 1) * top
     present = np.ones((height, width), bool)
-    present = {"upperhalf": np.triu, "lowerhalf": np.tril}.get(kind, np.asarray)(present)  # type: ignore[operator]
+    if kind != "fullmatrix":
+        present = np.triu(present) if kind == "upperhalf" else np.tril(present)
     if not has_diagonal:
         np.fill_diagonal(present, False)
     entries = []

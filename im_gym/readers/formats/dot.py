@@ -14,9 +14,10 @@ from typing import NoReturn
 
 from im_gym.errors import InputError
 from im_gym.readers.formats.base import Document, Format
-from im_gym.readers.formats.declared import Declarations
+from im_gym.readers.formats.declarations import Declarations
 from im_gym.readers.options import UNDIRECTED, Limits
-from im_gym.readers.records import Records, Report, line_at, shown
+from im_gym.readers.records import Records
+from im_gym.readers.report import Report, line_at, shown
 
 _GAP = rb"(?:\s++|//[^\n]*+|#[^\n]*+|/\*(?s:.*?)\*/)*+"
 _QUOTED = rb'"(?:[^"\\]++|\\(?s:.))*+"'
@@ -50,26 +51,20 @@ def _tokens(data: bytes) -> Iterator[Token]:
             depth = 1
             start = at
             while depth and (bracket := _ANGLES.search(data, at)):
-                depth = depth + (1 if bracket[0] == b"<" else -1)
+                depth += 1 if bracket[0] == b"<" else -1
                 at = bracket.end()
             if depth:
                 raise InputError(f"{line_at(data, start)} opens a < that is not closed. Correct the line.")
-            yield (
-                "id",
-                html.unescape(" ".join(re.sub(r"<[^>]*+>", " ", data[start : at - 1].decode()).split())),
-                start,
-            )
+            without_tags = re.sub(r"<[^>]*+>", " ", data[start : at - 1].decode())
+            yield "id", html.unescape(" ".join(without_tags.split())), start
         else:
-            yield (
-                "end" if end is not None else "?",
-                data[at : at + 20].decode(errors="ignore"),
-                min(at, len(data) - 1),
-            )
+            kind = "?" if end is None else "end"
+            yield kind, data[at : at + 20].decode(errors="ignore"), min(at, len(data) - 1)
 
 
 class _Parser:
     def __init__(self, data: bytes, limits: Limits) -> None:
-        self.found = Declarations(limits, lambda offset: line_at(data, offset))
+        self.declarations = Declarations(limits, lambda offset: line_at(data, offset))
         self.redirected = 0
         self._data = data
         self._limits = limits
@@ -146,13 +141,13 @@ class _Parser:
             members.update(dict.fromkeys(group))
         if len(groups) == 1 and is_node:
             for node in groups[0]:
-                self.found.node_values[node].update(values)
+                self.declarations.node_values[node].update(values)
         values = {**defaults["edge"], **values}
         for tails, heads in pairwise(groups):
             self._count(len(tails) * len(heads), values)
             for tail in tails:
                 for head in heads:
-                    self.found.add_edge({"source": tail, "target": head}, None, values, offset)
+                    self.declarations.add_edge({"source": tail, "target": head}, None, values, offset)
 
     def _count(self, arcs: int, values: dict[str, str]) -> None:
         """A few bytes can join two large subgraphs, which is refused before it is done."""
@@ -181,8 +176,8 @@ class _Parser:
                 return nodes
             while self._accept(":"):  # a port
                 self._take("id")
-            if node not in self.found.names:
-                self.found.add_node(node, None, offset, dict(defaults["node"]))
+            if node not in self.declarations.names:
+                self.declarations.add_node(node, None, offset, dict(defaults["node"]))
             nodes.append(node)
             if not (self._accept(",") and self._kind == "id"):
                 return nodes
@@ -207,7 +202,7 @@ def _label_text(label: str, node: str, shape: str) -> str:
 def _read(document: Document, report: Report) -> Records:
     parser = _Parser(document.data, document.options.limits)
     undirected = parser.parse()
-    for node, values in parser.found.node_values.items():
+    for node, values in parser.declarations.node_values.items():
         if "label" in values:
             values["label"] = _label_text(values["label"], node, values.get("shape", ""))
     if parser.redirected and not undirected:
@@ -215,7 +210,7 @@ def _read(document: Document, report: Report) -> Records:
             f"{parser.redirected:,} edge(s) set dir, which only changes how they are drawn: each is one arc "
             f"along its ->. For both ways, use {UNDIRECTED}."
         )
-    return parser.found.records(
+    return parser.declarations.records(
         "dot", undirected, f"it is a {'' if undirected else 'di'}graph in DOT", report
     )
 

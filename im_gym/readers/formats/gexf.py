@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from im_gym.readers.formats.base import Document, Format
-from im_gym.readers.formats.xml_events import IS_UNDIRECTED, XmlReader, root_of
-from im_gym.readers.records import Records, Report
+from im_gym.readers.formats.xml_events import XmlReader, root_of
+from im_gym.readers.records import Records
+from im_gym.readers.report import Report
+from im_gym.readers.tables.directions import IS_UNDIRECTED
 
 
 class _GEXF(XmlReader):
@@ -14,25 +16,29 @@ class _GEXF(XmlReader):
             self.titles[f"{self.open[-1][1].get('class', 'node')} {key}"] = attributes.get("title", key)
         elif tag == "node" and parent == "nodes":
             values = {key: attributes[key] for key in attributes.keys() & {"label"}}
-            self.found.add_node(attributes.get("id"), attributes.get("label"), self.line, values)
+            self.declarations.add_node(attributes.get("id"), attributes.get("label"), self.line, values)
         elif tag == "edge" and parent == "edges":
             self.values = {}
             if "weight" in attributes:
                 self.values["weight"] = attributes["weight"]
-                self.found.defaults.setdefault("weight", 1.0)  # Gephi leaves out weights of 1
-            self.found.add_edge(
+                self.declarations.defaults.setdefault("weight", 1.0)  # Gephi leaves out weights of 1
+            self.declarations.add_edge(
                 attributes, self.direction(attributes, "type", IS_UNDIRECTED), self.values, self.line
             )
         elif tag == "attvalue" and parent == "attvalues":
             key = attributes.get("for", attributes.get("id", ""))
             kind = self.open[-2][0]
-            owner = self.values if kind == "edge" else self.found.node_values.get(self.open_node() or "", {})
+            owner = (
+                self.values
+                if kind == "edge"
+                else self.declarations.node_values.get(self.open_node() or "", {})
+            )
             owner[self.titles.get(f"{kind} {key}", key)] = attributes.get("value")
 
     def end(self, tag: str, attributes: dict[str, str], text: str) -> None:
         if tag == "default" and self.open[-1][0] == "attribute":
             kind = self.open[-2][1].get("class", "node")
-            defaults = self.found.defaults if kind == "edge" else self.found.node_defaults
+            defaults = self.declarations.defaults if kind == "edge" else self.declarations.node_defaults
             defaults[self.titles[f"{kind} {self.open[-1][1].get('id', '')}"]] = text
 
 
@@ -40,7 +46,7 @@ def _read(document: Document, report: Report) -> Records:
     reader = _GEXF(document.options)
     undirected = reader.direction(reader.parse(document.data), "defaultedgetype", IS_UNDIRECTED)
     reason = "GEXF is undirected by default" if undirected is None else "the graph's defaultedgetype says so"
-    return reader.found.records("gexf", undirected is not False, reason, report)
+    return reader.declarations.records("gexf", undirected is not False, reason, report)
 
 
 FORMAT = Format("gexf", lambda document: root_of(document.head) == b"gexf", _read)

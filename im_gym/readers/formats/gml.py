@@ -8,9 +8,10 @@ from collections.abc import Iterator
 
 from im_gym.errors import InputError
 from im_gym.readers.formats.base import Document, Format
-from im_gym.readers.formats.declared import Declarations
+from im_gym.readers.formats.declarations import Declarations
 from im_gym.readers.options import Limits
-from im_gym.readers.records import Records, Report, line_at, shown
+from im_gym.readers.records import Records
+from im_gym.readers.report import Report, line_at, shown
 
 _START = re.compile(
     rb'(?:[A-Za-z]\w*+\s++(?:"[^"]*+"|[\w.]++)\s++|#.*+\s++){0,20}?graph\s*+\[', re.IGNORECASE
@@ -25,17 +26,19 @@ _IS_DIRECTED = {"1": True, "true": True, "0": False, "false": False}
 def _read(document: Document, report: Report) -> Records:
     data = document.data
     options = document.options
-    found = Declarations(options.limits, lambda offset: line_at(data, offset))
+    declarations = Declarations(options.limits, lambda offset: line_at(data, offset))
     graph = None
     for path, values, offset in _lists(data, options.limits):
         if path == ("graph", "node"):
             node = values.get("id", values.get("label"))
             name = values.get("label", values.get("name"))
-            found.add_node(node, name, offset, {key: value for key, value in values.items() if key != "id"})
+            declarations.add_node(
+                node, name, offset, {key: value for key, value in values.items() if key != "id"}
+            )
         elif path == ("graph", "edge"):
             own = _IS_DIRECTED.get(values.get("directed", "").lower())
             others = {key: value for key, value in values.items() if key not in ("id", "source", "target")}
-            found.add_edge(values, None if own is None else not own, others, offset)
+            declarations.add_edge(values, None if own is None else not own, others, offset)
         elif path == ("graph",):
             if graph is not None:
                 raise InputError(f"{line_at(data, offset)} starts a second graph. Save each in its own file.")
@@ -46,7 +49,7 @@ def _read(document: Document, report: Report) -> Records:
     if declared.lower() not in _IS_DIRECTED:
         raise InputError(f"it says directed {shown(declared)}. Write 0 or 1.")
     reason = f"the file says directed {declared}" if "directed" in graph else "GML is undirected by default"
-    return found.records("gml", not _IS_DIRECTED[declared.lower()], reason, report)
+    return declarations.records("gml", not _IS_DIRECTED[declared.lower()], reason, report)
 
 
 def _lists(data: bytes, limits: Limits) -> Iterator[tuple[tuple[str, ...], dict[str, str], int]]:
@@ -70,8 +73,7 @@ def _lists(data: bytes, limits: Limits) -> Iterator[tuple[tuple[str, ...], dict[
         elif len(open_lists) > 1:
             raise InputError(
                 f"the list at {line_at(data, open_lists[-1][2])} is never closed, so the file is probably "
-                "cut "
-                "short. Fetch it again."
+                "cut short. Fetch it again."
             )
 
 

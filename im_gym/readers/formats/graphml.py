@@ -5,8 +5,10 @@ from __future__ import annotations
 import re
 
 from im_gym.readers.formats.base import Document, Format
-from im_gym.readers.formats.xml_events import IS_UNDIRECTED, XmlReader, root_of
-from im_gym.readers.records import Records, Report
+from im_gym.readers.formats.xml_events import XmlReader, root_of
+from im_gym.readers.records import Records
+from im_gym.readers.report import Report
+from im_gym.readers.tables.directions import IS_UNDIRECTED
 
 _IS_NOT_DIRECTED = {"true": False, "1": False, "false": True, "0": True}
 
@@ -16,15 +18,15 @@ class _GraphML(XmlReader):
         if tag == "key":
             self.titles[attributes.get("id")] = attributes.get("attr.name", attributes.get("id", ""))
         elif tag == "node" and parent == "graph":
-            self.found.add_node(attributes.get("id"), None, self.line)
+            self.declarations.add_node(attributes.get("id"), None, self.line)
         elif tag == "edge" and parent == "graph":
             undirected = self.direction(attributes, "directed", _IS_NOT_DIRECTED)
             if undirected is None:
                 undirected = self.direction(self.open[-1][1], "edgedefault", IS_UNDIRECTED)
             self.values = {key: attributes[key] for key in attributes.keys() & {"weight"}}
-            self.found.add_edge(attributes, undirected, self.values, self.line)
+            self.declarations.add_edge(attributes, undirected, self.values, self.line)
         elif parent == "NodeLabel" and self.text:  # yEd puts a label's placement after its text
-            self.found.node_values.get(self.open_node() or "", {}).setdefault("label", self.text)
+            self.declarations.node_values.get(self.open_node() or "", {}).setdefault("label", self.text)
         elif tag == "hyperedge":
             self.refuse("declares a hyperedge. Replace it with edges between pairs of nodes.")
 
@@ -32,7 +34,10 @@ class _GraphML(XmlReader):
         parent, owner = self.open[-1]
         title = self.titles.get(attributes.get("key"), attributes.get("key", ""))
         if tag == "default" and parent == "key":
-            for kind, defaults in (("edge", self.found.defaults), ("node", self.found.node_defaults)):
+            for kind, defaults in (
+                ("edge", self.declarations.defaults),
+                ("node", self.declarations.node_defaults),
+            ):
                 if owner.get("for", "all") in (kind, "all"):
                     defaults[self.titles[owner.get("id")]] = text
         elif tag == "data" and parent == "edge" and text:
@@ -42,19 +47,19 @@ class _GraphML(XmlReader):
 
     def _describe_node(self, title: str, text: str) -> None:
         node = self.open_node()
-        if node is None or node not in self.found.names:
+        if node is None or node not in self.declarations.names:
             return
-        self.found.node_values[node].setdefault(title, text)
+        self.declarations.node_values[node].setdefault(title, text)
         # Other ids are the user's own; igraph and yEd make up n0, n1... and keep the names apart.
         if title.lower() in ("name", "label") and re.fullmatch(r"n\d+(::n\d+)*", node):
-            self.found.names[node] = self.found.names[node] or text
+            self.declarations.names[node] = self.declarations.names[node] or text
 
 
 def _read(document: Document, report: Report) -> Records:
     reader = _GraphML(document.options)
     undirected = reader.direction(reader.parse(document.data), "edgedefault", IS_UNDIRECTED)
     reason = Records.direction_reason if undirected is None else "the graph's edgedefault says so"
-    return reader.found.records("graphml", bool(undirected), reason, report)
+    return reader.declarations.records("graphml", bool(undirected), reason, report)
 
 
 FORMAT = Format("graphml", lambda document: root_of(document.head) == b"graphml", _read)

@@ -11,14 +11,21 @@ import numpy as np
 from im_gym.errors import InputError
 from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.labels import find_names, to_labels
-from im_gym.readers.options import COLUMNS, HEADER, UNDIRECTED
-from im_gym.readers.options import FORMAT as FORMAT_OPTION
-from im_gym.readers.records import Attribute, Records, Report, is_mirrored, is_number, listed, shown, to_tie
-from im_gym.readers.tables.columns import TOTALS, plain
-from im_gym.readers.tables.headers import Table
-from im_gym.readers.tables.matrices import Layout, corner_values, find_layout
-from im_gym.readers.tables.rows import Rows
-from im_gym.readers.tables.squares import WIDEST_EDGE_LIST, could_be_edges
+from im_gym.readers.options import COLUMNS, FORMAT_OPTION, HEADER, UNDIRECTED
+from im_gym.readers.records import Records, matrix_records
+from im_gym.readers.report import Report, listed, shown
+from im_gym.readers.tables.column_names import TOTALS, normal_name
+from im_gym.readers.tables.headers import TextTable
+from im_gym.readers.tables.matrices import (
+    COULD_BE_EDGES,
+    MATRIX_OR_EDGES,
+    MatrixLayout,
+    corner_values,
+    could_be_edges,
+    find_layout,
+)
+from im_gym.readers.tables.numerals import is_number, to_entry
+from im_gym.readers.tables.rows import WIDEST_EDGE_LIST, Rows
 
 _NAME = re.compile(r"matrix|\.mat$")
 _TITLE_WORD = re.compile(r"matrix|adjacency|network|of|the|\S+[,:]", re.IGNORECASE)
@@ -58,10 +65,7 @@ def _read(document: Document, report: Report) -> Records:
         not layout.first or layout.row_names[0] == "0" or (is_number(layout.row_names[0]) and not has_header)
     )
     if is_small and not is_sure and could_be_edges(corner_values(layout.body, 0)):
-        report.warn(
-            "Read as an adjacency matrix, though the rows could be edges too. "
-            f"Settle it with {FORMAT_OPTION}: 'matrix' or 'edgelist'."
-        )
+        report.warn(f"{COULD_BE_EDGES} {MATRIX_OR_EDGES}")
     body = layout.body
     body.require(
         body.filled <= layout.first + len(layout.column_names),
@@ -84,21 +88,14 @@ def _read(document: Document, report: Report) -> Records:
     heads = np.array([position.get(name, 0) for name in layout.column_names], np.int32)[columns]
     _report_shape(layout, len(used), len(names), rows, heads, report)
     labels = to_labels(names)
-    is_symmetric = is_mirrored(rows, heads, values)
-    return Records(
-        "matrix",
-        labels if len(set(labels)) == len(labels) else names,
-        rows,
-        heads,
-        direction_reason="the matrix is symmetric" if is_symmetric else "a row influences its columns",
-        attributes={"weight": Attribute.of(values)},
+    return replace(
+        matrix_records("matrix", labels if len(set(labels)) == len(labels) else names, rows, heads, values),
         place=lambda entry: f"{body.place(rows[entry])}, column {layout.first + columns[entry] + 1}",
-        is_symmetric=is_symmetric,
         names=_names_beside(layout, used, len(names)),
     )
 
 
-def _names_beside(layout: Layout, used: list[int], count: int) -> list[str | None] | None:
+def _names_beside(layout: MatrixLayout, used: list[int], count: int) -> list[str | None] | None:
     """Where rows and columns are numbered, a column of its own may give the names."""
     texts = {}
     for at in sorted(set(range(len(layout.column_names))) - set(used)):
@@ -108,24 +105,20 @@ def _names_beside(layout: Layout, used: list[int], count: int) -> list[str | Non
     return names and names + [None] * (count - len(names))
 
 
-def _is_title(line: Rows, layout: Layout, table: Table) -> bool:
+def _is_title(line: Rows, layout: MatrixLayout, table: TextTable) -> bool:
     """Whether a line above a bare square is a sentence, which happens to have a word for each column."""
     words = line.cells(0)
-    if (
-        layout.first
-        or table.dialect.separator != " "
-        or words != line.text(0).split()
-        or "\t" in line.text(0)
-    ):
+    is_prose = table.dialect.separator == " " and words == line.text(0).split() and "\t" not in line.text(0)
+    if layout.first or not is_prose:
         return False
     is_sentence = words[0].istitle() and 2 * sum(word.islower() for word in words) >= len(words) - 1
     is_set_off = line.data.startswith(b"\n", line.end(0))
     return is_sentence or is_set_off or any(map(_TITLE_WORD.fullmatch, words))
 
 
-def _without_totals(layout: Layout, report: Report) -> Layout:
+def _without_totals(layout: MatrixLayout, report: Report) -> MatrixLayout:
     """Pivot tables end in a row and a column of sums."""
-    last = plain(layout.row_names[-1]), plain(layout.column_names[-1])
+    last = normal_name(layout.row_names[-1]), normal_name(layout.column_names[-1])
     sums = TOTALS | ({"all"} if last[0] == last[1] else set())
     if last[0] in sums:
         report.warn(f"Skipped {layout.body.quoted(-1)}, which holds totals.")
@@ -137,7 +130,7 @@ def _without_totals(layout: Layout, report: Report) -> Layout:
 
 
 def _entries(
-    layout: Layout, document: Document, report: Report
+    layout: MatrixLayout, document: Document, report: Report
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray, list[int]]:
     """The row, column and value of each entry that is not 0; and the columns that are nodes."""
     body = layout.body
@@ -156,7 +149,7 @@ def _entries(
         for row in np.flatnonzero(np.isnan(block).any(axis=1)).tolist():
             cells = body.cells(start + row)[first:]
             unusual = np.flatnonzero(np.isnan(block[row])).tolist()
-            numbers.update({text: to_tie(text) for text in {cells[at] for at in unusual} - numbers.keys()})
+            numbers.update({text: to_entry(text) for text in {cells[at] for at in unusual} - numbers.keys()})
             block[row, unusual] = [numbers[cells[at]] for at in unusual]
             if len(numbers) > _BLOCK:
                 numbers.clear()
@@ -188,7 +181,7 @@ def _entries(
 
 
 def _report_shape(
-    layout: Layout, width: int, nodes: int, tails: np.ndarray, heads: np.ndarray, report: Report
+    layout: MatrixLayout, width: int, nodes: int, tails: np.ndarray, heads: np.ndarray, report: Report
 ) -> None:
     height = len(layout.row_names)
     body = layout.body

@@ -8,9 +8,9 @@ import numpy as np
 
 from im_gym.errors import InputError
 from im_gym.readers.formats.base import Document, Format
-from im_gym.readers.options import FORMAT as FORMAT_OPTION
-from im_gym.readers.options import Options
-from im_gym.readers.records import Records, Report
+from im_gym.readers.options import FORMAT_OPTION, Options
+from im_gym.readers.records import Records
+from im_gym.readers.report import Report
 from im_gym.readers.tables.rows import Dialect, Rows, check_line_lengths, read_rows
 
 _BANNER = re.compile(rb"^[ \t]*+%++[ \t]*+MatrixMarket[ \t]++matrix\b(.*)", re.IGNORECASE | re.MULTILINE)

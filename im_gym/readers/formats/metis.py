@@ -8,8 +8,9 @@ import numpy as np
 
 from im_gym.errors import InputError
 from im_gym.readers.formats.base import Document, Format
-from im_gym.readers.options import FORMAT as FORMAT_OPTION
-from im_gym.readers.records import Attribute, Records, Report, is_mirrored, line_at
+from im_gym.readers.options import FORMAT_OPTION
+from im_gym.readers.records import Attribute, Records, is_mirrored
+from im_gym.readers.report import Report, line_at
 from im_gym.readers.tables.rows import Dialect, Rows, check_line_lengths, read_rows
 
 _SIZES = re.compile(rb"(\d{1,18})[ \t]++(\d{1,18})(?:[ \t]++([01]{1,3})(?:[ \t]++(\d{1,3}))?)?[ \t]*+\n")
@@ -26,12 +27,7 @@ def _recognises(document: Document) -> bool:
         return False
     is_ragged = rows.filled[1:].min() < rows.filled[1:].max()
     is_named = _NAME.search(document.name) is not None
-    if (
-        is_named
-        and is_ragged
-        and len(set(rows.filled[1:].tolist())) > 2
-        and len(rows[1:].texts(0)[1]) < len(rows) - 1
-    ):
+    if is_named and len(np.unique(rows.filled[1:])) > 2 and len(rows[1:].distinct(0)) < len(rows) - 1:
         return True  # so that a damaged one gets its own error
     if not (is_named or is_ragged or int(sizes[1]) > _FEW_NODES):
         return False
@@ -62,7 +58,7 @@ def _read(document: Document, report: Report) -> Records:
         )
     count = int(sizes[1])
     edges = int(sizes[2])
-    (leading, step) = _columns(sizes)
+    leading, step = _columns(sizes)
     limits.check_declared(count, len(data), line_at(data, document.start))
     limits.check("arcs", edges)
     check_line_lengths(data, limits)

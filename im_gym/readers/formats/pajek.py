@@ -4,14 +4,16 @@ from __future__ import annotations
 
 import re
 from collections.abc import Hashable, Sequence
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from im_gym.errors import InputError
 from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.labels import name_nodes
-from im_gym.readers.records import Attribute, Records, Report, line_at, shown, to_numbers
+from im_gym.readers.records import Attribute, Records
+from im_gym.readers.report import Report, line_at, shown
+from im_gym.readers.tables.numerals import to_numbers
 from im_gym.readers.tables.rows import Dialect, Rows, check_line_lengths, read_rows
 
 _SECTION = re.compile(rb"^[ \t]*+\*[ \t]*+([A-Za-z]++)(.*)\n", re.MULTILINE)
@@ -19,8 +21,7 @@ _VERTICES = re.compile(rb"^[ \t]*+\*[ \t]*+vertices\b", re.IGNORECASE | re.MULTI
 _NOT_EDGES = {"partition", "vector", "permutation", "cluster", "hierarchy"}
 
 
-@dataclass
-class _Section:
+class _Section(NamedTuple):
     """The records of one section, and the offset of the line that each came from."""
 
     tails: np.ndarray
@@ -73,23 +74,17 @@ def _read(document: Document, report: Report) -> Records:
     if not sections:
         report.warn("No section of arcs or edges follows the vertices. Is the file complete?")
         return Records("pajek", labels, np.zeros(0, int), np.zeros(0, int), names=names)
-    return replace(_join(data, labels, sections, undirected), names=names)
-
-
-def _join(
-    data: bytes, labels: Sequence[Hashable], sections: list[_Section], undirected: list[bool]
-) -> Records:
-    parts = [(part.tails, part.heads, part.weights, part.offsets) for part in sections]
-    tails, heads, weights, offsets = map(np.concatenate, zip(*parts, strict=True))
+    tails, heads, weights, offsets = map(np.concatenate, zip(*sections, strict=True))
     return Records(
         "pajek",
         labels,
         tails,
         heads,
-        np.repeat(undirected, [len(part.tails) for part in sections]),
-        "Pajek's *Arcs are directed and its *Edges are not",
-        {"weight": Attribute.of(weights)},
-        lambda record: line_at(data, offsets[record]),
+        undirected=np.repeat(undirected, [len(section.tails) for section in sections]),
+        direction_reason="Pajek's *Arcs are directed and its *Edges are not",
+        attributes={"weight": Attribute.of(weights)},
+        place=lambda record: line_at(data, offsets[record]),
+        names=names,
     )
 
 

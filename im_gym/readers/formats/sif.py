@@ -2,13 +2,22 @@
 
 from __future__ import annotations
 
+from im_gym.readers.formats.adjacency_list import read_lists
 from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.options import NO_HEADER
-from im_gym.readers.records import Records, Report, is_number, listed
-from im_gym.readers.tables.columns import named_ends
-from im_gym.readers.tables.ends import INTERACTIONS, SAMPLE_ROWS, has_relations
-from im_gym.readers.tables.lists import read_lists
-from im_gym.readers.tables.rows import Dialect, Rows, check_line_lengths, peek_rows, read_rows
+from im_gym.readers.records import Records
+from im_gym.readers.report import Report, listed
+from im_gym.readers.tables.column_names import named_endpoints
+from im_gym.readers.tables.node_columns import INTERACTIONS, has_relations
+from im_gym.readers.tables.numerals import is_number
+from im_gym.readers.tables.rows import (
+    LARGE_SAMPLE_ROWS,
+    Dialect,
+    Rows,
+    check_line_lengths,
+    peek_rows,
+    read_rows,
+)
 
 
 def _dialect(document: Document) -> Dialect:
@@ -21,30 +30,29 @@ def _dialect(document: Document) -> Dialect:
 def _has_title(rows: Rows) -> bool:
     """Whether the first line shares no word with the others, and has not their form either."""
     first = rows.cells(0) if len(rows) > 2 else []
-    below = rows[1:SAMPLE_ROWS]
-    if all(map(is_number, first)) or named_ends(first):
+    below = rows[1:LARGE_SAMPLE_ROWS]
+    if all(map(is_number, first)) or named_endpoints(first):
         return False
     if any(cell in first for row in range(len(below)) for cell in below.cells(row)):
         return False
     if rows.data.startswith(b"\n", rows.end(0)) or len(first) == 2:
         return True
     if len(first) == 1:
-        return " " in first[0] and not any(" " in cell for cell in below.texts(0)[1])
-    kinds = {kind.lower() for kind in below.texts(1)[1]} - {""}
+        return " " in first[0] and not any(" " in cell for cell in below.distinct(0))
+    kinds = {kind.lower() for kind in below.distinct(1)} - {""}
     return kinds <= INTERACTIONS and first[1].lower() not in INTERACTIONS
 
 
 def _has_header(rows: Rows, document: Document) -> bool:
     if document.options.header is not None or not len(rows):
         return bool(document.options.header)
-    return (named_ends(rows.cells(0)[:3]) or (0, 0, 0))[1:] == (0, 2) and not rows[1:].equals(
-        1, rows.cell(0, 1)
-    ).any()
+    ends = named_endpoints(rows.cells(0)[:3])
+    return ends is not None and ends[1:] == (0, 2) and not rows[1:].equals(1, rows.cell(0, 1)).any()
 
 
 def _recognises(document: Document) -> bool:
     is_named = document.name.endswith(".sif")
-    sample = peek_rows(document.data, _dialect(document), 0, SAMPLE_ROWS)
+    sample = peek_rows(document.data, _dialect(document), 0, LARGE_SAMPLE_ROWS)
     sample = sample[int(_has_title(sample)) :]
     edges = sample[sample.filled > 1]
     if not len(edges) or (edges.filled == 2).any():
@@ -53,20 +61,17 @@ def _recognises(document: Document) -> bool:
         return is_named and not any(is_number(edges.cell(-1, column)) for column in (0, 2))
     if is_named:
         return (
-            not named_ends(sample.cells(0))
+            not named_endpoints(sample.cells(0))
             or sample.filled.min() < sample.filled.max()
             or sample.filled[0] == 3
         )
+    nodes = {*edges.distinct(0), *edges.distinct(2)}
+    extras = set(edges.distinct(3))
     # Rows of one greater width end in attributes, and a header makes a table of them.
-    has_attributes = sample.filled.min() == sample.filled.max() > 3 and (
-        2 * len({*edges.texts(0)[1], *edges.texts(2)[1]} & set(edges.texts(3)[1])) < len(edges.texts(3)[1])
-        or is_number(edges.cell(0, 3))
-    )
+    is_even = sample.filled.min() == sample.filled.max() > 3
+    has_attributes = is_even and (2 * len(nodes & extras) < len(extras) or is_number(edges.cell(0, 3)))
     # In a CSV, what follows a relation's target is rather a remark, unless it is a node elsewhere.
-    is_csv = _dialect(document).separator not in "\t " and {
-        *edges.texts(0)[1],
-        *edges.texts(2)[1],
-    }.isdisjoint(edges.texts(3)[1])
+    is_csv = _dialect(document).separator not in "\t " and nodes.isdisjoint(extras)
     return not (has_attributes or is_csv or _has_header(sample, document)) and has_relations(edges)
 
 
@@ -83,7 +88,7 @@ def _read(document: Document, report: Report) -> Records:
     rows.require(rows.filled != 2, "has an interaction but no target. Correct or remove the line.")
     rows.require(~rows.equals(0, ""), "has no node in column 1. Correct or remove the line.")
     lists = ([cells[0], *filter(None, cells[2:])] for cells in map(rows.cells, range(len(rows))))
-    kinds = [kind for kind in rows.texts(1)[1] if kind]
+    kinds = [kind for kind in rows.distinct(1) if kind]
     report.note(
         f"Column 2 holds kinds of interaction ({listed(kinds)}), and each gives arcs from left to right."
     )

@@ -12,17 +12,15 @@ from im_gym.errors import InputError
 from im_gym.readers.formats import adjacency_list, edge_list, matrix, sif
 from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.options import SHEET, LimitError, choose_sheet
-from im_gym.readers.records import Records, Report, is_number, listed, shown
-from im_gym.readers.tables.columns import WEAK, named_ends, plain
-from im_gym.readers.tables.dialects import TOP_ROWS
-from im_gym.readers.tables.sheets import Sheet, is_workbook, open_sheets
+from im_gym.readers.records import Records
+from im_gym.readers.report import Report, listed, shown
+from im_gym.readers.tables.column_names import WEAK_RANK, named_endpoints, normal_name
+from im_gym.readers.tables.numerals import is_number
+from im_gym.readers.tables.rows import SAMPLE_ROWS, TOP_ROWS
+from im_gym.readers.tables.sheets import NODE_SHEETS, Sheet, is_workbook, open_sheets
 
-NODE_SHEETS = re.compile(
-    r"(node|vertex|vertice|element|actor|attribute|knoten)s?(list|table|attributes|data)?"
-)
 _EDGE_SHEETS = re.compile(r"edge|connection|link|relation|kanten|matrix|adjacency|^(ties|arcs)$")
 _SHAPES = (matrix.FORMAT, sif.FORMAT, adjacency_list.FORMAT, edge_list.FORMAT)
-_SAMPLE_ROWS = 200
 _LINE = re.compile(r"\bline (?=\d)")
 
 
@@ -47,7 +45,7 @@ def _read(document: Document, report: Report) -> Records:
     records.format = "workbook"
     records.place = lambda record: f"{_in_rows(place(record))} of sheet {shown(sheet.name)}"
     unread = [other for other in sheets if other is not sheet and other.is_visible]
-    if nodes := next((other for other in unread if NODE_SHEETS.fullmatch(plain(other.name))), None):
+    if nodes := next((other for other in unread if NODE_SHEETS.fullmatch(normal_name(other.name))), None):
         records.node_table = nodes.grid(f"sheet {shown(nodes.name)}")
     unread = [other for other in unread if other is not nodes]
     rest = f", and not {listed([other.name for other in unread])}" if unread else ""
@@ -81,14 +79,14 @@ def _edge_sheet(sheets: list[Sheet], report: Report) -> Sheet:
 
 def _score(sheet: Sheet) -> tuple[bool, bool, int] | None:
     """How much a sheet looks like one of edges. None for an empty one."""
-    rows = sheet.grid("", _SAMPLE_ROWS).rows
+    rows = sheet.grid("", SAMPLE_ROWS).rows
     if not rows:
         return None
     is_table = len(rows) > 1 and max(map(len, rows)) > 1
     headers = [
         ends[0]
         for row in rows[:TOP_ROWS]
-        if (ends := named_ends(row[:1000])) and all(row[at] for at in ends[1:])
+        if (ends := named_endpoints(row[:1000])) and all(row[at] for at in ends[1:])
     ]
     firsts, seconds = ({row[at] for row in rows if len(row) > at} - {""} for at in (0, 1))
     is_matrix = any(
@@ -98,9 +96,9 @@ def _score(sheet: Sheet) -> tuple[bool, bool, int] | None:
         for row in rows[:TOP_ROWS]
     )
     signs = (
-        2 * bool(_EDGE_SHEETS.search(plain(sheet.name)))
-        - 2 * bool(NODE_SHEETS.fullmatch(plain(sheet.name)))
-        + (3 if is_matrix or min(headers, default=WEAK) < WEAK else bool(headers))
+        2 * bool(_EDGE_SHEETS.search(normal_name(sheet.name)))
+        - 2 * bool(NODE_SHEETS.fullmatch(normal_name(sheet.name)))
+        + (3 if is_matrix or min(headers, default=WEAK_RANK) < WEAK_RANK else bool(headers))
         + (is_table and not firsts.isdisjoint(seconds))
     )
     return is_table, sheet.is_visible or signs > 2, signs
@@ -109,7 +107,7 @@ def _score(sheet: Sheet) -> tuple[bool, bool, int] | None:
 def _read_sheet(sheet: Sheet, document: Document, report: Report) -> Records:
     options = document.options
     rows = sheet.rows()
-    (above, left) = sheet.corner
+    above, left = sheet.corner
     if rows and len(rows[0]) == 1:  # the lines of a text file, pasted into one column
         lines = [row[0] for row in rows]
     elif options.separator is not None:

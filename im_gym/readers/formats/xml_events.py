@@ -7,11 +7,9 @@ from typing import Any, NoReturn
 from xml.parsers import expat
 
 from im_gym.errors import InputError
-from im_gym.readers.formats.declared import Declarations
+from im_gym.readers.formats.declarations import Declarations
 from im_gym.readers.options import Options
-from im_gym.readers.records import shown
-
-IS_UNDIRECTED = {"directed": False, "undirected": True, "mutual": True}
+from im_gym.readers.report import shown
 
 _XML = re.compile(rb"<(\?xml|!--|!DOCTYPE|(\w++:)?(graphml|gexf)\b)")
 _ROOT = re.compile(rb"<(?:\w++:|!DOCTYPE\s++)?(graphml|gexf)\b")
@@ -28,7 +26,7 @@ class XmlReader:
 
     def __init__(self, options: Options) -> None:
         self.limits = options.limits
-        self.found = Declarations(options.limits, lambda line: f"line {line}")
+        self.declarations = Declarations(options.limits, lambda line: f"line {line}")
         self.open: list[tuple[str, dict[str, str]]] = [("", {})]
         self.graph: dict[str, str] | None = None
         self.titles: dict[str | None, str] = {}

@@ -7,18 +7,19 @@ from collections.abc import Callable, Sequence
 import numpy as np
 
 from im_gym.readers.options import UNDIRECTED
-from im_gym.readers.records import Records, Report, shown
-from im_gym.readers.tables.columns import find_name, plain
+from im_gym.readers.records import Records
+from im_gym.readers.report import Report, shown
+from im_gym.readers.tables.column_names import find_name, normal_name
 
-_IS_UNDIRECTED = {"directed": False, "undirected": True, "mutual": True}
+IS_UNDIRECTED = {"directed": False, "undirected": True, "mutual": True}
 _DIRECTIONS = {
     "Direction": {
-        **_IS_UNDIRECTED,
+        **IS_UNDIRECTED,
         **dict.fromkeys(["both", "bothways", "bidirectional", "twoway", "reciprocal"], True),
         **dict.fromkeys(["oneway", "unidirectional"], False),
     },
     "Directed": {"true": False, "yes": False, "1": False, "false": True, "no": True, "0": True},
-    "Type": _IS_UNDIRECTED,
+    "Type": IS_UNDIRECTED,
 }
 
 
@@ -37,7 +38,7 @@ def apply_directions(
         if column is None or names[column] not in records.attributes:
             continue
         codes, cells = texts(column)
-        kinds = [plain(cell) for cell in cells]
+        kinds = [normal_name(cell) for cell in cells]
         if meanings.keys().isdisjoint(kinds):
             continue
         records.undirected = np.array([meanings.get(kind, False) for kind in kinds])[codes]

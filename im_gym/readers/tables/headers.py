@@ -1,30 +1,59 @@
-"""Finds where the edges of an edge list begin, and what the lines above them mean."""
+"""Finds where the rows of a table begin, and what stands above them: a title, names, or the counts "n m"."""
 
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
 
 import numpy as np
 
-from im_gym.readers.options import NO_HEADER, SKIP_LINES, Options
-from im_gym.readers.records import Report, is_number
-from im_gym.readers.tables.columns import WEAK, find_name, named_ends
-from im_gym.readers.tables.dialects import SAMPLE_ROWS, SEPARATORS, TOP_ROWS, find_quote, find_separator
-from im_gym.readers.tables.first_row import differs_in_kind, has_known_node, is_header
-from im_gym.readers.tables.rows import Dialect, Rows, check_line_lengths, peek_rows, read_rows
-from im_gym.readers.tables.squares import WIDEST_EDGE_LIST
+from im_gym.readers.labels import NumberedEdges
+from im_gym.readers.options import HEADER, NO_HEADER, SKIP_LINES, Options
+from im_gym.readers.report import Report
+from im_gym.readers.tables.column_names import (
+    ARROWS,
+    CLOCK,
+    TOP_COLUMNS,
+    WEAK_RANK,
+    find_name,
+    header_rank,
+    is_follow_role,
+    named_endpoints,
+    normal_name,
+    weight_rank,
+)
+from im_gym.readers.tables.numerals import is_number
+from im_gym.readers.tables.rows import (
+    SAMPLE_ROWS,
+    SEPARATORS,
+    TOP_ROWS,
+    WIDEST_EDGE_LIST,
+    Dialect,
+    Rows,
+    check_line_lengths,
+    find_quote,
+    find_separator,
+    peek_rows,
+    read_rows,
+)
 
-TOP_COLUMNS = 1000
 EXCEL_SEPARATOR = re.compile(rb'\s*+"?sep=([\t -!#-~])"?[,;\t]*+\n', re.IGNORECASE)
 _TIGHT_COMMENT = re.compile(rb"^[#%](?=[^\s#%])", re.MULTILINE)
+_HEADING = re.compile(
+    r"(^|[ _])(id|name|node|vertex|user|person|topic|actor|character|member|account|employee|author|gene|type"
+    r"|label|notes?|comments?|description)$",
+    re.IGNORECASE,
+)
+_NO_VALUE = {"", "na", "nan", "null", "none", "inf"}
+FEW_ROWS = 5
+_CONVINCING_ROWS = 20  # with this many, no edge matches both counts by chance
 
 
 @dataclass
-class Table:
+class TextTable:
     """The rows below any title and any header. ``names`` is empty where there is no header.
 
     ``report`` holds what was decided on the way, which matters only if the rows turn out to be edges.
@@ -33,8 +62,8 @@ class Table:
 
     rows: Rows
     dialect: Dialect
-    names: list[str] = field(default_factory=list)
-    report: Report = field(default_factory=Report)
+    names: list[str]
+    report: Report
     times: int = 0
 
     @cached_property
@@ -47,13 +76,10 @@ class Table:
         return top.followed_by(self.rows) if len(top) else self.rows
 
 
-def find_table(data: bytes, options: Options) -> Table:
+def find_table(data: bytes, options: Options) -> TextTable:
+    """Find the dialect of a text, its title and its header, and split the rest into rows."""
     check_line_lengths(data, options.limits)
     report = Report()
-    return replace(_find_table(data, options, report), report=report)
-
-
-def _find_table(data: bytes, options: Options, report: Report) -> Table:
     start = 0
     separator = options.separator
     quote = find_quote(data)
@@ -65,7 +91,7 @@ def _find_table(data: bytes, options: Options, report: Report) -> Table:
         top, header_separator = found
         below = top.end(-1)
         dialect = Dialect(separator or find_separator(data, below, quote, header_separator, report), quote)
-        table = Table(_read_body(data, dialect, below, options, report), dialect, top.cells(-1))
+        table = TextTable(_read_body(data, dialect, below, options, report), dialect, top.cells(-1), report)
         above = peek_rows(data, dialect, start, TOP_ROWS)
         above = above[above.starts < top.starts[-1]]
         if _accept_named_header(top[-1:], above, table, options, report):
@@ -75,16 +101,16 @@ def _find_table(data: bytes, options: Options, report: Report) -> Table:
     titles = 0 if options.header is False else _count_titles(sample)
     start = int(sample.starts[titles]) if titles else start
     rows = _read_body(data, dialect, start, options, report)
-    has_header = len(rows) > 0 and is_header(rows, options, report)
-    table = Table(rows[1:], dialect, rows.cells(0)) if has_header else Table(rows, dialect)
+    has_header = len(rows) > 0 and _is_header(rows, options, report)
+    table = TextTable(rows[int(has_header) :], dialect, rows.cells(0) if has_header else [], report)
     if titles:
-        is_like_edges = sample.filled[:titles].max() == rows.filled[0] and not named_ends(table.names)
+        is_like_edges = sample.filled[:titles].max() == rows.filled[0] and not named_endpoints(table.names)
         _report_titles(
             sample[:titles], is_like_edges or not (has_header or is_number(rows.cell(0, 0))), report
         )
     if not has_header and len(rows) and options.header is None:
         table.names = names_in_comment(
-            rows, dialect, lambda names: named_ends(names) or _is_wanted(names, options)
+            rows, dialect, lambda names: named_endpoints(names) or _is_wanted(names, options)
         )
     return table
 
@@ -106,12 +132,12 @@ def _find_named_header(
             names = top.cells(row)
             if _starts_with_numbers(names) or (row and _is_row_of_matrix(names)):
                 break
-            rank = -1 if _is_wanted(names, options) else (named_ends(names) or [WEAK])[0]
+            rank = -1 if _is_wanted(names, options) else header_rank(names)
             is_sentence = (
                 mark == " " and row + 1 < len(top) and len(names) > max(2, top.filled[row + 1 :].max())
             )
             if (
-                rank < WEAK
+                rank < WEAK_RANK
                 and not is_sentence
                 and (rank < 0 or not _is_in_cell(top, row, (separator or SEPARATORS)[:order], quote))
             ):
@@ -125,7 +151,7 @@ def _is_row_of_matrix(cells: list[str]) -> bool:
 
 def _is_in_cell(top: Rows, row: int, marks: str, quote: str) -> bool:
     """Whether a row's "from" and "to" are words of one cell, in a table that a likelier mark separates."""
-    if set((named_ends(top.cells(row)) or (0,))[1:]) == {0, 1}:
+    if set((named_endpoints(top.cells(row)) or (0,))[1:]) == {0, 1}:
         return False
     for mark in marks:
         rows = peek_rows(top.data, Dialect(mark, quote), int(top.starts[row]), TOP_ROWS)
@@ -134,18 +160,22 @@ def _is_in_cell(top: Rows, row: int, marks: str, quote: str) -> bool:
     return False
 
 
-def _accept_named_header(header: Rows, above: Rows, table: Table, options: Options, report: Report) -> bool:
+def _accept_named_header(
+    header: Rows, above: Rows, table: TextTable, options: Options, report: Report
+) -> bool:
     """A graph of words may well have an edge "from to", which must not hide the edges above it."""
-    like_edges = len(above) > 0 and len(table.rows) > 0 and bool((above.filled == table.rows.filled[0]).all())
-    like_edges = like_edges and all("" not in above.cells(row) for row in range(len(above)))
-    ends = named_ends(table.names)
+    is_like_edges = (
+        len(above) > 0 and len(table.rows) > 0 and bool((above.filled == table.rows.filled[0]).all())
+    )
+    is_like_edges = is_like_edges and all("" not in above.cells(row) for row in range(len(above)))
+    ends = named_endpoints(table.names)
     if ends and not options.header and not _is_wanted(table.names, options) and len(table.rows):
-        recurs = has_known_node(table.names, table.rows, ends[1:]) and not differs_in_kind(
+        recurs = _has_known_node(table.names, table.rows, ends[1:]) and not _has_word_above_numbers(
             table.names, table.rows
         )
         if min(ends[1:]) >= 2 and _starts_with_nodes(header, above, table.rows):
             return False
-        if like_edges and (recurs or has_known_node(above.cells(-1), table.rows, ends[1:])):
+        if is_like_edges and (recurs or _has_known_node(above.cells(-1), table.rows, ends[1:])):
             return False
         if recurs:
             report.warn(
@@ -153,7 +183,7 @@ def _accept_named_header(header: Rows, above: Rows, table: Table, options: Optio
                 f"use {NO_HEADER}."
             )
     if len(above):
-        _report_titles(above, like_edges and not is_number(table.rows.cell(0, 0)), report)
+        _report_titles(above, is_like_edges and not is_number(table.rows.cell(0, 0)), report)
     return True
 
 
@@ -161,7 +191,7 @@ def _starts_with_nodes(header: Rows, above: Rows, body: Rows) -> bool:
     """Whether the first two cells of a supposed header are nodes of other rows, so that the rest is text."""
     cells = header.cells(0)[:2]
     others = {cell for row in range(len(above)) for cell in above.cells(row)[:2] if above.filled[row] > 2}
-    return all(cells) and (not others.isdisjoint(cells) or has_known_node(cells, body, (0, 1)))
+    return all(cells) and (not others.isdisjoint(cells) or _has_known_node(cells, body, (0, 1)))
 
 
 def _report_titles(titles: Rows, could_be_edges: bool, report: Report) -> None:
@@ -179,18 +209,22 @@ def _read_body(data: bytes, dialect: Dialect, start: int, options: Options, repo
         return rows
     if len(rows) and _starts_with_numbers(rows.cells(-1)):
         return rows
-    if not len(rows) or any(re.match(r"#[^\s#]", name) for name in rows.texts(1)[1]):
+    if not len(rows) or any(re.match(r"#[^\s#]", name) for name in rows.distinct(1)):
         tagged = read_rows(data, replace(dialect, hashtags=True), options.limits.arcs, start)
         if len(tagged) > len(rows) and tagged.filled.min() >= 2:
             report.note("Lines that start with a hashtag were read as edges, not as comments.")
             return tagged
     for mark in islice(_TIGHT_COMMENT.finditer(data, start), TOP_ROWS):
         line = peek_rows(data, dialect, mark.end(), 1)
-        if len(rows) and len(line) and line.filled[0] == rows.filled[-1] and not named_ends(line.cells(0)):
+        if (
+            len(rows)
+            and len(line)
+            and line.filled[0] == rows.filled[-1]
+            and not named_endpoints(line.cells(0))
+        ):
             report.warn(
                 f"Lines that start with {mark[0].decode()} are comments, so {line.place(0)} was skipped "
-                "though "
-                "it looks like an edge. If such lines are edges, put the names in double quotes."
+                "though it looks like an edge. If such lines are edges, put the names in double quotes."
             )
             break
     return rows
@@ -213,7 +247,7 @@ def _count_titles(sample: Rows) -> int:
         lacks_one = len(cells) == widest - 1 > 1 and is_from_r
         fits = lacks_one or (narrowest <= len(cells) <= widest and cells[1] != "")
         above_words = is_numeric and not any(map(is_number, sample.cells(row + 1) + cells))
-        if fits and (not above_words or has_known_node(cells, sample[row + 1 :], (0, 1))):
+        if fits and (not above_words or _has_known_node(cells, sample[row + 1 :], (0, 1))):
             return row
     return len(sample) - 1 if len(sample) <= TOP_ROWS and is_numeric else 0
 
@@ -233,3 +267,197 @@ def names_in_comment(rows: Rows, dialect: Dialect, fits: Callable[[list[str]], o
             if len(names) == rows.filled[0] and fits(names):
                 return names
     return []
+
+
+def _is_header(rows: Rows, options: Options, report: Report) -> bool:
+    """Decide on a first row that names no source and target. One of numbers is left to ``is_size_line``."""
+    names = rows.cells(0)
+    body = rows[1:]
+    if not names[0] and len(names) > 2 and options.header is None:
+        below = body[:SAMPLE_ROWS].distinct(0)
+        if below != [""]:
+            return len(body) > 0 and all(below)  # the corner above an index column
+        return named_endpoints(names) is not None or _has_word_above_numbers(names, body)
+    if len(names) <= 3 and all(name.isdigit() for name in names):
+        return False
+    if options.header is not None:
+        return options.header
+    if len(names) < 2 or not len(body) or any(is_number(name) or name.startswith("{") for name in names):
+        return False
+    if names[1] in ARROWS or CLOCK.fullmatch(names[0]):
+        return False
+    if _has_word_above_numbers(names[2:], body, first=2) and any(
+        weight_rank(name) is not None for name in names[2:]
+    ):
+        return True
+    if _has_known_node(names, body, (0, 1)):
+        return False
+    is_known = named_endpoints(names) is not None or any(map(is_follow_role, names[:2]))
+    if _has_word_above_numbers(names, body):
+        if len(names) == 2 == body.filled[0] and len(body) < _CONVINCING_ROWS and not is_known:
+            report.warn(f"Took {rows.quoted(0)} for a header. If it is an edge, use {NO_HEADER}.")
+        return True
+    guess = named_endpoints(names) is not None or any(
+        weight_rank(name) == 0 for name in names if len(name) > 2
+    )
+    is_series = any(
+        normal_name(text)[:-1] == normal_name(names[0])[:-1] for text in body[:SAMPLE_ROWS].distinct(0)
+    )
+    if guess and not is_series:
+        return True
+    if not is_series and _reads_like_headings(names, body):
+        if not is_known:
+            report.warn(f"Took {rows.quoted(0)} for a header. If it is an edge, use {NO_HEADER}.")
+        return True
+    report.warn(
+        f"Read {rows.quoted(0)} as an edge, but its nodes occur nowhere else, so it may be a header. "
+        f"Settle it with {HEADER} or {NO_HEADER}."
+    )
+    return False
+
+
+def _reads_like_headings(names: list[str], body: Rows) -> bool:
+    """Whether words above words, which are no nodes elsewhere, are such as columns are called."""
+    if any(map(is_follow_role, names[:2])) or sum(bool(_HEADING.search(name)) for name in names) >= min(
+        2, len(names) // 2
+    ):
+        return True
+    sample = body[:SAMPLE_ROWS]
+    for column, name in enumerate(names[:TOP_ROWS]):
+        if all(map(CLOCK.fullmatch, sample.distinct(column))) and not CLOCK.fullmatch(name):
+            return True
+    for column, name in enumerate(names[2:TOP_ROWS], 2):
+        cells = sample.distinct(column)
+        is_class = (
+            len(sample) >= max(_CONVINCING_ROWS, 5 * len(cells)) and name not in cells and cells != [""]
+        )
+        if name and (is_class or np.median([len(cell) for cell in cells]) > 20 + 3 * len(name)):
+            return True
+    return len(body) >= _CONVINCING_ROWS and not _has_lone_pair(body)
+
+
+def _has_lone_pair(rows: Rows) -> bool:
+    """Whether some edge touches no other, as a header that is taken for an edge would."""
+    tails, sources = rows.texts(0)
+    heads, targets = rows.texts(1)
+    shared = set(sources) & set(targets)
+    lone = [
+        (np.bincount(codes) == 1)[codes] & np.array([text not in shared for text in texts])[codes]
+        for codes, texts in ((tails, sources), (heads, targets))
+    ]
+    return bool((lone[0] & lone[1]).any())
+
+
+def _has_word_above_numbers(names: list[str], body: Rows, first: int = 0) -> bool:
+    """Whether the row is all words, and one of them stands above a column of numbers."""
+    sample = body[:SAMPLE_ROWS]
+    return not any(map(is_number, names)) and any(
+        normal_name(name) not in _NO_VALUE
+        and np.isfinite(sample.numbers(column)).mean() > (0.9 if column < 2 else 0.5)
+        for column, name in enumerate(names[:TOP_ROWS], first)
+    )
+
+
+def _has_known_node(cells: list[str], body: Rows, ends: tuple[int, ...]) -> bool:
+    """Whether either end of a row is a node further down, in a row that is not just a copy."""
+    wanted = [cells[end] if end < len(cells) else "" for end in ends]
+    if not any(body.data.find(text.split('"')[0].encode(), body.starts[0]) >= 0 for text in wanted):
+        return False
+    copies = body.equals(ends[0], wanted[0]) & body.equals(ends[1], wanted[1])
+    return any((body.equals(end, text) & ~copies).any() for end in ends for text in wanted if text)
+
+
+def _declared_size(rows: Rows) -> tuple[int, int | None] | None:
+    """The nodes and edges that the first row would declare, as "n m", "n n m" or "n"."""
+    cells = rows.cells(0)
+    if len(cells) > 3 or not all(re.fullmatch(r"[0-9]{1,100}", cell) for cell in cells):
+        return None
+    numbers = [int(cell) for cell in cells]
+    if len(numbers) == 3 and numbers[0] != numbers[1]:
+        return None
+    return numbers[0], numbers[-1] if len(numbers) > 1 else None
+
+
+def is_size_line(rows: Rows, options: Options, report: Report) -> bool:
+    """Whether the first row counts the nodes and edges below it, as in IMM's files. It looks like an edge."""
+    size = _declared_size(rows)
+    if options.header is not None or size is None:
+        return bool(options.header)
+    nodes, edges = size
+    body = rows[1:]
+    found = len(rows) - 1
+    if not found:
+        return False
+    is_no_edge = rows.filled[0] != np.median(rows.filled[1:4]) and rows.filled[0] != rows.filled[1]
+    # A look at a few rows spares most large files a second reading.
+    if not is_no_edge and edges != found and not (body[:1000].numbers(0) < min(nodes + 1, edges or 0)).all():
+        return False
+    highest = _highest_index(body, nodes)
+    if highest is None:
+        is_telling = edges == found and (is_no_edge or found >= FEW_ROWS)
+        return (
+            is_telling
+            and len({*body.distinct(0), *body.distinct(1)}) == nodes
+            and _report_size_line(rows, report, is_no_edge)
+        )
+    is_full = highest == nodes - 1 and found >= _CONVINCING_ROWS
+    if is_no_edge or edges == found:
+        return _report_size_line(rows, report, sure=is_no_edge or (is_full and found > nodes))
+    if edges is not None and edges > highest + 1:
+        if is_full and edges > 1.5 * nodes:
+            return _report_size_line(rows, report, sure=False)
+        report.warn(
+            f'Read {rows.quoted(0)} as an edge. It could be the counts "n m", but {found:,} edges follow. '
+            f"Settle it with {HEADER} or {NO_HEADER}."
+        )
+    return False
+
+
+def _highest_index(body: Rows, nodes: int) -> int | None:
+    """The last node that has an edge, from 0; or None unless ids run within 0..n-1 or 1..n."""
+    sources = body.integers(0)
+    targets = body.integers(1)
+    if sources is None or targets is None:
+        return None
+    lowest = int(min(sources.min(), targets.min()))
+    highest = int(max(sources.max(), targets.max()))
+    index = highest - (lowest > 0 and highest == nodes)
+    return index if lowest >= 0 and index < nodes else None
+
+
+def _report_size_line(rows: Rows, report: Report, sure: bool) -> bool:
+    message = f'Took {rows.quoted(0)} for a header "n m" that counts the nodes and edges.'
+    if sure:
+        report.note(message)
+    else:
+        report.warn(f"{message} If it is an edge, use {NO_HEADER}; {HEADER} confirms the header.")
+    return True
+
+
+def add_declared_nodes(
+    rows: Rows, numbered: NumberedEdges, options: Options, report: Report
+) -> NumberedEdges:
+    """Complete the ids to 0..n-1 or to 1..n, where the size line that starts ``rows`` allows it."""
+    labels, tails, heads = numbered
+    nodes, edges = _declared_size(rows) or (0, None)
+    if not nodes:
+        return numbered
+    options.limits.check_declared(
+        nodes, len(rows.data), f"{rows.quoted(0)}, taken for a header without {NO_HEADER},"
+    )
+    if edges not in (None, len(tails)):
+        report.warn(f"The header declares {edges:,} edges, but {len(tails):,} follow. Is the file complete?")
+    if not len(labels):
+        return range(nodes), tails, heads
+    if isinstance(labels, np.ndarray) and labels[0] >= 0 and labels[-1] <= nodes - int(labels[0] == 0):
+        first = _first_id(labels, nodes, report)
+        return range(first, first + nodes), labels[tails] - first, labels[heads] - first
+    if len(labels) != nodes:
+        report.warn(f"The header declares {nodes:,} nodes, but the edges name {len(labels):,}.")
+    return numbered
+
+
+def _first_id(labels: Sequence[Hashable] | np.ndarray, nodes: int, report: Report) -> int:
+    if labels[0] != 0 and labels[-1] != nodes:
+        report.note(f"Neither node 0 nor node {nodes} has an edge; the nodes were numbered from 0.")
+    return int(labels[-1] == nodes)

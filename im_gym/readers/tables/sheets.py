@@ -12,9 +12,13 @@ from typing import Any
 
 from im_gym.errors import InputError
 from im_gym.readers.options import Limits
-from im_gym.readers.records import Grid, shown
-from im_gym.readers.unpacking import ARCHIVE_DAMAGE, FREE_EXPANSION, is_office_document, read_member
+from im_gym.readers.records import Grid
+from im_gym.readers.report import shown
+from im_gym.readers.unpacking import ARCHIVE_DAMAGE, is_office_document, read_member
 
+NODE_SHEETS = re.compile(
+    r"(node|vertex|vertice|element|actor|attribute|knoten)s?(list|table|attributes|data)?"
+)
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _CELL_BYTES = 32  # calamine holds the whole rectangle around a sheet's cells, empty ones included
 _FILLED_CELL = re.compile(rb"""[<:]c\s[^>]*?\br=["']([A-Za-z]{1,7})(\d{1,20})[^>]*+(?<!/)>""")
@@ -92,10 +96,8 @@ def _failures() -> Iterator[None]:
         raise
     except BaseException as error:
         # A panic in Rust is no Exception, and its class cannot be imported.
-        if (
-            not isinstance(error, (CalamineError, *ARCHIVE_DAMAGE))
-            and type(error).__name__ != "PanicException"
-        ):
+        is_panic = type(error).__name__ == "PanicException"
+        if not (is_panic or isinstance(error, (CalamineError, *ARCHIVE_DAMAGE))):
             raise
         raise InputError(
             f"it cannot be opened as a workbook: {shown(str(error))}. If it is damaged, fetch it again; "
@@ -109,20 +111,14 @@ def _check_size(data: bytes, limits: Limits) -> None:
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if "xl/workbook.bin" in archive.namelist():
             raise InputError("it is a binary workbook (.xlsb). Save it as .xlsx.")
-        _check_bytes(sum(member.file_size for member in archive.infolist()), len(data), limits, "it")
+        limits.check_unpacked(sum(member.file_size for member in archive.infolist()), len(data))
         for member in archive.infolist():
             part = read_member(archive, member, len(data), limits)
             total += len(part)
-            _check_bytes(total, len(data), limits, "it")
+            limits.check_unpacked(total, len(data))
             height, width = _ods_extent(part) if member.filename == "content.xml" else _xlsx_extent(part)
             subject = f"a sheet whose cells are spread over {height:,} rows and {width:,} columns"
-            _check_bytes(height * width * _CELL_BYTES, max(len(part), len(data)), limits, subject)
-
-
-def _check_bytes(size: int, packed: int, limits: Limits, subject: str) -> None:
-    limits.check("unpacked_bytes", size, subject)
-    if size > FREE_EXPANSION:
-        limits.check("expansion", size // packed, subject)
+            limits.check_unpacked(height * width * _CELL_BYTES, max(len(part), len(data)), subject)
 
 
 def _xlsx_extent(part: bytes) -> tuple[int, int]:
@@ -148,10 +144,10 @@ def _ods_extent(part: bytes) -> tuple[int, int]:
                 height = row
                 width = max(width, column)
         elif kind:
-            row = row + repeats
+            row += repeats
             column = 0
         else:
-            above = above + height
+            above += height
             row = 0
             height = 0
     return above + height, width

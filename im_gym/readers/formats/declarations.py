@@ -10,7 +10,9 @@ import numpy as np
 from im_gym.errors import InputError
 from im_gym.readers.labels import find_names, name_nodes
 from im_gym.readers.options import Limits
-from im_gym.readers.records import Records, Report, attributes_of, columns_of, shown, to_number
+from im_gym.readers.records import Records, attributes_of, columns_of
+from im_gym.readers.report import Report, shown
+from im_gym.readers.tables.numerals import to_number
 
 _TRUTH = {"true": 1.0, "false": 0.0}
 

@@ -8,8 +8,8 @@ from collections.abc import Sequence
 from functools import lru_cache
 
 from im_gym.errors import InputError
-from im_gym.readers.options import COLUMNS
-from im_gym.readers.records import Report, listed, shown
+from im_gym.readers.options import COLUMNS, REVERSE
+from im_gym.readers.report import Report, listed, shown
 
 
 def _ranked(*groups: str) -> dict[str, int]:
@@ -17,7 +17,7 @@ def _ranked(*groups: str) -> dict[str, int]:
 
 
 # A lower rank wins. Words of the last rank are as likely to be nodes, so they prove no header.
-WEAK = 2
+WEAK_RANK = 2
 _SOURCES = _ranked(
     "source src quelle origen origem fuente sorgente bron источник 源 起点 始点",
     "from sender send origin von influencer caller ego",
@@ -46,7 +46,7 @@ _NEVER_NODES = re.compile(
     r"(edge|interaction|relation)?type|count|rating|sign|direct(ion|ed)|interaction|relation(ship)?|predicate"
 )
 # Influence runs against these relations: from the one who is followed to the one who follows.
-_AUDIENCE = re.compile(
+_FOLLOWER = re.compile(
     r"follower|subscriber|fan|retweeter|citing(paper)?|citer|trust[eo]r|mentee|advisee|followedby|citedby"
 )
 _FOLLOWED = re.compile(
@@ -57,27 +57,28 @@ _FILLERS = re.compile(r"node|vertex|user|name|label|account|^id|(id|col)$")
 _ROLE_FILLERS = re.compile(r"^(source|target|src|dst)|screen|(handle|login|email|url|uid|doi|pmid|patent)$")
 _UNIT = re.compile(r"(?<=.)[(\[].*")
 _QUALIFIED = re.compile(r"(source|target|src|dst)[ _.-]", re.IGNORECASE)
+TOP_COLUMNS = 1000  # a header is looked for among so many
 _MOST_MATCHES = 10
 _PAIRED = re.compile(r"(.{2,})(?:0 \1(?:1)|1 \1(?:2)|a \1b)|head tail|tail head")
 
 
-def plain(name: str) -> str:
+def normal_name(name: str) -> str:
     """A name without letter case, accents, punctuation or a unit in brackets."""
-    return _plain(name[:100])
+    return _normal_name(name[:100])
 
 
 @lru_cache(2048)  # the search for a header asks about each cell several times
-def _plain(name: str) -> str:
+def _normal_name(name: str) -> str:
     letters = unicodedata.normalize("NFKD", _UNIT.sub("", name)).casefold()
     return "".join(filter(str.isalnum, letters))
 
 
 @lru_cache(2048)
-def _core(word: str) -> str:
+def _stem(word: str) -> str:
     return _FILLERS.sub("", word)
 
 
-def named_ends(names: Sequence[str]) -> tuple[int, int, int] | None:
+def named_endpoints(names: Sequence[str]) -> tuple[int, int, int] | None:
     """The rank and positions of the columns that are named as source and target, if both are."""
     sources = _matches(names, _SOURCES)
     targets = _matches(names, _TARGETS) if sources else []
@@ -88,88 +89,97 @@ def named_ends(names: Sequence[str]) -> tuple[int, int, int] | None:
         for target in targets[:_MOST_MATCHES]
         if source[2] != target[2]
     ]
-    if pairs and min(pairs)[0] < WEAK:
+    if pairs and min(pairs)[0] < WEAK_RANK:
         best = min(pairs)
         return best[0], best[3], best[4]
-    words = [plain(name) for name in names]
+    words = [normal_name(name) for name in names]
     for position in range(len(names) - 1):
-        if (
-            _NUMBERED.fullmatch(f"{words[position]} {words[position + 1]}")
-            and "node3" not in words
-            and "vertex3" not in words
-        ):
-            return WEAK - 1, position, position + 1
+        if _NUMBERED.fullmatch(" ".join(words[position : position + 2])) and not {"node3", "vertex3"} & {
+            *words
+        }:
+            return WEAK_RANK - 1, position, position + 1
     # A kind of relation may stand between the two.
     paired = [
-        (WEAK, position, position + gap)
+        (WEAK_RANK, position, position + gap)
         for gap in (1, 2)
         for position in range(len(names) - gap)
         if _PAIRED.fullmatch(f"{words[position]} {words[position + gap]}")
     ]
-    weak = [(WEAK, pair[3], pair[4]) for pair in sorted(pairs)] + paired
-    roles = [at for at, name in enumerate(names[:_MOST_MATCHES]) if is_role(name)]
-    lead = _lead(names[roles[0]], names[roles[1]]) if len(roles) > 1 else 0
-    if lead and not (weak and max(weak[0][1:]) < roles[0]):
-        return (WEAK - 1, roles[0], roles[1]) if lead > 0 else (WEAK - 1, roles[1], roles[0])
+    weak = [(WEAK_RANK, pair[3], pair[4]) for pair in sorted(pairs)] + paired
+    roles = [at for at, name in enumerate(names[:_MOST_MATCHES]) if is_follow_role(name)]
+    direction = _follow_direction(names[roles[0]], names[roles[1]]) if len(roles) > 1 else 0
+    if direction and not (weak and max(weak[0][1:]) < roles[0]):
+        return (WEAK_RANK - 1, roles[0], roles[1]) if direction > 0 else (WEAK_RANK - 1, roles[1], roles[0])
     return weak[0] if weak else None
+
+
+def header_rank(names: Sequence[str]) -> int:
+    """How surely a row names a source and a target: 0 is sure, and ``WEAK_RANK`` proves nothing."""
+    ends = named_endpoints(names[:TOP_COLUMNS])
+    return WEAK_RANK if ends is None else ends[0]
 
 
 def _role(name: str) -> int:
     """1 for the one who is followed, -1 for the one who follows, and else 0."""
-    word = _core(_ROLE_FILLERS.sub("", plain(name)))
-    return bool(_FOLLOWED.fullmatch(word)) - bool(_AUDIENCE.fullmatch(word))
+    word = _stem(_ROLE_FILLERS.sub("", normal_name(name)))
+    return bool(_FOLLOWED.fullmatch(word)) - bool(_FOLLOWER.fullmatch(word))
 
 
-def is_role(name: str) -> bool:
+def is_follow_role(name: str) -> bool:
     return _role(name) != 0
 
 
-def _lead(source: str, target: str) -> int:
+def _follow_direction(source: str, target: str) -> int:
     """Above 0 if the names say that the source is followed, and below 0 if they say that it follows."""
-    lead = _role(source.removesuffix("s")) or _role(source), _role(target) or _role(target.removesuffix("s"))
-    if lead == (1, 1):  # beside "followed", "following" is the one who follows
-        return ("following" in plain(target)) - ("following" in plain(source))
-    return lead[0] - lead[1]
+    source_role = _role(source.removesuffix("s")) or _role(source)
+    target_role = _role(target) or _role(target.removesuffix("s"))
+    if source_role == target_role == 1:  # beside "followed", "following" is the one who follows
+        return ("following" in normal_name(target)) - ("following" in normal_name(source))
+    return source_role - target_role
 
 
-def reversal(names: Sequence[str], ends: tuple[int, ...]) -> str | None:
+def describe_reversal(names: Sequence[str], ends: tuple[int, ...]) -> str | None:
     """The sentence to say where the names of the ends made influence run against a relation."""
-    if max(ends) >= len(names) or _lead(names[ends[0]], names[ends[1]]) <= 0:
+    if max(ends) >= len(names) or _follow_direction(names[ends[0]], names[ends[1]]) <= 0:
         return None
     source, target = (shown(names[end]) for end in ends)
-    return f"Influence runs from {source} to {target}: the followed one influences the follower."
+    return (
+        f"Influence runs from {source} to {target}: the followed one influences the follower. "
+        f"For the other way, use {REVERSE}."
+    )
 
 
 def _matches(names: Sequence[str], ranks: dict[str, int]) -> list[tuple[int, bool, int]]:
     """For each name that has one of these words: its rank, whether it has more, and its position."""
     found = []
     for position, name in enumerate(names):
-        core = _core(word := plain(name))
-        if core in ranks:
-            found.append((ranks[core], core != word, position))
+        stem = _stem(word := normal_name(name))
+        if stem in ranks:
+            found.append((ranks[stem], stem != word, position))
         elif (prefix := _QUALIFIED.match(name)) and prefix[1].lower() in ranks:
-            found.append((WEAK, True, position))
+            found.append((WEAK_RANK, True, position))
     return sorted(found)
 
 
 def weight_rank(name: str) -> int | None:
-    return PROBABILITY_NAMES.get(re.sub("^(edge|arc|activation|influence|propagation)(?=.)", "", plain(name)))
+    return PROBABILITY_NAMES.get(
+        re.sub("^(edge|arc|activation|influence|propagation)(?=.)", "", normal_name(name))
+    )
 
 
-def is_about_time(name: str) -> bool:
-    return _TIMES.fullmatch(plain(name)) is not None
+def is_time_name(name: str) -> bool:
+    return _TIMES.fullmatch(normal_name(name)) is not None
 
 
 def names_edges(header: list[str]) -> bool:
     """Whether a header is surely one of edges. Letters such as I and J, or id1 and id2, prove nothing."""
-    ends = named_ends(header[:1000])
-    return (ends is not None and ends[0] < WEAK) or any(
+    return header_rank(header) < WEAK_RANK or any(
         len(name) > 2 and weight_rank(name) is not None for name in header[:_MOST_MATCHES]
     )
 
 
-def numbers_rows(name: str) -> bool:
-    return _ROW_NUMBERS.fullmatch(plain(name)) is not None
+def is_row_number(name: str) -> bool:
+    return _ROW_NUMBERS.fullmatch(normal_name(name)) is not None
 
 
 def find_name(names: Sequence[str], wanted: str) -> int | None:
@@ -192,7 +202,7 @@ def unique_names(names: Sequence[str], width: int) -> list[str]:
     return list(unique)
 
 
-def chosen_ends(columns: Sequence[str | int], names: Sequence[str]) -> tuple[int, int]:
+def chosen_endpoints(columns: Sequence[str | int], names: Sequence[str]) -> tuple[int, int]:
     """The positions of the columns that the user picked."""
     positions = []
     for column in columns:
@@ -210,37 +220,35 @@ def chosen_ends(columns: Sequence[str | int], names: Sequence[str]) -> tuple[int
     return positions[0], positions[1]
 
 
-def guess_ends(names: Sequence[str], report: Report) -> tuple[int, int]:
+def guess_endpoints(names: Sequence[str], report: Report) -> tuple[int, int]:
     """The positions of source and target under a header."""
-    source, target = _find_ends(names, report)
-    if _lead(names[source], names[target]) < 0:
+    source, target = _likeliest_endpoints(names, report)
+    if _follow_direction(names[source], names[target]) < 0:
         source, target = target, source
-    if sentence := reversal(names, (source, target)):
-        (report.warn if source > target else report.note)(
-            f"{sentence} For the other way, use reverse=True (--reverse)."
-        )
+    if sentence := describe_reversal(names, (source, target)):
+        (report.warn if source > target else report.note)(sentence)
     return source, target
 
 
-def _find_ends(names: Sequence[str], report: Report) -> tuple[int, int]:
-    named = named_ends(names)
+def _likeliest_endpoints(names: Sequence[str], report: Report) -> tuple[int, int]:
+    named = named_endpoints(names)
     if named is not None and (named[0] == 0 or named[1] + named[2] <= 1):
         return named[1:]
     usable = [at for at, name in enumerate(names) if weight_rank(name) is None]
     if len(usable) < 2:  # "v, w" are nodes
         usable = [at for at, name in enumerate(names) if at in usable or len(name) == 1]
     # T is a time in the first column, and the target in any other.
-    times = [at for at in usable if is_about_time(names[at]) and not (at and plain(names[at]) == "t")]
-    likely = [at for at in usable if at not in times and not _NEVER_NODES.fullmatch(plain(names[at]))]
-    if sum(not numbers_rows(names[at]) for at in likely) >= 2:
-        likely = [at for at in likely if not numbers_rows(names[at])]
+    times = [at for at in usable if is_time_name(names[at]) and not (at and normal_name(names[at]) == "t")]
+    likely = [at for at in usable if at not in times and not _NEVER_NODES.fullmatch(normal_name(names[at]))]
+    if sum(not is_row_number(names[at]) for at in likely) >= 2:
+        likely = [at for at in likely if not is_row_number(names[at])]
     if named is not None and set(named[1:]) == set(likely[:2]):
         return named[1:]
-    if named is not None and named[0] < WEAK:
+    if named is not None and named[0] < WEAK_RANK:
         if sum(at < min(named[1:]) for at in likely) >= 2:  # "from" and "to" may be dates
             _warn_of_guess(names, *named[1:], report)
         return named[1:]
-    if named is not None and list(named[1:]) == likely[1:3] and plain(names[named[1]]).endswith("1"):
+    if named is not None and list(named[1:]) == likely[1:3] and normal_name(names[named[1]]).endswith("1"):
         likely = [*likely[1:], likely[0]]  # as in "game, player1, player2"
     likely = likely if len(likely) >= 2 else usable
     if len(likely) < 2:
@@ -250,9 +258,9 @@ def _find_ends(names: Sequence[str], report: Report) -> tuple[int, int]:
         )
     source, target = likely[:2]
     reversed_names = _matches([names[source]], _TARGETS) + _matches([names[target]], _SOURCES)
-    if any(rank < WEAK for rank, _, _ in reversed_names):
+    if any(rank < WEAK_RANK for rank, _, _ in reversed_names):
         source, target = target, source
-    if len(likely) > 2 or numbers_rows(names[source]) or plain(names[target]) == "label":
+    if len(likely) > 2 or is_row_number(names[source]) or normal_name(names[target]) == "label":
         _warn_of_guess(names, source, target, report)
     return source, target
 

@@ -7,24 +7,53 @@ from typing import Any
 
 from im_gym.errors import InputError
 from im_gym.graph import Graph
+from im_gym.graph.lookup import NodeIndex
 from im_gym.readers.decoding import decode
-from im_gym.readers.formats.workbook import NODE_SHEETS
-from im_gym.readers.node_table import NodeFinder
+from im_gym.readers.labels import to_labels
 from im_gym.readers.options import Options
-from im_gym.readers.records import Grid, Report, listed, shown
-from im_gym.readers.tables.columns import WEAK, named_ends, plain
-from im_gym.readers.tables.dialects import SAMPLE_ROWS, SEPARATORS, TOP_ROWS, find_quote, find_separator
+from im_gym.readers.records import Grid
+from im_gym.readers.report import Report, listed, shown
+from im_gym.readers.tables.column_names import WEAK_RANK, header_rank, normal_name
 from im_gym.readers.tables.headers import EXCEL_SEPARATOR, names_in_comment
-from im_gym.readers.tables.rows import Dialect, check_line_lengths, peek_rows, read_rows
-from im_gym.readers.tables.sheets import Sheet, cell_text, grid_of, is_workbook, open_sheets
-from im_gym.readers.unpacking import read_bytes, unpack
+from im_gym.readers.tables.rows import (
+    SAMPLE_ROWS,
+    SEPARATORS,
+    TOP_ROWS,
+    Dialect,
+    check_line_lengths,
+    find_quote,
+    find_separator,
+    peek_rows,
+    read_rows,
+)
+from im_gym.readers.tables.sheets import NODE_SHEETS, Sheet, cell_text, grid_of, is_workbook, open_sheets
+from im_gym.readers.unpacking import read_unpacked
+
+
+class NodeFinder:
+    """Finds the node that a cell names, however a spreadsheet has spelled it."""
+
+    def __init__(self, graph: Graph) -> None:
+        self.index = NodeIndex(graph.labels, graph.node_data.names)
+
+    def find(self, cell: str) -> int | None:
+        node = self.index.find(cell)
+        if node is None and cell.startswith("'"):  # as we write text that could be run as a formula
+            node = self.index.find(cell[1:])
+        return self.index.find(to_labels([cell])[0]) if node is None and cell[:1].isdigit() else node
+
+    def knows(self, cell: str) -> bool:
+        try:
+            return self.find(cell) is not None
+        except InputError:  # a name that several nodes bear
+            return True
 
 
 def read_grid(source: Any, name: str, graph: Graph, options: Options, report: Report) -> Grid:
     """The graph's ``options`` lend their limits, and their encoding to a text that is not UTF-8."""
     if hasattr(source, "itertuples"):
         return _frame_grid(source, name)
-    data = unpack(read_bytes(source, options.limits), options.limits, report)
+    data = read_unpacked(source, options.limits, report)
     if is_workbook(data):
         sheet = _node_sheet(open_sheets(data, options.limits), NodeFinder(graph), report)
         return sheet.grid(f"{name}, sheet {shown(sheet.name)}")
@@ -45,12 +74,12 @@ def text_grid(data: bytes, name: str, finder: NodeFinder, most: int) -> Grid:
     quote = find_quote(data)
     start = hint.end() if hint else 0
 
-    def worth(mark: str) -> int:
+    def score(mark: str) -> int:
         sample = peek_rows(data, Dialect(mark, quote, True), start, SAMPLE_ROWS)
-        return sum(map(finder.knows, sample[sample.filled > 1].texts(0)[1]))
+        return sum(map(finder.knows, sample[sample.filled > 1].distinct(0)))
 
     likeliest = hint[1].decode() if hint else find_separator(data, start, quote, None, Report())
-    separator = max(likeliest + (SEPARATORS[:-1] if not hint else ""), key=worth)
+    separator = max(likeliest + (SEPARATORS[:-1] if not hint else ""), key=score)
     dialect = Dialect(separator, quote, True)
     rows = read_rows(data, dialect, most, start)
     cells = []
@@ -58,7 +87,7 @@ def text_grid(data: bytes, name: str, finder: NodeFinder, most: int) -> Grid:
     number = 1
     counted = 0
     for row, offset in enumerate(rows.starts.tolist()):
-        number = number + data.count(b"\n", counted, offset)
+        number += data.count(b"\n", counted, offset)
         counted = offset
         own = rows.cells(row)
         is_comment = data.startswith(b"#", offset) and len(own) < 2 and not finder.knows(own[0])
@@ -81,17 +110,17 @@ def _frame_grid(frame: Any, name: str) -> Grid:
 
 
 def _node_sheet(sheets: list[Sheet], finder: NodeFinder, report: Report) -> Sheet:
-    def worth(sheet: Sheet) -> tuple[bool, bool, bool]:
+    def score(sheet: Sheet) -> tuple[bool, bool, bool]:
         rows = sheet.grid("", SAMPLE_ROWS).rows
-        has_edges = any((named_ends(row[:1000]) or [WEAK])[0] < WEAK for row in rows[:TOP_ROWS])
+        has_edges = any(header_rank(row) < WEAK_RANK for row in rows[:TOP_ROWS])
         has_nodes = any(finder.knows(cell) for row in rows for cell in row[:2])
-        return has_nodes, not has_edges, NODE_SHEETS.fullmatch(plain(sheet.name)) is not None
+        return has_nodes, not has_edges, NODE_SHEETS.fullmatch(normal_name(sheet.name)) is not None
 
     if not sheets:
         raise InputError("it has no sheet of cells.")
-    worths = [worth(sheet) for sheet in sheets]
-    best, *rivals = (sheet for sheet, own in zip(sheets, worths, strict=True) if own == max(worths))
-    if rivals and max(worths)[0]:
+    scores = [score(sheet) for sheet in sheets]
+    best, *rivals = (sheet for sheet, own in zip(sheets, scores, strict=True) if own == max(scores))
+    if rivals and max(scores)[0]:
         report.warn(
             f"Read the sheet {shown(best.name)}, and not {listed([sheet.name for sheet in rivals])}. "
             "To read another, call it Nodes."

@@ -1,0 +1,337 @@
+"""Turns an input's weights, counts or flags into the probabilities of its arcs."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from im_gym.errors import InputError
+from im_gym.graph import PROBABILITY_RULES
+from im_gym.readers.options import PROBABILITIES, STRENGTH, ArcOptions
+from im_gym.readers.records import Attribute, Records, arc_keys, with_reverse_arcs
+from im_gym.readers.report import Report, listed, shown
+from im_gym.readers.tables.column_names import (
+    find_name,
+    is_row_number,
+    is_time_name,
+    normal_name,
+    weight_rank,
+)
+from im_gym.readers.tables.numerals import are_fractions, is_number, to_amounts, to_entry, to_number
+from im_gym.readers.tables.rows import LARGE_SAMPLE_ROWS
+
+_PROBABILITY_RULE = (
+    f"a probability must be a number in [0, 1]. Correct it, or set {PROBABILITIES} to 'in-degree'."
+)
+_MOST_ATTRIBUTES = 50
+_MOST_COUNTED = 10**8  # larger numbers are rather times
+_FEW_NODES = 5  # with fewer, any small graph may have an edge for every pair
+_EDGE_FLAG = re.compile(
+    r"(.*[\W_])?(is|has)?(ties?|tied|edge|link(ed)?|connect(ed|ion)|adjacent|exists|present)"
+)
+
+
+def choose_probabilities(records: Records, wanted: Any, report: Report) -> tuple[Any, str]:
+    """A rule, a number or one number per record; and the words for it, where ``Graph`` has none."""
+    if wanted is None:
+        return _own_weights(records, report) or ("in-degree", "")
+    if not isinstance(wanted, str) or wanted in PROBABILITY_RULES:
+        return wanted, ""
+    names = list(records.attributes)
+    name = _find_attribute(records, wanted)
+    if name is not None:
+        values = _weights(records, name)
+        _require(records, name, (values >= 0) & (values <= 1))
+        return values, _describe(records, name)
+    if is_number(wanted):
+        return to_number(wanted), ""
+    own = (
+        f"one of the input's own: {listed(names)}"
+        if names
+        else "a column or attribute, of which there is none"
+    )
+    raise InputError(
+        f"it has nothing called {shown(wanted)}. "
+        f"{PROBABILITIES} takes 'in-degree', 'trivalency', a number, or {own}."
+    )
+
+
+def _find_attribute(records: Records, wanted: str) -> str | None:
+    names = list(records.attributes)
+    position = find_name(names, wanted)
+    return names[position] if position is not None else records.weight if wanted == "weight" else None
+
+
+def _own_weights(records: Records, report: Report) -> tuple[np.ndarray, str] | None:
+    proper = records.tails != records.heads
+    name = _weight_name(records, report) if records.attributes and proper.any() else None
+    if name is None:
+        return None
+    values = _weights(records, name)
+    readable = np.isfinite(values)
+    known = values[readable & proper]
+    outside = readable & ((values < 0) | (values > 1))
+    fractions = np.count_nonzero((known > 0) & (known < 1))
+    if fractions and not outside.any():
+        _require(records, name, readable)
+        return values, _describe(records, name)
+    if outside.any() or not len(known):
+        record = int((outside if len(known) else proper).argmax())
+        why = f"{records.place(record)} has {shown(records.attributes[name].cell(record))}"
+    else:
+        why = "all are 1" if known.all() else "all are 0 or 1"
+    message = (
+        f"The values of {_describe(records, name)} are not probabilities ({why}), so in-degree ones are used."
+    )
+    is_unweighted = len(known) > 0 and bool((known == 1).all())
+    is_usual = is_unweighted or (records.is_graph_object and 2 * fractions < len(known))
+    counts = (
+        _suggest_strength([name])
+        if len(known) and known.min() >= 0 and 1 < known.max() < _MOST_COUNTED
+        else ""
+    )
+    if is_usual and weight_rank(name) != 0:
+        report.note(message + counts)
+    else:
+        report.warn(f"{message} To choose, use {PROBABILITIES}.{counts}")
+    return None
+
+
+def _weight_name(records: Records, report: Report) -> str | None:
+    """The attribute that is the weight by name or position, or else a table's likeliest column."""
+    ranked = [(rank, name) for name in records.attributes if (rank := weight_rank(name)) is not None]
+    if ranked:
+        name = min(ranked, key=lambda pair: pair[0])[1]
+        if others := [other for other in records.attributes if other != name]:
+            report.note(f"Took no probabilities from {listed(others)}.")
+        return name
+    samples = {
+        name: records.attributes[name].numbers(LARGE_SAMPLE_ROWS)
+        for name in list(records.attributes)[:_MOST_ATTRIBUTES]
+        if not is_time_name(name)
+    }
+    numeric = [name for name, values in samples.items() if np.isfinite(values).mean() >= 0.5]
+    fractional = [name for name, values in samples.items() if are_fractions(values[np.isfinite(values)])]
+    if records.weight in numeric + fractional and (records.weight in fractional or not fractional):
+        return records.weight
+    if records.is_table and records.weight is None and len(fractional) == 1:
+        report.warn(
+            f"Took {_describe(records, fractional[0])} for probabilities. To choose, use {PROBABILITIES}."
+        )
+        return fractional[0]
+    if fractional:
+        report.warn(
+            f"The values of {listed(fractional)} could be probabilities, but in-degree ones are used. "
+            f"To choose, use {PROBABILITIES}."
+        )
+        return None
+    for name in samples if records.is_table else ():
+        is_like_time = str(records.attributes[name].cell(0))[:1].isdigit()
+        if (name in numeric or is_like_time) and not is_row_number(name):
+            return name
+    report.note(f"Ignored {listed(list(records.attributes))}.{_suggest_strength(numeric)}")
+    return None
+
+
+def _suggest_strength(names: list[str]) -> str:
+    names = [name for name in names if not is_row_number(name)]
+    return f" If {shown(names[0])} holds counts, {STRENGTH} turns them into probabilities." if names else ""
+
+
+def _weights(records: Records, name: str) -> np.ndarray:
+    values = records.attributes[name].numbers(len(records.tails))
+    if "%" in name and not any(
+        "%" in str(records.attributes[name].cell(row)) for row in range(len(values[:9]))
+    ):
+        values = values / 100
+    values[records.tails == records.heads] = 0  # self-loops are dropped, so their weights do not count
+    return values
+
+
+def _require(records: Records, name: str, valid: np.ndarray, rule: str = _PROBABILITY_RULE) -> None:
+    """Refuse the first record whose value is not ``valid``."""
+    if not valid.all():
+        record = int(valid.argmin())
+        cell = records.attributes[name].cell(record)
+        found = "no value" if cell is None or str(cell) in ("", "nan") else shown(cell)
+        raise InputError(f"{records.place(record)} has {found} for {_describe(records, name)}, but {rule}")
+
+
+def _describe(records: Records, name: str) -> str:
+    if name.startswith("column ") and name[7:].isdigit():
+        return name
+    return f"{'column' if records.is_table else 'attribute'} {shown(name)}"
+
+
+def read_strengths(
+    records: Records, arc_options: ArcOptions, report: Report
+) -> tuple[Records, np.ndarray, str]:
+    """The records with a strength above 0, their strengths, and the words for what will become of them."""
+    chance = _contact_chance(arc_options)
+    wanted = str(arc_options.strength)
+    name = _find_attribute(records, wanted) or _find_attribute(records, f"column {wanted}")
+    if name is None:
+        own = f"one of {listed(list(records.attributes))}" if records.attributes else "one, but it has none"
+        raise InputError(f"it has no column or edge attribute {shown(wanted)}. {STRENGTH} takes {own}.")
+    values = _counts(records.attributes[name], len(records.tails))
+    loops = records.tails == records.heads
+    valid = (np.isfinite(values) & (values >= 0)) | loops
+    _require(records, name, valid, "a strength must be a number that is not negative. Correct it.")
+    values[loops] = 0
+    kept = np.flatnonzero((values > 0) | loops)
+    if len(kept) < len(values):
+        report.note(f"{len(values) - len(kept):,} record(s) of strength 0 give no arc.")
+        records = records.only(kept)
+        values = values[kept]
+    source = f"the strength in {_describe(records, name)}"
+    if chance is None:
+        return records, values, f"share of {source} that enters the target"
+    return records, values, f"1 - (1 - {chance:g}) to the power of {source}"
+
+
+def probabilities_from_strengths(
+    tails: np.ndarray, heads: np.ndarray, strengths: np.ndarray, both_ways: bool, arc_options: ArcOptions
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Give each record the probability of its arc, which all records of that arc make up together."""
+    if both_ways:
+        proper = tails != heads
+        tails, heads = with_reverse_arcs(tails, heads, proper)
+        strengths = np.append(strengths, strengths[proper])
+    arcs = np.unique(arc_keys(tails, heads), return_inverse=True)[1]
+    totals = np.bincount(arcs, strengths)[arcs]
+    chance = _contact_chance(arc_options)
+    if chance is not None:
+        return tails, heads, 1 - (1 - chance) ** totals
+    entering = np.bincount(heads, strengths)[heads]
+    return tails, heads, np.minimum(totals / np.where(entering > 0, entering, 1), 1)
+
+
+def _contact_chance(arc_options: ArcOptions) -> float | None:
+    wanted = arc_options.probabilities
+    if wanted is None:
+        return None
+    chance = to_number(wanted) if isinstance(wanted, str | Real) else np.nan
+    if not 0 <= chance <= 1:
+        raise InputError(
+            f"with {STRENGTH}, {PROBABILITIES} is the chance that one contact succeeds: a number in [0, 1], "
+            f"not {shown(wanted)}. Leave it out to give each arc its share of the strength."
+        )
+    return chance
+
+
+def _counts(attribute: Attribute, count: int) -> np.ndarray:
+    """Among counts, unlike among probabilities, ``1,200`` is more than a thousand."""
+    values = attribute.numbers(count)
+    unusual = np.flatnonzero(values != np.floor(values))[:LARGE_SAMPLE_ROWS].tolist()
+    cells = [attribute.cell(record) for record in (*unusual, *range(min(count, LARGE_SAMPLE_ROWS)))]
+    if any(isinstance(cell, str) and not cell.replace(".", "", 1).isdigit() for cell in cells):
+        values = to_amounts([str(attribute.cell(record)) for record in range(count)])
+    return values
+
+
+def drop_absent_edges(records: Records, probabilities: Any, report: Report) -> Records:
+    """Drop the rows that say there is no tie. Probabilities given per row, or by column, keep them all."""
+    if isinstance(probabilities, str):
+        is_per_row = probabilities not in PROBABILITY_RULES and not is_number(probabilities)
+    else:
+        is_per_row = hasattr(probabilities, "__len__")
+    if is_per_row or not (records.is_table or records.format == "json") or not records.attributes:
+        return records
+    names = list(records.attributes)[:_MOST_ATTRIBUTES]
+    if not any(_has_zero(records.attributes[name], len(records.tails)) for name in names):
+        return records
+    is_complete = _lists_every_pair(records)
+    names = [
+        name
+        for name in names
+        if _is_edge_flag(name) or (is_complete and not (is_row_number(name) or is_time_name(name)))
+    ]
+    # A weight speaks for the whole row: beside it, a column of 0 and 1 is about something else.
+    names = [name for name in names if _is_edge_flag(name)] or names
+    found = [
+        (name, values) for name in names if (values := _edge_flags(records, name, is_complete)) is not None
+    ]
+    if not found or (found[0][0] != names[0] and _holds_numbers(records.attributes[names[0]])):
+        return records
+    name, values = found[0]
+    kept = np.flatnonzero(values)
+    others = [other for other, _ in found[1:]]
+    report.warn(
+        f"Skipped {len(values) - len(kept):,} of {len(values):,} rows, where {shown(name)} is 0 and so says "
+        "that there is no tie."
+        + (f" To go by {listed(others)} instead, name it in {STRENGTH}." if others else "")
+    )
+    attributes = {**records.attributes, name: Attribute.of(values)}
+    return replace(records, attributes=attributes, weight=records.weight or name).only(kept)
+
+
+def _has_zero(attribute: Attribute, total: int) -> bool:
+    """A look at both ends of a column spares most tables a second reading."""
+    return total > 0 and (
+        not (attribute.numbers(LARGE_SAMPLE_ROWS) > 0).all() or to_entry(str(attribute.cell(total - 1))) == 0
+    )
+
+
+def _is_edge_flag(name: str) -> bool:
+    return weight_rank(name) is not None or _EDGE_FLAG.fullmatch(name.strip().casefold()) is not None
+
+
+def _holds_numbers(attribute: Attribute) -> bool:
+    return bool(np.isfinite(attribute.numbers(LARGE_SAMPLE_ROWS)).any())
+
+
+def _edge_flags(records: Records, name: str, is_complete: bool) -> np.ndarray | None:
+    """A column's values, if its zeros stand for pairs without a tie."""
+    attribute = records.attributes[name]
+    total = len(records.tails)
+    if (
+        not is_complete
+        and (attribute.numbers(LARGE_SAMPLE_ROWS) % 1 > 0).any()
+        | (attribute.numbers(LARGE_SAMPLE_ROWS) > 1).any()
+    ):
+        return None
+    if normal_name(name) in ("sign", "rating", "class", "type"):
+        return None
+    values = attribute.numbers(total)
+    for record in np.flatnonzero(np.isnan(values)).tolist():
+        cell = attribute.cell(record)
+        is_gap = cell is None or str(cell).strip() in ("", "nan")
+        values[record] = np.nan if is_gap and not is_complete else to_entry(str(cell))
+        if np.isnan(values[record]):
+            return None
+    known = values[records.tails != records.heads]
+    zeros = np.count_nonzero(known == 0)
+    if not 0 < zeros < len(known) or (known < 0).any():
+        return None
+    is_binary = bool(((known == 0) | (known == 1)).all())
+    is_valued = is_complete and records.count >= _FEW_NODES and 3 * zeros >= len(known)
+    return values if is_binary or is_valued else None
+
+
+def _lists_every_pair(records: Records) -> bool:
+    """Whether nine in ten of the pairs have a row, and few have two."""
+    nodes = records.count
+    rows = len(records.tails)
+    if nodes < 3 or 3 * rows < nodes or rows > 1.1 * nodes**2:
+        return False
+    sample = [
+        len(np.unique(ends[:: rows // (5 * LARGE_SAMPLE_ROWS) + 1]))
+        for ends in (records.tails, records.heads)
+    ]
+    if sample[0] * (sample[1] - 1) > 3 * rows:  # a sample rules out most large graphs
+        return False
+    sources, targets = (np.bincount(ends, minlength=nodes) > 0 for ends in (records.tails, records.heads))
+    sides = int(sources.sum()), int(targets.sum())
+    crossed = sides[0] * sides[1] - int((sources & targets).sum())
+    needed = min(
+        nodes * (nodes - 1) // (2 if nodes >= _FEW_NODES - 1 else 1), crossed if min(sides) >= 3 else nodes**2
+    )
+    if rows < 0.9 * needed:
+        return False
+    proper = records.tails != records.heads
+    pairs = len(np.unique(arc_keys(records.tails, records.heads)[proper]))
+    return pairs >= 0.9 * max(needed, int(proper.sum()))
