@@ -99,6 +99,15 @@ def test_a_withstood_weight_lowers_the_threshold_that_is_left():
     assert firsts == {1, 2}
 
 
+def test_what_remains_has_no_value_on_active_nodes_and_less_money():
+    env = AdaptiveInfluenceMaxEnv(Graph(4, [0], [1], 1), values=[1, 2, 3, 4], costs=[3, 1, 1, 2], max_cost=5)
+    env.reset(seed=0)
+    env.step(0)
+    rest = env.remaining_problem()
+    assert rest.values.tolist() == [0, 0, 3, 4]
+    assert (rest.max_cost, rest.budget) == (2, 1)
+
+
 def test_foresight_neither_peeks_nor_changes_what_follows():
     curious, plain = (AdaptiveInfluenceMaxEnv(Graph(2, [0], [1], 0.5), 1, acceptance=0.5) for _ in range(2))
     rewards = set()
