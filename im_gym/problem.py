@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import math
 import re
-from collections.abc import Hashable, Iterable, Sequence
+import reprlib
+from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from functools import cached_property
@@ -22,9 +23,11 @@ from im_gym.readers.loading import load_graph
 
 CONDITIONS = ("costs", "max_cost", "values", "exclude", "given")
 ROUNDING = 1e-12  # so that 0.1 and 0.2 fit into 0.3
+_COSTS_NEED_A_LIMIT = "Costs and a limit on them go together. Give both costs and max_cost, or neither."
 
 Budget = int | str | None
 Labels = Iterable[Hashable] | None
+Utility = Callable[[Graph, np.ndarray], float]
 
 
 def _no_nodes() -> np.ndarray:
@@ -33,13 +36,24 @@ def _no_nodes() -> np.ndarray:
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Nodes are indices here. ``Problem.of`` takes labels, and checks everything.
+    """A checked problem of choosing seeds. Build one with :meth:`of`, which takes labels.
 
+    In the fields, nodes are indices.
+
+    >>> import im_gym
+    >>> problem = im_gym.Problem.of("karate", "10%", exclude=[0])
+    >>> problem.budget, int(problem.eligible.sum())
+    (3, 33)
+
+    :ivar graph: The graph.
+    :ivar diffusion: The model of how influence spreads.
     :ivar budget: The most seeds to choose. Under a cost limit, no more than could ever fit.
-    :ivar costs: Each node's price as a seed; the chosen ones may cost ``max_cost`` together.
-    :ivar values: What each active node adds to the spread, if not 1.
+    :ivar costs: Each node's price as a seed, or None.
+    :ivar max_cost: What the chosen seeds may cost together, or None.
+    :ivar values: What each active node adds to the spread, or None for 1.
     :ivar excluded: Nodes that are never seeds, though influence passes through them.
     :ivar given: Nodes that are seeds already, and count against neither limit.
+    :ivar utility: What is maximised in place of the spread, or None.
     """
 
     graph: Graph
@@ -50,6 +64,7 @@ class Problem:
     values: np.ndarray | None = None
     excluded: np.ndarray = field(default_factory=_no_nodes)
     given: np.ndarray = field(default_factory=_no_nodes)
+    utility: Utility | None = None
 
     @classmethod
     def of(
@@ -63,18 +78,23 @@ class Problem:
         values: Any = None,
         exclude: Labels = None,
         given: Labels = None,
+        **conditions: Any,
     ) -> Problem:
-        """The problem of choosing seeds.
+        """State a problem, and check it.
 
-        :param budget: A number of seeds, or a share such as ``"5%"``. Optional with ``max_cost``.
-        :param costs: One number per node: in node order, by label in a mapping or a pandas Series, or as
-            the name of a node attribute. So are ``values``.
-        :param exclude: Labels; so is ``given``.
+        :param graph: Anything that ``load_graph`` takes.
+        :param budget: A number of seeds, or a share such as ``"5%"``. It may be None with ``max_cost``.
+        :param model: The name of a diffusion model, or a ``Diffusion``.
+        :param costs: Each node's price as a seed, in the forms that :meth:`terms` lists.
+        :param max_cost: What the seeds may cost together.
+        :param values: What each active node counts for.
+        :param exclude: Labels of nodes that are never seeds.
+        :param given: Labels of nodes that are seeds already.
+        :param conditions: The other conditions of :meth:`terms`, such as ``utility``.
+        :return: The problem.
         """
-        terms = cls.terms(
-            graph, model, costs=costs, max_cost=max_cost, values=values, exclude=exclude, given=given
-        )
-        return terms.with_budget(budget)
+        conditions.update(costs=costs, max_cost=max_cost, values=values, exclude=exclude, given=given)
+        return cls.terms(graph, model, **conditions).with_budget(budget)
 
     @classmethod
     def terms(
@@ -87,32 +107,57 @@ class Problem:
         values: Any = None,
         exclude: Labels = None,
         given: Labels = None,
+        utility: Utility | None = None,
     ) -> Problem:
-        """All but the budget, which is 0: enough to score seeds."""
+        """State all but the budget, which is enough to score seeds.
+
+        :param graph: Anything that ``load_graph`` takes.
+        :param model: The name of a diffusion model, or a ``Diffusion``.
+        :param costs: Each node's price as a seed: in node order, by label in a mapping or a pandas Series,
+            or as the name of a node attribute.
+        :param max_cost: What the seeds may cost together.
+        :param values: What each active node counts for, in the forms of ``costs``.
+        :param exclude: Labels of nodes that are never seeds.
+        :param given: Labels of nodes that are seeds already. They are free.
+        :param utility: A function ``f(graph, chances)`` to maximise in place of the spread. It gets each
+            node's chance to end active, in node order, and returns a number.
+        :return: A problem whose budget is 0.
+        """
         graph = load_graph(graph)
         diffusion = resolve(model)
         diffusion.check(graph)
-        excluded = _distinct_nodes(graph, "exclude", exclude)
-        present = _distinct_nodes(graph, "given", given)
-        if len(excluded) and len(both := np.intersect1d(excluded, present)):
+        excluded = _distinct_indices(graph, "exclude", exclude)
+        given_nodes = _distinct_indices(graph, "given", given)
+        if len(excluded) and len(both := np.intersect1d(excluded, given_nodes)):
             raise InputError(f"Node {graph.labels[both[0]]!r} is both given and excluded. Choose one.")
-        if (costs is None) != (max_cost is None):
-            raise InputError(
-                "Costs and a limit on them go together. Give both costs and max_cost, or neither."
-            )
         if costs is not None:
+            costs = node_numbers(graph, "cost", costs)
+        if max_cost is not None:
+            if costs is None:
+                raise InputError(_COSTS_NEED_A_LIMIT)
             if isinstance(max_cost, bool) or not isinstance(max_cost, Real) or not 0 <= max_cost < math.inf:
                 raise InputError(f"max_cost must be a finite number of at least 0, not {max_cost!r}.")
-            costs = node_numbers(graph, "cost", costs)
             max_cost = float(max_cost)
         if values is not None:
             values = node_numbers(graph, "value", values)
             if not values.any():
                 raise InputError("Every node has the value 0, so all seeds are alike. Give some a value.")
-        return cls(graph, diffusion, 0, costs, max_cost, values, excluded, present)
+        if utility is not None and not callable(utility):
+            raise InputError(f"utility must be a function f(graph, chances), not {utility!r}.")
+        if utility is not None and values is not None:
+            raise InputError(
+                "A utility replaces the sum of values. Drop values, and weigh the chances in it."
+            )
+        return cls(graph, diffusion, 0, costs, max_cost, values, excluded, given_nodes, utility)
 
     def with_budget(self, budget: Budget) -> Problem:
-        """The same terms, for a budget as ``of`` takes it."""
+        """Complete the terms with a budget.
+
+        :param budget: As :meth:`of` takes it.
+        :return: The problem of choosing that many seeds, or as many as ``max_cost`` can pay for.
+        """
+        if self.costs is not None and self.max_cost is None:
+            raise InputError(_COSTS_NEED_A_LIMIT)
         graph = self.graph
         if budget is None and self.costs is None:
             raise InputError("The budget is missing. Give a number of seeds, or costs and max_cost.")
@@ -132,11 +177,14 @@ class Problem:
                 f"The budget {wanted} exceeds the {open_nodes} nodes that are neither excluded nor given. "
                 "Ask for fewer seeds."
             )
-        side = self.costs, self.max_cost, self.values, self.excluded, self.given
-        return Problem(graph, self.diffusion, wanted, *side)
+        return replace(self, budget=wanted)
 
     def after(self, nodes: Sequence[int]) -> Problem:
-        """What is left to choose once these nodes are seeds too; perhaps nothing."""
+        """Settle some seeds.
+
+        :param nodes: Their indices.
+        :return: What is left to choose once they are given too; perhaps nothing.
+        """
         left = max(self.cost_limit - self.cost_of(nodes), 0)  # keeps the whole limit's room for rounding
         money = None if self.max_cost is None else left / (1 + ROUNDING)
         given = np.concatenate([self.given, np.array(nodes, np.int32)])
@@ -163,20 +211,67 @@ class Problem:
     @property
     def conditions(self) -> dict[str, Any]:
         """The side conditions that are set, as the keywords of ``of``."""
-        nodes = [
-            self.graph.labels_of(own.tolist()) if len(own) else None for own in (self.excluded, self.given)
-        ]
-        settings = zip(CONDITIONS, (self.costs, self.max_cost, self.values, *nodes), strict=True)
-        return {name: setting for name, setting in settings if setting is not None}
+        settings = {
+            "costs": self.costs,
+            "max_cost": self.max_cost,
+            "values": self.values,
+            "exclude": self.graph.labels_of(self.excluded.tolist()) or None,
+            "given": self.graph.labels_of(self.given.tolist()) or None,
+            "utility": self.utility,
+        }
+        return {name: setting for name, setting in settings.items() if setting is not None}
+
+    @property
+    def has_rr_sets(self) -> bool:
+        """Whether RR sets measure what is maximised. They cannot measure a utility."""
+        return self.utility is None and self.diffusion.has_rr_sets
+
+    @property
+    def has_diminishing_gains(self) -> bool:
+        """Whether a node's gain is known never to grow with the seeds. Under a utility it may."""
+        return self.utility is None and self.diffusion.has_diminishing_gains
+
+    @property
+    def has_thresholds(self) -> bool:
+        """Whether the threshold kernel measures what is maximised."""
+        return self.utility is None and self.diffusion.has_thresholds
+
+    def utility_of(self, chances: np.ndarray) -> float:
+        """Score the outcome of some seeds.
+
+        :param chances: Each node's chance to end active.
+        :return: The utility, or the spread if there is none.
+        """
+        if self.utility is None:
+            return float(chances.sum() if self.values is None else chances @ self.values)
+        answer = self.utility(self.graph, chances)
+        try:
+            score = math.nan if isinstance(answer, str | bytes) else float(answer)
+        except (TypeError, ValueError):
+            score = math.nan
+        if not math.isfinite(score):
+            raise InputError(
+                f"The utility returned {reprlib.repr(answer)}. It must return one finite number, even when "
+                "all chances are 0."
+            )
+        return score
 
     def cost_of(self, nodes: Sequence[int] | np.ndarray) -> float:
-        """What these seeds cost together; given ones are free."""
+        """Add up the prices of seeds.
+
+        :param nodes: Their indices.
+        :return: What they cost together. Given ones are free.
+        """
         if self.costs is None:
             return 0.0
         return math.fsum(self.costs[np.setdiff1d(np.asarray(nodes, np.int64), self.given)].tolist())
 
     def violation(self, nodes: Sequence[int] | np.ndarray) -> str | None:
-        """How these seeds break ``exclude`` or ``max_cost``, if they do."""
+        """Check seeds against ``exclude`` and ``max_cost``.
+
+        :param nodes: Their indices.
+        :return: The condition that they break, in words, or None.
+        """
         if len(self.excluded) and len(barred := np.intersect1d(nodes, self.excluded)):
             return f"node {self.graph.labels[barred[0]]!r} is excluded"
         if (cost := self.cost_of(nodes)) > self.cost_limit * (1 + ROUNDING):
@@ -184,7 +279,11 @@ class Problem:
         return None
 
     def seed_nodes(self, seeds: Iterable[Hashable]) -> np.ndarray:
-        """The indices of a user's seeds, which must keep to the conditions."""
+        """Look seeds up, and refuse them if they break a condition.
+
+        :param seeds: Their labels.
+        :return: Their indices.
+        """
         nodes = self.graph.indices_of(seeds)
         if fault := self.violation(nodes):
             raise InputError(f"The seeds break a condition: {fault}. Change the seeds or the condition.")
@@ -203,7 +302,7 @@ def count_seeds(budget: Any, num_nodes: int) -> int:
     return max(math.floor(Fraction(share[1]) * num_nodes / 100), 1)
 
 
-def _distinct_nodes(graph: Graph, name: str, labels: Labels) -> np.ndarray:
+def _distinct_indices(graph: Graph, name: str, labels: Labels) -> np.ndarray:
     if labels is None:
         return _no_nodes()
     try:

@@ -13,9 +13,8 @@ from im_gym.graph import Graph
 class IndependentCascade(LiveArcDiffusion):
     """A node that turns active has one try at each of its out-arcs, with the arc's probability."""
 
-    name = "ic"
-    title = "independent cascade"
-    picks_one_arc = False
+    _name = "ic"
+    _title = "independent cascade"
 
     def _intervals(self, graph: Graph) -> Intervals:
         widths = np.rint(graph.probabilities * SCALE).astype(np.uint32)

@@ -17,8 +17,8 @@ MOST_SLACK = 0.01
 class LinearThreshold(LiveArcDiffusion):
     """A node turns active once the weights of its active in-neighbours pass a uniformly random threshold."""
 
-    name = "lt"
-    title = "linear threshold"
+    _name = "lt"
+    _title = "linear threshold"
     picks_one_arc = True
 
     def check(self, graph: Graph) -> None:

@@ -4,15 +4,16 @@ from __future__ import annotations
 
 import copy
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
 from envs_ext.live_arcs import LiveArcs
 from envs_ext.traversal import Traversal
 from envs_ext.worlds import Worlds
-from im_gym.diffusion.base import Diffusion, Tally
+from im_gym._utils.classes import classproperty
+from im_gym.diffusion.base import CascadeResults, Diffusion
 from im_gym.diffusion.cascades import Intervals, run_cascades
-from im_gym.diffusion.names import Model, resolve
 from im_gym.diffusion.objective import Objective
 from im_gym.diffusion.worlds import WorldsObjective
 from im_gym.errors import InputError
@@ -22,14 +23,23 @@ WORLDS = 1000
 
 
 class LiveArcDiffusion(Diffusion):
-    """Such a model has RR sets, beliefs and diminishing gains.
+    """What independent cascade and linear threshold share: their kernels, RR sets and beliefs."""
 
-    :ivar picks_one_arc: Whether at most one of a node's in-arcs is live, and not each on its own.
-    """
-
-    has_rr_sets = has_beliefs = has_diminishing_gains = relays = True
-    picks_one_arc: bool
     always_wide = False
+
+    @classproperty
+    def has_rr_sets(cls: Any) -> bool:
+        return cls.has_kernel
+
+    has_beliefs = relays = has_rr_sets
+
+    @property
+    def has_live_arcs(self) -> bool:
+        return self.has_kernel
+
+    @property
+    def has_worlds(self) -> bool:
+        return self.has_kernel
 
     @abstractmethod
     def _intervals(self, graph: Graph) -> Intervals: ...
@@ -55,9 +65,10 @@ class LiveArcDiffusion(Diffusion):
         nodes = np.asarray(seeds, np.int64).ravel()
         if len(nodes) and not 0 <= nodes.min() <= nodes.max() < graph.num_nodes:
             raise InputError(f"Seeds are node indices from 0 to {graph.num_nodes - 1}. Use graph.indices_of.")
-        tally = run_cascades(self, graph, None, nodes.astype(np.int32), 1, int(rng.integers(2**63)), 1, True)
-        assert tally.chances is not None
-        return np.flatnonzero(tally.chances)
+        stream = int(rng.integers(2**63))
+        chances = run_cascades(self, graph, None, nodes.astype(np.int32), 1, stream, 1, True).chances
+        assert chances is not None
+        return np.flatnonzero(chances)
 
     def in_common_worlds(self) -> Diffusion:
         twin = copy.copy(self)
@@ -73,7 +84,9 @@ class LiveArcDiffusion(Diffusion):
         stream: int,
         threads: int,
         with_chances: bool,
-    ) -> Tally:
+    ) -> CascadeResults:
+        if not self.has_kernel:
+            return super().tally(graph, values, seeds, runs, stream, threads, with_chances)
         return run_cascades(self, graph, values, seeds, runs, stream, threads, with_chances)
 
     def objective(
@@ -85,18 +98,7 @@ class LiveArcDiffusion(Diffusion):
         threads: int,
         memory_limit: int,
     ) -> Objective:
-        return WorldsObjective(
-            graph, self.intervals(graph), values, samples or WORLDS, stream, threads, memory_limit
-        )
-
-
-def live_arc_model(model: Model, graph: Graph, purpose: str) -> LiveArcDiffusion:
-    """The model, checked on ``graph``, if it has the RR sets and beliefs that ``purpose`` needs."""
-    diffusion = resolve(model)
-    if not (isinstance(diffusion, LiveArcDiffusion) and diffusion.has_rr_sets):
-        raise InputError(
-            f"The model {diffusion.name!r} does not allow {purpose}, which rests on live arcs. Use the model "
-            "'ic' or 'lt'; or estimate_spread, and an agent such as auto, greedy, anneal or celf."
-        )
-    diffusion.check(graph)
-    return diffusion
+        if not self.has_worlds:
+            return super().objective(graph, values, samples, stream, threads, memory_limit)
+        intervals = self.intervals(graph)
+        return WorldsObjective(graph, intervals, values, samples or WORLDS, stream, threads, memory_limit)

@@ -4,14 +4,15 @@ from __future__ import annotations
 
 import copy
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
 from envs_ext.threshold import Contagion
-from im_gym.diffusion.base import Diffusion, Tally
+from im_gym._utils.classes import classproperty
+from im_gym.diffusion.base import CascadeResults, Diffusion
 from im_gym.diffusion.objective import Objective
 from im_gym.errors import InputError
 from im_gym.graph import Graph
@@ -31,24 +32,45 @@ class Threshold(Diffusion):
     Give one of the two, or neither for a fraction of one half. Each is one number for all nodes, or one per
     node: in node order, by label in a mapping or a pandas Series, or as the name of a node attribute.
 
+    >>> import im_gym
+    >>> im_gym.estimate_spread("karate", [0, 33], im_gym.Threshold(count=2)).mean
+    29.0
+
     :param fraction: A node needs at least this share of its in-neighbours, and at least one.
     :param count: A node needs this many. One with fewer in-neighbours turns active only as a seed.
     """
 
-    name = "threshold"
-    title = "threshold contagion"
-    is_random = uses_probabilities = False
-    relays = True
+    _name = "threshold"
+    _title = "threshold contagion"
+    uses_probabilities = False
+
+    @classproperty
+    def is_random(cls: Any) -> bool:
+        return not cls.has_kernel
+
+    @classproperty
+    def relays(cls: Any) -> bool:
+        return cls.has_kernel
 
     def __init__(self, fraction: Any = None, count: Any = None) -> None:
         if fraction is not None and count is not None:
             raise InputError("A threshold is a fraction or a count. Give one of them, not both.")
-        self.fraction = _kept("fraction", 0.5 if fraction is None else fraction) if count is None else None
-        self.count = None if count is None else _kept("count", count)
+        self.fraction = (
+            _checked_setting("fraction", 0.5 if fraction is None else fraction) if count is None else None
+        )
+        self.count = None if count is None else _checked_setting("count", count)
 
     def __repr__(self) -> str:
         kind, setting = self._setting
         return f"Threshold({kind}={repr(setting) if isinstance(setting, Real | str) else '<per node>'})"
+
+    @property
+    def has_thresholds(self) -> bool:
+        return self.has_kernel
+
+    @property
+    def description(self) -> str:
+        return f"{self.title}: {self.rule}"
 
     @property
     def rule(self) -> str:
@@ -65,7 +87,11 @@ class Threshold(Diffusion):
         return ("fraction", self.fraction) if self.count is None else ("count", self.count)
 
     def needs(self, graph: Graph) -> np.ndarray:
-        """How many active in-neighbours each node needs, as int32."""
+        """Turn the setting into a count for each node.
+
+        :param graph: The graph whose in-degrees a fraction refers to.
+        :return: How many active in-neighbours each node needs, as int32.
+        """
         kind, setting = self._setting
         if isinstance(setting, int | float):
             numbers = np.full(graph.num_nodes, float(min(setting, LARGEST_NEED)))
@@ -80,7 +106,12 @@ class Threshold(Diffusion):
         return np.clip(numbers, 1, LARGEST_NEED).astype(np.int32)
 
     def contagion(self, graph: Graph, values: np.ndarray | None = None) -> Contagion:
-        """The kernel, with no seeds yet."""
+        """Start the kernel that keeps the active nodes exact while seeds come and go.
+
+        :param graph: The graph to run on.
+        :param values: What each active node counts for, or None for 1.
+        :return: The kernel, with no seeds yet.
+        """
         return Contagion(*adjacency_arrays(graph), self.needs(graph), values)
 
     def check(self, graph: Graph) -> None:
@@ -102,11 +133,13 @@ class Threshold(Diffusion):
         stream: int,
         threads: int,
         with_chances: bool,
-    ) -> Tally:
+    ) -> CascadeResults:
+        if not self.has_kernel:
+            return super().tally(graph, values, seeds, runs, stream, threads, with_chances)
         contagion = self.contagion(graph, values)
         gains = np.array([contagion.add(node) for node in seeds.tolist()], float)
         chances = contagion.active().astype(float) if with_chances else None
-        return Tally(np.broadcast_to(contagion.spread, runs), gains, chances)
+        return CascadeResults(np.broadcast_to(contagion.spread, runs), gains, chances)
 
     def objective(
         self,
@@ -117,6 +150,8 @@ class Threshold(Diffusion):
         threads: int,
         memory_limit: int,
     ) -> Objective:
+        if not self.has_thresholds:
+            return super().objective(graph, values, samples, stream, threads, memory_limit)
         return ThresholdObjective(self.contagion(graph, values), graph.num_nodes)
 
 
@@ -134,6 +169,10 @@ class ThresholdObjective(Objective):
     def spread(self) -> float:
         return self.contagion.spread
 
+    @property
+    def work(self) -> int:
+        return self.contagion.work
+
     def clear(self) -> None:
         self.contagion.reset()
 
@@ -146,13 +185,19 @@ class ThresholdObjective(Objective):
     def gains(self) -> np.ndarray:
         return self.contagion.gains()
 
+    def chances_from(self, seeds: Sequence[int]) -> np.ndarray:
+        self.clear()
+        for node in seeds:
+            self.add(node)
+        return self.contagion.active().astype(float)
+
 
 def adjacency_arrays(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
     """The arcs in both directions, as the kernels take them."""
     return graph.out_offsets, graph.targets, graph.in_offsets, graph.in_sources
 
 
-def _kept(kind: str, setting: Any) -> Any:
+def _checked_setting(kind: str, setting: Any) -> Any:
     """A checked number, or a copy of the numbers per node, which are checked against a graph."""
     if isinstance(setting, np.ndarray | np.floating) and setting.dtype in (np.float16, np.float32):
         setting = setting.astype(str).astype(float)  # else 0.3 would turn into 0.30000001

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from functools import partial
 from threading import Event
 
@@ -58,7 +59,6 @@ class WorldsObjective(Objective):
 
     @property
     def work(self) -> int:
-        """The nodes and arcs visited so far: a measure of effort that no clock disturbs."""
         return sum(block.work for block in self._blocks)
 
     def clear(self) -> None:
@@ -89,6 +89,12 @@ class WorldsObjective(Objective):
 
         run_each([partial(score, thread) for thread in range(self._threads)])
         return totals.sum(axis=0) * self._unit
+
+    def chances_from(self, seeds: Sequence[int]) -> np.ndarray:
+        self.clear()
+        for node in seeds:
+            self.add(node)
+        return self.chances()
 
     def chances(self) -> np.ndarray:
         """The share of the worlds in which each node is active."""

@@ -93,6 +93,11 @@ def certify(
     """
     terms = Problem.terms(graph, model, **conditions)
     check_certifiable(terms.diffusion)
+    if terms.utility is not None:
+        raise InputError(
+            "Seeds cannot be certified under a utility: the proof rests on RR sets, which measure spread. "
+            "Drop utility, or compare the seeds with those of auto."
+        )
     nodes = np.setdiff1d(terms.seed_nodes(seeds), terms.given)
     if not len(nodes):
         raise InputError("There are no seeds to certify. Give at least one that is not given already.")

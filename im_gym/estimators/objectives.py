@@ -2,11 +2,17 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from im_gym.diffusion import Objective
+from im_gym.diffusion.objective import SetFunctionObjective
+from im_gym.errors import InputError
 from im_gym.estimators.rr_pool import BYTES_PER_ENTRY, MEMORY_LIMIT, RRPool
 from im_gym.problem import Problem
+
+UTILITY_WORK = 3000  # a call of a Python function takes as long as a kernel needs for this many arcs
 
 
 class CoverageObjective(Objective):
@@ -37,8 +43,32 @@ class CoverageObjective(Objective):
         return self.coverage.gains() * self.worth_per_set
 
 
+class UtilityObjective(SetFunctionObjective):
+    """A problem's utility, of the chances that its model's fixed simulations give."""
+
+    def __init__(self, problem: Problem, simulations: Objective) -> None:
+        super().__init__(simulations.num_nodes, simulations.samples)
+        self.size_in_bytes = simulations.size_in_bytes
+        self._problem = problem
+        self._simulations = simulations
+        self._calls = 0
+
+    @property
+    def work(self) -> int:
+        return self._simulations.work + self._calls * (UTILITY_WORK + self.num_nodes)
+
+    def chances_from(self, seeds: Sequence[int]) -> np.ndarray:
+        return self._simulations.chances_from(seeds)
+
+    def _evaluate(self, seeds: list[int]) -> float:
+        self._calls += 1
+        return self._problem.utility_of(self.chances_from(seeds))
+
+
 def problem_pool(problem: Problem, stream: int, threads: int, memory_limit: int = MEMORY_LIMIT) -> RRPool:
     """An empty pool whose roots are drawn by value, and whose sets stop at the given seeds."""
+    if problem.utility is not None:
+        raise InputError("RR sets measure the spread, and not a utility. Use auto, greedy or anneal.")
     graph = problem.graph
     diffusion = problem.diffusion
     return RRPool(graph, diffusion, stream, threads, memory_limit, values=problem.values, stops=problem.given)
@@ -51,6 +81,8 @@ def simulated_objective(
     graph = problem.graph
     values = problem.values
     objective = problem.diffusion.objective(graph, values, samples, stream, threads, memory_limit)
+    if problem.utility is not None:
+        objective = UtilityObjective(problem, objective)
     objective.given = problem.given.tolist()
     objective.reset()
     return objective
@@ -65,7 +97,7 @@ def make_objective(
     memory_limit: int = MEMORY_LIMIT,
 ) -> Objective:
     """The quickest objective that the model allows. Its ``samples`` tell whether all RR sets did fit."""
-    if not problem.diffusion.has_rr_sets:
+    if not problem.has_rr_sets:
         return simulated_objective(problem, simulations, stream, threads, memory_limit)
     pool = problem_pool(problem, stream, threads, memory_limit)
     pool.grow_within_limit(rr_sets)
