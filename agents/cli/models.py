@@ -8,8 +8,7 @@ import numpy as np
 from click import Option
 
 from im_gym import Diffusion, Graph, InputError
-from im_gym.diffusion import MODELS, find_model
-from im_gym.diffusion.threshold import Threshold
+from im_gym.diffusion import MODELS, find_model, model_settings
 
 _NUMBER = re.compile(r"([+-]?(?:\d{1,18}/\d{1,18}|(?:\d{1,18}[.,]?\d{0,30}|[.,]\d{1,30})(?:e-?\d)?))\s*(%?)")
 _FORMS = "Give a count such as 2, a share such as 0.3, 30% or 1/3, or a column of --nodes."
@@ -36,21 +35,17 @@ def model_options(default: str | None) -> list[Option]:
 
 def build_model(model: str, threshold: str | None = None, graph: Graph | None = None) -> Diffusion:
     """The diffusion that the two options name. A threshold that is a column needs the ``graph``."""
-    diffusion = find_model(model)
     if threshold is None:
-        return diffusion
-    if ":" in model:
-        raise InputError(f"--threshold cannot change your own model {model}. Set it in the model's code.")
-    if not isinstance(diffusion, Threshold):
+        return find_model(model)
+    if not model_settings(model).keys() >= {"count", "fraction"}:
         raise InputError(
-            f"--threshold plays no part in the model {diffusion.name!r} ({diffusion.title}). "
-            "Add --model threshold, or leave it out."
+            f"--threshold plays no part in the model {model!r}. Add --model threshold, or leave it out."
         )
     if not is_column_name(threshold):
-        return Threshold(**_one_threshold(threshold))
+        return find_model(model, **_one_threshold(threshold))
     if graph is None:
         raise InputError(f"--threshold must be a number here, such as 2 or 30%, not {threshold!r}.")
-    return Threshold(**_column_of_thresholds(threshold, graph))
+    return find_model(model, **_column_of_thresholds(threshold, graph))
 
 
 def is_column_name(threshold: str | None) -> bool:
@@ -72,13 +67,14 @@ def _one_threshold(text: str) -> dict[str, Any]:
 
 
 def _column_of_thresholds(column: str, graph: Graph) -> dict[str, Any]:
+    """The column stays a name, so that each graph brings its own. This graph tells counts from shares."""
     if not graph.node_attributes:
         raise InputError(f"--threshold {column!r} is no number, and the nodes have no columns. {_FORMS}")
     numbers = graph.node_amounts(column, "threshold")
     fractional = np.flatnonzero(numbers % 1)
     large = np.flatnonzero(numbers > 1)
     if not len(fractional):
-        return {"count": np.minimum(numbers, graph.num_nodes).astype(np.int64)}
+        return {"count": column}
     if len(large):
         nodes = dict.fromkeys([fractional[0], large[0]])
         found = " and ".join(f"{graph.labels[node]!r} has {numbers[node]:g}" for node in nodes)
@@ -86,4 +82,4 @@ def _column_of_thresholds(column: str, graph: Graph) -> dict[str, Any]:
             f"--threshold {column!r} must hold only counts or only shares up to 1, but node {found}. "
             "Correct the column."
         )
-    return {"fraction": numbers}
+    return {"fraction": column}

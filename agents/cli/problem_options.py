@@ -17,7 +17,6 @@ from agents.cli.models import build_model, is_column_name, model_options
 from agents.cli.options import READING_SECTION, parse_list, read_graph, take_options, take_reading_options
 from agents.cli.report import Report, graph_report, list_text
 from im_gym import Diffusion, Graph, ImGymWarning, InputError
-from im_gym.assumptions import model_text
 from im_gym.problem import Budget, Problem
 from im_gym.readers.loading import read_labels
 
@@ -132,12 +131,12 @@ class ProblemOptions:
         """The start of a report: what anyone must know to trust the figures below it."""
         graph = problem.graph
         diffusion = problem.diffusion
-        report = graph_report(self.source, graph, diffusion)
+        report = graph_report(self.source, graph, diffusion.uses_probabilities)
         notes = graph.provenance.notes
         report.add_notes(note for note in notes if diffusion.uses_probabilities or UNFIT_WEIGHTS not in note)
         column = f", from {self.threshold!r}" if is_column_name(self.threshold) else ""
         report.add(
-            "model", model_text(diffusion) + column, model=diffusion.name, exact=not diffusion.is_random
+            "model", diffusion.description + column, model=diffusion.name, exact=not diffusion.is_random
         )
         if self.threshold is not None:
             report.fields["threshold"] = self.threshold

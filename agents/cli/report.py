@@ -7,10 +7,9 @@ from pathlib import Path
 from typing import Any
 
 from agents.cli.messages import shown_warnings, with_flags
-from im_gym import Diffusion, Graph
-from im_gym._utils.escaping import amount_text, terminal_text
+from im_gym import Graph
+from im_gym._utils.escaping import amount_text, probabilities_text, terminal_text
 from im_gym._utils.files import write_atomically
-from im_gym.assumptions import probabilities_text
 from im_gym.problem import Problem
 from im_gym.writers.tables import Table, write_table
 
@@ -83,7 +82,7 @@ def _plain(value: Any) -> Any:
     return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
-def graph_report(source: str, graph: Graph, diffusion: Diffusion | None = None) -> Report:
+def graph_report(source: str, graph: Graph, uses_probabilities: bool = True) -> Report:
     """The start of every report on ``graph``."""
     report = Report()
     origin = graph.provenance
@@ -100,10 +99,12 @@ def graph_report(source: str, graph: Graph, diffusion: Diffusion | None = None) 
         directed=origin.directed,
         direction_reason=origin.direction_reason,
     )
-    text = probabilities_text(graph, diffusion)
-    are_used = diffusion is None or diffusion.uses_probabilities
+    text = probabilities_text(origin.probabilities, uses_probabilities)
     report.add(
-        "probabilities", text, probabilities=origin.probabilities if are_used else text, notes=origin.notes
+        "probabilities",
+        text,
+        probabilities=origin.probabilities if uses_probabilities else text,
+        notes=origin.notes,
     )
     return report
 

@@ -24,8 +24,6 @@ from agents.cli.options import (
     without_none,
 )
 from agents.cli.report import Report
-from im_gym import Diffusion
-from im_gym.diffusion.threshold import Threshold
 
 TRAINING_OPTIONS = [
     output_option("--out", required=True, help="Where the best weights go, as safetensors."),
@@ -76,7 +74,8 @@ def train(
     for path in (out, f"{out}.checkpoint"):
         check_destination("--out", path, inputs)
     if (threshold := keywords.pop("threshold")) is not None:
-        keywords["model"] = _threshold_model(threshold, keywords["model"] or "ic", graphs, reading)
+        first_graph = read_graph(graphs[0], reading) if graphs and is_column_name(threshold) else None
+        keywords["model"] = build_model(keywords["model"] or "ic", threshold, first_graph)
     with stage("Loading torch"):
         run_training = agents.train
     try:
@@ -116,14 +115,3 @@ def train(
         report.add("by stage", stages, stage_scores=scores)
     report.add("weights", result.path, weights=str(result.path))
     report.print(as_json)
-
-
-def _threshold_model(
-    threshold: str, model: str, graphs: tuple[str, ...], reading: dict[str, Any]
-) -> Diffusion:
-    """A column stays a name, so that each graph brings its own. The first tells counts from shares."""
-    if not (graphs and is_column_name(threshold)):
-        return build_model(model, threshold)
-    first = build_model(model, threshold, read_graph(graphs[0], reading))
-    assert isinstance(first, Threshold)
-    return Threshold(fraction=threshold) if first.count is None else Threshold(count=threshold)

@@ -5,6 +5,10 @@ import unicodedata
 
 _PLAIN_NUMBER = re.compile(r"[+-]?\d+(\.\d+)?", re.ASCII)
 _DIRECTION_OVERRIDES = frozenset("\u202a\u202b\u202c\u202d\u202e\u2066\u2067\u2068\u2069")
+_PROBABILITY_RULES = {
+    "in-degree": "in-degree (1 / the number of arcs into the target)",
+    "trivalency": "trivalency (0.1, 0.01 or 0.001, at random)",
+}
 
 
 def terminal_text(value: object) -> str:
@@ -27,3 +31,8 @@ def spreadsheet_text(value: object) -> str:
 def amount_text(number: float, decimals: int = 2) -> str:
     """With so many decimals, or with three digits if the number is too small for these to show it."""
     return f"{number:.3g}" if 0 < abs(number) < 10 ** (1 - decimals) else f"{number:,.{decimals}f}"
+
+
+def probabilities_text(rule: str, are_used: bool) -> str:
+    """Where a graph's probabilities came from, for reports and captions."""
+    return _PROBABILITY_RULES.get(rule, rule) if are_used else "not used, as they play no part in this model"

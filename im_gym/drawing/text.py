@@ -3,8 +3,7 @@
 from matplotlib import font_manager
 from matplotlib.figure import Figure
 
-from im_gym._utils.escaping import terminal_text
-from im_gym.assumptions import model_text, probabilities_text
+from im_gym._utils.escaping import probabilities_text, terminal_text
 from im_gym.problem import Problem
 
 CAPTION_LENGTH = 175
@@ -30,7 +29,8 @@ def write_caption(figure: Figure, problem: Problem, accuracy: str) -> None:
         *([f"seeds may cost {problem.max_cost:,.10g}"] if problem.max_cost is not None else []),
         *([f"all nodes are worth {problem.total_value:,.10g}"] if problem.values is not None else []),
     ]
-    assumed = f"Model: {model_text(diffusion)}. Probabilities: {probabilities_text(graph, diffusion)}."
+    probabilities = probabilities_text(origin.probabilities, diffusion.uses_probabilities)
+    assumed = f"Model: {diffusion.description}. Probabilities: {probabilities}."
     lines = assumed, f"{'; '.join(facts)}. {accuracy}"
     text = "\n".join(drawable(line, CAPTION_LENGTH) for line in lines)
     figure.text(0.012, 0.012, text, size=9, color="0.25", va="bottom", linespacing=1.35, parse_math=False)
