@@ -14,8 +14,8 @@ from envs_ext.splitmix cimport draw_at, open_stream
 cdef extern from "bit_parallel_ops.h":
     void subtract_bits(void* difference, const void* bits, const void* taken) nogil
     bint lacks_bits(const void* bits, const void* wanted) nogil
-    bint pass_bits(void* head, const void* fresh, const void* live) nogil
-    int64_t flood_with_avx2(void* worlds, int32_t node) except -1 nogil
+    bint pass_bits(void* head, const void* new_worlds, const void* live) nogil
+    int64_t propagate_with_avx2(void* worlds, int32_t node) except -1 nogil
     bint has_avx2() nogil
 
 cdef enum:
@@ -29,7 +29,7 @@ cdef struct Bits:
     uint64_t words[WORDS]
 
 
-cdef union Coins:
+cdef union HalfWords:
     Bits bits
     uint32_t halves[HALVES]
 
@@ -52,14 +52,15 @@ cdef inline int64_t count_bits(uint64_t word) noexcept nogil:
     return (((word + (word >> 4)) & 0x0F0F0F0F0F0F0F0FULL) * 0x0101010101010101ULL) >> 56
 
 
-cdef inline void draw_below(Coins* below, uint64_t key, uint32_t bound) noexcept nogil:
+cdef inline void draw_below(HalfWords* below, uint64_t key, uint32_t bound) noexcept nogil:
     # The worlds whose 31-bit number for this key is less than the bound.
-    cdef Coins undecided
+    cdef HalfWords undecided
     cdef uint32_t[HALVES] counters
     cdef uint32_t bits, digit, left, level = 0, salt = <uint32_t>(key >> 32)
     cdef int i
     for i in range(HALVES):
-        below.halves[i], undecided.halves[i] = -(bound >> 31), ~0U
+        below.halves[i] = -(bound >> 31)
+        undecided.halves[i] = ~0U
         counters[i] = <uint32_t>key + <uint32_t>i * 0x9E3779B9U
     bound = 0 if bound >> 31 else bound << 1
     while bound:
@@ -87,7 +88,7 @@ cdef class BitParallelWorlds:
     cdef const int64_t[::1] offsets, weights
     cdef const int32_t[::1] targets, keys
     cdef const uint32_t[::1] starts, widths
-    cdef Bits[::1] active, before, live
+    cdef Bits[::1] active, committed, live
     cdef Bits lanes
     cdef uint8_t[::1] drawn, queued, is_touched, is_reached
     cdef int32_t[::1] queue, touched, reached, arcs_drawn
@@ -107,32 +108,24 @@ cdef class BitParallelWorlds:
         self.keeps_arcs = keeps_arcs
         self.vectorized = has_avx2() and not portable
         self.active = aligned_bits(self.num_nodes)
-        self.before = aligned_bits(self.num_nodes)
+        self.committed = aligned_bits(self.num_nodes)
         self.live = aligned_bits(len(targets) if keeps_arcs else np.diff(offsets).max())
         self.drawn = np.zeros(len(targets), np.uint8)
         self.queued, self.is_touched, self.is_reached = np.zeros((3, self.num_nodes), np.uint8)
         self.queue, self.touched, self.reached, self.arcs_drawn = np.zeros((4, self.num_nodes + 1), np.int32)
 
-    def open(self, uint64_t seed, int64_t block, Py_ssize_t count):
-        with nogil:
-            self.begin(seed, block, count)
-
-    def clear(self):
-        with nogil:
-            self.forget()
-
     def add(self, Py_ssize_t node):
         cdef int64_t gain
         self.check(node)
         with nogil:
-            gain = self.flood(<int32_t>node)
-            self.keep()
+            gain = self.propagate(<int32_t>node)
+            self.commit()
         return gain
 
     def gain(self, Py_ssize_t node):
         self.check(node)
-        cdef int64_t gain = self.flood(<int32_t>node)
-        self.undo()
+        cdef int64_t gain = self.propagate(<int32_t>node)
+        self.roll_back()
         return gain
 
     def add_gains(self, const int32_t[::1] nodes, int64_t[::1] totals, int64_t most_work):
@@ -140,8 +133,8 @@ cdef class BitParallelWorlds:
         cdef int64_t last_work = self.work + most_work
         with nogil:
             while done < nodes.shape[0] and self.work < last_work:
-                totals[done] += self.flood(nodes[done])
-                self.undo()
+                totals[done] += self.propagate(nodes[done])
+                self.roll_back()
                 done += 1
         return done
 
@@ -158,18 +151,15 @@ cdef class BitParallelWorlds:
         with nogil:
             for block in range((sizes.shape[0] + LANES - 1) // LANES):
                 count = min(<Py_ssize_t>LANES, sizes.shape[0] - block * LANES)
-                self.begin(seed, first_block + block, count)
+                self.open(seed, first_block + block, count)
                 for i in range(seeds.shape[0]):
-                    gains[i] += self.flood(seeds[i])
-                    self.keep()
+                    gains[i] += self.propagate(seeds[i])
+                    self.commit()
                 self.add_sizes(sizes, block * LANES, count)
                 if activations is not None:
-                    self.count_active(activations)
+                    self.add_activations(activations)
 
-    def add_activations(self, int64_t[::1] activations):
-        self.count_active(activations)
-
-    cdef int count_active(self, int64_t[::1] activations) except -1 nogil:
+    cpdef int add_activations(self, int64_t[::1] activations) except -1 nogil:
         cdef Py_ssize_t i, word
         for i in range(self.num_reached):
             for word in range(WORDS):
@@ -181,9 +171,9 @@ cdef class BitParallelWorlds:
             raise IndexError(f"node {node} is not among the {self.num_nodes} nodes")
         return 0
 
-    cdef int begin(self, uint64_t seed, int64_t block, Py_ssize_t count) except -1 nogil:
+    cpdef int open(self, uint64_t seed, int64_t block, Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t i, own
-        self.forget()
+        self.clear()
         self.stream = open_stream(seed, block)
         for i in range(self.drawn.shape[0]):
             self.drawn[i] = 0
@@ -194,39 +184,39 @@ cdef class BitParallelWorlds:
             self.lanes.words[i] = ~0ULL if own >= 64 else (1ULL << own) - 1
         return 0
 
-    cdef int forget(self) except -1 nogil:
+    cpdef int clear(self) except -1 nogil:
         cdef Py_ssize_t i, word
         for i in range(self.num_reached):
             self.is_reached[self.reached[i]] = 0
             for word in range(WORDS):
-                self.active[self.reached[i]].words[word] = self.before[self.reached[i]].words[word] = 0
+                self.active[self.reached[i]].words[word] = self.committed[self.reached[i]].words[word] = 0
         self.num_reached = 0
         return 0
 
-    cdef inline int64_t flood(self, int32_t node) except -1 nogil:
+    cdef inline int64_t propagate(self, int32_t node) except -1 nogil:
         if self.vectorized:
-            return flood_with_avx2(<void*>self, node)
-        return flood_anywhere(<void*>self, node)
+            return propagate_with_avx2(<void*>self, node)
+        return propagate_portably(<void*>self, node)
 
-    cdef int keep(self) except -1 nogil:
+    cdef int commit(self) except -1 nogil:
         cdef Py_ssize_t i, node
         for i in range(self.num_touched):
             node = self.touched[i]
             self.reached[self.num_reached] = <int32_t>node
             self.num_reached += 1 - self.is_reached[node]
             self.is_reached[node] = 1
-            self.before[node] = self.active[node]
+            self.committed[node] = self.active[node]
         return 0
 
-    cdef int undo(self) except -1 nogil:
+    cdef int roll_back(self) except -1 nogil:
         cdef Py_ssize_t i
         for i in range(self.num_touched):
-            self.active[self.touched[i]] = self.before[self.touched[i]]
+            self.active[self.touched[i]] = self.committed[self.touched[i]]
         return 0
 
     cdef int add_sizes(self, int64_t[::1] sizes, Py_ssize_t first, Py_ssize_t count) except -1 nogil:
         cdef Py_ssize_t i, lane, word, shift, start = 0
-        cdef Bits[8] sums  # a byte per world, emptied before it can overflow
+        cdef Bits[8] sums  # a byte per world, emptied committed it can overflow
         cdef Bits* bits
         if self.weights is not None:
             for i in range(self.num_reached):
@@ -251,17 +241,19 @@ cdef class BitParallelWorlds:
         return 0
 
 
-cdef int64_t flood_anywhere "flood_anywhere"(void* worlds, int32_t node) except -1 nogil:
-    return flood(<BitParallelWorlds>worlds, node)
+cdef int64_t propagate_portably "propagate_portably"(void* worlds, int32_t node) except -1 nogil:
+    return propagate(<BitParallelWorlds>worlds, node)
 
 
-cdef inline int draw_arcs(BitParallelWorlds self, int32_t node, Bits* fresh, Py_ssize_t skipped) except -1 nogil:
-    # Leaves out the arcs whose heads lack none of the fresh worlds: their bits do not matter yet.
+cdef inline int draw_arcs(
+    BitParallelWorlds self, int32_t node, Bits* new_worlds, Py_ssize_t first_kept
+) except -1 nogil:
+    # Leaves out the arcs whose heads lack none of the new worlds: their bits do not matter yet.
     cdef Py_ssize_t arc
-    cdef Coins inside, below
+    cdef HalfWords inside, below
     cdef uint64_t key
     for arc in range(self.offsets[node], self.offsets[node + 1]):
-        if self.drawn[arc] or not lacks_bits(&self.active[self.targets[arc]], fresh):
+        if self.drawn[arc] or not lacks_bits(&self.active[self.targets[arc]], new_worlds):
             continue
         self.drawn[arc] = self.keeps_arcs
         self.arcs_drawn[node] += self.keeps_arcs
@@ -270,15 +262,15 @@ cdef inline int draw_arcs(BitParallelWorlds self, int32_t node, Bits* fresh, Py_
         if self.starts[arc]:
             draw_below(&below, key, self.starts[arc])
             subtract_bits(&inside, &inside, &below)
-        self.live[arc - skipped] = inside.bits
+        self.live[arc - first_kept] = inside.bits
     return 0
 
 
-cdef inline int64_t flood(BitParallelWorlds self, int32_t node) except -1 nogil:
-    # Returns the weight that turned active. Either keep or undo must follow.
-    cdef Py_ssize_t arc, first, last, skipped, i, word, head = 0, tail = 1, size = self.queue.shape[0]
+cdef inline int64_t propagate(BitParallelWorlds self, int32_t node) except -1 nogil:
+    # Returns the weight that turned active. Either commit or roll_back must follow.
+    cdef Py_ssize_t arc, first, last, first_kept, i, word, head = 0, tail = 1, size = self.queue.shape[0]
     cdef Py_ssize_t num_touched = 0
-    cdef Bits fresh
+    cdef Bits new_worlds
     cdef int64_t gain = 0, count, work = 0
     cdef int32_t target
     cdef uint8_t joins
@@ -291,16 +283,17 @@ cdef inline int64_t flood(BitParallelWorlds self, int32_t node) except -1 nogil:
         num_touched += 1 - self.is_touched[node]
         self.queued[node] = 0
         self.is_touched[node] = 1
-        subtract_bits(&fresh, &self.active[node], &self.before[node])
+        subtract_bits(&new_worlds, &self.active[node], &self.committed[node])
         first = self.offsets[node]
         last = self.offsets[node + 1]
-        skipped = 0 if self.keeps_arcs else first
+        first_kept = 0 if self.keeps_arcs else first
         if self.arcs_drawn[node] < last - first:
-            draw_arcs(self, node, &fresh, skipped)
+            draw_arcs(self, node, &new_worlds, first_kept)
         work += 1 + last - first
         for arc in range(first, last):
             target = self.targets[arc]
-            joins = pass_bits(&self.active[target], &fresh, &self.live[arc - skipped]) & ~self.queued[target]
+            joins = pass_bits(&self.active[target], &new_worlds, &self.live[arc - first_kept])
+            joins &= ~self.queued[target]
             self.queued[target] |= joins
             self.queue[tail] = target
             tail += joins
@@ -310,7 +303,7 @@ cdef inline int64_t flood(BitParallelWorlds self, int32_t node) except -1 nogil:
         count = 0
         self.is_touched[node] = 0
         for word in range(WORDS):
-            count += count_bits(self.active[node].words[word] ^ self.before[node].words[word])
+            count += count_bits(self.active[node].words[word] ^ self.committed[node].words[word])
         gain += count if self.weights is None else count * self.weights[node]
     self.num_touched = num_touched
     self.work += work

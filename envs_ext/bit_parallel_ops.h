@@ -21,23 +21,23 @@ static inline int lacks_bits(const void* bits, const void* wanted) {
 }
 
 /* Returns whether the head gained a bit. */
-static inline int pass_bits(void* head, const void* fresh, const void* live) {
+static inline int pass_bits(void* head, const void* new_worlds, const void* live) {
     Part gained = {0};
     for (int i = 0; i < PARTS; i++) {
-        Part passing = ((const Part*)fresh)[i] & ((const Part*)live)[i], old = ((Part*)head)[i];
+        Part passing = ((const Part*)new_worlds)[i] & ((const Part*)live)[i], old = ((Part*)head)[i];
         gained |= passing & ~old;
         ((Part*)head)[i] = old | passing;
     }
     return ANY_BIT(gained);
 }
 
-/* The flood is compiled a second time for processors with AVX2. Both give the same bits. */
-static int64_t flood_anywhere(void* worlds, int32_t node);
+/* The propagation is compiled a second time for processors with AVX2. Both give the same bits. */
+static int64_t propagate_portably(void* worlds, int32_t node);
 #if defined(__GNUC__) && defined(__x86_64__)
 __attribute__((target("avx2,popcnt"), flatten))
-static int64_t flood_with_avx2(void* worlds, int32_t node) { return flood_anywhere(worlds, node); }
+static int64_t propagate_with_avx2(void* worlds, int32_t node) { return propagate_portably(worlds, node); }
 #define has_avx2() __builtin_cpu_supports("avx2")
 #else
-#define flood_with_avx2 flood_anywhere
+#define propagate_with_avx2 propagate_portably
 #define has_avx2() 0
 #endif

@@ -1,4 +1,5 @@
-# Samples are drawn in batches of LANES. An entry is one 32-bit word: node << LANE_BITS | lane.
+# Samples are drawn in batches of LANES, and a sample's place in its batch is its lane.
+# An entry says that a sample holds a node, in one 32-bit word: node << LANE_BITS | lane.
 cdef enum:
     LANE_BITS = 5
     LANES = 32

@@ -22,7 +22,7 @@ cdef int fill_alias(
     double[::1] mass, int32_t[::1] stack, Py_ssize_t count, Slot[::1] slots, Py_ssize_t first
 ) except -1 nogil:
     # Vose's method. Masses average 1, and each slot's first choice is already in place.
-    cdef Py_ssize_t i, small = 0, large = count, giver, taker
+    cdef Py_ssize_t i, small = 0, large = count, large_slot, small_slot
     for i in range(count):
         slots[first + i].threshold = 0
         slots[first + i].choices[1] = slots[first + i].choices[0]
@@ -34,14 +34,14 @@ cdef int fill_alias(
             stack[large] = <int32_t>i
     while small > 0 and large < count:
         small -= 1
-        taker = stack[small]
-        giver = stack[large]
-        slots[first + taker].threshold = <uint32_t>(mass[taker] * TWO_32)
-        slots[first + taker].choices[1] = slots[first + giver].choices[0]
-        mass[giver] = max(mass[giver] - (1 - mass[taker]), 0)
-        if mass[giver] < 1:
+        small_slot = stack[small]
+        large_slot = stack[large]
+        slots[first + small_slot].threshold = <uint32_t>(mass[small_slot] * TWO_32)
+        slots[first + small_slot].choices[1] = slots[first + large_slot].choices[0]
+        mass[large_slot] = max(mass[large_slot] - (1 - mass[small_slot]), 0)
+        if mass[large_slot] < 1:
             large += 1
-            stack[small] = <int32_t>giver
+            stack[small] = <int32_t>large_slot
             small += 1
     return 0
 
@@ -98,7 +98,7 @@ cdef bint rows_are_equal(const int64_t[::1] offsets, const double[::1] probabili
     return True
 
 
-cdef int fill_equal(
+cdef int fill_equal_rows(
     LiveArcs arcs, const int64_t[::1] offsets, const double[::1] probabilities, bint pick_one
 ) except -1 nogil:
     cdef Py_ssize_t node
@@ -117,7 +117,7 @@ cdef int fill_equal(
     return 0
 
 
-cdef int fill_unequal(
+cdef int fill_alias_rows(
     LiveArcs arcs, const int64_t[::1] offsets, const double[::1] probabilities, bint pick_one
 ) except -1:
     cdef Py_ssize_t node, arc, i, count, used = 0, sure = 0, widest = np.diff(offsets).max() + 1
@@ -131,7 +131,8 @@ cdef int fill_unequal(
     with nogil:
         for node in range(arcs.num_nodes):
             row = &arcs.rows[node]
-            row.first, row.extra = <uint32_t>used, <uint32_t>sure
+            row.first = <uint32_t>used
+            row.extra = <uint32_t>sure
             count = 0
             rate = 0
             for arc in range(offsets[node], offsets[node + 1]):
@@ -187,6 +188,6 @@ cdef class LiveArcs:
         if self.equal:
             self.slots = np.empty(0, SLOT)
             self.sure = np.empty(0, np.uint32)
-            fill_equal(self, offsets, probabilities, pick_one)
+            fill_equal_rows(self, offsets, probabilities, pick_one)
         else:
-            fill_unequal(self, offsets, probabilities, pick_one)
+            fill_alias_rows(self, offsets, probabilities, pick_one)

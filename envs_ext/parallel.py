@@ -1,4 +1,4 @@
-"""Runs kernels on all cores, in pieces short enough for Ctrl-C to be heard.
+"""Runs kernels on all cores, in chunks short enough for Ctrl-C to be heard.
 
 Threads start and end within a call, so a later fork inherits none, and no OpenMP is needed.
 """
@@ -8,11 +8,11 @@ import threading
 from collections.abc import Callable
 from time import perf_counter
 
-PIECE_SECONDS = 0.004
+CHUNK_SECONDS = 0.004
 WORTH_A_THREAD_SECONDS = 0.001
 
 Worker = Callable[[int, int], bool | None]
-"""Does the items from a start up to a stop. Returns True to have no more pieces handed out."""
+"""Does the items from a start up to a stop. Returns True to have no more chunks handed out."""
 
 
 def available_threads() -> int:
@@ -20,7 +20,7 @@ def available_threads() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-class _Pieces:
+class _Chunks:
     """Hands out consecutive ranges, sized by how long the last one took."""
 
     def __init__(self, count: int, size: int, threads: int) -> None:
@@ -45,7 +45,7 @@ class _Pieces:
         left = self.count - self.next
         self.seconds_left = seconds_each * left
         fair_share = -(-left // self.threads)
-        self.size = max(1, min(8 * (stop - start), int(PIECE_SECONDS / seconds_each), fair_share))
+        self.size = max(1, min(8 * (stop - start), int(CHUNK_SECONDS / seconds_each), fair_share))
         return True
 
 
@@ -54,29 +54,29 @@ def run_in_chunks(count: int, make_worker: Callable[[], Worker], threads: int, f
 
     After an early stop, the items done are a prefix.
     """
-    pieces = _Pieces(count, max(first_size, 1), threads)
+    chunks = _Chunks(count, max(first_size, 1), threads)
     helpers: list[threading.Thread] = []
     errors: list[BaseException] = []
 
-    def assist() -> None:
+    def run_helper() -> None:
         try:
             worker = make_worker()
-            while pieces.run_one(worker):
+            while chunks.run_one(worker):
                 pass
         except BaseException as error:
             errors.append(error)
-            pieces.stopped = True
+            chunks.stopped = True
 
     try:
         own_worker = make_worker()
-        while pieces.run_one(own_worker):
-            wanted = min(threads - 1, count - pieces.next, int(pieces.seconds_left / WORTH_A_THREAD_SECONDS))
+        while chunks.run_one(own_worker):
+            wanted = min(threads - 1, count - chunks.next, int(chunks.seconds_left / WORTH_A_THREAD_SECONDS))
             while len(helpers) < wanted:
-                helper = threading.Thread(target=assist, daemon=True)
+                helper = threading.Thread(target=run_helper, daemon=True)
                 helper.start()
                 helpers.append(helper)
     finally:
-        pieces.stopped = True
+        chunks.stopped = True
         for helper in helpers:
             helper.join()
     if errors:

@@ -13,7 +13,7 @@ from envs_ext.live_arcs cimport LAST_TABLE, TABLE_BITS, TABLE_SIZE, LiveArcs, Ro
 from envs_ext.splitmix cimport below, draw, open_stream
 
 cdef enum:
-    STRIDE = 256  # queue entries expanded per pass, few enough for their rows to stay in cache
+    PASS_SIZE = 256  # queue entries expanded per pass, few enough for their rows to stay in cache
     SPARE_ENTRIES = 1 << 20
     HITS_PER_ENTRY = 3  # take about as long as drawing and indexing one entry
 
@@ -42,13 +42,13 @@ cdef inline uint32_t count_hits(uint32_t cell, uint64_t bits) noexcept nogil:
 @cython.final
 cdef class Traversal:
     cdef LiveArcs arcs
-    cdef uint32_t[::1] visited, queue, hits, landed
+    cdef uint32_t[::1] visited, queue, hits, reached
     cdef uint64_t state
     cdef WeightedNodes roots
     cdef const uint8_t[::1] stops
     cdef bint has_stops
     cdef uint32_t stopped_lanes
-    cdef int64_t root_stride, dropped, thrown
+    cdef int64_t root_stride, dropped, total_hits
 
     def __init__(self, LiveArcs arcs not None, WeightedNodes roots=None, stops=None, int64_t root_stride=0):
         if not 0 < arcs.num_nodes <= MAX_NODES:
@@ -64,23 +64,23 @@ cdef class Traversal:
         # Room for the worst case; pages that are never touched cost nothing.
         spare = min(SPARE_ENTRIES, 2048 * arcs.num_nodes)
         self.queue = np.empty(arcs.num_nodes * LANES + spare, np.uint32)
-        self.hits = np.empty((STRIDE + 1) * TABLE_SIZE, np.uint32)
-        self.landed = np.empty((STRIDE + 1) * TABLE_SIZE, np.uint32)
+        self.hits = np.empty((PASS_SIZE + 1) * TABLE_SIZE, np.uint32)
+        self.reached = np.empty((PASS_SIZE + 1) * TABLE_SIZE, np.uint32)
 
     def reverse_sets(self, uint64_t seed, int64_t first_batch, int64_t count):
         cdef int64_t batches = (count + LANES - 1) // LANES, batch = 0
         cdef Py_ssize_t i, head, tail = 0, num_nodes = self.arcs.num_nodes
         ends_array = np.empty(batches, np.int64)
-        notes_array = np.zeros((batches, 2), np.int64)
+        statistics_array = np.zeros((batches, 2), np.int64)
         cdef int64_t[::1] ends = ends_array
-        cdef int64_t[:, ::1] notes = notes_array
+        cdef int64_t[:, ::1] statistics = statistics_array
         with nogil:
             while batch < batches and tail + num_nodes * LANES < self.queue.shape[0]:
                 self.state = open_stream(seed, first_batch + batch)
                 head = tail
                 self.dropped = 0
-                self.thrown = 0
-                tail = self.plant(seed, first_batch + batch, min(<int64_t>LANES, count - batch * LANES), tail)
+                self.total_hits = 0
+                tail = self.add_roots(seed, first_batch + batch, min(<int64_t>LANES, count - batch * LANES), tail)
                 tail = self.search(head, tail)
                 for i in range(head, tail):
                     self.visited[self.queue[i] >> LANE_BITS] = 0
@@ -88,13 +88,13 @@ cdef class Traversal:
                     tail = drop_stopped(self, head, tail)
                 while self.stopped_lanes:
                     self.stopped_lanes &= self.stopped_lanes - 1
-                    notes[batch, 0] += 1
-                notes[batch, 1] = max(tail - head + self.dropped, self.thrown // HITS_PER_ENTRY)
+                    statistics[batch, 0] += 1
+                statistics[batch, 1] = max(tail - head + self.dropped, self.total_hits // HITS_PER_ENTRY)
                 ends[batch] = tail
                 batch += 1
-        return np.array(self.queue[:tail]), ends_array[:batch], notes_array[:batch]
+        return np.array(self.queue[:tail]), ends_array[:batch], statistics_array[:batch]
 
-    cdef inline Py_ssize_t plant(
+    cdef inline Py_ssize_t add_roots(
         self, uint64_t seed, int64_t batch, int64_t lanes, Py_ssize_t tail
     ) except -1 nogil:
         cdef uint32_t lane, root = 0, num_nodes = <uint32_t>self.arcs.num_nodes
@@ -163,15 +163,16 @@ cdef class Traversal:
 
 cdef Py_ssize_t search(Traversal self, Py_ssize_t head, Py_ssize_t tail, RowKind* kind) except -1 nogil:
     # Expands the queue from head until it runs dry; returns its new end.
-    cdef Py_ssize_t i, j, stop, num_hits, num_landed, count, sure, checked = head
+    cdef Py_ssize_t i, j, stop, num_hits, num_reached, count, sure, checked = head
     cdef uint32_t entry, table
     cdef uint64_t bits, state = self.state
     cdef Row* row
     while head < tail:
         if self.has_stops:
             checked = tail = apply_stops(self, head, checked, tail)
-        stop = min(tail, head + STRIDE)
-        num_hits = num_landed = 0
+        stop = min(tail, head + PASS_SIZE)
+        num_hits = 0
+        num_reached = 0
         for i in range(head, stop):
             entry = self.queue[i]
             row = &self.arcs.rows[entry >> LANE_BITS]
@@ -180,11 +181,11 @@ cdef Py_ssize_t search(Traversal self, Py_ssize_t head, Py_ssize_t tail, RowKind
                 sure = row.extra
                 count = self.arcs.rows[(entry >> LANE_BITS) + 1].extra - sure
                 for j in range(4):
-                    self.landed[num_landed + j] = self.arcs.sure[sure + j] << LANE_BITS | entry & LANE_MASK
+                    self.reached[num_reached + j] = self.arcs.sure[sure + j] << LANE_BITS | entry & LANE_MASK
                 if count > 4:
                     tail = follow_sure_arcs(self, entry & LANE_MASK, sure, count, tail)
                     count = 0
-                num_landed += count
+                num_reached += count
             while True:
                 bits = draw(&state)
                 count = count_hits(
@@ -200,16 +201,16 @@ cdef Py_ssize_t search(Traversal self, Py_ssize_t head, Py_ssize_t tail, RowKind
                     for j in range(8, TABLE_SIZE):
                         self.hits[num_hits + j] = entry
                 num_hits += count
-                if table <= LAST_TABLE and num_hits < 4 * STRIDE:
+                if table <= LAST_TABLE and num_hits < 4 * PASS_SIZE:
                     break
-                if num_hits >= 4 * STRIDE:
-                    tail = land(self, num_hits, num_landed, tail, draw(&state), kind)
-                    num_hits = num_landed = 0
+                if num_hits >= 4 * PASS_SIZE:
+                    tail = follow_hits(self, num_hits, num_reached, tail, draw(&state), kind)
+                    num_hits = num_reached = 0
                 if table <= LAST_TABLE:
                     break
                 table -= LAST_TABLE - 1
         head = stop
-        tail = land(self, num_hits, num_landed, tail, draw(&state), kind)
+        tail = follow_hits(self, num_hits, num_reached, tail, draw(&state), kind)
     self.state = state
     return tail
 
@@ -240,8 +241,8 @@ cdef Py_ssize_t drop_stopped(Traversal self, Py_ssize_t head, Py_ssize_t tail) e
     return kept
 
 
-cdef inline Py_ssize_t land(
-    Traversal self, Py_ssize_t num_hits, Py_ssize_t num_landed, Py_ssize_t tail, uint64_t state, RowKind* kind
+cdef inline Py_ssize_t follow_hits(
+    Traversal self, Py_ssize_t num_hits, Py_ssize_t num_reached, Py_ssize_t tail, uint64_t state, RowKind* kind
 ) except -1 nogil:
     # Aims each hit at an arc, then queues the nodes that are new to their lane.
     cdef Py_ssize_t i
@@ -249,22 +250,22 @@ cdef inline Py_ssize_t land(
     cdef uint64_t bits
     cdef Row* row
     cdef Slot* slot
-    self.thrown += num_hits + num_landed
+    self.total_hits += num_hits + num_reached
     for i in range(num_hits):
         entry = self.hits[i]
         row = &self.arcs.rows[entry >> LANE_BITS]
         bits = draw(&state)
         if RowKind is EqualRows:
             node = self.arcs.neighbours[row.first + below(bits, row.width)]
-            self.landed[num_landed] = node << LANE_BITS | entry & LANE_MASK
-            num_landed += <uint32_t>bits <= row.extra
+            self.reached[num_reached] = node << LANE_BITS | entry & LANE_MASK
+            num_reached += <uint32_t>bits <= row.extra
         else:
             slot = &self.arcs.slots[row.first + below(bits, row.width)]
             node = slot.choices[<uint32_t>bits >= slot.threshold]
-            self.landed[num_landed] = node << LANE_BITS | entry & LANE_MASK
-            num_landed += 1
-    for i in range(num_landed):
-        tail = visit(self, self.landed[i], tail)
+            self.reached[num_reached] = node << LANE_BITS | entry & LANE_MASK
+            num_reached += 1
+    for i in range(num_reached):
+        tail = visit(self, self.reached[i], tail)
     return tail
 
 
@@ -272,7 +273,7 @@ cdef Py_ssize_t follow_sure_arcs(
     Traversal self, uint32_t lane, Py_ssize_t first, Py_ssize_t count, Py_ssize_t tail
 ) except -1 nogil:
     cdef Py_ssize_t i
-    self.thrown += count
+    self.total_hits += count
     for i in range(first, first + count):
         tail = visit(self, self.arcs.sure[i] << LANE_BITS | lane, tail)
     return tail

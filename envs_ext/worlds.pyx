@@ -31,7 +31,7 @@ cdef class Worlds:
         self.queue = np.empty(len(offsets), np.int32)
         self.active = np.zeros(len(offsets) - 1, np.uint8)
 
-    cdef Py_ssize_t flood(self, uint64_t world, int32_t node, Py_ssize_t tail) except -1 nogil:
+    cdef Py_ssize_t activate(self, uint64_t world, int32_t node, Py_ssize_t tail) except -1 nogil:
         cdef Py_ssize_t arc, head = tail
         cdef int32_t target
         if self.active[node]:
@@ -50,7 +50,7 @@ cdef class Worlds:
                     self.active[target] = 1
         return tail
 
-    cdef inline int64_t weigh(
+    cdef inline int64_t total_weight(
         self, Py_ssize_t head, Py_ssize_t tail, const int64_t[::1] weights
     ) except -1 nogil:
         cdef Py_ssize_t i
@@ -80,8 +80,8 @@ cdef class Worlds:
                 tail = 0
                 for i in range(seeds.shape[0]):
                     head = tail
-                    tail = self.flood(world, seeds[i], tail)
-                    gain = self.weigh(head, tail, weights)
+                    tail = self.activate(world, seeds[i], tail)
+                    gain = self.total_weight(head, tail, weights)
                     gains[i] += gain
                     sizes[run] += gain
                 for i in range(tail):

@@ -55,6 +55,13 @@ def simulators(
     return found
 
 
+def _run_program(name: str, *command: object, folder: Path | None = None) -> str:
+    try:
+        return subprocess.check_output(list(map(str, command)), cwd=folder, text=True)
+    except (OSError, subprocess.CalledProcessError) as error:
+        raise ImGymError(f"Cannot run {name}: {error}. Give the path of its binary.") from error
+
+
 class SubsimRun(NamedTuple):
     seeds: list[int]
     seconds: float
@@ -98,11 +105,7 @@ class Subsim:
         )
 
     def _run(self, *flags: str) -> str:
-        try:
-            command = [str(self.binary), "-gname=graph", "-dir=.", *flags]
-            return subprocess.run(command, cwd=self.folder, capture_output=True, text=True, check=True).stdout
-        except (OSError, subprocess.CalledProcessError) as error:
-            raise ImGymError(f"Cannot run SUBSIM: {error}. Give the path of its binary.") from error
+        return _run_program("SUBSIM", self.binary, "-gname=graph", "-dir=.", *flags, folder=self.folder)
 
 
 class Pmc:
@@ -120,11 +123,7 @@ class Pmc:
     def solve(self, budget: int) -> tuple[list[int], float]:
         """Node indices, and the seconds of the whole process."""
         began = perf_counter()
-        try:
-            command = [str(self.binary), str(self.file), str(budget), "200"]
-            printed = subprocess.run(command, capture_output=True, text=True, check=True).stdout
-        except (OSError, subprocess.CalledProcessError) as error:
-            raise ImGymError(f"Cannot run PMC: {error}. Give the path of its binary.") from error
+        printed = _run_program("PMC", self.binary, self.file, budget, 200)
         seeds = [int(word) for word in re.findall(r"seed =\s*(\d+)", printed)]
         if len(seeds) != budget:
             raise ImGymError(f"{self.binary} reported no seeds. Is it PMC? It said: {printed[-300:]}")

@@ -18,7 +18,8 @@ from im_gym.graph import Graph
 if TYPE_CHECKING:
     from im_gym.diffusion.live_arcs import LiveArcDiffusion
 
-BYTES_PER_NODE, BYTES_PER_ARC = 147, WIDTH // 8  # of one block of worlds
+BYTES_PER_NODE = 147  # of one block of worlds
+BYTES_PER_ARC = WIDTH // 8
 ARC_MEMORY = 5 * 10**8  # for all threads' blocks; past it, arcs are drawn again rather than kept
 BLOCK_COST = 140  # about the nanoseconds that a block spends per arc that one seed's cascades reach
 CACHED_SIZE = 200_000  # nodes and arcs; from there on a block misses the caches, and costs twice that
@@ -52,8 +53,8 @@ def run_cascades(
     all_gains = []
     all_counts = []
 
-    wide = diffusion.always_wide or is_wide_faster(diffusion, graph, seeds, runs, stream)
-    width = WIDTH if wide else BATCH
+    bit_parallel = diffusion.always_wide or is_bit_parallel_faster(diffusion, graph, seeds, runs, stream)
+    width = WIDTH if bit_parallel else BATCH
     keeps_arcs = threads * BYTES_PER_ARC * graph.num_edges <= ARC_MEMORY
 
     def make_worker() -> Worker:
@@ -61,7 +62,7 @@ def run_cascades(
         counts = np.zeros(graph.num_nodes, np.int64) if with_chances else None
         all_gains.append(gains)
         all_counts.append(counts)
-        if wide:
+        if bit_parallel:
             tables = graph.out_offsets, graph.targets, *diffusion.intervals(graph), weights
             simulate = BitParallelWorlds(*tables, keeps_arcs).cascades
         else:
@@ -75,7 +76,7 @@ def run_cascades(
     return Tally(sizes * unit, np.sum(all_gains, axis=0) * unit / runs, chances)
 
 
-def is_wide_faster(
+def is_bit_parallel_faster(
     diffusion: LiveArcDiffusion, graph: Graph, seeds: np.ndarray, runs: int, stream: int
 ) -> bool:
     """Judged from a few cascades of their own, so that neither the clock nor the threads have a say."""
@@ -102,7 +103,7 @@ def is_wide_faster(
 
 
 def _revisits(gains: np.ndarray) -> float:
-    """A block floods from each seed in turn, so many seeds with large gains cross the same arcs often.
+    """A block propagates from each seed in turn, so many seeds with large gains cross the same arcs often.
 
     The cube root was fitted to timings on social, lattice and generated graphs.
     """

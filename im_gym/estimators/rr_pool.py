@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from functools import partial
+from itertools import takewhile
 from threading import Event
 from typing import NamedTuple
 
@@ -30,7 +31,7 @@ class _Chunk(NamedTuple):
     first_batch: int
     entries: np.ndarray
     ends: np.ndarray
-    notes: np.ndarray
+    statistics: np.ndarray
 
 
 class RRPool:
@@ -98,13 +99,13 @@ class RRPool:
                 if not batches:
                     break
                 entries = chunk.entries[: chunk.ends[batches - 1]]
-                chunk = _Chunk(chunk.first_batch, entries, chunk.ends[:batches], chunk.notes[:batches])
+                chunk = _Chunk(chunk.first_batch, entries, chunk.ends[:batches], chunk.statistics[:batches])
             self._chunks.append(chunk)
             self._num_batches += len(chunk.ends)
             self.num_entries += len(chunk.entries)
-            stopped, work = np.add.reduce(chunk.notes).tolist()
-            self.num_stopped = self.num_stopped + stopped
-            self.work = self.work + work
+            stopped, work = np.add.reduce(chunk.statistics).tolist()
+            self.num_stopped += stopped
+            self.work += work
             room -= len(chunk.entries)
             if not fits:
                 break
@@ -136,8 +137,7 @@ class RRPool:
                     chunk = _Chunk(batch, *traversal.reverse_sets(self.seed, batch, size))
                     chunks.append(chunk)
                     start += len(chunk.ends)
-                    added = len(chunk.entries)
-                    drawn += added
+                    drawn += len(chunk.entries)
                 return drawn > room
 
             return draw
@@ -169,17 +169,17 @@ class RRPool:
         cursors = np.zeros((num_parts, self.graph.num_nodes), np.int64)
         sets = np.empty(self.num_entries, np.int32)
 
-        def visit(action: Callable[[_Chunk, np.ndarray], None], part: int, cancelled: Event) -> None:
-            for chunk in parts[part]:
-                if not cancelled.is_set():
-                    action(chunk, cursors[part])
+        def count(part: int, cancelled: Event) -> None:
+            for chunk in takewhile(lambda _: not cancelled.is_set(), parts[part]):
+                count_entries(chunk.entries, cursors[part])
 
-        def for_each_chunk(action: Callable[[_Chunk, np.ndarray], None]) -> None:
-            run_each([partial(visit, action, part) for part in range(num_parts)])
+        def fill(part: int, cancelled: Event) -> None:
+            for chunk in takewhile(lambda _: not cancelled.is_set(), parts[part]):
+                fill_index(chunk.entries, chunk.ends, chunk.first_batch, cursors[part], sets)
 
-        for_each_chunk(lambda chunk, counts: count_entries(chunk.entries, counts))
+        run_each([partial(count, part) for part in range(num_parts)])
         offsets = counts_to_cursors(cursors)
-        for_each_chunk(lambda chunk, own: fill_index(chunk.entries, chunk.ends, chunk.first_batch, own, sets))
+        run_each([partial(fill, part) for part in range(num_parts)])
         return Coverage(offsets, sets, self._num_batches * BATCH)
 
 

@@ -31,10 +31,9 @@ def checked_labels(labels: Sequence[Hashable] | np.ndarray | None, count: int) -
     if labels is None:
         return range(count)
     own: Any
-    distinct: Any
     if isinstance(labels, np.ndarray) and labels.dtype.kind in "iu":
         own = labels.copy()
-        distinct = 1 + np.count_nonzero(np.diff(np.sort(own)))
+        distinct = 1 + int(np.count_nonzero(np.diff(np.sort(own))))
     elif isinstance(labels, range):
         own = labels
         distinct = len(labels)

@@ -17,21 +17,12 @@ from envs_ext.csr import group_by
 from envs_ext.traversal import MAX_NODES
 from im_gym._utils.checks import check_count
 from im_gym.errors import InputError
-from im_gym.graph.arcs import (
-    PROBABILITY_RULES,
-    apply_rule,
-    arc_probabilities,
-    checked_labels,
-    node_indices,
-    simplify,
-)
+from im_gym.graph.arcs import apply_rule, arc_probabilities, checked_labels, node_indices, simplify
 from im_gym.graph.lookup import NodeIndex
 from im_gym.graph.node_data import NodeData
 
 if TYPE_CHECKING:
     import networkx as nx
-
-__all__ = ["PROBABILITY_RULES", "Graph", "Provenance"]
 
 MAX_ARCS = 2**31 - 1
 

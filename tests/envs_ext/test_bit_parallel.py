@@ -15,7 +15,7 @@ RUNS = 100_001
 
 @pytest.fixture(params=[False, True], ids=["one by one", "wide"])
 def either_kernel(request, monkeypatch):
-    monkeypatch.setattr(cascades, "is_wide_faster", lambda *_: request.param)
+    monkeypatch.setattr(cascades, "is_bit_parallel_faster", lambda *_: request.param)
 
 
 def block(graph, model="ic", keeps_arcs=True, portable=False, count=WIDTH):
@@ -94,11 +94,14 @@ def test_threads_change_nothing(either_kernel):
 @pytest.mark.parametrize("rule, is_wide", [(0.9, True), (0.3, True), (0.01, False)])
 def test_the_pilot_takes_the_wide_kernel_for_large_cascades(rule, is_wide):
     graph = HeavyTailed(2000, 8, reciprocity=1, probabilities=rule)(0)
-    assert cascades.is_wide_faster(resolve("ic"), graph, np.arange(20, dtype=np.int32), 10_000, 0) == is_wide
+    assert (
+        cascades.is_bit_parallel_faster(resolve("ic"), graph, np.arange(20, dtype=np.int32), 10_000, 0)
+        == is_wide
+    )
 
 
 @pytest.mark.parametrize("rule, is_wide", [("in-degree", False), (0.3, True)])
 def test_the_pilot_shuns_the_wide_kernel_where_many_seeds_cross_the_same_arcs(rule, is_wide):
     graph = HeavyTailed(30_000, 4.8, reciprocity=0.4, probabilities=rule)(0)
     hubs = np.argsort(-np.diff(graph.out_offsets))[:50].astype(np.int32)
-    assert cascades.is_wide_faster(resolve("ic"), graph, hubs, 10_000, 0) == is_wide
+    assert cascades.is_bit_parallel_faster(resolve("ic"), graph, hubs, 10_000, 0) == is_wide
