@@ -20,9 +20,10 @@ class BitParallelWorlds:
         self,
         offsets: np.ndarray,
         targets: np.ndarray,
-        keys: np.ndarray,
-        starts: np.ndarray,
+        keys: np.ndarray | None,
+        starts: np.ndarray | None,
         widths: np.ndarray,
+        widths_per_target: bool,
         weights: np.ndarray | None,
         keeps_arcs: bool,
         portable: bool = False,
@@ -36,8 +37,11 @@ class BitParallelWorlds:
     def add(self, node: int) -> int:
         """Make the node a seed, and return its gain."""
 
-    def gain(self, node: int) -> int:
-        """What ``add`` would return."""
+    def gain(self, node: int, activations: np.ndarray | None = None) -> int:
+        """What ``add`` would return.
+
+        :param activations: int64 counts, to which the worlds are added that each node would turn active in.
+        """
 
     def add_gains(self, nodes: np.ndarray, totals: np.ndarray, most_work: int) -> int:
         """Add the int32 nodes' gains to the int64 ``totals`` until the work is spent; return how many."""

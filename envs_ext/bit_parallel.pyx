@@ -9,6 +9,7 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
+from envs_ext.intervals cimport Intervals, key_of, start_of, view_intervals, width_of
 from envs_ext.splitmix cimport draw_at, open_stream
 
 cdef extern from "bit_parallel_ops.h":
@@ -86,8 +87,9 @@ cdef inline void draw_below(HalfWords* below, uint64_t key, uint32_t bound) noex
 @cython.final
 cdef class BitParallelWorlds:
     cdef const int64_t[::1] offsets, weights
-    cdef const int32_t[::1] targets, keys
-    cdef const uint32_t[::1] starts, widths
+    cdef const int32_t[::1] targets
+    cdef Intervals intervals
+    cdef tuple arrays
     cdef Bits[::1] active, committed, live
     cdef Bits lanes
     cdef uint8_t[::1] drawn, queued, is_touched, is_reached
@@ -97,20 +99,30 @@ cdef class BitParallelWorlds:
     cdef bint keeps_arcs, vectorized
     cdef readonly int64_t work
 
-    def __init__(self, offsets, targets, keys, starts, widths, weights, bint keeps_arcs, bint portable=False):
+    def __init__(
+        self,
+        offsets,
+        targets,
+        keys,
+        starts,
+        widths,
+        bint widths_per_target,
+        weights,
+        bint keeps_arcs,
+        bint portable=False,
+    ):
         self.offsets = offsets
         self.targets = targets
-        self.keys = keys
         self.weights = weights
-        self.starts = starts
-        self.widths = widths
+        self.arrays = keys, starts, widths
+        self.intervals = view_intervals(keys, starts, widths, widths_per_target)
         self.num_nodes = len(offsets) - 1
         self.keeps_arcs = keeps_arcs
         self.vectorized = has_avx2() and not portable
         self.active = aligned_bits(self.num_nodes)
         self.committed = aligned_bits(self.num_nodes)
         self.live = aligned_bits(len(targets) if keeps_arcs else np.diff(offsets).max())
-        self.drawn = np.zeros(len(targets), np.uint8)
+        self.drawn = np.zeros(len(targets) if keeps_arcs else 0, np.uint8)
         self.queued, self.is_touched, self.is_reached = np.zeros((3, self.num_nodes), np.uint8)
         self.queue, self.touched, self.reached, self.arcs_drawn = np.zeros((4, self.num_nodes + 1), np.int32)
 
@@ -122,9 +134,13 @@ cdef class BitParallelWorlds:
             self.commit()
         return gain
 
-    def gain(self, Py_ssize_t node):
+    def gain(self, Py_ssize_t node, int64_t[::1] activations=None):
         self.check(node)
+        cdef Py_ssize_t i
         cdef int64_t gain = self.propagate(<int32_t>node)
+        if activations is not None:
+            for i in range(self.num_touched):
+                activations[self.touched[i]] += count_new_worlds(self, self.touched[i])
         self.roll_back()
         return gain
 
@@ -245,6 +261,14 @@ cdef int64_t propagate_portably "propagate_portably"(void* worlds, int32_t node)
     return propagate(<BitParallelWorlds>worlds, node)
 
 
+cdef inline int64_t count_new_worlds(BitParallelWorlds self, Py_ssize_t node) noexcept nogil:
+    cdef Py_ssize_t word
+    cdef int64_t count = 0
+    for word in range(WORDS):
+        count += count_bits(self.active[node].words[word] ^ self.committed[node].words[word])
+    return count
+
+
 cdef inline int draw_arcs(
     BitParallelWorlds self, int32_t node, Bits* new_worlds, Py_ssize_t first_kept
 ) except -1 nogil:
@@ -252,15 +276,20 @@ cdef inline int draw_arcs(
     cdef Py_ssize_t arc
     cdef HalfWords inside, below
     cdef uint64_t key
+    cdef uint32_t start
     for arc in range(self.offsets[node], self.offsets[node + 1]):
-        if self.drawn[arc] or not lacks_bits(&self.active[self.targets[arc]], new_worlds):
+        if self.keeps_arcs and self.drawn[arc]:
             continue
-        self.drawn[arc] = self.keeps_arcs
-        self.arcs_drawn[node] += self.keeps_arcs
-        key = draw_at(self.stream, self.keys[arc])
-        draw_below(&inside, key, self.starts[arc] + self.widths[arc])
-        if self.starts[arc]:
-            draw_below(&below, key, self.starts[arc])
+        if not lacks_bits(&self.active[self.targets[arc]], new_worlds):
+            continue
+        if self.keeps_arcs:
+            self.drawn[arc] = 1
+            self.arcs_drawn[node] += 1
+        key = draw_at(self.stream, key_of(&self.intervals, arc))
+        start = start_of(&self.intervals, arc)
+        draw_below(&inside, key, start + width_of(&self.intervals, arc, self.targets[arc]))
+        if start:
+            draw_below(&below, key, start)
             subtract_bits(&inside, &inside, &below)
         self.live[arc - first_kept] = inside.bits
     return 0
@@ -268,7 +297,7 @@ cdef inline int draw_arcs(
 
 cdef inline int64_t propagate(BitParallelWorlds self, int32_t node) except -1 nogil:
     # Returns the weight that turned active. Either commit or roll_back must follow.
-    cdef Py_ssize_t arc, first, last, first_kept, i, word, head = 0, tail = 1, size = self.queue.shape[0]
+    cdef Py_ssize_t arc, first, last, first_kept, i, head = 0, tail = 1, size = self.queue.shape[0]
     cdef Py_ssize_t num_touched = 0
     cdef Bits new_worlds
     cdef int64_t gain = 0, count, work = 0
@@ -300,10 +329,8 @@ cdef inline int64_t propagate(BitParallelWorlds self, int32_t node) except -1 no
             tail = 0 if tail == size else tail
     for i in range(num_touched):
         node = self.touched[i]
-        count = 0
         self.is_touched[node] = 0
-        for word in range(WORDS):
-            count += count_bits(self.active[node].words[word] ^ self.committed[node].words[word])
+        count = count_new_worlds(self, node)
         gain += count if self.weights is None else count * self.weights[node]
     self.num_touched = num_touched
     self.work += work

@@ -1,5 +1,5 @@
 cimport cython
-from libc.stdint cimport int32_t, uint32_t
+from libc.stdint cimport int32_t, uint32_t, uint64_t
 
 cdef enum:
     NO_HIT = 0
@@ -37,3 +37,10 @@ cdef class LiveArcs:
     cdef Slot[::1] slots
     cdef uint32_t[::1] sure
     cdef const uint32_t[::1] hit_tables
+
+
+cdef inline uint32_t count_hits(uint32_t cell, uint64_t bits) noexcept nogil:
+    # The Poisson count that these random bits draw. Their top TABLE_BITS chose the cell of a hit table.
+    cdef uint32_t own = <uint32_t>(bits >> (64 - TABLE_BITS)), alias = cell & (TABLE_SIZE - 1)
+    cdef uint32_t keep = -<uint32_t>((<uint32_t>bits | (TABLE_SIZE - 1)) < cell)
+    return alias ^ ((own ^ alias) & keep)

@@ -9,6 +9,7 @@ class LiveArcs:
     """Sampling tables for compressed rows: in-arcs for RR sets, out-arcs for cascades.
 
     :param pick_one: At most one arc of a row is live (linear threshold), not each on its own.
+    :param per: What there is one probability for: each ``"arc"``, ``"row"`` or ``"neighbour"``.
     """
 
     num_nodes: int
@@ -16,5 +17,10 @@ class LiveArcs:
     """Whether the arcs of each row share a probability, so that no alias table is needed."""
 
     def __init__(
-        self, offsets: np.ndarray, neighbours: np.ndarray, probabilities: np.ndarray, pick_one: bool
+        self,
+        offsets: np.ndarray,
+        neighbours: np.ndarray,
+        probabilities: np.ndarray,
+        pick_one: bool,
+        per: str = "arc",
     ) -> None: ...

@@ -89,17 +89,40 @@ cdef double choose_table(Row* row, double rate, bint one_hit) except -1 nogil:
     return steps / <double>RATE_STEPS
 
 
-cdef bint rows_are_equal(const int64_t[::1] offsets, const double[::1] probabilities) except -1 nogil:
+@cython.final
+cdef class Probabilities:
+    # Looks up an arc's probability, whether there is one for each arc, each row or each neighbour.
+    cdef const double[::1] values
+    cdef const int32_t[::1] neighbours
+    cdef bint per_row, per_neighbour
+
+    def __init__(self, values, neighbours, str per):
+        self.values = values
+        self.neighbours = neighbours
+        self.per_row = per == "row"
+        self.per_neighbour = per == "neighbour"
+
+    cdef inline double of(self, Py_ssize_t node, Py_ssize_t arc) noexcept nogil:
+        if self.per_row:
+            return self.values[node]
+        return self.values[self.neighbours[arc] if self.per_neighbour else arc]
+
+
+cdef bint rows_are_equal(const int64_t[::1] offsets, Probabilities probabilities) except -1 nogil:
     cdef Py_ssize_t node, arc
+    cdef double chance
     for node in range(offsets.shape[0] - 1):
         for arc in range(offsets[node] + 1, offsets[node + 1]):
-            if probabilities[arc] != probabilities[arc - 1] or probabilities[arc] > SURE:
+            chance = probabilities.of(node, arc)
+            if chance != probabilities.of(node, arc - 1) or chance > SURE:
                 return False
+            if probabilities.per_row:
+                break
     return True
 
 
 cdef int fill_equal_rows(
-    LiveArcs arcs, const int64_t[::1] offsets, const double[::1] probabilities, bint pick_one
+    LiveArcs arcs, const int64_t[::1] offsets, Probabilities probabilities, bint pick_one
 ) except -1 nogil:
     cdef Py_ssize_t node
     cdef Row* row
@@ -111,23 +134,23 @@ cdef int fill_equal_rows(
         row.width = <uint32_t>(offsets[node + 1] - offsets[node])
         if row.width:
             one_hit = pick_one or row.width == 1
-            rate = probabilities[row.first]
+            rate = probabilities.of(node, row.first)
             rate = row.width * (rate if one_hit else -log1p(-rate))
             row.extra = <uint32_t>max(ceil(rate / choose_table(row, rate, one_hit) * TWO_32) - 1, 0)
     return 0
 
 
 cdef int fill_alias_rows(
-    LiveArcs arcs, const int64_t[::1] offsets, const double[::1] probabilities, bint pick_one
+    LiveArcs arcs, const int64_t[::1] offsets, Probabilities probabilities, bint pick_one
 ) except -1:
     cdef Py_ssize_t node, arc, i, count, used = 0, sure = 0, widest = np.diff(offsets).max() + 1
     cdef double[::1] mass = np.empty(widest)
     cdef int32_t[::1] stack = np.empty(widest, np.int32)
-    cdef double rate, rounded
+    cdef double chance, rate, rounded
     cdef Row* row
-    arcs.slots = np.empty(probabilities.shape[0] + arcs.num_nodes, SLOT)
+    arcs.slots = np.empty(arcs.neighbours.shape[0] + arcs.num_nodes, SLOT)
     # The traversal reads four sure arcs at a time.
-    arcs.sure = np.zeros(probabilities.shape[0] + 4, np.uint32)
+    arcs.sure = np.zeros(arcs.neighbours.shape[0] + 4, np.uint32)
     with nogil:
         for node in range(arcs.num_nodes):
             row = &arcs.rows[node]
@@ -136,11 +159,12 @@ cdef int fill_alias_rows(
             count = 0
             rate = 0
             for arc in range(offsets[node], offsets[node + 1]):
-                if probabilities[arc] > SURE and not pick_one:
+                chance = probabilities.of(node, arc)
+                if chance > SURE and not pick_one:
                     arcs.sure[sure] = arcs.neighbours[arc]
                     sure += 1
-                elif probabilities[arc] > 0:
-                    mass[count] = probabilities[arc] if pick_one else -log1p(-probabilities[arc])
+                elif chance > 0:
+                    mass[count] = chance if pick_one else -log1p(-chance)
                     arcs.slots[used + count].choices[0] = arcs.neighbours[arc]
                     rate += mass[count]
                     count += 1
@@ -177,17 +201,19 @@ cdef class LiveArcs:
         self,
         const int64_t[::1] offsets,
         const int32_t[::1] neighbours,
-        const double[::1] probabilities,
+        probabilities,
         bint pick_one,
+        str per="arc",
     ):
+        cdef Probabilities lookup = Probabilities(probabilities, neighbours, per)
         self.num_nodes = offsets.shape[0] - 1
         self.neighbours = neighbours
         self.hit_tables = HIT_TABLES
         self.rows = np.zeros(self.num_nodes + 1, ROW)
-        self.equal = rows_are_equal(offsets, probabilities)
+        self.equal = rows_are_equal(offsets, lookup)
         if self.equal:
             self.slots = np.empty(0, SLOT)
             self.sure = np.empty(0, np.uint32)
-            fill_equal_rows(self, offsets, probabilities, pick_one)
+            fill_equal_rows(self, offsets, lookup, pick_one)
         else:
-            fill_alias_rows(self, offsets, probabilities, pick_one)
+            fill_alias_rows(self, offsets, lookup, pick_one)

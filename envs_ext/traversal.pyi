@@ -6,12 +6,18 @@ BATCH: int
 """Samples per batch. A batch's randomness depends on the seed and its number alone."""
 MAX_NODES: int
 
+def draw_roots(
+    num_nodes: int, weighted: WeightedNodes | None, stride: int, seed: int, first_batch: int, count: int
+) -> np.ndarray:
+    """The int32 roots of ``count`` RR sets, for another sampler. The options are those of ``Traversal``."""
+
 class Traversal:
     """One thread's scratch space for random searches along ``arcs``. The options are for RR sets only.
 
     :param roots: Draws the roots, which are otherwise uniform.
     :param stops: uint8, 1 for the nodes at which a set is given up, and left empty.
     :param root_stride: Take the nodes as roots in turn, this far apart; coprime to their number.
+    :param max_hops: Follow no path of more arcs than this.
     """
 
     def __init__(
@@ -20,6 +26,7 @@ class Traversal:
         roots: WeightedNodes | None = None,
         stops: np.ndarray | None = None,
         root_stride: int = 0,
+        max_hops: int | None = None,
     ) -> None: ...
     def reverse_sets(
         self, seed: int, first_batch: int, count: int

@@ -9,7 +9,9 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 from envs_ext.lanes cimport LANE_BITS, LANE_MASK, LANES
-from envs_ext.live_arcs cimport LAST_TABLE, TABLE_BITS, TABLE_SIZE, LiveArcs, Row, Slot, WeightedNodes
+from envs_ext.live_arcs cimport (
+    LAST_TABLE, TABLE_BITS, TABLE_SIZE, LiveArcs, Row, Slot, WeightedNodes, count_hits
+)
 from envs_ext.splitmix cimport below, draw, open_stream
 
 cdef enum:
@@ -33,10 +35,55 @@ ctypedef fused RowKind:
     UnequalRows
 
 
-cdef inline uint32_t count_hits(uint32_t cell, uint64_t bits) noexcept nogil:
-    cdef uint32_t own = <uint32_t>(bits >> (64 - TABLE_BITS)), alias = cell & (TABLE_SIZE - 1)
-    cdef uint32_t keep = -<uint32_t>((<uint32_t>bits | (TABLE_SIZE - 1)) < cell)
-    return alias ^ ((own ^ alias) & keep)
+cdef inline void fill_roots(
+    uint32_t* roots,
+    Py_ssize_t lanes,
+    Py_ssize_t num_nodes,
+    WeightedNodes weighted,
+    int64_t stride,
+    uint64_t seed,
+    int64_t batch,
+    uint64_t* state,
+) noexcept nogil:
+    cdef Py_ssize_t lane
+    cdef int64_t root
+    cdef uint64_t bits
+    cdef Slot* slot
+    if weighted is not None:
+        for lane in range(lanes):
+            bits = draw(state)
+            slot = &weighted.slots[below(bits, <uint32_t>weighted.slots.shape[0])]
+            roots[lane] = slot.choices[<uint32_t>bits >= slot.threshold]
+    elif stride:
+        root = ((batch * LANES % num_nodes) * stride + (seed >> 1)) % <uint64_t>num_nodes
+        for lane in range(lanes):
+            root += stride
+            root -= num_nodes * (root >= num_nodes)
+            roots[lane] = <uint32_t>root
+    else:
+        for lane in range(lanes):
+            roots[lane] = below(draw(state), <uint32_t>num_nodes)
+
+
+def draw_roots(
+    Py_ssize_t num_nodes,
+    WeightedNodes weighted,
+    int64_t stride,
+    uint64_t seed,
+    int64_t first_batch,
+    Py_ssize_t count,
+):
+    roots_array = np.empty(count, np.uint32)
+    cdef uint32_t[::1] roots = roots_array
+    cdef Py_ssize_t first, lanes
+    cdef int64_t batch
+    cdef uint64_t state
+    for first in range(0, count, LANES):
+        batch = first_batch + first // LANES
+        state = open_stream(~seed, batch)  # the streams of the seed itself are left to the sets
+        lanes = min(<Py_ssize_t>LANES, count - first)
+        fill_roots(&roots[first], lanes, num_nodes, weighted, stride, seed, batch, &state)
+    return roots_array.view(np.int32)
 
 
 @cython.final
@@ -48,9 +95,16 @@ cdef class Traversal:
     cdef const uint8_t[::1] stops
     cdef bint has_stops
     cdef uint32_t stopped_lanes
-    cdef int64_t root_stride, dropped, total_hits
+    cdef int64_t root_stride, max_hops, dropped, total_hits
 
-    def __init__(self, LiveArcs arcs not None, WeightedNodes roots=None, stops=None, int64_t root_stride=0):
+    def __init__(
+        self,
+        LiveArcs arcs not None,
+        WeightedNodes roots=None,
+        stops=None,
+        int64_t root_stride=0,
+        max_hops=None,
+    ):
         if not 0 < arcs.num_nodes <= MAX_NODES:
             raise ValueError(f"the graph needs between 1 and {MAX_NODES} nodes")
         if not 0 <= root_stride <= arcs.num_nodes or (stops is not None and len(stops) != arcs.num_nodes):
@@ -58,6 +112,7 @@ cdef class Traversal:
         self.arcs = arcs
         self.roots = roots
         self.root_stride = root_stride
+        self.max_hops = -1 if max_hops is None else min(max_hops, arcs.num_nodes)
         self.stops = stops
         self.has_stops = stops is not None
         self.visited = np.zeros(arcs.num_nodes, np.uint32)
@@ -97,23 +152,12 @@ cdef class Traversal:
     cdef inline Py_ssize_t add_roots(
         self, uint64_t seed, int64_t batch, int64_t lanes, Py_ssize_t tail
     ) except -1 nogil:
-        cdef uint32_t lane, root = 0, num_nodes = <uint32_t>self.arcs.num_nodes
-        cdef uint64_t bits
-        cdef Slot* slot
-        if self.root_stride:
-            root = <uint32_t>(((batch * LANES % num_nodes) * self.root_stride + (seed >> 1)) % num_nodes)
+        cdef uint32_t lane
+        cdef uint32_t[LANES] roots
+        fill_roots(roots, lanes, self.arcs.num_nodes, self.roots, self.root_stride, seed, batch, &self.state)
         for lane in range(<uint32_t>lanes):
-            if self.roots is not None:
-                bits = draw(&self.state)
-                slot = &self.roots.slots[below(bits, <uint32_t>self.roots.slots.shape[0])]
-                root = slot.choices[<uint32_t>bits >= slot.threshold]
-            elif self.root_stride:
-                root += <uint32_t>self.root_stride
-                root -= num_nodes * (root >= num_nodes)
-            else:
-                root = below(draw(&self.state), num_nodes)
-            self.visited[root] |= 1U << lane
-            self.queue[tail + lane] = root << LANE_BITS | lane
+            self.visited[roots[lane]] |= 1U << lane
+            self.queue[tail + lane] = roots[lane] << LANE_BITS | lane
         return tail + lanes
 
     def cascades(
@@ -164,13 +208,25 @@ cdef class Traversal:
 cdef Py_ssize_t search(Traversal self, Py_ssize_t head, Py_ssize_t tail, RowKind* kind) except -1 nogil:
     # Expands the queue from head until it runs dry; returns its new end.
     cdef Py_ssize_t i, j, stop, num_hits, num_reached, count, sure, checked = head
+    cdef Py_ssize_t level_end = head, hops_left = self.max_hops
     cdef uint32_t entry, table
     cdef uint64_t bits, state = self.state
     cdef Row* row
     while head < tail:
-        if self.has_stops:
-            checked = tail = apply_stops(self, head, checked, tail)
-        stop = min(tail, head + PASS_SIZE)
+        if self.max_hops < 0:
+            if self.has_stops:
+                tail = apply_stops(self, head, checked, tail)
+                checked = tail
+            level_end = tail
+        elif head == level_end:
+            # Dropping entries moves them, so under a limit stops apply between the levels only.
+            if self.has_stops:
+                tail = apply_stops(self, head, head, tail)
+            if not hops_left:
+                break
+            hops_left -= 1
+            level_end = tail
+        stop = min(level_end, head + PASS_SIZE)
         num_hits = 0
         num_reached = 0
         for i in range(head, stop):

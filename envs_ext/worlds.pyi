@@ -7,15 +7,17 @@ class Worlds:
     """One thread's scratch space for cascades along out-arcs.
 
     An arc is live when the hash of its int32 key lies in its uint32 interval ``[start, start + width)``.
+    The arguments from ``keys`` on are the fields of ``im_gym.diffusion.arc_tables.Intervals``.
     """
 
     def __init__(
         self,
         offsets: np.ndarray,
         targets: np.ndarray,
-        keys: np.ndarray,
-        starts: np.ndarray,
+        keys: np.ndarray | None,
+        starts: np.ndarray | None,
         widths: np.ndarray,
+        widths_per_target: bool = False,
     ) -> None: ...
     def cascades(
         self,

@@ -8,6 +8,7 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
+from envs_ext.intervals cimport Intervals, key_of, start_of, view_intervals, width_of
 from envs_ext.lanes cimport LANES
 from envs_ext.splitmix cimport draw_at, open_stream
 
@@ -17,23 +18,25 @@ SCALE = 1 << 31
 @cython.final
 cdef class Worlds:
     cdef const int64_t[::1] offsets
-    cdef const int32_t[::1] targets, keys
-    cdef const uint32_t[::1] starts, widths
+    cdef const int32_t[::1] targets
+    cdef Intervals intervals
+    cdef tuple arrays
     cdef int32_t[::1] queue
     cdef uint8_t[::1] active
 
-    def __init__(self, offsets, targets, keys, starts, widths):
+    def __init__(self, offsets, targets, keys, starts, widths, bint widths_per_target=False):
         self.offsets = offsets
         self.targets = targets
-        self.keys = keys
-        self.starts = starts
-        self.widths = widths
+        self.arrays = keys, starts, widths
+        self.intervals = view_intervals(keys, starts, widths, widths_per_target)
         self.queue = np.empty(len(offsets), np.int32)
         self.active = np.zeros(len(offsets) - 1, np.uint8)
 
     cdef Py_ssize_t activate(self, uint64_t world, int32_t node, Py_ssize_t tail) except -1 nogil:
         cdef Py_ssize_t arc, head = tail
         cdef int32_t target
+        cdef uint32_t number
+        cdef Intervals intervals = self.intervals
         if self.active[node]:
             return tail
         self.active[node] = 1
@@ -43,8 +46,9 @@ cdef class Worlds:
             node = self.queue[head]
             head += 1
             for arc in range(self.offsets[node], self.offsets[node + 1]):
-                if <uint32_t>(draw_at(world, self.keys[arc]) >> 33) - self.starts[arc] < self.widths[arc]:
-                    target = self.targets[arc]
+                target = self.targets[arc]
+                number = <uint32_t>(draw_at(world, key_of(&intervals, arc)) >> 33)
+                if number - start_of(&intervals, arc) < width_of(&intervals, arc, target):
                     self.queue[tail] = target
                     tail += 1 - self.active[target]
                     self.active[target] = 1

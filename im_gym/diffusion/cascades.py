@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
+import math
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from envs_ext.bit_parallel import WIDTH, BitParallelWorlds
 from envs_ext.parallel import Worker, run_in_chunks
 from envs_ext.traversal import BATCH
 from im_gym._utils.checks import stream_seed
-from im_gym.diffusion.simulations import Tally
-from im_gym.diffusion.whole_values import whole_values
+from im_gym.diffusion.arc_tables import Intervals  # noqa: F401
+from im_gym.diffusion.base import CascadeResults
 from im_gym.graph import Graph
 
 if TYPE_CHECKING:
@@ -25,12 +26,15 @@ BLOCK_COST = 140  # about the nanoseconds that a block spends per arc that one s
 CACHED_SIZE = 200_000  # nodes and arcs; from there on a block misses the caches, and costs twice that
 
 
-class Intervals(NamedTuple):
-    """An arc is live in a world if the world's hash of its key lies in ``[start, start + width)``."""
+def integer_values(values: np.ndarray | None, runs: int) -> tuple[np.ndarray | None, float]:
+    """Node values as int64, whose sums do not depend on how threads share the work, and the value of 1.
 
-    keys: np.ndarray
-    starts: np.ndarray
-    widths: np.ndarray
+    Their total over ``runs`` runs does not overflow.
+    """
+    if values is None:
+        return None, 1.0
+    unit = math.ldexp(1, math.frexp(float(values.sum()))[1] - min(62 - runs.bit_length(), 52))
+    return np.rint(values / unit).astype(np.int64), unit
 
 
 def initial_batch_count(graph: Graph) -> int:
@@ -47,13 +51,17 @@ def run_cascades(
     stream: int,
     threads: int,
     with_chances: bool,
-) -> Tally:
-    weights, unit = whole_values(values, runs)
+) -> CascadeResults:
+    weights, unit = integer_values(values, runs)
     sizes = np.zeros(runs, np.int64)
     all_gains = []
     all_counts = []
 
-    bit_parallel = diffusion.always_wide or is_bit_parallel_faster(diffusion, graph, seeds, runs, stream)
+    bit_parallel = (
+        getattr(diffusion, "always_wide", False)
+        or getattr(diffusion, "common_worlds", False)
+        or is_bit_parallel_faster(diffusion, graph, seeds, runs, stream)
+    )
     width = WIDTH if bit_parallel else BATCH
     keeps_arcs = threads * BYTES_PER_ARC * graph.num_edges <= ARC_MEMORY
 
@@ -73,7 +81,7 @@ def run_cascades(
 
     run_in_chunks(-(-runs // width), make_worker, threads, initial_batch_count(graph))
     chances = np.sum(all_counts, axis=0) / runs if with_chances else None  # type: ignore[arg-type]
-    return Tally(sizes * unit, np.sum(all_gains, axis=0) * unit / runs, chances)
+    return CascadeResults(sizes * unit, np.sum(all_gains, axis=0) * unit / runs, chances)
 
 
 def is_bit_parallel_faster(
@@ -82,7 +90,7 @@ def is_bit_parallel_faster(
     """Judged from a few cascades of their own, so that neither the clock nor the threads have a say."""
     if runs <= BATCH:
         return False
-    costs = graph.derived(("costs", diffusion.picks_one_arc), lambda: diffusion.simulation_costs(graph))
+    costs = diffusion.simulation_costs(graph)
     simulator = diffusion.simulator(graph)
     pilot_stream = stream_seed(stream, "pilot")
     graph_size = graph.num_nodes + graph.num_edges

@@ -14,11 +14,12 @@ import numpy as np
 from envs_ext.coverage import Coverage, count_covered, count_entries, counts_to_cursors, fill_index
 from envs_ext.live_arcs import WeightedNodes
 from envs_ext.parallel import Worker, run_each, run_in_chunks
-from envs_ext.traversal import BATCH, Traversal
+from envs_ext.traversal import BATCH
 from im_gym._utils.checks import check_count, check_threads
-from im_gym.diffusion import Model, live_arc_model
+from im_gym.diffusion import Model, resolve
 from im_gym.diffusion.cascades import initial_batch_count
-from im_gym.errors import MemoryLimitError
+from im_gym.diffusion.rr_sampler import Roots, live_arc_sampler
+from im_gym.errors import InputError, MemoryLimitError
 from im_gym.graph import Graph
 
 MEMORY_LIMIT = 2 * 10**9
@@ -58,17 +59,26 @@ class RRPool:
         stops: Sequence[int] | np.ndarray = (),
         roots_in_turn: bool = False,
     ) -> None:
+        self._diffusion = resolve(model)
+        if not self._diffusion.has_rr_sets:
+            raise InputError(
+                f"The model {self._diffusion.name!r} does not allow sampling RR sets. Use the model 'ic' or "
+                "'lt'; or estimate_spread, and an agent such as auto, greedy, anneal or celf."
+            )
+        self._diffusion.check(graph)
         self.graph = graph
         self.seed = seed
         self.threads = check_threads(threads)
         self.memory_limit = check_count("memory_limit, in bytes,", memory_limit)
         self.num_sets = self.num_entries = self.num_stopped = self.work = self._num_batches = 0
         self._chunks: list[_Chunk] = []
-        self._arcs = live_arc_model(model, graph, "sampling RR sets").in_arcs(graph)
         self._total_value = graph.num_nodes if values is None else float(values.sum())
-        self._roots = None if values is None else WeightedNodes(values)
-        self._stops = self._marked(stops) if len(stops) else None
-        self._root_stride = _coprime_stride(graph.num_nodes) if roots_in_turn else 0
+        self._roots = Roots(
+            graph.num_nodes,
+            None if values is None else WeightedNodes(values),
+            self._marked(stops) if len(stops) else None,
+            _coprime_stride(graph.num_nodes) if roots_in_turn else 0,
+        )
 
     @property
     def nodes_per_set(self) -> float:
@@ -127,14 +137,17 @@ class RRPool:
         drawn = 0
 
         def make_worker() -> Worker:
-            traversal = Traversal(self._arcs, self._roots, self._stops, self._root_stride)
+            if hasattr(self._diffusion, "rr_sampler"):
+                sampler = self._diffusion.rr_sampler(self.graph, self._roots)
+            else:
+                sampler = live_arc_sampler(self._diffusion.in_arcs(self.graph), self._roots)
 
             def draw(start: int, stop: int) -> bool:
                 nonlocal drawn
                 while start < stop:
                     batch = self._num_batches + start
                     size = min(stop * BATCH, count) - start * BATCH
-                    chunk = _Chunk(batch, *traversal.reverse_sets(self.seed, batch, size))
+                    chunk = _Chunk(batch, *sampler.reverse_sets(self.seed, batch, size))
                     chunks.append(chunk)
                     start += len(chunk.ends)
                     drawn += len(chunk.entries)
@@ -142,7 +155,10 @@ class RRPool:
 
             return draw
 
-        run_in_chunks(-(-count // BATCH), make_worker, self.threads, initial_batch_count(self.graph))
+        if self._diffusion.has_kernel:
+            run_in_chunks(-(-count // BATCH), make_worker, self.threads, initial_batch_count(self.graph))
+        else:  # a user's code need not be safe in threads
+            run_in_chunks(-(-count // BATCH), make_worker, 1)
         return sorted(chunks, key=lambda chunk: chunk.first_batch)
 
     def count_covered(self, nodes: Sequence[int] | np.ndarray) -> int:

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import pkgutil
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from hashlib import blake2b
+from itertools import pairwise
 from numbers import Real
 from types import MappingProxyType
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -13,25 +15,47 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from envs_ext.csr import group_by
-from envs_ext.traversal import MAX_NODES
+from envs_ext.csr import group_by, sum_arcs
 from im_gym._utils.checks import check_count
 from im_gym.errors import InputError
-from im_gym.graph.arcs import apply_rule, arc_probabilities, checked_labels, node_indices, simplify
+from im_gym.graph.arcs import (
+    Adjacency,
+    apply_rule,
+    arc_probabilities,
+    check_size,
+    compress,
+    ends_of_keys,
+    node_indices,
+    pack_arcs,
+)
+from im_gym.graph.labels import IntegerLabels, StoredLabels, checked_labels
 from im_gym.graph.lookup import NodeIndex
 from im_gym.graph.node_data import NodeData
 
 if TYPE_CHECKING:
     import networkx as nx
 
-MAX_ARCS = 2**31 - 1
+HASHED_AT_ONCE = 2**20  # arcs
+# What a graph consists of, besides its probabilities. All other members are made on first use.
+_STORED = ("num_nodes", "num_edges", *Adjacency._fields, "provenance", "node_data", "_labels")
 
 T = TypeVar("T")
 
 
 @dataclass(frozen=True)
 class Provenance:
-    """What was done to the input, in words for the user. ``Graph`` fills in the two counts."""
+    """What was done to the input, in words for the user. ``Graph`` fills in what it dropped and merged.
+
+    :ivar source: The name of the file or the object.
+    :ivar format: The format that it was read in.
+    :ivar directed: False if each edge gave an arc in both directions.
+    :ivar direction_reason: Why it was taken to be directed, or not.
+    :ivar probabilities: Where the probabilities come from.
+    :ivar self_loops_dropped: How many arcs led from a node to itself.
+    :ivar arcs_merged: How many arcs repeated an earlier one.
+    :ivar notes: What else the reader did.
+    :ivar merged_arcs_differed: Whether the repeats of some arc had different probabilities.
+    """
 
     source: str = "arrays"
     format: str = "arrays"
@@ -41,6 +65,7 @@ class Provenance:
     self_loops_dropped: int = 0
     arcs_merged: int = 0
     notes: tuple[str, ...] = ()
+    merged_arcs_differed: bool = False
 
 
 class Graph:
@@ -49,31 +74,44 @@ class Graph:
     Self-loops are dropped. Repeated arcs merge into one with the largest of their probabilities.
     All arrays are read-only. Arcs are sorted by source and then target: node u's out-arcs are
     ``out_offsets[u]:out_offsets[u + 1]`` of ``sources``, ``targets`` and ``probabilities``. Its in-arcs are
-    ``in_offsets[u]:in_offsets[u + 1]`` of ``in_sources``, ``in_probabilities`` and ``in_arcs``
-    (their positions in the first order).
+    ``in_offsets[u]:in_offsets[u + 1]`` of ``in_sources``, ``in_probabilities`` and ``in_arcs``.
 
-    :param sources: Each arc's tail, as a node index.
-    :param targets: Each arc's head.
-    :param probabilities: ``"in-degree"``, ``"trivalency"``, one number, or one number per arc.
+    A graph stores ``targets`` and ``in_sources``, which is 8 bytes an arc, and ``probabilities`` only where
+    they follow no rule. The other arrays of arcs, and the tuples ``labels`` and ``names``, are made when
+    first asked for. On a huge graph, do without them: see ``sum_out_arcs`` and ``labels_of``.
+
+    >>> graph = Graph(3, sources=[0, 1, 0], targets=[2, 2, 1], labels=["ann", "bo", "cy"])
+    >>> graph.targets.tolist(), graph.probabilities.tolist()
+    ([1, 2, 2], [1.0, 0.5, 0.5])
+    >>> graph.indices_of(["cy"]).tolist()
+    [2]
+
+    :param num_nodes: The number of nodes. Their indices run from 0.
+    :param sources: The index of the node that each arc leaves.
+    :param targets: The index of the node that each arc enters.
+    :param probabilities: ``"in-degree"`` for 1 over the target's in-degree, ``"trivalency"`` for a fixed
+        random choice among 0.1, 0.01 and 0.001, one number for all arcs, or one number per arc.
     :param labels: Distinct ids of the nodes; by default their indices.
     :param undirected: Add the reverse of every arc.
+    :param provenance: Where the arcs come from.
     :param names: What to show for each node; they may repeat. By default the labels.
     :param node_attributes: For each attribute, such as a cost or features, one row per node.
+    :ivar num_edges: The number of arcs.
+    :ivar target_probabilities: For each node, the probability of every arc into it, under ``"in-degree"`` or
+        one number. None where each arc has its own.
     """
 
     num_nodes: int
     num_edges: int
-    sources: np.ndarray
-    targets: np.ndarray
-    probabilities: np.ndarray
     out_offsets: np.ndarray
+    targets: np.ndarray
     in_offsets: np.ndarray
-    in_arcs: np.ndarray
     in_sources: np.ndarray
-    in_probabilities: np.ndarray
     provenance: Provenance
-    node_data: NodeData = NodeData()  # also that of graphs that were pickled without one
-    _labels: Sequence[Hashable] | np.ndarray
+    # These defaults also serve the graphs that earlier releases pickled.
+    target_probabilities: np.ndarray | None = None
+    node_data: NodeData = NodeData()
+    _labels: StoredLabels
     _derived: dict[Hashable, Any]
 
     def __init__(
@@ -90,48 +128,22 @@ class Graph:
         node_attributes: Mapping[str, Any] | None = None,
     ) -> None:
         num_nodes = check_count("The number of nodes", num_nodes)
-        tails = node_indices(sources, num_nodes)
-        heads = node_indices(targets, num_nodes)
-        if len(tails) != len(heads):
-            raise InputError(f"There are {len(tails)} sources but {len(heads)} targets. Give one per arc.")
-        if num_nodes > MAX_NODES or len(tails) * (1 + undirected) > MAX_ARCS:
-            raise InputError(f"A graph holds at most {MAX_NODES:,} nodes and {MAX_ARCS:,} arcs.")
-        is_rule = isinstance(probabilities, str | Real)
-        weights = None if is_rule else arc_probabilities(probabilities, len(tails))
-        tails, heads, weights, loops, merged = simplify(tails, heads, weights, undirected)
-
-        in_offsets, in_arcs = group_by(heads, num_nodes)
-        if weights is None:
-            weights = apply_rule(probabilities, heads, in_offsets)
-        out_offsets = np.zeros(num_nodes + 1, np.int64)
-        np.cumsum(np.bincount(tails, minlength=num_nodes), out=out_offsets[1:])
-        provenance = provenance or Provenance(directed=not undirected)
-        self.__setstate__(
-            {
-                "num_nodes": num_nodes,
-                "num_edges": len(tails),
-                "sources": tails,
-                "targets": heads,
-                "probabilities": weights,
-                "out_offsets": out_offsets,
-                "in_offsets": in_offsets,
-                "in_arcs": in_arcs,
-                "in_sources": tails[in_arcs],
-                "in_probabilities": weights[in_arcs],
-                "provenance": replace(
-                    provenance,
-                    probabilities=provenance.probabilities or (str(probabilities) if is_rule else "given"),
-                    self_loops_dropped=provenance.self_loops_dropped + loops,
-                    arcs_merged=provenance.arcs_merged + merged,
-                ),
-                "_labels": checked_labels(labels, num_nodes),
-            }
-        )
+        sources = node_indices(sources, num_nodes)
+        targets = node_indices(targets, num_nodes)
+        if len(sources) != len(targets):
+            raise InputError(
+                f"There are {len(sources)} sources but {len(targets)} targets. Give one per arc."
+            )
+        undirected = bool(undirected)
+        check_size(num_nodes, len(sources) * (1 + undirected), 8 if _is_rule(probabilities) else 24)
+        keys = pack_arcs(sources, targets, undirected)
+        self.__setstate__(_members(num_nodes, keys, probabilities, labels, undirected, provenance))
         if names is not None or node_attributes:
             vars(self)["node_data"] = NodeData.checked(num_nodes, names, node_attributes)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_derived", "_index")}
+        own = "probabilities" if self.target_probabilities is None else "target_probabilities"
+        return {name: vars(self)[name] for name in (*_STORED, own, "fingerprint") if name in vars(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         for value in state.values():
@@ -149,17 +161,102 @@ class Graph:
         return f"Graph({self.num_nodes} nodes, {self.num_edges} arcs)"
 
     @cached_property
-    def labels(self) -> tuple[Hashable, ...]:
-        """The user's id of each node; ``labels[i]`` is that of action i."""
-        return tuple(self._labels.tolist() if isinstance(self._labels, np.ndarray) else self._labels)
+    def sources(self) -> np.ndarray:
+        """The node that each arc leaves."""
+        return _read_only(self._sources_of(0, self.num_nodes))
+
+    def _sources_of(self, start: int, stop: int) -> np.ndarray:
+        degrees = self.out_offsets[start + 1 : stop + 1] - self.out_offsets[start:stop]
+        return np.arange(start, stop, dtype=np.int32).repeat(degrees)
+
+    @cached_property
+    def probabilities(self) -> np.ndarray:
+        """Each arc's probability."""
+        assert self.target_probabilities is not None  # or else they are stored
+        return _read_only(self.target_probabilities.take(self.targets))
+
+    @cached_property
+    def in_arcs(self) -> np.ndarray:
+        """For each in-arc, its position among the out-arcs."""
+        return _read_only(group_by(self.targets, self.num_nodes)[1])
+
+    @cached_property
+    def in_probabilities(self) -> np.ndarray:
+        """Each in-arc's probability."""
+        if self.target_probabilities is None:
+            return _read_only(self.probabilities[self.in_arcs])
+        return _read_only(self.target_probabilities.repeat(self.in_offsets[1:] - self.in_offsets[:-1]))
+
+    def arcs_at(self, positions: ArrayLike) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Look up some arcs, without making ``sources`` and ``probabilities`` for all.
+
+        :param positions: Positions among the arcs, from 0 to ``num_edges - 1``.
+        :return: Their sources, targets and probabilities.
+        """
+        arcs = np.asarray(positions, np.int64)
+        if arcs.size and not 0 <= arcs.min() <= arcs.max() < self.num_edges:
+            raise InputError(f"The positions of arcs run from 0 to {self.num_edges - 1}.")
+        sources = (self.out_offsets.searchsorted(arcs, "right") - 1).astype(np.int32)
+        targets = self.targets[arcs]
+        by_target = self.target_probabilities
+        return sources, targets, self.probabilities[arcs] if by_target is None else by_target[targets]
+
+    def sum_out_arcs(self, values: ArrayLike | None = None, weighted: bool = True) -> np.ndarray:
+        """For each node, the sum over its out-arcs of the probability times the target's value.
+
+        >>> Graph(3, [0, 0, 1], [1, 2, 2]).sum_out_arcs().tolist()
+        [1.5, 0.5, 0.0]
+
+        :param values: One number per node; by default 1.
+        :param weighted: False to leave out the probabilities.
+        :return: One float64 per node.
+        """
+        return self._sum_arcs(values, weighted, into_targets=False)
+
+    def sum_in_arcs(self, values: ArrayLike | None = None, weighted: bool = True) -> np.ndarray:
+        """For each node, the sum over its in-arcs of the probability times the source's value.
+
+        :param values: One number per node; by default 1.
+        :param weighted: False to leave out the probabilities.
+        :return: One float64 per node.
+        """
+        return self._sum_arcs(values, weighted, into_targets=True)
+
+    def _sum_arcs(self, values: ArrayLike | None, weighted: bool, into_targets: bool) -> np.ndarray:
+        numbers = None if values is None else np.ascontiguousarray(values, np.float64)
+        if numbers is not None and numbers.shape != (self.num_nodes,):
+            raise InputError(
+                f"Expected a value for each of {self.num_nodes} nodes, not shape {numbers.shape}."
+            )
+        per_target = self.target_probabilities is not None
+        stored = self.target_probabilities if per_target else self.probabilities
+        weights = stored if weighted else None
+        return sum_arcs(self.out_offsets, self.targets, weights, per_target, numbers, into_targets)
 
     @cached_property
     def fingerprint(self) -> str:
         """A hash of the node count, arcs and probabilities, without the labels."""
         digest = blake2b(str(self.num_nodes).encode(), digest_size=16)
-        for array in (self.sources, self.targets, self.probabilities):
-            digest.update(array.data)
+        firsts = range(0, self.num_edges, HASHED_AT_ONCE)
+        for start, stop in pairwise([*self.out_offsets.searchsorted(firsts), self.num_nodes]):
+            digest.update(self._sources_of(start, stop).data)
+        digest.update(self.targets.data)
+        if self.target_probabilities is None:
+            digest.update(self.probabilities.data)
+        else:
+            for first in firsts:
+                digest.update(self.target_probabilities[self.targets[first : first + HASHED_AT_ONCE]].data)
         return digest.hexdigest()
+
+    @cached_property
+    def label_sequence(self) -> Sequence[Hashable]:
+        """The same as ``labels``, but it makes no Python object for a whole number until that is read."""
+        return self._labels if isinstance(self._labels, tuple) else IntegerLabels(self._labels)
+
+    @cached_property
+    def labels(self) -> tuple[Hashable, ...]:
+        """The user's id of each node; ``labels[i]`` is that of action i."""
+        return tuple(self.label_sequence)
 
     @property
     def names(self) -> tuple[Hashable, ...]:
@@ -172,76 +269,117 @@ class Graph:
         return MappingProxyType(self.node_data.attributes)
 
     def node_amounts(self, attribute: str, role: str = "value") -> np.ndarray:
-        """An attribute as finite numbers, none negative. An error names the faulty row and the ``role``."""
-        return self.node_data.amounts(attribute, role, self.labels)
+        """Read a node attribute as amounts. An error names the row of one that is missing or negative.
+
+        :param attribute: The attribute's name.
+        :param role: What an error calls an amount, such as ``"cost"``.
+        :return: One finite float64 per node.
+        """
+        return self.node_data.amounts(attribute, role, self.label_sequence)
 
     @cached_property
     def _index(self) -> NodeIndex:
-        return NodeIndex(self.labels, self.node_data.names)
+        return NodeIndex(self.label_sequence, self.node_data.names)
 
     def indices_of(self, labels: Iterable[Hashable]) -> np.ndarray:
-        """The int32 index of each label or name, or of the nodes that a boolean or 0/1 mask marks.
+        """Find nodes. Labels win over names, and text that spells a label, like ``"7"`` for 7, finds it too.
 
-        Labels win over names. Text that spells a label, like ``"7"`` for 7, finds it too.
+        :param labels: Labels or names; or a mask of booleans, or of 0 and 1, with one item per node.
+        :return: The int32 index of each node.
         """
         return self._index.indices_of(labels)
 
     def labels_of(self, indices: Iterable[int]) -> list[Hashable]:
-        """The label of each node index."""
-        return [self.labels[index] for index in indices]
+        """Turn node indices into the user's ids.
+
+        :param indices: Node indices.
+        :return: The label of each.
+        """
+        labels = self.label_sequence
+        return [labels[index] for index in indices]
 
     def names_of(self, indices: Iterable[int]) -> list[Hashable]:
-        """The name of each node index."""
-        names = self.names
+        """Turn node indices into what to show for them.
+
+        :param indices: Node indices.
+        :return: The name of each, or its label where the nodes have no names.
+        """
+        names = self.node_data.names or self.label_sequence
         return [names[index] for index in indices]
 
     def derived(self, key: Hashable, build: Callable[[], T]) -> T:
-        """Build something from this graph once, such as a kernel's tables. It is not pickled."""
+        """Build something from this graph once, such as a kernel's tables. It is not pickled.
+
+        :param key: What to keep it under. It must tell apart everything that the result depends on.
+        :param build: Called if nothing is kept under the key yet.
+        :return: What ``build`` returned, now or earlier.
+        """
         if key not in self._derived:
             self._derived[key] = build()
         return self._derived[key]
 
     def check_model(self, model: Any) -> str:
-        """Refuse a diffusion model that is unknown or cannot run on this graph; return its name."""
-        from im_gym.diffusion import model_name, resolve
+        """Refuse a diffusion model that is unknown or cannot run on this graph.
 
-        resolve(model).check(self)
-        return model_name(model)
+        :param model: A model's name, or a ``Diffusion``.
+        :return: The model's name.
+        """
+        # Models depend on graphs, so this convenience finds them by name and imports none.
+        return pkgutil.resolve_name("im_gym.diffusion:check_model")(model, self)
 
     def with_probabilities(self, probabilities: str | float | ArrayLike) -> Graph:
-        """The same arcs under another rule, or with one new number per arc."""
-        provenance = replace(self.provenance, probabilities="")
-        arcs = self.sources, self.targets
-        graph = Graph(self.num_nodes, *arcs, probabilities, labels=self._labels, provenance=provenance)
-        return graph.with_node_data(self.node_data)
+        """Give the arcs other probabilities.
+
+        :param probabilities: A rule or one number, as for the constructor, or one number per arc.
+        :return: A graph that shares its arcs with this one.
+        """
+        members = {name: vars(self)[name] for name in _STORED if name in vars(self)}
+        if _is_rule(probabilities):
+            adjacency = Adjacency(self.out_offsets, self.targets, self.in_offsets, self.in_sources)
+            members.update(apply_rule(probabilities, adjacency))
+        else:
+            members["probabilities"] = arc_probabilities(probabilities, self.num_edges).copy()
+        members["provenance"] = replace(self.provenance, probabilities=_origin(probabilities))
+        return graph_from_members(members)
 
     def with_node_data(self, node_data: NodeData) -> Graph:
-        """The same arcs, shared and not copied, with other names and node attributes."""
-        return self if node_data is self.node_data else self._with(node_data=node_data)
+        """Give the nodes other names and attributes.
+
+        :param node_data: The ``node_data`` of a graph with the same nodes.
+        :return: A graph that shares its arcs with this one.
+        """
+        if node_data is self.node_data:
+            return self
+        return graph_from_members({**self.__getstate__(), "node_data": node_data})
 
     def with_provenance(self, provenance: Provenance) -> Graph:
-        """The same graph with another account of where it came from."""
-        return self._with(provenance=provenance)
+        """Give the graph another account of where it came from.
 
-    def _with(self, **members: Any) -> Graph:
-        graph = object.__new__(Graph)
-        graph.__setstate__({**self.__getstate__(), **members})
-        return graph
+        :param provenance: The new account.
+        :return: A graph that shares its arcs with this one.
+        """
+        return graph_from_members({**self.__getstate__(), "provenance": provenance})
 
     def subgraph(self, indices: ArrayLike) -> Graph:
-        """The graph induced by these node indices, with all that is known of them and their arcs."""
+        """Take some nodes and the arcs among them, with their labels, attributes and probabilities.
+
+        :param indices: The indices of the nodes to keep.
+        :return: The induced subgraph, whose nodes keep their order.
+        """
         nodes = np.unique(node_indices(indices, self.num_nodes))
         position = np.full(self.num_nodes, -1, np.int32)
         position[nodes] = np.arange(len(nodes))
-        tails = position[self.sources]
-        heads = position[self.targets]
-        kept = (tails >= 0) & (heads >= 0)
-        labels = self.labels_of(nodes)
-        graph = Graph(len(nodes), tails[kept], heads[kept], self.probabilities[kept], labels=labels)
+        degrees = self.out_offsets[nodes + 1] - self.out_offsets[nodes]
+        arcs = np.arange(degrees.sum()) + np.repeat(self.out_offsets[nodes + 1] - degrees.cumsum(), degrees)
+        sources, targets, weights = self.arcs_at(arcs[position[self.targets[arcs]] >= 0])
+        graph = Graph(len(nodes), position[sources], position[targets], weights, labels=self.labels_of(nodes))
         return graph.with_node_data(self.node_data.take(nodes)) if "node_data" in vars(self) else graph
 
     def to_networkx(self) -> nx.DiGraph:
-        """A ``DiGraph`` on the labels, with the node attributes, and each probability as ``weight``."""
+        """Convert the graph. A node lacks an attribute where a column of text has a gap.
+
+        :return: A ``DiGraph`` on the labels, with the node attributes, and each probability as ``weight``.
+        """
         import networkx as nx
 
         graph = nx.DiGraph()
@@ -249,7 +387,80 @@ class Graph:
         named = {} if self.node_data.names is None else {"name": self.names}
         columns = {name: values.tolist() for name, values in self.node_attributes.items()}
         for name, values in {**named, **columns}.items():
-            nx.set_node_attributes(graph, dict(zip(self.labels, values, strict=True)), name)
-        ends = self.labels_of(self.sources.tolist()), self.labels_of(self.targets.tolist())
-        graph.add_weighted_edges_from(zip(*ends, self.probabilities.tolist(), strict=True))
+            cells = zip(self.labels, values, strict=True)
+            nx.set_node_attributes(graph, {label: cell for label, cell in cells if cell is not None}, name)
+        sources = map(self.labels.__getitem__, self.sources.tolist())
+        targets = map(self.labels.__getitem__, self.targets.tolist())
+        graph.add_weighted_edges_from(zip(sources, targets, self.probabilities.tolist(), strict=True))
         return graph
+
+
+def graph_from_members(members: dict[str, Any]) -> Graph:
+    """A graph that shares these members, which are known to be sound."""
+    graph = object.__new__(Graph)
+    graph.__setstate__(members)
+    return graph
+
+
+def graph_from_keys(
+    num_nodes: int,
+    keys: np.ndarray,
+    probabilities: str | float | ArrayLike = "in-degree",
+    *,
+    labels: Sequence[Hashable] | np.ndarray | None = None,
+    undirected: bool = False,
+    provenance: Provenance | None = None,
+) -> Graph:
+    """As ``Graph``, from int64 keys ``source << 32 | target``, which are overwritten to save their memory."""
+    check_size(num_nodes, len(keys) * (1 + undirected), 8 * undirected + 16 * (not _is_rule(probabilities)))
+    if undirected:
+        keys = pack_arcs(*ends_of_keys(keys), undirected)
+    return graph_from_members(_members(num_nodes, keys, probabilities, labels, undirected, provenance))
+
+
+def _members(
+    num_nodes: int,
+    keys: np.ndarray,
+    probabilities: Any,
+    labels: Sequence[Hashable] | np.ndarray | None,
+    undirected: bool,
+    provenance: Provenance | None,
+) -> dict[str, Any]:
+    """What a graph stores. If it is ``undirected``, the second half of ``keys`` are the reverse arcs."""
+    own_labels = checked_labels(labels, num_nodes)
+    copies = 1 + undirected
+    weights = None
+    if not _is_rule(probabilities):
+        weights = arc_probabilities(probabilities, len(keys) // copies)
+        weights = np.tile(weights, 2) if undirected else weights
+    adjacency, weights, loops, differed = compress(num_nodes, keys, weights)
+    num_edges = len(adjacency.targets)
+    provenance = provenance or Provenance(directed=not undirected)
+    provenance = replace(
+        provenance,
+        probabilities=provenance.probabilities or _origin(probabilities),
+        self_loops_dropped=provenance.self_loops_dropped + loops // copies,
+        arcs_merged=provenance.arcs_merged + len(keys) - loops - num_edges,
+        merged_arcs_differed=provenance.merged_arcs_differed or differed,
+    )
+    return {
+        "num_nodes": num_nodes,
+        "num_edges": num_edges,
+        **adjacency._asdict(),
+        **(apply_rule(probabilities, adjacency) if weights is None else {"probabilities": weights}),
+        "provenance": provenance,
+        "_labels": own_labels,
+    }
+
+
+def _is_rule(probabilities: Any) -> bool:
+    return isinstance(probabilities, str | Real)
+
+
+def _origin(probabilities: Any) -> str:
+    return str(probabilities) if _is_rule(probabilities) else "given"
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    array.setflags(write=False)
+    return array
