@@ -10,27 +10,26 @@ from agents.registry import available, make, register
 from agents.suites import SUITES, suite
 
 if TYPE_CHECKING:
-    from agents.dqn.algorithm import DDQN
-    from agents.dqn.batch import GraphBatch
-    from agents.dqn.extractor import GraphExtractor
-    from agents.dqn.policy import GraphQPolicy
-    from agents.dqn.validation import KeepBest
-    from agents.learned.touplegdd import ToupleGDDPolicy
-    from agents.learned.touplegnn import ToupleGNNExtractor
-    from agents.networks.cascade_gnn import CascadeGNNExtractor
+    from agents.learned.touplegdd import ToupleGDDPolicy, ToupleGNNExtractor
+    from agents.rl.batch import GraphBatch
+    from agents.rl.cascade_network import CascadeGNNExtractor
+    from agents.rl.ddqn import DDQN
+    from agents.rl.network import GraphExtractor
+    from agents.rl.policies import GraphQPolicy
+    from agents.rl.validation import KeepBest
     from agents.trainer import train
     from agents.vec_env import InfluenceMaxVecEnv
 
 _LAZY = {
-    "CascadeGNNExtractor": "networks.cascade_gnn",
-    "DDQN": "dqn.algorithm",
-    "GraphBatch": "dqn.batch",
-    "GraphExtractor": "dqn.extractor",
-    "GraphQPolicy": "dqn.policy",
+    "CascadeGNNExtractor": "rl.cascade_network",
+    "DDQN": "rl.ddqn",
+    "GraphBatch": "rl.batch",
+    "GraphExtractor": "rl.network",
+    "GraphQPolicy": "rl.policies",
     "InfluenceMaxVecEnv": "vec_env",
-    "KeepBest": "dqn.validation",
+    "KeepBest": "rl.validation",
     "ToupleGDDPolicy": "learned.touplegdd",
-    "ToupleGNNExtractor": "learned.touplegnn",
+    "ToupleGNNExtractor": "learned.touplegdd",
     "train": "trainer",
 }
 
@@ -66,3 +65,7 @@ def __getattr__(name: str) -> Any:
     if name not in _LAZY:
         raise AttributeError(f"module 'agents' has no attribute {name!r}")
     return pkgutil.resolve_name(f"agents.{_LAZY[name]}:{name}")
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -7,7 +7,6 @@ import difflib
 import functools
 import inspect
 import pkgutil
-import sys
 from typing import Any
 
 from agents import classical, learned
@@ -25,6 +24,7 @@ _registered: dict[str, Any] = {}
 def register(name: str, factory: Any) -> None:
     """Make ``factory`` available to ``make``. Registering a name of yours again replaces it.
 
+    :param name: Any text without a colon, except a built-in agent's name.
     :param factory: An ``Agent``, a function of graph and budget, a policy, a Stable-Baselines3 model, a
         ``GraphExtractor`` class, or a class or function that builds one of these from keyword options.
     """
@@ -36,7 +36,10 @@ def register(name: str, factory: Any) -> None:
 
 
 def available() -> dict[str, str]:
-    """Each agent's name and a line about it. Imports none of them."""
+    """List the agents that ``make`` knows, without importing any of them.
+
+    :return: Each agent's name, and a line about it.
+    """
     found = {name: summary for name, (_, summary) in _BUILT_IN.items()}
     plugged = {name: f"plug-in, {path}" for name, path in _entry_points().items()}
     plugged |= dict.fromkeys(_registered, "registered by a call")
@@ -44,7 +47,16 @@ def available() -> dict[str, str]:
 
 
 def make(name: str, /, **options: Any) -> Agent:
-    """Build an agent from its name, or from ``"module:attribute"`` or ``"path/file.py:attribute"``."""
+    """Build an agent.
+
+    >>> import agents
+    >>> agents.make("degree").select("karate", budget=2)
+    [33, 0]
+
+    :param name: A name that ``available`` lists, ``"module:attribute"``, or ``"path/file.py:attribute"``.
+    :param options: The agent's own keywords, such as ``weights``.
+    :return: The agent.
+    """
     agent = _build(find(name), name, options)
     agent.name = name
     return agent
@@ -77,9 +89,13 @@ def find(name: str) -> Any:
 
 
 def is_extractor(thing: Any) -> bool:
-    """Whether this is a ``GraphExtractor`` class. If that is not loaded yet, nothing derives from it."""
-    module = sys.modules.get("agents.dqn.extractor")
-    return module is not None and inspect.isclass(thing) and issubclass(thing, module.GraphExtractor)
+    """Whether this is a ``GraphExtractor`` class. Asking does not import torch."""
+    return inspect.isclass(thing) and hasattr(thing, "reads_arcs")
+
+
+def is_trainable(thing: Any) -> bool:
+    """Whether ``train`` takes what ``find`` gave, and so whether it can have untrained weights."""
+    return is_extractor(thing) or (inspect.isclass(thing) and hasattr(thing, "recipe_for"))
 
 
 def _entry_points() -> dict[str, str]:
@@ -97,7 +113,7 @@ def _build(thing: Any, name: str, options: dict[str, Any]) -> Agent:
 
         thing = agent_class_for(thing)
     if not inspect.isclass(thing):
-        if isinstance(thing, Agent) or (hasattr(thing, "predict") and hasattr(thing, "policy")):
+        if isinstance(thing, Agent) or (hasattr(thing, "predict") and hasattr(thing, "observation_space")):
             _check_options(name, options, [])
             return copy.copy(thing) if isinstance(thing, Agent) else ModelAgent(thing)
         if inspect.ismodule(thing) or not callable(thing := getattr(thing, "select", thing)):

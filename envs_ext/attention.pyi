@@ -1,6 +1,6 @@
 import numpy as np
 
-class Update:
+class AttentionUpdate:
     """Offsets and neighbours are int64, all else is float32. ``attention`` is scratch, one number per arc."""
 
     def __init__(

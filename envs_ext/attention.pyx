@@ -29,7 +29,7 @@ cdef inline float dot(const float* left, const float* right, Py_ssize_t width) n
 
 
 @cython.final
-cdef class Update:
+cdef class AttentionUpdate:
     cdef const int64_t[::1] offsets, neighbours
     cdef const float[::1] probabilities, owner_logits, neighbour_logits, mix, state
     cdef const float[:, ::1] own, values
@@ -93,7 +93,8 @@ cdef class Update:
         cdef const float* row
         with nogil:
             for node in range(by_total.shape[0]):
-                row, total = &by_total[node, 0], 0
+                row = &by_total[node, 0]
+                total = 0
                 for i in range(width):
                     total += row[i]
                 by_state[node] = self.mix[4] * total

@@ -1,4 +1,4 @@
-"""What the learned agents share: loading weights, and selecting with a Q-network."""
+"""What the learned agents share: loading weights, and selecting with a network."""
 
 from __future__ import annotations
 
@@ -14,12 +14,15 @@ import gymnasium as gym
 import torch
 
 from agents.base import BARRED_NODES, Agent, Task
-from agents.dqn.devices import check_device, torch_threads
-from agents.dqn.policy import GraphQNetwork, GraphQPolicy
-from agents.dqn.selection import SELECTIONS, pick_seeds
-from agents.dqn.state import State
+from agents.rl.devices import check_device, torch_threads
+from agents.rl.network import ScoreNetwork
+from agents.rl.policies import GraphQPolicy
+from agents.rl.selection import SELECTIONS, pick_seeds
+from agents.rl.state import State
 from agents.training import storage
-from agents.training.recipe import NUM_ENVS, Course, Recipe, as_seen_under
+from agents.training.generated_graphs import as_seen_under
+from agents.training.harness import TrainingSetup
+from agents.training.recipe import NUM_ENVS, Recipe
 from im_gym._utils.checks import check_choice, stream_seed
 from im_gym.diffusion import Diffusion
 from im_gym.envs import InfluenceMaxEnv
@@ -33,11 +36,16 @@ Weights = str | os.PathLike[str] | None
 
 
 class LearnedAgent(Agent):
-    """Selects with a Q-network.
+    """Selects the nodes that a network scores highest.
 
     :param weights: A file from ``train``, or ``"untrained"`` for a network drawn from the selection's seed.
         By default the shipped weights.
     :param selection: ``"one-time"`` takes the best nodes of one pass; ``"iterative"`` makes a pass per seed.
+    :param device: Where the network runs.
+    :cvar kind: The name under which a file records this agent's weights.
+    :cvar policy_class: Names the classes of the extractor and the head.
+    :cvar variants: The names of further shipped weights.
+    :ivar origin: The header of the weights file.
     """
 
     honours = BARRED_NODES
@@ -50,7 +58,7 @@ class LearnedAgent(Agent):
     def __init__(self, weights: Weights = None, selection: str | None = None, device: str = "auto") -> None:
         self.selection = check_choice("selection", selection or self.default_selection, SELECTIONS)
         self.device = check_device(device)
-        self.network: GraphQNetwork | None = None
+        self.network: ScoreNetwork | None = None
         self.origin: dict[str, Any] = {}
         if weights != UNTRAINED:
             self._load(self._path_of(weights))
@@ -73,6 +81,7 @@ class LearnedAgent(Agent):
 
     @classmethod
     def recipe_for(cls, diffusion: Diffusion) -> Recipe:
+        """The recipe for training under this model."""
         return cls.recipe
 
     def set_up(self, settings: dict[str, Any], node_features: Sequence[str], graph: Graph) -> dict[str, Any]:
@@ -86,25 +95,25 @@ class LearnedAgent(Agent):
     def adopt(self, origin: Mapping[str, Any], source: str | os.PathLike[str]) -> None:
         """Take over what ``set_up`` recorded in the file ``source``, or refuse that file."""
 
-    def training_envs(self, course: Course) -> list[gym.Env]:
-        return [course.env(self.recipe.budget) for _ in range(NUM_ENVS)]
+    def training_envs(self, setup: TrainingSetup) -> list[gym.Env]:
+        """The envs in which an RL algorithm trains the network."""
+        return [setup.make_env(self.recipe.budget) for _ in range(NUM_ENVS)]
 
-    def prepare(self, course: Course) -> None:
+    def prepare(self, setup: TrainingSetup) -> None:
         """Fit whatever of ``self.network`` has to be ready before Q-learning starts."""
 
-    def start(self, network: GraphQNetwork, task: Task) -> State:
-        return State.of(task.problem)
+    def pick(self, network: ScoreNetwork, task: Task) -> Iterable[int]:
+        """Choose seeds with this network, in selection and in validation."""
+        return pick_seeds(network, State.of(task.problem), task.budget, self.selection)
 
-    def pick(self, network: GraphQNetwork, task: Task) -> Iterable[int]:
-        return pick_seeds(network, self.start(network, task), task.budget, self.selection)
-
-    def network_for(self, task: Task) -> GraphQNetwork:
+    def network_for(self, task: Task) -> ScoreNetwork:
+        """The loaded network, or else an untrained one that is drawn from the task's seed."""
         if self.network is not None:
             return self.network
-        settings = self.recipe_for(task.diffusion).completed(self.network_defaults())
+        settings, _ = self.recipe_for(task.diffusion).apply_options(self.network_defaults(), {})
         return self.new_network(settings, task.seed)
 
-    def new_network(self, settings: dict[str, Any], seed: int) -> GraphQNetwork:
+    def new_network(self, settings: dict[str, Any], seed: int) -> ScoreNetwork:
         return self._build(settings, stream_seed(seed, UNTRAINED))
 
     def choose(self, task: Task) -> Iterable[int]:
@@ -144,14 +153,15 @@ class LearnedAgent(Agent):
                 f"The weights in {path} are not all finite. Train again with a lower learning_rate."
             )
 
-    def _sample_env(self) -> gym.Env:
-        return InfluenceMaxEnv(Graph(1, [], []))  # no weight depends on the spaces' sizes
+    def sample_env(self) -> gym.Env:
+        """An env with the observation keys that the extractor expects. No weight depends on its size."""
+        return InfluenceMaxEnv(Graph(1, [], []))
 
-    def _build(self, settings: dict[str, Any], seed: int) -> GraphQNetwork:
-        env = self._sample_env()
+    def _build(self, settings: dict[str, Any], seed: int) -> ScoreNetwork:
+        env = self.sample_env()
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(seed)
             extractor_class: Any = self.policy_class.extractor_class
             extractor = extractor_class(env.observation_space, **settings["features_extractor_kwargs"])
             head = self.policy_class.head_class(extractor.node_dim, **settings["head_kwargs"])
-        return GraphQNetwork(extractor, head, env.action_space).to(self.device).eval()
+        return ScoreNetwork(extractor, head, env.action_space).to(self.device).eval()

@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 import os
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from functools import cached_property
 from hashlib import blake2b
 from typing import Any, ClassVar
 
@@ -14,15 +14,33 @@ import numpy as np
 import torch
 
 from agents.base import Task
-from agents.dqn.extractor import GraphExtractor
-from agents.dqn.policy import GraphQNetwork, GraphQPolicy
-from agents.dqn.view import View
 from agents.learned.agent import LearnedAgent, Weights
-from agents.training.recipe import NUM_ENVS, Course, Recipe
+from agents.rl.batch import GraphBatch, MissingFeatureError
+from agents.rl.network import GraphExtractor, ScoreNetwork
+from agents.rl.policies import GraphQPolicy
+from agents.rl.selection import ExtraInputs
+from agents.rl.state import State
+from agents.training.harness import TrainingSetup
+from agents.training.recipe import NUM_ENVS, Recipe
 from im_gym.envs import InfluenceMaxEnv
 from im_gym.errors import InputError
+from im_gym.generators import ErdosRenyi
 from im_gym.graph import Graph
 from im_gym.wrappers import BeliefObservation
+
+
+class _FeatureLog(dict[str, torch.Tensor]):
+    """Stands in for ``batch.features``. It makes up each feature that is read, so its keys are those."""
+
+    def __init__(self, num_nodes: int, node_feature_width: int) -> None:
+        self._num_nodes = num_nodes
+        self._widths = {"node_features": node_feature_width}
+
+    def __missing__(self, key: str) -> torch.Tensor:
+        width = self._widths.get(key, 1)
+        if not width:
+            raise MissingFeatureError(key)
+        return self.setdefault(key, torch.ones(self._num_nodes, width))
 
 
 class CustomAgent(LearnedAgent):
@@ -33,15 +51,19 @@ class CustomAgent(LearnedAgent):
     extractor: ClassVar[type[GraphExtractor]]
 
     def __init__(self, weights: Weights = None, selection: str | None = None, device: str = "auto") -> None:
-        self.view = View(type(self).extractor.wrapper)
+        self._feature_names: Sequence[str] = ()
         self._feature_width = 0
+        self._extractor_settings: dict[str, Any] = {}
         super().__init__(weights, selection, device)
-        if self.network is None:
-            self._find_wrapper(self.network_defaults())
+
+    @cached_property
+    def inputs(self) -> ExtraInputs:
+        wrapper = self.extractor.wrapper or (BeliefObservation if self._reads_beliefs() else None)
+        return ExtraInputs(wrapper, self._feature_names)
 
     @property
     def needs(self) -> tuple[str, ...]:  # type: ignore[override]
-        return ("beliefs",) if self.view.wrapper is BeliefObservation else ()
+        return ("beliefs",) if self.inputs.wrapper is BeliefObservation else ()
 
     def set_up(self, settings: dict[str, Any], node_features: Sequence[str], graph: Graph) -> dict[str, Any]:
         record: dict[str, Any] = {"extractor": _identity(self.extractor)}
@@ -62,38 +84,41 @@ class CustomAgent(LearnedAgent):
                 f"{ours['module']}:{ours['name']}. Use that network, or train this one."
             )
         features = origin.get("node_features", {"names": (), "width": 0})
-        self.view = View(self.extractor.wrapper, features["names"])
+        self._feature_names = features["names"]
         self._feature_width = features["width"]
-        self._find_wrapper(origin["network"])
+        self._extractor_settings = origin["network"]["features_extractor_kwargs"]
 
-    def training_envs(self, course: Course) -> list[gym.Env]:
+    def training_envs(self, setup: TrainingSetup) -> list[gym.Env]:
         return [
-            self.view.wrap(course.env(self.recipe.budget, **self.view.env_options)) for _ in range(NUM_ENVS)
+            self.inputs.wrap(setup.make_env(self.recipe.budget, **self.inputs.env_options))
+            for _ in range(NUM_ENVS)
         ]
 
-    def pick(self, network: GraphQNetwork, task: Task) -> Iterable[int]:
-        return self.view.pick(network, task, self.selection)
+    def pick(self, network: ScoreNetwork, task: Task) -> Iterable[int]:
+        return self.inputs.pick(network, task, self.selection)
 
-    def _find_wrapper(self, settings: dict[str, Any]) -> None:
-        """An extractor does not say that it reads beliefs, but fails without them."""
-        if self.view.wrapper is not None:
-            return
-        try:
-            with torch.random.fork_rng(devices=[]):
-                list(self.pick(self._build(settings, 0), Task(self._sample_graph(), 1, "ic", 0, 1)))
-        except Exception as error:  # any other fault shows again in real use, if it is one
-            if isinstance(error, KeyError) and error.args and error.args[0] in BeliefObservation.HIGHEST:
-                self.view = replace(self.view, wrapper=BeliefObservation)
+    def _reads_beliefs(self) -> bool:
+        """An extractor need not name ``BeliefObservation``, so run it once and see what it asks for."""
+        graph = self._sample_graph()
+        env = BeliefObservation(InfluenceMaxEnv(graph, node_features=self._feature_names or None))
+        batch = GraphBatch([State.start(graph, 1)])
+        batch.features = _FeatureLog(graph.num_nodes, self._feature_width)
+        with torch.random.fork_rng(devices=[]):
+            self.extractor(env.observation_space, **self._extractor_settings).embed(batch)
+        return not batch.features.keys().isdisjoint(BeliefObservation.HIGHEST)
 
     def _sample_graph(self) -> Graph:
-        """Its first attribute is as wide as the others leave room for."""
-        names = self.view.node_features
+        """A graph like those of the recipe. Its first attribute is as wide as the others leave room for."""
+        graph = ErdosRenyi()(0)
+        names = self._feature_names
         widths = [self._feature_width - len(names) + 1, *[1] * len(names)]
-        attributes = {name: np.zeros((3, width)) for name, width in zip(names, widths, strict=False)}
-        return Graph(3, [0, 1], [1, 2], node_attributes=attributes)
+        attributes = {
+            name: np.zeros((graph.num_nodes, width)) for name, width in zip(names, widths, strict=False)
+        }
+        return Graph(graph.num_nodes, graph.sources, graph.targets, node_attributes=attributes)
 
-    def _sample_env(self) -> gym.Env:
-        return self.view.wrap(InfluenceMaxEnv(self._sample_graph(), **self.view.env_options))
+    def sample_env(self) -> gym.Env:
+        return self.inputs.wrap(InfluenceMaxEnv(self._sample_graph(), **self.inputs.env_options))
 
     def _path_of(self, weights: Weights) -> str | os.PathLike[str]:
         if weights is None:

@@ -6,17 +6,58 @@ from dataclasses import replace
 
 import gymnasium as gym
 import numpy as np
+import torch
+from gymnasium import spaces
+from torch import Tensor, nn
 
-from agents.dqn.policy import GraphQPolicy
 from agents.learned.agent import LearnedAgent
-from agents.networks.s2v import PianoExtractor
-from agents.training import curriculum
-from agents.training.recipe import Course, Recipe
-from im_gym._utils.checks import stream_seed
+from agents.learned.s2v import DIRECTIONS
+from agents.rl.batch import GraphBatch
+from agents.rl.network import GraphExtractor
+from agents.rl.policies import GraphQPolicy
+from agents.training import generated_graphs
+from agents.training.harness import TrainingSetup
+from agents.training.recipe import Recipe
+from im_gym._utils.checks import check_choice, check_count, stream_seed
 from im_gym.generators import Subgraphs
 
 SAMPLES = 200
 SAMPLE_NODES = 100
+
+
+class PianoExtractor(GraphExtractor):
+    """h_v = relu(A1 x_v + A2 sum of h_u + A3 sum of relu(A4 p)), from h = 0.
+
+    :param weighted: Weigh each neighbour's h_u by the arc's probability.
+    """
+
+    def __init__(
+        self,
+        observation_space: spaces.Dict,
+        width: int = 32,
+        layers: int = 4,
+        direction: str = "outgoing",
+        weighted: bool = True,
+    ) -> None:
+        super().__init__(observation_space, check_count("width", width))
+        self.rounds = check_count("layers", layers)
+        self.direction = check_choice("direction", direction, DIRECTIONS)
+        self.weighted = weighted
+        self.seed = nn.Linear(1, width, bias=False)
+        self.probability = nn.Linear(1, width, bias=False)
+        self.neighbours = nn.Linear(width, width, bias=False)
+        self.arcs = nn.Linear(width, width, bias=False)
+
+    def embed(self, batch: GraphBatch) -> Tensor:
+        arcs = getattr(batch, self.direction)
+        # Probabilities are never negative, so their sum can move inside the relu.
+        summed = self.probability(arcs.sum(arcs.probabilities)[:, None]).relu()
+        constant = self.seed(batch.active_mask[:, None]) + self.arcs(summed)
+        vectors = constant.relu()
+        for _ in range(self.rounds - 1):
+            gathered = arcs.weighted_sum(vectors, arcs.probabilities if self.weighted else None)
+            vectors = torch.relu_(constant + self.neighbours(gathered))
+        return vectors
 
 
 class PianoPolicy(GraphQPolicy):
@@ -28,11 +69,11 @@ class Piano(LearnedAgent):
 
     kind = "piano"
     policy_class = PianoPolicy
-    recipe = Recipe(graphs=curriculum.large_graph, ddqn={"n_steps": 4})
+    recipe = Recipe(graphs=generated_graphs.large_graph, settings={"n_steps": 4})
     nested = True
 
-    def training_envs(self, course: Course) -> list[gym.Env]:
-        rng = np.random.default_rng(stream_seed(course.seed, "subgraphs"))
-        size = max(SAMPLE_NODES, 2 * (course.budget or 0))
-        samples = [Subgraphs(course.graphs[i % len(course.graphs)], size)(rng) for i in range(SAMPLES)]
-        return super().training_envs(replace(course, graphs=samples))
+    def training_envs(self, setup: TrainingSetup) -> list[gym.Env]:
+        rng = np.random.default_rng(stream_seed(setup.seed, "subgraphs"))
+        size = max(SAMPLE_NODES, 2 * (setup.budget or 0))
+        samples = [Subgraphs(setup.graphs[i % len(setup.graphs)], size)(rng) for i in range(SAMPLES)]
+        return super().training_envs(replace(setup, graphs=samples))

@@ -1,89 +1,68 @@
-"""What an agent trains on by default, and what one run trains on."""
+"""How an agent is trained by default, and the options that change that."""
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
-from agents.dqn.yardstick import SIMULATIONS, is_slow
-from agents.training import curriculum
-from im_gym.diffusion import Diffusion, resolve
-from im_gym.envs import InfluenceMaxEnv
+from agents.training import generated_graphs
+from agents.training.harness import Learner
+from agents.training.learners import DDQNLearner
+from im_gym._utils.checks import check_count
 from im_gym.errors import InputError
-from im_gym.generators import Subgraphs
 from im_gym.graph import Graph
 
 NUM_ENVS = 5  # acting for five envs at once costs little more than for one
-NODES_FOR_SLOW_MODELS = 100
+
+NetworkSettings = dict[str, dict[str, Any]]
 
 
 @dataclass(frozen=True)
 class Recipe:
     """How ``train`` trains an agent by default.
 
-    :param ddqn: Arguments of ``DDQN`` that differ from its own defaults.
-    :param stages: If given, the settings of imitation and policy gradient, which then take DDQN's place.
-    :param extractor: Arguments of the extractor that are no options.
+    :ivar graphs: From the run's seed to its training graphs. A learner that draws its own gets none.
+    :ivar settings: Those of the learner, where they differ from its defaults.
+    :ivar extractor: Keywords of the extractor that are no options.
     """
 
     steps: int = 40_000
     budget: int = 5
     validate_every: int = 500
-    graphs: Callable[[int], list[Graph]] = curriculum.erdos_renyi_graphs
-    validation: Callable[[], list[Graph]] = curriculum.validation_graphs
-    ddqn: Mapping[str, Any] = field(default_factory=dict)
-    stages: Mapping[str, Any] = field(default_factory=dict)
+    graphs: Callable[[int], list[Graph]] = generated_graphs.erdos_renyi_graphs
+    validation: Callable[[], list[Graph]] = generated_graphs.validation_graphs
+    learner: type[Learner] = DDQNLearner
+    settings: Mapping[str, Any] = field(default_factory=dict)
     extractor: Mapping[str, Any] = field(default_factory=dict)
 
-    def completed(self, network: dict[str, dict[str, Any]]) -> dict[str, dict[str, Any]]:
-        return network | {
-            "features_extractor_kwargs": network["features_extractor_kwargs"] | dict(self.extractor)
-        }
+    def apply_options(
+        self, network: NetworkSettings, options: Mapping[str, Any]
+    ) -> tuple[NetworkSettings, dict[str, Any]]:
+        """Sort the options into the network's defaults and the learner's, and return both complete."""
+        defaults = {**self.learner.defaults, **self.settings}
+        settings = dict(defaults)
+        groups = [*network.values(), settings]
+        for name, value in options.items():
+            group = next((group for group in groups if name in group), None)
+            if group is None:
+                known = ", ".join(sorted(key for group in groups for key in group))
+                raise InputError(f"There is no training option {name!r}. Use one of {known}.")
+            _check_type(name, value, group[name])
+            group[name] = value
+        for name, value in settings.items():
+            if type(defaults[name]) is int:
+                check_count(name, value, 0 if name == "learning_starts" else 1)
+            elif not 0 <= value <= 1:
+                raise InputError(f"{name} must lie in [0, 1], not {value!r}.")
+        network["features_extractor_kwargs"].update(self.extractor)
+        return network, settings
 
 
-@dataclass(frozen=True)
-class Course:
-    """What one run trains on. ``budget`` and ``model`` are None where the user left them to the agent.
-
-    ``model`` is a name that stands for its object, as in ``Task``. ``probabilities`` is the user's rule
-    for graphs that are generated during the run.
-    """
-
-    graphs: list[Graph]
-    budget: int | None
-    model: str | None
-    seed: int
-    threads: int
-    probabilities: str | float | None = None
-
-    def env(self, budget: int, model: str = "ic", **options: Any) -> InfluenceMaxEnv:
-        """An env on the graphs, with this budget and model unless the user chose others."""
-        if self.budget is None:
-            budget = min(budget, max(graph.num_nodes for graph in self.graphs))
-        budget = budget if self.budget is None else self.budget
-        if is_slow(resolve(model := self.model or model)):
-            options["rr_sets"] = SIMULATIONS
-        return InfluenceMaxEnv(self.graphs, budget, model, threads=self.threads, **options)
-
-
-def allows(diffusion: Diffusion, graph: Graph) -> bool:
-    try:
-        diffusion.check(graph)
-    except InputError:
-        return False
-    return True
-
-
-def fitted_to(diffusion: Diffusion, graph: Graph) -> Graph:
-    """A recipe's graph, cut down if the model has no kernel, and with probabilities that it allows."""
-    if is_slow(diffusion) and graph.num_nodes > NODES_FOR_SLOW_MODELS:
-        graph = Subgraphs(graph, NODES_FOR_SLOW_MODELS)(0).with_probabilities("in-degree")
-    return graph if allows(diffusion, graph) else graph.with_probabilities("in-degree")
-
-
-def as_seen_under(diffusion: Diffusion, graph: Graph) -> Graph:
-    """Probabilities that play no part in the model must not sway a network either."""
-    if diffusion.uses_probabilities or graph.provenance.probabilities == "in-degree":
-        return graph
-    return graph.with_probabilities("in-degree")
+def _check_type(name: str, value: Any, default: Any) -> None:
+    fits = type(value) is type(default) or default is None
+    if isinstance(default, float):
+        fits = type(value) in (int, float) and math.isfinite(value)
+    if not fits:
+        raise InputError(f"The option {name} takes a value like {default!r}, not {value!r}.")

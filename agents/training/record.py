@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-from im_gym.diffusion import MODELS, Diffusion, resolve
+from im_gym.diffusion import MODELS, Diffusion, model_settings, resolve
 from im_gym.diffusion.threshold import Threshold
 from im_gym.graph import Graph
 from im_gym.readers.loading import Limits
@@ -34,7 +34,8 @@ def graphs_digest(graphs: Iterable[Graph], attributes: Sequence[str] = ()) -> st
 
 def model_record(diffusion: Diffusion) -> str:
     """A built-in model's name, or else the name and the settings that the object shows."""
-    if diffusion.name in MODELS and _settings(diffusion) == _settings(resolve(diffusion.name)):
+    has_defaults = diffusion.name in MODELS and not any(model_settings(diffusion.name).values())
+    if has_defaults and _settings(diffusion) == _settings(resolve(diffusion.name)):
         return diffusion.name
     return f"{diffusion.name}({', '.join(_settings(diffusion))})"
 

@@ -7,9 +7,10 @@ import os
 from dataclasses import dataclass, field
 from typing import Any
 
-from agents.dqn.validation import VALIDATION_DRAWS
 from agents.graph_sets import load_graphs
-from agents.training.recipe import Recipe, allows, as_seen_under, fitted_to
+from agents.rl.validation import VALIDATION_DRAWS
+from agents.training.generated_graphs import allows, as_seen_under, fitted_to
+from agents.training.recipe import Recipe
 from im_gym.diffusion import Diffusion
 from im_gym.errors import InputError
 from im_gym.graph import PROBABILITY_RULES, Graph
@@ -21,8 +22,9 @@ TRAINING_DRAWS = 500
 
 @dataclass
 class GraphSource:
-    """
-    :param reading: Keywords of ``load_graph``, for the user's graphs.
+    """Loads the training and the validation graphs of one run.
+
+    :ivar reading: Keywords of ``load_graph``, for the user's graphs.
     :ivar rule: After ``load``, the probabilities that the user asked for on generated graphs.
     """
 

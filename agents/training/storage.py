@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import json
 import os
+from pathlib import Path
 from typing import Any, NamedTuple
 
 from safetensors import SafetensorError, safe_open
@@ -19,6 +20,10 @@ VERSIONS = {"weights": 1, "checkpoint": 1}
 class Stored(NamedTuple):
     header: dict[str, Any]
     tensors: dict[str, Tensor]
+
+
+def checkpoint_path(weights: Path) -> Path:
+    return weights.with_name(f"{weights.name}.checkpoint")
 
 
 def write(

@@ -22,7 +22,7 @@ UPDATES = 50
 NUM_ENVS = 256
 FORWARD_PASS = """
 import pickle, statistics, timeit, gymnasium, torch, agents
-from agents.dqn.state import State
+from agents.rl.state import State
 torch.set_num_threads(1)
 torch.set_grad_enabled(False)
 graph = pickle.load(open({path!r}, "rb"))
@@ -80,7 +80,7 @@ def time_env(bench: Bench) -> Iterator[Line]:
 
 
 def time_network(bench: Bench) -> Iterator[Line]:
-    from agents.dqn.devices import torch_threads
+    from agents.rl.devices import torch_threads
     from benchmarks.timing.per_edge import PerEdgeExtractor
 
     name, graph = max(bench.graphs.items(), key=lambda item: item[1].num_edges)

@@ -8,8 +8,7 @@ from torch import Tensor
 from torch.nn import functional
 
 from agents import GraphBatch, ToupleGNNExtractor
-from agents.networks.attention import SLOPE
-from agents.networks.touplegnn import ToupleLayer
+from agents.learned.touplegdd import SLOPE, ToupleLayer
 
 
 class PerEdgeLayer(ToupleLayer):

@@ -13,11 +13,37 @@ from typing import Any
 
 # From a module that is gone to the modules that now hold its names.
 MOVED_MODULES: dict[str, tuple[str, ...]] = {
+    "agents.dqn": (),
+    "agents.dqn.algorithm": ("agents.rl.ddqn",),
+    "agents.dqn.batch": ("agents.rl.batch",),
+    "agents.dqn.errors": ("agents.rl.batch",),
+    "agents.dqn.extractor": ("agents.rl.network",),
+    "agents.dqn.heads": ("agents.rl.network",),
+    "agents.dqn.policy": ("agents.rl.policies",),
+    "agents.dqn.replay": ("agents.rl.replay",),
+    "agents.dqn.segments": ("agents.rl.segments",),
+    "agents.dqn.state": ("agents.rl.state",),
+    "agents.dqn.validation": ("agents.rl.validation",),
+    "agents.dqn.yardstick": ("agents.rl.validation",),
+    "agents.learned.plus": ("agents.learned.touplegdd_plus",),
+    "agents.learned.touplegnn": ("agents.learned.touplegdd",),
+    "agents.networks": (),
+    "agents.networks.cascade_gnn": ("agents.rl.cascade_network",),
+    "agents.networks.graphsage": ("agents.learned.gcomb",),
+    "agents.networks.s2v": ("agents.learned.s2v", "agents.learned.piano"),
+    "agents.networks.touplegnn": ("agents.learned.touplegdd",),
+    "agents.training.loop": ("agents.training.harness",),
     "im_gym.certificate": ("im_gym.estimators.certificate",),
     "im_gym.env": ("im_gym.envs",),
     "im_gym.loading": ("im_gym.readers.loading",),
     "im_gym.node_data": ("im_gym.graph.node_data",),
     "im_gym.spread": ("im_gym.estimators.spread",),
+}
+# From the old name of a class in such a module to its present one.
+RENAMED_CLASSES = {
+    "GraphQNetwork": "ScoreNetwork",
+    "PlusPolicy": "CorrectionPolicy",
+    "Yardstick": "ValidationProblem",
 }
 
 
@@ -29,6 +55,7 @@ class MovedModules(MetaPathFinder, Loader):
 
     def exec_module(self, module: ModuleType) -> None:
         def look_up(name: str) -> Any:
+            name = RENAMED_CLASSES.get(name, name)
             # Tools that walk over all modules ask for dunder names, which must not import anything.
             for home in () if name.startswith("__") else MOVED_MODULES[module.__name__]:
                 present = pkgutil.resolve_name(home)
@@ -41,4 +68,5 @@ class MovedModules(MetaPathFinder, Loader):
 
 def install() -> None:
     """Make the old paths importable."""
-    sys.meta_path.append(MovedModules())
+    # First, as the folder of a package that is gone may linger, with its caches, in a checkout.
+    sys.meta_path.insert(0, MovedModules())

@@ -6,7 +6,7 @@ import pytest
 
 import agents
 import im_gym
-from agents.training.stages.episodes import Episode
+from agents.learned.cascade_gnn.episodes import Episode
 from envs_ext import belief
 from im_gym import Graph, InputError, Threshold
 from im_gym.estimators.rr_pool import RRPool

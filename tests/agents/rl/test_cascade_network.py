@@ -7,10 +7,9 @@ import torch
 
 import agents
 import im_gym
-from agents.dqn.state import State
-from agents.networks.cascade_gnn import Layer
-from agents.networks.cascade_inputs import cascade_part, threshold_part
-from agents.networks.wiring import Wiring
+from agents.rl.cascade_inputs import cascade_inputs, threshold_inputs
+from agents.rl.cascade_network import Layer, MessageGraph
+from agents.rl.state import State
 from im_gym import Graph, InputError, Threshold
 from tests.support import tiny_graph
 
@@ -43,12 +42,12 @@ def test_the_layer_and_its_gradients_match_dense_matrices():
     matrices = []
     for graph in graphs:
         seeds = np.arange(graph.num_nodes) == 1
-        parts.append(cascade_part(graph, seeds, False))
+        parts.append(cascade_inputs(graph, seeds, False))
         matrix = np.zeros((graph.num_nodes,) * 2, np.float32)
         matrix[graph.sources, graph.targets] = graph.probabilities
         matrices.append(torch.from_numpy(matrix * ~seeds))
     states = torch.randn(18, 6, requires_grad=True)
-    ours = layer(states, Wiring(parts, "cpu"))
+    ours = layer(states, MessageGraph(parts, "cpu"))
     pieces = zip(states.split([7, 2, 9]), matrices, strict=True)
     dense = torch.cat([dense_layer(layer, own, matrix) for own, matrix in pieces])
     torch.testing.assert_close(ours, dense)
@@ -62,7 +61,7 @@ def test_the_layer_and_its_gradients_match_dense_matrices():
 
 def test_cascade_inputs_are_sums_over_a_nodes_own_arcs_and_triangles():
     graph = Graph(3, [0, 1, 1, 2, 0], [1, 0, 2, 0, 2], [0.5, 0.2, 0.4, 0.1, 0.3])
-    inputs = cascade_part(graph, np.array([True, False, False]), True).inputs[0]
+    inputs = cascade_inputs(graph, np.array([True, False, False]), True).inputs[0]
     echo = 0.5 * 0.2 + 0.3 * 0.1
     cycles = 0.5 * 0.4 * 0.1
     sums = [
@@ -87,12 +86,12 @@ def test_threshold_inputs_describe_the_inactive_nodes():
     graph = Graph(5, [0, 1, 3, 4, 2, 4], [1, 2, 2, 2, 3, 3])
     needs = np.array([1, 1, 2, 2, 1], np.int32)
     seeds = np.arange(5) == 0
-    part, nodes = threshold_part(graph, needs, seeds, 2)
+    part, nodes = threshold_inputs(graph, needs, seeds, 2)
     assert nodes.tolist() == [2, 3, 4]
     assert np.exp(part.inputs[:, 0]) == pytest.approx([1, 2, 1])
     assert np.exp(part.inputs[:, 9]) == pytest.approx([1, 2, 3])
     assert np.expm1(part.inputs[:, 10]) == pytest.approx([0.5, 0, 0])
-    received = Wiring([part], "cpu").exchange(torch.tensor([[1.0, 1], [10, 10], [100, 100]]))
+    received = MessageGraph([part], "cpu").exchange(torch.tensor([[1.0, 1], [10, 10], [100, 100]]))
     assert received.tolist() == [[5, 110], [1, 50.5], [6, 0]]
 
 

@@ -12,9 +12,9 @@ from stable_baselines3.common.vec_env import SubprocVecEnv
 
 import agents
 from agents import DDQN, GraphExtractor, GraphQPolicy, KeepBest, ToupleGDDPolicy
-from agents.dqn import algorithm
-from agents.dqn.replay import Transition
-from agents.dqn.state import State
+from agents.rl import ddqn
+from agents.rl.replay import Transition
+from agents.rl.state import State
 from im_gym import Graph, InputError, estimate_spread
 from im_gym.generators import ErdosRenyi, HeavyTailed
 from tests.support import run_python
@@ -139,7 +139,7 @@ def test_a_saved_model_predicts_on_other_sizes_in_a_new_process(tmp_path):
 
 def test_damaged_foreign_and_newer_zips_are_refused(tmp_path, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr(algorithm, "FORMAT_VERSION", 2)
+        patch.setattr(ddqn, "FORMAT_VERSION", 2)
         small_model().save(tmp_path / "newer.zip")
     (tmp_path / "cut.zip").write_bytes((tmp_path / "newer.zip").read_bytes()[:900])
     with zipfile.ZipFile(tmp_path / "foreign.zip", "w") as archive:

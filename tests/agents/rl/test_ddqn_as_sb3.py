@@ -15,8 +15,8 @@ from torch.nn.utils import parameters_to_vector
 
 import agents
 from agents import DDQN, AgentError, GraphBatch, GraphQPolicy, KeepBest, ModelAgent, ToupleGNNExtractor
-from agents.dqn.state import State
-from agents.networks.s2v import PianoExtractor
+from agents.learned.piano import PianoExtractor
+from agents.rl.state import State
 from im_gym import Graph, ImGymWarning, InputError
 from im_gym.envs import InfluenceMaxVectorEnv
 from im_gym.generators import ErdosRenyi
@@ -28,7 +28,7 @@ SMALL = ErdosRenyi(10, 0.3)
 
 @pytest.fixture(autouse=True)
 def quick_validation(monkeypatch):
-    monkeypatch.setattr("agents.dqn.yardstick.Yardstick.SETS", 2000)
+    monkeypatch.setattr("agents.rl.validation.RR_SETS", 2000)
 
 
 class Degrees(agents.GraphExtractor):

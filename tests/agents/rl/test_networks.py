@@ -7,17 +7,14 @@ import torch
 from torch.nn import functional
 
 import agents
-from agents.dqn.batch import GraphBatch
-from agents.dqn.heads import PooledHead
-from agents.dqn.state import State
-from agents.learned.pdw import personalized_deepwalk
+from agents.learned import s2v, touplegdd
+from agents.learned.gcomb import Scorer
 from agents.learned.piano import PianoExtractor
-from agents.learned.plus import PlusPolicy
-from agents.learned.touplegdd import ToupleHead
-from agents.learned.touplegnn import ToupleLayer
-from agents.networks import s2v, touplegnn
-from agents.networks.attention import attend, attend_in_torch
-from agents.networks.graphsage import Scorer
+from agents.learned.touplegdd import ToupleHead, ToupleLayer, attend, attend_in_torch, personalized_deepwalk
+from agents.learned.touplegdd_plus import CorrectionPolicy
+from agents.rl.batch import GraphBatch
+from agents.rl.network import PooledHead
+from agents.rl.state import State
 from im_gym import Graph
 from im_gym.generators import ErdosRenyi
 from tests.support import tiny_graph
@@ -72,7 +69,7 @@ def dense_layer(layer, x, s, t):
 
 @pytest.mark.parametrize("activation", ["leaky-relu", "sigmoid"])
 def test_a_layer_and_its_gradients_match_the_equations(activation, monkeypatch):
-    monkeypatch.setattr(touplegnn, "ROWS_AT_ONCE", 4)
+    monkeypatch.setattr(touplegdd, "ROWS_AT_ONCE", 4)
     layer = ToupleLayer(WIDTH, 5, activation)
     torch.nn.init.normal_(layer.mix)
     inputs = [torch.randn(shape, requires_grad=True) for shape in (NODES, (NODES, WIDTH), (NODES, WIDTH))]
@@ -212,7 +209,7 @@ def test_the_dense_loss_by_hand():
     batch = GraphBatch([State(Graph(2, [], []), nobody, ~nobody, 1, {"shares": np.array([[1], [0.5]])})])
 
     def loss(*q_values):
-        return PlusPolicy.auxiliary_loss(None, batch, torch.tensor(q_values)).item()
+        return CorrectionPolicy.auxiliary_loss(None, batch, torch.tensor(q_values)).item()
 
     # Five times the mean squared error, plus the half share that a wrong choice loses, times its chance.
     assert loss(0.75, 0.75) == pytest.approx(5 / 16 + 0.5 / 2)

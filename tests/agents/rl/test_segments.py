@@ -6,7 +6,7 @@ import pytest
 import torch
 
 import agents
-from agents.dqn import segments
+from agents.rl import segments
 from tests.support import run_python
 
 SIZES = [3, 0, 1, 5, 0]
@@ -63,5 +63,5 @@ def test_both_back_ends_choose_the_same_seeds(name, monkeypatch):
 
 def test_a_torch_scatter_for_another_torch_is_passed_over(tmp_path):
     (tmp_path / "torch_scatter.py").write_text("raise OSError('undefined symbol')")
-    code = f"import sys; sys.path.insert(0, {str(tmp_path)!r}); from agents.dqn import segments"
+    code = f"import sys; sys.path.insert(0, {str(tmp_path)!r}); from agents.rl import segments"
     assert run_python(f"{code}; print(segments.torch_scatter)") == "None"

@@ -6,9 +6,12 @@ import torch
 from safetensors.torch import save_file
 
 import agents
-from agents.dqn.validation import KeepBest
+from agents.learned import gcomb
 from agents.learned.agent import SHIPPED
-from agents.training import scorer, storage
+from agents.rl.validation import KeepBest
+from agents.training import storage
+from agents.training.harness import Harness
+from agents.training.learners import DDQNLearner
 from im_gym import InputError
 from im_gym.generators import Clustered
 
@@ -33,7 +36,7 @@ def train(path, name="piano", **changes):
     ],
 )
 def test_what_is_trained_is_what_is_loaded(tmp_path, monkeypatch, name, options):
-    monkeypatch.setattr(scorer, "EPOCHS", 3)
+    monkeypatch.setattr(gcomb, "EPOCHS", 3)
     result = train(tmp_path / "w", name, steps=40, options=options)
     agent = agents.make(name, weights=result.path)
     scores = KeepBest(
@@ -58,15 +61,13 @@ def test_a_seed_repeats_a_run_to_the_byte(tmp_path):
 
 def test_an_interrupted_run_keeps_its_best_weights_and_resumes(tmp_path, monkeypatch):
     path = tmp_path / "w"
-    step = KeepBest._on_step
 
     def interrupt(self):
-        if self.num_timesteps >= 60:
+        if self.learner.step >= 60:
             raise KeyboardInterrupt
-        return step(self)
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(KeepBest, "_on_step", interrupt)
+        patch.setattr(Harness, "show_progress", interrupt)
         train(path)
     before = storage.read(tmp_path / "w.checkpoint", "checkpoint")
     assert agents.make("piano", weights=path).origin["validation_score"] == max(
@@ -78,11 +79,13 @@ def test_an_interrupted_run_keeps_its_best_weights_and_resumes(tmp_path, monkeyp
         train(path, resume=True, seed=5)
 
     restored = []
-    monkeypatch.setattr(
-        KeepBest,
-        "_on_training_start",
-        lambda self: restored.append(pickle.dumps(self.model.get_parameters())),
-    )
+    learn = DDQNLearner.learn
+
+    def note_and_learn(learner, harness):
+        restored.append(pickle.dumps(learner.model.get_parameters()))
+        learn(learner, harness)
+
+    monkeypatch.setattr(DDQNLearner, "learn", note_and_learn)
     result = train(path, resume=True)
     assert result.steps == 100 and result.history[:11] == [tuple(pair) for pair in before.header["history"]]
     parameters = pickle.loads(restored[0])

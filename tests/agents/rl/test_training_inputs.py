@@ -10,9 +10,11 @@ import torch
 
 import agents
 from agents import registry
-from agents.dqn.validation import KeepBest
-from agents.learned.plus import ToupleGDDPlus
-from agents.training import scorer, sources, storage
+from agents.learned import gcomb
+from agents.learned.touplegdd_plus import ToupleGDDPlus
+from agents.training import sources, storage
+from agents.training.harness import Harness
+from agents.training.learners import DDQNLearner
 from im_gym import Diffusion, Graph, ImGymWarning, InputError, load_graph
 from im_gym.generators import ErdosRenyi
 from im_gym.wrappers import BeliefObservation
@@ -26,8 +28,8 @@ SMALL = ErdosRenyi(12, 0.3)
 def quick(monkeypatch):
     monkeypatch.setattr(registry, "_registered", {})
     monkeypatch.setattr(sources, "TRAINING_DRAWS", 4)
-    monkeypatch.setattr("agents.dqn.yardstick.Yardstick.SETS", 2000)
-    monkeypatch.setattr(scorer, "EPOCHS", 2)
+    monkeypatch.setattr("agents.rl.validation.RR_SETS", 2000)
+    monkeypatch.setattr(gcomb, "EPOCHS", 2)
 
 
 def train(path, thing="piano", **changes):
@@ -40,12 +42,11 @@ def train(path, thing="piano", **changes):
 
 def interrupted(monkeypatch, *arguments, **changes):
     def interrupt(self):
-        if self.num_timesteps >= 25:
+        if self.learner.step >= 25:
             raise KeyboardInterrupt
-        return True
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
-        patch.setattr(KeepBest, "_on_step", interrupt)
+        patch.setattr(Harness, "show_progress", interrupt)
         train(*arguments, **changes)
 
 
@@ -100,7 +101,7 @@ def test_a_run_without_updates_says_so(tmp_path, monkeypatch):
 
 
 def test_kept_weights_from_before_the_first_update_are_told(tmp_path, monkeypatch):
-    monkeypatch.setattr(KeepBest, "score", lambda self, network: -self.model.num_timesteps)
+    monkeypatch.setattr(DDQNLearner, "score", lambda self: -self.step)
     with pytest.warns(ImGymWarning, match="none of the 4 updates"):
         assert train(tmp_path / "w").best_updates == 0
 
@@ -133,7 +134,7 @@ def test_a_network_that_reads_beliefs_trains_and_selects_on_them(tmp_path):
     agent = agents.make("Beliefs", weights=tmp_path / "w", selection="iterative")
     del agent.network.head
     agent.network.head = lambda vectors, batch: (vectors[:, 0], None)
-    assert agent.view.wrapper is BeliefObservation
+    assert agent.inputs.wrapper is BeliefObservation
     assert agent.select("karate", 4) == agents.make("belief").select("karate", 4)
     with pytest.raises(InputError, match="needs belief propagation"):
         agent.select("karate", 2, OneHop())
@@ -157,7 +158,7 @@ def test_a_recipe_is_fitted_to_the_model(tmp_path, monkeypatch):
 @pytest.mark.filterwarnings("ignore:No update")
 @pytest.mark.parametrize("name", ["piano", "gcomb"])
 def test_a_users_model_trains_and_its_settings_guard_the_checkpoint(tmp_path, monkeypatch, name):
-    monkeypatch.setattr(scorer, "PASSES", 2)
+    monkeypatch.setattr(gcomb, "PASSES", 2)
     interrupted(monkeypatch, tmp_path / "w", name, model=OneHop())
     with pytest.raises(InputError, match=r"other settings \(model\)"):
         train(tmp_path / "w", name, model=OneHop(0.9), resume=True)

@@ -1,1 +1,0 @@
-"""Double DQN for networks that score every node of a graph."""

@@ -1,0 +1,96 @@
+"""The agent ``cascade-gnn``: one network design, with weights for cascades and for thresholds."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+from agents.base import Task
+from agents.learned.agent import LearnedAgent, Weights
+from agents.learned.cascade_gnn.episodes import pick
+from agents.learned.cascade_gnn.learner import ImitationLearner
+from agents.rl.cascade_network import CascadeGNNPolicy
+from agents.rl.network import ScoreNetwork
+from agents.training.recipe import Recipe
+from im_gym.diffusion import Diffusion, resolve
+from im_gym.errors import InputError
+from im_gym.problem import Problem
+
+NODES_WORTH_THREADS = 20_000  # below this, threads mostly wait for each other, and badly so on a busy machine
+
+CASCADE_RECIPE = Recipe(
+    steps=3000,
+    graphs=lambda seed: [],  # drawn as the run goes
+    validation=list,
+    learner=ImitationLearner,
+    settings={"learning_rate": 6e-3, "batch_size": 6, "rl_share": 0.02, "rl_learning_rate": 1e-4},
+)
+THRESHOLD_RECIPE = replace(
+    CASCADE_RECIPE,
+    steps=5000,
+    settings={"learning_rate": 6e-3, "batch_size": 16, "rl_share": 0.08, "rl_learning_rate": 3e-4},
+    extractor={"model": "threshold"},
+)
+
+
+class CascadeGNN(LearnedAgent):
+    """Picks the node that the network scores highest, and asks it again. It does no search.
+
+    :param weights: By default the shipped weights that suit the task's model. Those for cascades also serve
+        a diffusion of your own.
+    :param selection: With ``"iterative"``, a pass over a large graph may place several seeds.
+    """
+
+    kind = "cascade-gnn"
+    policy_class = CascadeGNNPolicy
+    recipe = CASCADE_RECIPE
+    default_selection = "iterative"
+    variants = ("threshold",)
+
+    def __init__(self, weights: Weights = None, selection: str | None = None, device: str = "auto") -> None:
+        super().__init__(weights, selection, device)
+        self._follows_model = weights is None
+
+    @classmethod
+    def network_defaults(cls) -> dict[str, dict[str, Any]]:
+        defaults = super().network_defaults()
+        del defaults["features_extractor_kwargs"]["model"]  # no option: it follows from the task
+        return defaults
+
+    @classmethod
+    def recipe_for(cls, diffusion: Diffusion) -> Recipe:
+        return THRESHOLD_RECIPE if diffusion.has_thresholds else CASCADE_RECIPE
+
+    def check_problem(self, problem: Problem) -> None:
+        super().check_problem(problem)
+        reads_thresholds = self.network is not None and self.network.features_extractor.reads_thresholds
+        if reads_thresholds and not problem.diffusion.has_thresholds:
+            raise InputError(
+                f"These weights are for threshold contagion, not for the model {problem.diffusion.name!r}. "
+                "Leave weights out, or train some under that model."
+            )
+
+    def choose(self, task: Task) -> Iterable[int]:
+        is_small = task.graph.num_nodes < NODES_WORTH_THREADS
+        return super().choose(replace(task, threads=1) if is_small else task)
+
+    def network_for(self, task: Task) -> ScoreNetwork:
+        if self._follows_model and task.diffusion.has_thresholds:
+            return self._for_thresholds.network_for(task)
+        return super().network_for(task)
+
+    def pick(self, network: ScoreNetwork, task: Task) -> Iterable[int]:
+        problem = task.problem
+        if problem.diffusion.has_thresholds and not network.features_extractor.reads_thresholds:
+            problem = replace(problem, diffusion=resolve("ic"))
+        return pick(network, problem, self.selection == "one-time")
+
+    def fingerprint(self) -> str:
+        other = f" {self._for_thresholds.fingerprint()}" if self._follows_model else ""
+        return super().fingerprint() + other
+
+    @cached_property
+    def _for_thresholds(self) -> CascadeGNN:
+        return CascadeGNN("threshold", self.selection, str(self.device))

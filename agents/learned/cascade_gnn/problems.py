@@ -1,0 +1,107 @@
+"""The problems that a run learns from. Each is drawn afresh, used for a short while, and dropped."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from agents.training import families
+from agents.training.families import log_uniform
+from agents.training.generated_graphs import NODES_WITHOUT_KERNEL, allows, as_seen_under
+from im_gym.diffusion import Diffusion, resolve
+from im_gym.diffusion.threshold import Threshold
+from im_gym.graph import Graph
+from im_gym.problem import Problem
+
+# How often each family is drawn: for cascades, and for thresholds.
+SHARES: dict[families.Family, tuple[float, float]] = {
+    families.heavy_tailed: (6, 3),
+    families.cliques: (6, 2),
+    families.many_components: (1, 1.5),
+    families.dense_cliques: (1, 3),
+    families.communities: (2, 2),
+    families.geometric: (1, 1),
+    families.lattice: (1, 0.7),
+    families.sparse_spatial: (1, 2.5),
+    families.citations: (2, 3),
+}
+CASCADE_NODES = (200, 1700)
+THRESHOLD_NODES = (60, 900)
+
+
+@dataclass(frozen=True)
+class ProblemSampler:
+    """Draws problems. What is None, or empty, varies from problem to problem.
+
+    :ivar diffusion: None mixes the two cascade models. Thresholds of one half are mixed with others.
+    :ivar probabilities: For generated graphs.
+    """
+
+    diffusion: Diffusion | None
+    graphs: Sequence[Graph] = ()
+    budget: int | None = None
+    probabilities: str | float | None = None
+
+    @property
+    def has_thresholds(self) -> bool:
+        return self.diffusion is not None and self.diffusion.has_thresholds
+
+    def draw(self, rng: np.random.Generator, size: float = 1.0) -> Problem:
+        """A problem. A generated graph comes from the lowest share ``size`` of the range of sizes."""
+        graph = self.graphs[int(rng.integers(len(self.graphs)))] if self.graphs else self._graph(rng, size)
+        diffusion = self._diffusion(rng, graph)
+        if not self.graphs and diffusion.uses_probabilities:
+            varied = graph.with_probabilities(self._probabilities(rng, graph))
+            graph = varied if self.probabilities is not None or allows(diffusion, varied) else graph
+        diffusion.check(graph)
+        if self.has_thresholds:
+            budget = max(round(graph.num_nodes * log_uniform(rng, 0.007, 0.22)), 2)
+        else:
+            budget = max(min(graph.num_nodes // 6, 50), 1)
+        return Problem(
+            as_seen_under(diffusion, graph), diffusion, min(self.budget or budget, graph.num_nodes)
+        )
+
+    def _graph(self, rng: np.random.Generator, size: float) -> Graph:
+        fewest, most = THRESHOLD_NODES if self.has_thresholds else CASCADE_NODES
+        if self.diffusion is not None and not self.diffusion.has_kernel:
+            fewest = NODES_WITHOUT_KERNEL // 3
+            most = NODES_WITHOUT_KERNEL
+        nodes = int(fewest * log_uniform(rng, 1, most / fewest) ** size)
+        shares = {family: both[self.has_thresholds] for family, both in SHARES.items()}
+        return families.random_graph(rng, shares, nodes, directed=0.15 if self.has_thresholds else 0.45)
+
+    def _diffusion(self, rng: np.random.Generator, graph: Graph) -> Diffusion:
+        chosen = self.diffusion
+        kind = rng.random()
+        if chosen is None:
+            may_be_linear = self.probabilities is None and allows(resolve("lt"), graph)
+            return resolve("lt" if kind < 0.15 and may_be_linear else "ic")
+        if not (type(chosen) is Threshold and isinstance(chosen.fraction, float) and chosen.fraction == 0.5):
+            return chosen
+        if kind < 0.65:
+            return chosen
+        if kind < 0.8:
+            return Threshold(fraction=rng.uniform(0.2, 0.75))
+        if kind < 0.92:
+            return Threshold(count=int(rng.integers(2, 6)))
+        return Threshold(fraction=rng.uniform(0.1, 0.9, graph.num_nodes))
+
+    def _probabilities(self, rng: np.random.Generator, graph: Graph) -> str | float | np.ndarray:
+        if self.probabilities is not None:
+            return self.probabilities
+        kind = rng.random()
+        if kind < 0.25 or not graph.num_edges:
+            return "in-degree"
+        if kind < 0.32:
+            weights = rng.exponential(size=graph.num_edges)
+            return weights / np.bincount(graph.targets, weights)[graph.targets] * rng.uniform(0.5, 1)
+        # From far below the point where cascades turn large to far above it, and often close to it.
+        branching = max(np.diff(graph.out_offsets)[graph.targets].mean(), 1)
+        growth = log_uniform(rng, 0.8, 3) if kind < 0.65 else log_uniform(rng, 0.1, 15)
+        chance = min(growth / branching, rng.uniform(0.5, 0.95))
+        if rng.random() < 0.8:
+            return chance
+        return np.minimum(chance * rng.lognormal(0, rng.uniform(0.3, 1.5), graph.num_edges), 1)

@@ -1,1 +1,0 @@
-"""Torch modules. They know nothing of agents, envs or training."""

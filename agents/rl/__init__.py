@@ -1,0 +1,1 @@
+"""Graph networks for Stable-Baselines3: batches of graphs, extractors, heads, policies and ``DDQN``."""

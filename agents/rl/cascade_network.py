@@ -1,0 +1,214 @@
+"""CascadeGNN, a message-passing network that keeps count of how much a node reaches."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+import torch
+from gymnasium import spaces
+from torch import Tensor, nn
+from torch.nn import functional
+
+from agents.rl.batch import GraphBatch
+from agents.rl.cascade_inputs import (
+    CASCADE_INPUTS,
+    THRESHOLD_INPUTS,
+    GraphInputs,
+    cascade_inputs,
+    threshold_inputs,
+)
+from agents.rl.network import GraphExtractor, perceptron
+from agents.rl.policies import GraphQPolicy
+from im_gym._utils.checks import check_count
+from im_gym.diffusion import Diffusion, Model, resolve
+from im_gym.diffusion.threshold import Threshold
+from im_gym.errors import InputError
+from im_gym.graph import Graph
+
+LOG_MESSAGES = (-20.0, 15.0)  # clear of subnormal numbers, and of overflow in a sum
+FLOORS = (1.0, 0.05)  # every other channel resolves small sums
+
+
+def model_features(diffusion: Diffusion, graph: Graph) -> dict[str, np.ndarray]:
+    """A state's features that tell the extractor its model, so that one batch can mix models of a kind."""
+    if diffusion.has_thresholds:
+        return {"needs": cast(Threshold, diffusion).needs(graph)[:, None]}
+    return {"picks_one_arc": np.full((graph.num_nodes, 1), diffusion.picks_one_arc)}
+
+
+class _SparseMatrix(NamedTuple):
+    columns: Tensor
+    offsets: Tensor
+    weights: Tensor | None = None
+
+    def times(self, values: Tensor) -> Tensor:
+        weights = None if self.weights is None else self.weights.to(values.dtype)
+        return functional.embedding_bag(
+            self.columns,
+            values.contiguous(),
+            self.offsets,
+            mode="sum",
+            per_sample_weights=weights,
+            include_last_offset=True,
+        )
+
+
+class _Product(torch.autograd.Function):
+    """A sparse product whose transpose is at hand. Torch's own gradient would sort the entries each time."""
+
+    @staticmethod
+    def forward(context: Any, values: Tensor, matrix: _SparseMatrix, transposed: _SparseMatrix) -> Tensor:
+        context.matrices = transposed, matrix
+        return matrix.times(values.detach())
+
+    @staticmethod
+    def backward(context: Any, by_result: Tensor) -> tuple[Tensor, None, None]:
+        return _Product.apply(by_result, *context.matrices), None, None
+
+
+class MessageGraph:
+    """The graphs of a batch as one sparse matrix, for sums over each node's arcs and each graph's nodes."""
+
+    def __init__(self, parts: Sequence[GraphInputs], device: torch.device | str) -> None:
+        def tensor(*arrays: Any, dtype: type = np.int64) -> Tensor:
+            return torch.from_numpy(np.concatenate(arrays, dtype=dtype)).to(device)
+
+        sizes = [len(part.inputs) for part in parts]
+        firsts = np.cumsum([0, *sizes])
+        self.inputs = tensor(*(part.inputs for part in parts), dtype=np.float32)
+        self.sizes = tensor(sizes, dtype=np.float32).clamp(min=1)[:, None]
+        self._adjacency = _SparseMatrix(
+            tensor(*(part.columns + 2 * first for part, first in zip(parts, firsts, strict=False))),
+            tensor([0], *(part.counts for part in parts)).cumsum(0),
+            tensor(*(part.weights for part in parts), dtype=np.float32),
+        )
+        nodes = torch.arange(firsts[-1] + 1, device=device)
+        self._members = _SparseMatrix(nodes[:-1], tensor(firsts))
+        self._owners = _SparseMatrix(tensor(np.repeat(np.arange(len(parts)), sizes)), nodes)
+
+    def exchange(self, messages: Tensor) -> Tensor:
+        """Send the first half of each row along the out-arcs, and the second half against the in-arcs.
+
+        A node gets the weighted sum from its out-neighbours first, and then that from its in-neighbours.
+        """
+        halves = messages.view(2 * len(messages), messages.shape[1] // 2)
+        return _Product.apply(halves, self._adjacency, self._adjacency).view_as(messages)
+
+    def pool(self, values: Tensor) -> Tensor:
+        """Each graph's sum."""
+        return _Product.apply(values, self._members, self._owners)
+
+    def repeat(self, values: Tensor) -> Tensor:
+        """Give each node its graph's row."""
+        return _Product.apply(values, self._owners, self._members)
+
+
+class Layer(nn.Module):
+    """Adds to each node's state what it makes of its neighbours' messages, and of its whole graph's.
+
+    States are on a log scale and messages are their exponentials, so sums keep their size at hubs.
+    """
+
+    floors: Tensor
+
+    def __init__(self, width: int) -> None:
+        super().__init__()
+        self.send = nn.Linear(width, width)
+        self.own = nn.Linear(width, width)
+        self.near = nn.Linear(width, width, bias=False)
+        self.far = nn.Linear(width, width, bias=False)
+        self.update = nn.Linear(width, width, bias=False)
+        self.far.weight.data *= 0.3
+        self.update.weight.data *= 0.3
+        self.register_buffer("floors", torch.tensor(FLOORS).repeat(width // 2), persistent=False)
+
+    def forward(self, states: Tensor, graph: MessageGraph) -> Tensor:
+        messages = functional.hardtanh(self.send(states), *LOG_MESSAGES).exp_()
+        near = (graph.exchange(messages) + self.floors).log()
+        far = ((graph.pool(messages) + 1) / graph.sizes).log()
+        hidden = self.own(states).addmm_(near, self.near.weight.T).add_(graph.repeat(self.far(far)))
+        return torch.addmm(states, hidden.relu_(), self.update.weight.T)
+
+
+class CascadeGNNExtractor(GraphExtractor):
+    """The network of ``cascade-gnn``. Its states are on a log scale, so that a hub's reach keeps its size.
+
+    :param observation_space: The env's observation space.
+    :param width: The length of a node's vector, an even number.
+    :param layers: The number of distinct layers. Each passes messages one hop.
+    :param rounds: How many times the layers run in turn.
+    :param model: Under a ``Threshold`` the network sees the inactive nodes, their exact one-step gains and
+        the budget, and active nodes get zeros. Under any other it sees the graph and the seeds.
+    """
+
+    def __init__(
+        self,
+        observation_space: spaces.Dict,
+        width: int = 32,
+        layers: int = 10,
+        rounds: int = 1,
+        model: Model = "ic",
+    ) -> None:
+        super().__init__(observation_space, check_count("width", width, 2))
+        if width % 2:
+            raise InputError(f"width must be even, as half of it goes each way along an arc, not {width}.")
+        self.rounds = check_count("rounds", rounds)
+        self.diffusion = resolve(model)
+        self.reads_thresholds = self.diffusion.has_thresholds
+        inputs = THRESHOLD_INPUTS if self.reads_thresholds else CASCADE_INPUTS
+        self.read = perceptron(inputs, width, width)
+        self.copy = nn.Linear(inputs, width, bias=False)
+        self.layers = nn.ModuleList(Layer(width) for _ in range(check_count("layers", layers)))
+
+    def embed(self, batch: GraphBatch) -> Tensor:
+        graph, nodes = self._message_graph(batch)
+        inputs = graph.inputs.to(self.copy.weight.dtype)
+        states = self.read(inputs) + self.copy(inputs)
+        for layer in list(self.layers) * self.rounds:
+            states = layer(states, graph)
+        if nodes is None:
+            return states
+        return states.new_zeros(batch.num_nodes, self.node_dim).index_copy(0, nodes, states)
+
+    def _message_graph(self, batch: GraphBatch) -> tuple[MessageGraph, Tensor | None]:
+        """The batch as the layers see it, and which of its nodes they see, if not all."""
+        firsts = batch.graphs.offsets.tolist()
+        key = "needs" if self.reads_thresholds else "picks_one_arc"
+        if key in batch.features:
+            settings = np.split(batch.features[key].numpy(force=True), firsts[1:-1])
+        else:
+            settings = [model_features(self.diffusion, graph)[key] for graph in batch.members]
+        actives = np.split(batch.active_mask.numpy(force=True) > 0, firsts[1:-1])
+        parts = []
+        nodes = []
+        for graph, setting, active, budget, first in zip(
+            batch.members, settings, actives, batch.remaining_budget.tolist(), firsts, strict=False
+        ):
+            if self.reads_thresholds:
+                part, inactive = threshold_inputs(graph, setting[:, 0].astype(np.int32), active, budget)
+                nodes.append(inactive + first)
+            else:
+                part = cascade_inputs(graph, active, bool(setting[0, 0]))
+            parts.append(part)
+        seen = torch.from_numpy(np.concatenate(nodes)).to(batch.device) if nodes else None
+        return MessageGraph(parts, batch.device), seen
+
+
+class ScoreHead(nn.Module):
+    """One score per node, from its own vector."""
+
+    def __init__(self, node_dim: int) -> None:
+        super().__init__()
+        self.bent = perceptron(node_dim, node_dim, 1)
+        self.straight = nn.Linear(node_dim, 1, bias=False)
+        self.straight.weight.data *= 0.1
+
+    def forward(self, vectors: Tensor, batch: GraphBatch) -> tuple[Tensor, Tensor]:
+        return (self.bent(vectors) + self.straight(vectors))[:, 0], vectors.new_zeros(batch.num_graphs)
+
+
+class CascadeGNNPolicy(GraphQPolicy):
+    extractor_class = CascadeGNNExtractor
+    head_class = ScoreHead

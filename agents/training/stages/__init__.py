@@ -1,1 +1,0 @@
-"""The training of ``cascade-gnn``: imitation of a teacher, then policy gradient in the env."""
