@@ -5,8 +5,8 @@ HOPS: int
 class Beliefs:
     """The arrays are a graph's, as ``Graph`` names them; both kinds of row must be sorted.
 
-    :param threshold: Linear threshold rather than independent cascade.
-    :param waves: How many steps the news of a seed travels.
+    :param picks_one_arc: Linear threshold rather than independent cascade.
+    :param sweeps: How many rounds of messages follow a new seed.
     :param tolerance: The relative change below which a node's neighbours are left alone; 0 for none.
     """
 
@@ -19,8 +19,8 @@ class Beliefs:
         in_sources: np.ndarray,
         in_arcs: np.ndarray,
         in_probabilities: np.ndarray,
-        threshold: bool,
-        waves: int,
+        picks_one_arc: bool,
+        sweeps: int,
         tolerance: float,
     ) -> None: ...
     @property

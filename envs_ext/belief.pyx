@@ -60,12 +60,12 @@ cdef class Beliefs:
     cdef Arc[::1] arcs
     cdef Reach[::1] own_reach, onward  # onward: the reach of an arc's head, without the arc back
     cdef double[::1] free, free_sent, gain
-    cdef float[::1] worth_sent, total_reach, slack, steps
+    cdef float[::1] value_sent, total_reach, slack, steps
     cdef const double[::1] in_probabilities
     cdef uint8_t[::1] is_seed, must_send, must_score
-    cdef int32_t[::1] wave
-    cdef bint threshold
-    cdef Py_ssize_t num_nodes, waves
+    cdef int32_t[::1] senders
+    cdef bint picks_one_arc
+    cdef Py_ssize_t num_nodes, sweeps
     cdef double tolerance
 
     def __init__(
@@ -77,8 +77,8 @@ cdef class Beliefs:
         const int32_t[::1] in_sources,
         const int32_t[::1] in_arcs,
         const double[::1] in_probabilities,
-        bint threshold,
-        Py_ssize_t waves,
+        bint picks_one_arc,
+        Py_ssize_t sweeps,
         double tolerance,
     ):
         cdef Py_ssize_t node, arc, back, size = offsets.shape[0] - 1
@@ -87,8 +87,8 @@ cdef class Beliefs:
         self.in_offsets = in_offsets
         self.in_sources = in_sources
         self.num_nodes = size
-        self.threshold = threshold
-        self.waves = waves
+        self.picks_one_arc = picks_one_arc
+        self.sweeps = sweeps
         self.tolerance = tolerance
         self.arcs = np.empty(targets.shape[0], ARC)
         self.onward = np.zeros(targets.shape[0], REACH)
@@ -96,7 +96,7 @@ cdef class Beliefs:
         self.free = np.ones(size)
         self.free_sent = np.ones(size)
         self.gain = np.ones(size)
-        self.worth_sent = np.ones(size, np.float32)
+        self.value_sent = np.ones(size, np.float32)
         self.total_reach = np.ones(size, np.float32)
         self.is_seed = np.zeros(size, np.uint8)
         self.must_send = np.zeros(size, np.uint8)
@@ -104,7 +104,7 @@ cdef class Beliefs:
         self.slack = np.zeros(size, np.float32)
         self.steps = np.empty(np.diff(offsets).max(), np.float32)
         self.must_score = np.ones(size, np.uint8)
-        self.wave = np.empty(size, np.int32)
+        self.senders = np.empty(size, np.int32)
         with nogil:
             for node in range(size):
                 self.own_reach[node].hops[0] = 1
@@ -133,29 +133,29 @@ cdef class Beliefs:
         return np.asarray(self.own_reach)["hops"]
 
     def add(self, Py_ssize_t seed):
-        cdef Py_ssize_t _wave, i, size, node
+        cdef Py_ssize_t _sweep, i, size, node
         if not 0 <= seed < self.num_nodes:
             raise IndexError(f"node {seed} is not among the {self.num_nodes} nodes")
         self.is_seed[seed] = self.must_send[seed] = 1
         self.free[seed] = 0
         self.gain[seed] = -1
-        for _wave in range(self.waves):
+        for _sweep in range(self.sweeps):
             PyErr_CheckSignals()
             with nogil:
                 size = 0
                 node = next_flag(self.must_send, 0)
                 while node >= 0:
-                    self.wave[size] = <int32_t>node
-                    size = size + 1
+                    self.senders[size] = <int32_t>node
+                    size += 1
                     node = next_flag(self.must_send, node + 1)
                 for i in range(size):
-                    self.send(self.wave[i])
+                    self.send(self.senders[i])
             if not size:
                 break
         with nogil:
             node = next_flag(self.must_send, 0)
             while node >= 0:
-                self.announce(node)
+                self.notify_sources(node)
                 node = next_flag(self.must_send, node + 1)
         self.refresh()
 
@@ -177,20 +177,20 @@ cdef class Beliefs:
             self.score(nodes[i])
 
     cdef int refresh(self) except -1:
-        cdef Py_ssize_t _wave, node
-        for _wave in range(WIDTH - 1):
+        cdef Py_ssize_t _sweep, node
+        for _sweep in range(WIDTH - 1):
             PyErr_CheckSignals()
             with nogil:
                 node = next_flag(self.must_score, 0)
                 while node >= 0:
                     self.score(node)
-                    self.announce(node)
+                    self.notify_sources(node)
                     node = next_flag(self.must_score, node + 1)
         return 0
 
     cdef inline double free_without(self, Py_ssize_t node, double failure) except -1 nogil:
         # The chance that the node stays inactive, leaving out one of its in-arcs.
-        if self.threshold:
+        if self.picks_one_arc:
             return 0 if self.is_seed[node] else min(self.free[node] + (1 - failure), 1)
         return min(self.free[node] / failure, 1)
 
@@ -205,7 +205,7 @@ cdef class Beliefs:
             link = &self.arcs[arc]
             failure = 1 - link.probability * (1 - self.free_without(node, link.back_failure))
             free = self.free[link.target]
-            if self.threshold:
+            if self.picks_one_arc:
                 free -= <double>link.failure - failure
             else:
                 free *= <double>failure / link.failure
@@ -215,28 +215,28 @@ cdef class Beliefs:
             self.must_send[link.target] |= self.free_sent[link.target] - free > self.tolerance * SMALL
             if link.reverse >= 0:
                 self.arcs[link.reverse].back_failure = failure
-        return self.announce(node)
+        return self.notify_sources(node)
 
-    cdef int announce(self, Py_ssize_t node) except -1 nogil:
-        # Charges a change in the node's worth to its in-neighbours; one whose slack is spent is rescored.
-        cdef Py_ssize_t arc, parent
-        cdef float change, worth = self.total_reach[node]
+    cdef int notify_sources(self, Py_ssize_t node) except -1 nogil:
+        # Charges a change in the node's value to its in-neighbours; one whose slack is spent is rescored.
+        cdef Py_ssize_t arc, source
+        cdef float change, value = self.total_reach[node]
         if self.is_seed[node]:
-            worth = 0
-        elif not self.threshold:
-            self.gain[node] = worth = worth * self.free[node]
-        change = fabs(worth - self.worth_sent[node])
-        if change > self.tolerance * (worth + SMALL):
-            self.worth_sent[node] = worth
+            value = 0
+        elif not self.picks_one_arc:
+            self.gain[node] = value = value * self.free[node]
+        change = fabs(value - self.value_sent[node])
+        if change > self.tolerance * (value + SMALL):
+            self.value_sent[node] = value
             for arc in range(self.in_offsets[node], self.in_offsets[node + 1]):
-                parent = self.in_sources[arc]
-                self.slack[parent] -= self.in_probabilities[arc] * change
-                self.must_score[parent] |= self.slack[parent] < 0
+                source = self.in_sources[arc]
+                self.slack[source] -= self.in_probabilities[arc] * change
+                self.must_score[source] |= self.slack[source] < 0
         return 0
 
     cdef inline float step(self, Arc* link) except -1 nogil:
         # The chance that a free node, made active, newly activates the arc's head.
-        if self.threshold:
+        if self.picks_one_arc:
             return link.probability * (1 - self.is_seed[link.target])
         cdef double free = self.free[link.target]
         cdef double both_free = link.failure * (1 - link.back_probability) + link.back_probability * free
@@ -268,10 +268,12 @@ cdef class Beliefs:
         for arc in range(self.offsets[node], self.offsets[node + 1]):
             link = &self.arcs[arc]
             if link.reverse >= 0:
-                step, further, beyond = self.steps[arc - first], self.onward[arc], &self.onward[link.reverse]
+                step = self.steps[arc - first]
+                further = self.onward[arc]
+                beyond = &self.onward[link.reverse]
                 for hop in range(1, WIDTH):
                     beyond.hops[hop] = max(total.hops[hop] - step * further.hops[hop - 1], <float>0)
-                if self.threshold:
+                if self.picks_one_arc:
                     # Where the head was this node's way to a seed, seeding the node gains that head too.
                     for hop in range(WIDTH - 1):
                         gain += step * (1 - link.back_failure) * further.hops[hop]

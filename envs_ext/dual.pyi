@@ -6,7 +6,7 @@ class Dual:
     :param seeds: A good solution. Sets that it covers 0, 1 and more times start at 1, 0.5 and 0.
     """
 
-    conceded: float
+    constant_term: float
     """The sum of 1 - weight over all sets."""
 
     def __init__(self, offsets: np.ndarray, sets: np.ndarray, num_ids: int, seeds: np.ndarray) -> None: ...

@@ -98,7 +98,7 @@ class Threshold(Diffusion):
         else:
             numbers = node_numbers(graph, "threshold", setting)
             if len(faulty := np.flatnonzero(~_is_valid(kind, numbers))):
-                label = graph.labels[faulty[0]]
+                label = graph.labels_of(faulty[:1])[0]
                 number = numbers[faulty[0]]
                 raise InputError(f"Node {label!r} has the threshold {number:.12g}. {_RULES[kind]}")
         if kind == "fraction":
@@ -199,10 +199,10 @@ def adjacency_arrays(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray, 
 
 def _checked_setting(kind: str, setting: Any) -> Any:
     """A checked number, or a copy of the numbers per node, which are checked against a graph."""
-    if isinstance(setting, np.ndarray | np.floating) and setting.dtype in (np.float16, np.float32):
-        setting = setting.astype(str).astype(float)  # else 0.3 would turn into 0.30000001
     if isinstance(setting, np.ndarray) and not setting.ndim:
-        setting = setting.item()
+        setting = setting[()]
+    if isinstance(setting, np.floating):
+        setting = float(str(setting))  # else a float32 of 0.3 would turn into 0.30000001
     if isinstance(setting, Real):
         is_finite = -math.inf < setting < math.inf  # type: ignore[operator]
         if isinstance(setting, bool) or not is_finite or not _is_valid(kind, setting):

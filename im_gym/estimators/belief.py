@@ -4,12 +4,13 @@ import numpy as np
 
 from envs_ext.belief import Beliefs
 from envs_ext.triangles import Rows, row_products
-from im_gym.diffusion import Model, live_arc_model
+from im_gym.diffusion import Model, resolve
+from im_gym.errors import InputError
 from im_gym.graph import Graph
 
-# Around short loops each wave inflates the chances further, which only independent cascade suffers from.
-CASCADE_WAVES = 4
-THRESHOLD_WAVES = 8
+# Around short loops each sweep inflates the chances further, which only independent cascade suffers from.
+CASCADE_SWEEPS = 4
+THRESHOLD_SWEEPS = 8
 # Linear threshold counts simple paths only. A step that may close a triangle also stands for longer cycles.
 CYCLE_DISCOUNT = 1.5
 
@@ -24,7 +25,7 @@ def triangle_weights(graph: Graph, cycles: bool) -> np.ndarray:
 def start_beliefs(
     graph: Graph,
     model: Model,
-    waves: int | None = None,
+    sweeps: int | None = None,
     tolerance: float | None = None,
     probabilities: np.ndarray | None = None,
 ) -> Beliefs:
@@ -32,8 +33,11 @@ def start_beliefs(
 
     :param probabilities: One per arc, to use as they are in place of the graph's own.
     """
-    threshold = live_arc_model(model, graph, "belief propagation").picks_one_arc
-    if threshold and probabilities is None:
+    diffusion = resolve(model)
+    if not diffusion.has_beliefs:
+        raise InputError(f"Belief propagation does not describe the model {diffusion.name!r}. Use 'ic' or 'lt'.")
+    diffusion.check(graph)
+    if diffusion.picks_one_arc and probabilities is None:
         probabilities = graph.probabilities * np.exp(-CYCLE_DISCOUNT * triangle_weights(graph, cycles=True))
     if tolerance is None:
         tolerance = min(max(graph.num_edges / 4e6, 0.01), 0.15)
@@ -45,7 +49,7 @@ def start_beliefs(
         graph.in_sources,
         graph.in_arcs,
         graph.in_probabilities if probabilities is None else probabilities[graph.in_arcs],
-        threshold,
-        waves or (THRESHOLD_WAVES if threshold else CASCADE_WAVES),
+        diffusion.picks_one_arc,
+        sweeps or (THRESHOLD_SWEEPS if diffusion.picks_one_arc else CASCADE_SWEEPS),
         tolerance,
     )

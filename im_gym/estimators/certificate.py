@@ -13,12 +13,12 @@ from typing import Any
 import numpy as np
 
 from im_gym import progress
-from im_gym._utils.checks import check_count, check_fraction, check_seed, stream_seed
+from im_gym._utils.checks import check_count, check_fraction, check_seed, check_threads, stream_seed
 from im_gym.diffusion import Diffusion, Model
 from im_gym.errors import InputError
 from im_gym.estimators.coverage_bound import max_coverage_bound
 from im_gym.estimators.lazy_greedy import greedy_seeds
-from im_gym.estimators.objectives import CoverageObjective
+from im_gym.estimators.objectives import CoverageObjective, problem_pool
 from im_gym.estimators.rr_pool import BYTES_PER_ENTRY, MEMORY_LIMIT, RRPool
 from im_gym.problem import Budget, Problem
 
@@ -34,10 +34,14 @@ SENTINEL_COUNTS = (0, 1, 2, 4, 8)
 
 @dataclass(frozen=True)
 class Certificate:
-    """With probability ``confidence``, spread / optimum is at least ``ratio``.
+    """The result of :func:`certify`. It converts to its ``ratio`` with ``float``.
 
-    The optimum is the best spread within the same budget and conditions. ``rr_sets`` is the size of each of
-    the two pools.
+    :ivar ratio: The seeds' spread is at least this share of the optimum, which is the best spread within
+        the same budget and conditions.
+    :ivar confidence: The probability, over the samples, that the ratio and both bounds hold.
+    :ivar spread_at_least: A lower bound on the seeds' spread.
+    :ivar optimum_at_most: An upper bound on the optimum.
+    :ivar rr_sets: The number of reverse-reachable sets behind each bound.
     """
 
     ratio: float
@@ -64,7 +68,7 @@ def check_certifiable(diffusion: Diffusion) -> None:
     if not diffusion.has_rr_sets:
         raise InputError(
             f"Seeds cannot be certified under the model {diffusion.name!r}: the proof rests on RR sets, "
-            "which need gains that diminish and arcs that are live by chance. Use the model 'ic' or 'lt', "
+            "which it does not have. Use a model that has them, such as 'ic' or 'lt', "
             "or compare the seeds with those of auto."
         )
 
@@ -82,14 +86,26 @@ def certify(
     budget: Budget = None,
     **conditions: Any,
 ) -> Certificate:
-    """Bound spread / optimum from below for ``seeds`` (labels), however they were chosen.
+    """Prove how close some seeds are to the best possible ones, however they were chosen.
 
     Both bounds have some slack, so even optimal seeds certify a little below 1.
 
-    :param rr_sets: Sets per pool; more tighten the bound. By default a pilot sample decides.
+    >>> import im_gym
+    >>> im_gym.certify("karate", [0, 33]).ratio > 0.95
+    True
+
+    :param graph: Anything that ``load_graph`` takes.
+    :param seeds: The labels of the seeds.
+    :param model: The name of a diffusion model, or a ``Diffusion``. It must have RR sets.
+    :param confidence: The probability with which the certificate must hold.
+    :param rr_sets: The number of RR sets for each bound; more tighten it. By default a pilot sample decides.
+    :param seed: The seed of all randomness, or None for a fresh one.
+    :param threads: The most threads to use; by default all cores.
+    :param memory_limit: The bytes that the RR sets may take.
     :param budget: The most seeds that the optimum may have. By default as many as ``seeds``, or with
         ``max_cost`` as many as fit.
-    :param conditions: ``costs``, ``max_cost``, ``values``, ``exclude`` and ``given``.
+    :param conditions: Those of :meth:`Problem.terms`, but for ``utility``.
+    :return: A lower bound on spread / optimum, and the two bounds behind it.
     """
     terms = Problem.terms(graph, model, **conditions)
     check_certifiable(terms.diffusion)
@@ -105,7 +121,7 @@ def certify(
     if len(nodes) > problem.budget:
         raise InputError(f"The {len(nodes)} seeds exceed the budget {problem.budget}. Raise it, or drop it.")
     log_odds = math.log(2 / (1 - check_fraction("confidence", confidence)))
-    pools = _Pools(problem, check_seed(seed), threads, memory_limit)
+    pools = _PoolFactory(problem, check_seed(seed), check_threads(threads), memory_limit)
     if rr_sets is None:
         size, sentinels = pools.plan(nodes, log_odds)
     else:
@@ -133,18 +149,17 @@ def _most_covered(pool: RRPool, problem: Problem) -> int:
 
 
 @dataclass(frozen=True)
-class _Pools:
+class _PoolFactory:
+    """Draws a problem's pools, each on a random stream of its own."""
+
     problem: Problem
     seed: int
-    threads: int | None
+    threads: int
     memory_limit: int
 
     def empty(self, purpose: str, stops: Iterable[int]) -> RRPool:
-        problem = self.problem
         stream = stream_seed(self.seed, f"certify/{purpose}")
-        limits = (self.threads, self.memory_limit)
-        stops = [*problem.given, *stops]
-        return RRPool(problem.graph, problem.diffusion, stream, *limits, values=problem.values, stops=stops)
+        return problem_pool(self.problem.after(list(stops)), stream, self.threads, self.memory_limit)
 
     def full(self, purpose: str, stops: Iterable[int], size: int) -> RRPool:
         pool = self.empty(purpose, stops)
@@ -163,24 +178,24 @@ class _Pools:
         at the price of those nodes' gains.
         """
         problem = self.problem
-        own = self.pilot(nodes)
+        stopped_at_seeds = self.pilot(nodes)
         plain = self.pilot(())
-        covered_share = max(own.num_stopped, 1) / own.num_sets
-        wanted = min(math.ceil(TARGET_COVERED / covered_share), self._affordable(own))
+        covered_share = max(stopped_at_seeds.num_stopped, 1) / stopped_at_seeds.num_sets
+        wanted = min(math.ceil(TARGET_COVERED / covered_share), self._affordable(stopped_at_seeds))
         if self._affordable(plain) >= wanted:
             return wanted, []
         objective = CoverageObjective(plain)
-        reach = min(problem.budget + SENTINEL_COUNTS[-1], problem.graph.num_nodes)
-        leaders = objective.coverage.greedy(reach)[0]
+        longest = min(problem.budget + SENTINEL_COUNTS[-1], problem.graph.num_nodes)
+        top_nodes = objective.coverage.greedy(longest)[0]
         plans = []
         for count in SENTINEL_COUNTS:
-            size = min(self._affordable(self.pilot(leaders[:count]) if count else plain), wanted)
+            size = min(self._affordable(self.pilot(top_nodes[:count]) if count else plain), wanted)
             error = 2 * math.sqrt(2 * log_odds / (size * covered_share))
-            plans.append((objective.score(leaders[: count + problem.budget]) * (1 + error), count, size))
+            plans.append((objective.score(top_nodes[: count + problem.budget]) * (1 + error), count, size))
             if size == wanted:
                 break
         _, count, size = min(plans)
-        return size, leaders[:count]
+        return size, top_nodes[:count]
 
     def _affordable(self, pilot: RRPool) -> int:
         bytes_each = BYTES_PER_SET + BYTES_PER_ENTRY * pilot.num_entries / pilot.num_sets

@@ -12,10 +12,10 @@ from envs_ext.dual import Dual
 from im_gym.problem import Problem
 
 STEPS = 80
-PATIENCE = 3
+PATIENCE = 3  # steps without progress, after which the steps are halved
 NEGLIGIBLE = 0.002  # of the bound: a gap, or the progress of WINDOW steps, below this ends the search
 WINDOW = 8
-FEW_NODES = 18
+FEW_NODES = 18  # up to here, every choice of seeds is tried
 COST_SHARES = (0, 0.25, 0.5, 0.75, 1)
 
 
@@ -31,6 +31,7 @@ class _Knapsack:
     Both limits become one: any permitted seeds have prices that sum to at most 1.
 
     :param sizes: Each node's number of sets, which no score exceeds.
+    :param cost_share: How much of a price comes from the node's cost. The rest is for its place as a seed.
     """
 
     def __init__(self, problem: Problem, sizes: np.ndarray, cost_share: float) -> None:
@@ -70,7 +71,7 @@ def exhaustive_max_coverage(coverage: Coverage, problem: Problem) -> list[int] |
     if np.count_nonzero(problem.eligible) > FEW_NODES:
         return None
     nodes = np.flatnonzero(problem.eligible).tolist()
-    (offsets, sets, num_ids) = coverage.index()
+    offsets, sets, num_ids = coverage.index()
     masks = np.zeros(num_ids, np.int32)
     for bit, node in enumerate(nodes):
         masks[sets[offsets[node] : offsets[node + 1]]] |= 1 << bit
@@ -96,27 +97,24 @@ def max_coverage_bound(coverage: Coverage, problem: Problem, good_seeds: list[in
         return reached
     offsets, sets, num_ids = coverage.index()
     dual = Dual(offsets, sets, num_ids, np.array(good_seeds, np.int64))
-    knapsack = min(
-        (
-            _Knapsack(problem, np.diff(offsets), share)
-            for share in (COST_SHARES if problem.costs is not None else [0])
-        ),
-        key=lambda each: each.best(dual).score,
-    )
+    cost_shares = [0] if problem.costs is None else COST_SHARES
+    knapsacks = (_Knapsack(problem, np.diff(offsets), share) for share in cost_shares)
+    knapsack = min(knapsacks, key=lambda each: each.best(dual).score)
     lowest = math.inf
-    boldness = 1.0
+    step_scale = 1.0
     stalled = 0
     history = []
     for _ in range(STEPS):
         choice = knapsack.best(dual)
-        bound = dual.conceded + choice.score
+        bound = dual.constant_term + choice.score
         stalled = 0 if bound < lowest else stalled + 1
-        history.append(lowest := min(lowest, bound))
+        lowest = min(lowest, bound)
+        history.append(lowest)
         has_settled = len(history) > 2 * WINDOW and history[-WINDOW - 1] < (1 + NEGLIGIBLE) * lowest
         if has_settled or lowest < max((1 + NEGLIGIBLE) * reached, reached + 0.9):
             break
         if stalled == PATIENCE:
-            boldness = boldness / 2
+            step_scale /= 2
             stalled = 0
-        dual.step(choice.nodes, choice.shares, boldness * (bound - reached))
+        dual.step(choice.nodes, choice.shares, step_scale * (bound - reached))
     return math.floor(lowest * (1 + 1e-9) + 1e-6)  # coverage is whole; the slack is for rounding

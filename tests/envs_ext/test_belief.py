@@ -15,9 +15,9 @@ from tests.support import exact_chances, exact_spread, tiny_graph
 def random_tree(seed, model):
     rng = np.random.default_rng(seed)
     children = np.arange(1, 7)
-    parents = rng.integers(children)
+    sources = rng.integers(children)
     kept = rng.random(12) < 0.85
-    graph = Graph(7, np.r_[parents, children][kept], np.r_[children, parents][kept])
+    graph = Graph(7, np.r_[sources, children][kept], np.r_[children, sources][kept])
     weights = np.where(rng.random(graph.num_edges) < 0.15, 1, rng.random(graph.num_edges))
     return graph.with_probabilities(weights * graph.probabilities if model == "lt" else weights)
 
@@ -27,7 +27,7 @@ def random_tree(seed, model):
 def test_exact_on_trees(model, seed):
     graph = random_tree(seed, model)
     seeds = []
-    beliefs = start_beliefs(graph, model, waves=20, tolerance=0)
+    beliefs = start_beliefs(graph, model, sweeps=20, tolerance=0)
     for node in np.random.default_rng(seed).permutation(7)[:4]:
         others = np.setdiff1d(range(7), seeds)
         gains = [
@@ -68,7 +68,7 @@ def plain_gains(graph, seeds):
 def test_matches_plain_version_on_loops(seed):
     graph = tiny_graph(seed, nodes=9, arcs=26)
     graph = graph.with_probabilities(0.6 * graph.probabilities)
-    beliefs = start_beliefs(graph, "ic", waves=100, tolerance=0)
+    beliefs = start_beliefs(graph, "ic", sweeps=100, tolerance=0)
     for node in (0, 1):
         beliefs.add(node)
     assert beliefs.gains[2:] == pytest.approx(plain_gains(graph, [0, 1])[2:], rel=1e-3)
