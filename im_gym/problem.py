@@ -129,7 +129,9 @@ class Problem:
         excluded = _distinct_indices(graph, "exclude", exclude)
         given_nodes = _distinct_indices(graph, "given", given)
         if len(excluded) and len(both := np.intersect1d(excluded, given_nodes)):
-            raise InputError(f"Node {graph.labels[both[0]]!r} is both given and excluded. Choose one.")
+            raise InputError(
+                f"Node {graph.label_sequence[both[0]]!r} is both given and excluded. Choose one."
+            )
         if costs is not None:
             costs = node_numbers(graph, "cost", costs)
         if max_cost is not None:
@@ -273,7 +275,7 @@ class Problem:
         :return: The condition that they break, in words, or None.
         """
         if len(self.excluded) and len(barred := np.intersect1d(nodes, self.excluded)):
-            return f"node {self.graph.labels[barred[0]]!r} is excluded"
+            return f"node {self.graph.label_sequence[barred[0]]!r} is excluded"
         if (cost := self.cost_of(nodes)) > self.cost_limit * (1 + ROUNDING):
             return f"they cost {cost:g}, more than max_cost {self.max_cost:g}"
         return None

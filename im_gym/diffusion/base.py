@@ -4,12 +4,14 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from im_gym._utils.classes import classproperty
 from im_gym.diffusion.objective import Objective, SimulatedObjective
+from im_gym.diffusion.rr_sampler import Roots, RRSampler, python_sampler
 from im_gym.errors import InputError
 from im_gym.graph import Graph
 
@@ -54,7 +56,8 @@ class Diffusion(ABC):
     :ivar relays: True if every active node spreads as a seed does, so that seeding one adds nothing.
     :ivar has_diminishing_gains: True if a node never gains more for there being more seeds (the spread is
         submodular). RR sets imply it.
-    :ivar has_rr_sets: Whether the model draws reverse-reachable (RR) sets.
+    :ivar has_rr_sets: Whether the model draws reverse-reachable (RR) sets, as it does once it has
+        :meth:`rr_set`.
     :ivar has_kernel: Whether the model has a quicker way to run cascades than calls of ``simulate``.
     :ivar has_live_arcs: Whether it is plain independent cascade or linear threshold, on the graph's own
         probabilities.
@@ -84,7 +87,7 @@ class Diffusion(ABC):
 
     @classproperty
     def has_rr_sets(cls: Any) -> bool:
-        return False
+        return cls._matches_simulate("rr_set") or cls._matches_simulate("rr_sampler")
 
     @classproperty
     def has_diminishing_gains(cls: Any) -> bool:
@@ -129,6 +132,30 @@ class Diffusion(ABC):
         :param rng: The source of all randomness. With any other, results cannot be repeated.
         :return: The indices of the nodes that end active, seeds included.
         """
+
+    def rr_set(self, graph: Graph, root: int, rng: np.random.Generator) -> Iterable[int]:
+        """Draw one reverse-reachable (RR) set. This is optional, and brings IMM and the certificate.
+
+        For any seeds, the chance that they meet the set must be the chance that they activate the root.
+
+        :param graph: The graph to run on.
+        :param root: A node's index.
+        :param rng: The source of all randomness.
+        :return: The indices of the nodes that would each activate the root in one random cascade, the root
+            included.
+        """
+        raise InputError(
+            f"The model {self.name!r} has no RR sets in Python. Give its class the method rr_set."
+        )
+
+    def rr_sampler(self, graph: Graph, roots: Roots) -> RRSampler:
+        """Start a source of many RR sets. By default it calls :meth:`rr_set`; a compiled model overrides it.
+
+        :param graph: The graph to run on.
+        :param roots: Where the sets start, and where they are given up.
+        :return: One thread's sampler, of a kind that ``im_gym.diffusion.rr_sampler`` offers.
+        """
+        return python_sampler(partial(self.rr_set, graph), roots)
 
     def check(self, graph: Graph) -> None:  # noqa: B027
         """Raise ``InputError`` if the model cannot run on a graph. By default every graph will do.

@@ -2,8 +2,6 @@
 
 import numpy as np
 
-from envs_ext.worlds import SCALE
-from im_gym.diffusion.cascades import Intervals
 from im_gym.diffusion.live_arcs import LiveArcDiffusion
 from im_gym.errors import InputError
 from im_gym.graph import Graph
@@ -27,26 +25,13 @@ class LinearThreshold(LiveArcDiffusion):
             node, total = overweight
             raise InputError(
                 f"Linear threshold needs in-weights that sum to at most 1, but those of node "
-                f"{graph.labels[node]!r} sum to {total:.6g}. Use in-degree probabilities, or model 'ic'."
+                f"{graph.label_sequence[node]!r} sum to {total:.6g}. "
+                "Use in-degree probabilities, or model 'ic'."
             )
-
-    def _intervals(self, graph: Graph) -> Intervals:
-        scale = SCALE / np.maximum(_in_weights(graph), 1)
-        widths = np.rint(graph.probabilities * scale[graph.targets]).astype(np.uint32)
-        before = np.concatenate([[0], np.cumsum(widths[graph.in_arcs], dtype=np.int64)])
-        starts = np.zeros(graph.num_edges, np.uint32)
-        starts[graph.in_arcs] = before[:-1] - np.repeat(
-            before[graph.in_offsets[:-1]], np.diff(graph.in_offsets)
-        )
-        return Intervals(graph.targets, starts, widths)
-
-
-def _in_weights(graph: Graph) -> np.ndarray:
-    return np.bincount(graph.targets, graph.probabilities, graph.num_nodes)
 
 
 def _overweight_node(graph: Graph) -> tuple[int, float] | None:
-    totals = _in_weights(graph)
+    totals = graph.sum_in_arcs()
     excess = totals - np.minimum(SLACK + SLACK_PER_ARC * np.diff(graph.in_offsets), MOST_SLACK) - 1
     node = int(excess.argmax())
     return (node, float(totals[node])) if excess[node] > 0 else None

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 import copy
-from abc import abstractmethod
 from typing import Any
 
 import numpy as np
 
-from envs_ext.live_arcs import LiveArcs
 from envs_ext.traversal import Traversal
 from envs_ext.worlds import Worlds
 from im_gym._utils.classes import classproperty
+from im_gym.diffusion import arc_tables
+from im_gym.diffusion.arc_tables import Intervals
 from im_gym.diffusion.base import CascadeResults, Diffusion
-from im_gym.diffusion.cascades import Intervals, run_cascades
+from im_gym.diffusion.cascades import run_cascades
 from im_gym.diffusion.objective import Objective
+from im_gym.diffusion.rr_sampler import Roots, RRSampler, live_arc_sampler
 from im_gym.diffusion.worlds import WorldsObjective
 from im_gym.errors import InputError
 from im_gym.graph import Graph
@@ -23,42 +24,77 @@ WORLDS = 1000
 
 
 class LiveArcDiffusion(Diffusion):
-    """What independent cascade and linear threshold share: their kernels, RR sets and beliefs."""
+    """What independent cascade and linear threshold share: their kernels, RR sets and beliefs.
 
-    always_wide = False
+    The tables that these two keep on a graph describe its own probabilities. A subclass that makes other
+    arcs live, through ``intervals``, runs on the same kernels but meets none of those tables.
+    """
+
+    common_worlds = False
+
+    @classproperty
+    def _has_own_intervals(cls: Any) -> bool:
+        return (cls.intervals, cls._intervals) != (LiveArcDiffusion.intervals, LiveArcDiffusion._intervals)
+
+    @classproperty
+    def _is_built_in(cls: Any) -> bool:
+        return cls._matches_simulate("objective") and not cls._has_own_intervals
 
     @classproperty
     def has_rr_sets(cls: Any) -> bool:
-        return cls.has_kernel
+        return cls._is_built_in or cls._matches_simulate("rr_set")
 
-    has_beliefs = relays = has_rr_sets
+    has_beliefs = relays = _is_built_in
 
     @property
     def has_live_arcs(self) -> bool:
-        return self.has_kernel
+        return self._is_built_in
 
     @property
     def has_worlds(self) -> bool:
-        return self.has_kernel
-
-    @abstractmethod
-    def _intervals(self, graph: Graph) -> Intervals: ...
+        return self._matches_simulate("objective")
 
     def intervals(self, graph: Graph) -> Intervals:
+        """Say which arcs are live in which worlds.
+
+        :param graph: The graph to run on.
+        :return: For each arc, the range of a world's hash in which it is live.
+        """
+        if self._has_own_intervals:
+            return self._intervals(graph)
         return graph.derived(("intervals", self.picks_one_arc), lambda: self._intervals(graph))
 
-    def in_arcs(self, graph: Graph) -> LiveArcs:
-        """The tables that RR sets are drawn from."""
-        rows = graph.in_offsets, graph.in_sources, graph.in_probabilities
-        return graph.derived(("in-arcs", self.picks_one_arc), lambda: LiveArcs(*rows, self.picks_one_arc))
+    def _intervals(self, graph: Graph) -> Intervals:
+        if self.picks_one_arc:
+            return arc_tables.exclusive_intervals(graph)
+        return arc_tables.independent_intervals(graph)
 
     def simulator(self, graph: Graph) -> Traversal | Worlds:
-        """One thread's kernel for cascades that are run one by one."""
-        return Worlds(graph.out_offsets, graph.targets, *self.intervals(graph))
+        """Start a kernel for cascades that are run one by one.
+
+        :param graph: The graph to run on.
+        :return: The kernel, for one thread.
+        """
+        if self.picks_one_arc or self._has_own_intervals:
+            return Worlds(graph.out_offsets, graph.targets, *self.intervals(graph))
+        return arc_tables.independent_simulator(graph)
 
     def simulation_costs(self, graph: Graph) -> np.ndarray:
-        """About the nanoseconds that ``simulator`` spends on each node that turns active."""
-        return 6 + 2.0 * np.diff(graph.out_offsets)
+        """Estimate the effort of :meth:`simulator`.
+
+        :param graph: The graph to run on.
+        :return: About the nanoseconds that it spends on each node that turns active.
+        """
+        tries_every_arc = self.picks_one_arc or self._has_own_intervals
+        costs = arc_tables.worlds_costs if tries_every_arc else arc_tables.independent_costs
+        return graph.derived(costs, lambda: costs(graph))
+
+    def rr_sampler(self, graph: Graph, roots: Roots) -> RRSampler:
+        if not self._is_built_in:
+            return super().rr_sampler(graph, roots)
+        pick_one = self.picks_one_arc
+        tables = graph.derived(("in-arcs", pick_one), lambda: arc_tables.in_arc_tables(graph, pick_one))
+        return live_arc_sampler(tables, roots)
 
     def simulate(self, graph: Graph, seeds: np.ndarray, rng: np.random.Generator) -> np.ndarray:
         self.check(graph)
@@ -72,7 +108,7 @@ class LiveArcDiffusion(Diffusion):
 
     def in_common_worlds(self) -> Diffusion:
         twin = copy.copy(self)
-        twin.always_wide = True
+        twin.common_worlds = True
         return twin
 
     def tally(

@@ -66,7 +66,7 @@ class Threshold(Diffusion):
 
     @property
     def has_thresholds(self) -> bool:
-        return self.has_kernel
+        return self._matches_simulate("objective")
 
     @property
     def description(self) -> str:
@@ -98,7 +98,7 @@ class Threshold(Diffusion):
         else:
             numbers = node_numbers(graph, "threshold", setting)
             if len(faulty := np.flatnonzero(~_is_valid(kind, numbers))):
-                label = graph.labels_of(faulty[:1])[0]
+                label = graph.label_sequence[faulty[0]]
                 number = numbers[faulty[0]]
                 raise InputError(f"Node {label!r} has the threshold {number:.12g}. {_RULES[kind]}")
         if kind == "fraction":

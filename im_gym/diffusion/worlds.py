@@ -10,9 +10,9 @@ import numpy as np
 
 from envs_ext.bit_parallel import WIDTH, BitParallelWorlds
 from envs_ext.parallel import run_each
-from im_gym.diffusion.cascades import BYTES_PER_ARC, BYTES_PER_NODE, Intervals
+from im_gym.diffusion.arc_tables import Intervals
+from im_gym.diffusion.cascades import BYTES_PER_ARC, BYTES_PER_NODE, integer_values
 from im_gym.diffusion.objective import Objective
-from im_gym.diffusion.whole_values import whole_values
 from im_gym.errors import MemoryLimitError
 from im_gym.graph import Graph
 
@@ -44,9 +44,11 @@ class WorldsObjective(Objective):
         self.num_nodes = graph.num_nodes
         self.samples = samples
         self.size_in_bytes = needed + for_arcs * keeps_arcs
-        weights, unit = whole_values(values, samples)
+        weights, unit = integer_values(values, samples)
         self._unit = unit / samples
         self._total = 0
+        self._seeds: list[int] = []
+        self._counts: np.ndarray | None = None
         self._threads = min(threads, count)
         tables = graph.out_offsets, graph.targets, *intervals, weights
         self._blocks = [BitParallelWorlds(*tables, keeps_arcs) for _ in range(count)]
@@ -63,12 +65,16 @@ class WorldsObjective(Objective):
 
     def clear(self) -> None:
         self._total = 0
+        self._seeds = []
+        self._counts = None
         for block in self._blocks:
             block.clear()
 
     def add(self, node: int) -> float:
         gain = sum(block.add(node) for block in self._blocks)
         self._total += gain
+        self._seeds.append(node)
+        self._counts = None
         return gain * self._unit
 
     def gain(self, node: int) -> float:
@@ -91,14 +97,23 @@ class WorldsObjective(Objective):
         return totals.sum(axis=0) * self._unit
 
     def chances_from(self, seeds: Sequence[int]) -> np.ndarray:
-        self.clear()
-        for node in seeds:
-            self.add(node)
-        return self.chances()
+        if self._seeds != list(seeds[:-1]):
+            self.clear()
+            for node in seeds[:-1]:
+                self.add(node)
+        counts = self._activations().copy()
+        for node in seeds[-1:]:
+            for block in self._blocks:
+                block.gain(node, counts)
+        return counts / self.samples
 
     def chances(self) -> np.ndarray:
         """The share of the worlds in which each node is active."""
-        counts = np.zeros(self.num_nodes, np.int64)
-        for block in self._blocks:
-            block.add_activations(counts)
-        return counts / self.samples
+        return self._activations() / self.samples
+
+    def _activations(self) -> np.ndarray:
+        if self._counts is None:
+            self._counts = np.zeros(self.num_nodes, np.int64)
+            for block in self._blocks:
+                block.add_activations(self._counts)
+        return self._counts

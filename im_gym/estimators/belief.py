@@ -35,7 +35,9 @@ def start_beliefs(
     """
     diffusion = resolve(model)
     if not diffusion.has_beliefs:
-        raise InputError(f"Belief propagation does not describe the model {diffusion.name!r}. Use 'ic' or 'lt'.")
+        raise InputError(
+            f"Belief propagation does not describe the model {diffusion.name!r}. Use 'ic' or 'lt'."
+        )
     diffusion.check(graph)
     if diffusion.picks_one_arc and probabilities is None:
         probabilities = graph.probabilities * np.exp(-CYCLE_DISCOUNT * triangle_weights(graph, cycles=True))

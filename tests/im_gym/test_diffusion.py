@@ -14,8 +14,17 @@ import pytest
 import agents
 import im_gym
 from im_gym import Diffusion, Graph, InputError, Threshold, activation_chances, estimate_spread, load_graph
-from im_gym.diffusion import MODELS, find_model, model_name, resolve
-from tests.support import exact_chances, three_hubs, tiny_graph
+from im_gym.diffusion import (
+    MODELS,
+    IndependentCascade,
+    LiveArcDiffusion,
+    find_model,
+    model_name,
+    model_settings,
+    resolve,
+)
+from im_gym.diffusion.arc_tables import independent_intervals
+from tests.support import exact_chances, exact_spread, three_hubs, tiny_graph
 
 KARATE = load_graph("karate")
 ROOT = Path(im_gym.__file__).parents[1]
@@ -101,6 +110,84 @@ def test_a_subclass_that_simulates_in_its_own_way_loses_the_kernels():
 
     assert estimate_spread(KARATE, [0], Stubborn(), 5).mean == 1
     assert not Stubborn().has_rr_sets and model_name(Stubborn()) == "Stubborn"
+
+
+def test_a_subclass_of_threshold_is_what_its_own_simulate_says():
+    class Doubting(Threshold):
+        def simulate(self, graph, seeds, rng):
+            return super().simulate(graph, seeds) if rng.random() < 0.5 else seeds
+
+    class Renamed(Threshold):
+        def __init__(self):
+            super().__init__(count=2)
+            self.title = "pairs"
+
+    model = Doubting(count=2)
+    assert model.is_random and not (model.has_kernel or model.has_thresholds or model.relays)
+    assert estimate_spread(KARATE, [0, 33], model, 400).mean == pytest.approx((29 + 2) / 2, abs=2.5)
+    assert Renamed().has_thresholds and (Renamed.name, Renamed().title) == ("Renamed", "pairs")
+
+
+class Weakened(LiveArcDiffusion):
+    def __init__(self, factor):
+        self.factor = factor
+
+    def _intervals(self, graph):
+        return independent_intervals(graph.with_probabilities(self.factor * graph.probabilities))
+
+
+class WeakenedCascade(Weakened, IndependentCascade):
+    pass
+
+
+@pytest.mark.parametrize("kind", [Weakened, WeakenedCascade])
+@pytest.mark.parametrize("factors", [(1, 0.2, 0.6), (0.2, 1)])
+def test_no_model_meets_the_tables_of_another(kind, factors):
+    graph = tiny_graph(1)
+    for factor in factors:
+        model = "ic" if factor == 1 else kind(factor)
+        truth = exact_spread(graph.with_probabilities(factor * graph.probabilities), [0, 1], "ic")
+        for runs, common_worlds in ((32, False), (4000, False), (4000, True)):
+            estimate = estimate_spread(graph, [0, 1], model, runs, common_worlds=common_worlds)
+            assert estimate.mean == pytest.approx(truth, abs=4 * estimate.stderr)
+        assert resolve(model).has_rr_sets == resolve(model).has_beliefs == (factor == 1)
+
+
+class OneHopWithSets(OneHop):
+    def rr_set(self, graph, root, rng):
+        arcs = slice(*graph.in_offsets[root : root + 2])
+        sources = graph.in_sources[arcs]
+        return [root, *sources[rng.random(len(sources)) < graph.in_probabilities[arcs]]]
+
+
+def test_a_model_with_rr_sets_in_python_gets_the_reward_the_sampling_agents_and_the_certificate():
+    model = OneHopWithSets()
+    best = one_hop_chances([0, 33]).sum()
+    env = gym.make("InfluenceMax-v0", graph=KARATE, budget=2, model=model, rr_sets=4000)
+    env.reset(seed=0)
+    assert sum(env.step(node)[1] for node in (0, 33)) == pytest.approx(best, abs=0.8)
+    for name in ("imm", "opim-c"):
+        assert one_hop_chances(agents.make(name, epsilon=0.2).select(KARATE, 2, model)).sum() > 0.9 * best
+    certificate = im_gym.certify(KARATE, [0, 33], model, rr_sets=4000)
+    assert 0.8 * best < certificate.spread_at_least < best < certificate.optimum_at_most < 1.2 * best
+
+
+def test_rr_sets_are_not_inherited_by_another_simulate():
+    class NoHop(OneHopWithSets):
+        def simulate(self, graph, seeds, rng):
+            return seeds
+
+    assert OneHopWithSets().has_diminishing_gains and not NoHop().has_rr_sets
+
+
+def test_a_named_model_takes_settings():
+    assert find_model("Threshold", count=2).count == 2
+    assert find_model(f"{__name__}:Weakened", factor=0.5).factor == 0.5
+    assert model_settings(f"{__name__}:Weakened") == {"factor": True}
+    with pytest.raises(InputError, match=r"missing .*factor"):
+        find_model(f"{__name__}:Weakened")
+    with pytest.raises(InputError, match=r"'hops'.* settings are: fraction, count"):
+        find_model("threshold", hops=7)
 
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
