@@ -1,4 +1,4 @@
-"""The one interface that the command line and the benchmarks know."""
+"""The base class of every agent, with what it is asked and what it answers."""
 
 from __future__ import annotations
 
@@ -18,11 +18,12 @@ from im_gym._utils.checks import check_seed, check_threads
 from im_gym.diffusion import Diffusion, Model, model_name, resolve
 from im_gym.errors import ImGymError, InputError
 from im_gym.graph import Graph
-from im_gym.problem import CONDITIONS, Budget, Labels, Problem
+from im_gym.problem import Budget, Labels, Problem
 
 __all__ = ["BARRED_NODES", "CONDITIONS", "Agent", "AgentError", "Policy", "Selection", "Task"]
 
 BARRED_NODES = ("exclude", "given")
+CONDITIONS = ("costs", "max_cost", "values", *BARRED_NODES)
 NEEDS = {"rr_sets": "RR sets", "beliefs": "belief propagation"}
 
 
@@ -30,49 +31,85 @@ class AgentError(ImGymError, ValueError):
     """An agent broke the rules of the game."""
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Task:
-    """One checked problem. An agent notes what it wants reported in ``details``.
+    """One call of an agent: a checked :class:`~im_gym.Problem`, and how to go about it.
 
-    ``model`` is the model's name, and stands for that very model wherever a model is taken.
-    ``problem`` adds the side conditions to the first three fields.
+    :param graph: The graph, if there is no ``problem`` or in place of its own. So are the next two.
+    :param budget: The most seeds to choose.
+    :param model: The diffusion model, or its name.
+    :param seed: The random seed.
+    :param threads: How many threads the agent may use.
+    :param details: Where the agent notes what it wants reported.
+    :param problem: The graph, the model, the budget and the side conditions.
     """
 
-    graph: Graph
-    budget: int
-    model: str
+    problem: Problem
     seed: int
     threads: int
-    details: dict[str, Any] = field(default_factory=dict)
-    problem: Problem = field(default=None, repr=False, compare=False)  # type: ignore[assignment]
+    details: dict[str, Any]
 
-    def __post_init__(self) -> None:
-        graph = self.graph
-        diffusion = resolve(self.model)
-        problem = self.problem
-        if problem is None or (problem.graph is not graph and not problem.conditions):
-            problem = Problem(graph, diffusion, self.budget)
-        elif problem.graph.num_nodes != graph.num_nodes:
+    def __init__(
+        self,
+        graph: Graph | None = None,
+        budget: int | None = None,
+        model: Model | None = None,
+        seed: int = 0,
+        threads: int = 1,
+        details: dict[str, Any] | None = None,
+        problem: Problem | None = None,
+    ) -> None:
+        own = {"graph": graph, "budget": budget, "diffusion": None if model is None else resolve(model)}
+        parts: dict[str, Any] = {name: part for name, part in own.items() if part is not None}
+        if problem is None:
+            problem = Problem(**parts)
+        elif graph is not None and graph.num_nodes != problem.graph.num_nodes and problem.conditions:
             raise InputError("The side conditions belong to another graph. Make a new Task.")
-        elif (problem.graph, problem.budget) != (graph, self.budget) or problem.diffusion is not diffusion:
-            problem = replace(problem, graph=graph, diffusion=diffusion, budget=self.budget)
-        vars(self).update(model=model_name(diffusion), problem=problem)
+        elif parts:
+            problem = replace(problem, **parts)
+        vars(self).update(problem=problem, seed=seed, threads=threads)
+        vars(self).update(details={} if details is None else details)
 
     @classmethod
     def of(cls, problem: Problem, seed: int, threads: int) -> Task:
-        return cls(problem.graph, problem.budget, model_name(problem.diffusion), seed, threads, {}, problem)
+        """Make the task of solving a problem.
+
+        :param problem: The checked problem.
+        :param seed: The random seed.
+        :param threads: How many threads the agent may use.
+        :return: A task with no details yet.
+        """
+        return cls(problem=problem, seed=seed, threads=threads)
+
+    @property
+    def graph(self) -> Graph:
+        """The problem's graph."""
+        return self.problem.graph
+
+    @property
+    def budget(self) -> int:
+        """The most seeds to choose."""
+        return self.problem.budget
 
     @property
     def diffusion(self) -> Diffusion:
+        """The problem's diffusion model."""
         return self.problem.diffusion
+
+    @property
+    def model(self) -> str:
+        """The model's name, which stands for that very model wherever a model is taken."""
+        return model_name(self.diffusion)
 
 
 @dataclass(frozen=True)
 class Selection:
-    """Seeds as labels, in the order chosen, and the seconds that choosing took.
+    """What an agent chose.
 
-    ``elapsed[i]`` is the time until seed i was known. The sampling agents put ``samples`` and
-    ``guarantee`` (a sentence) into ``details``.
+    :ivar seeds: Labels, in the order chosen.
+    :ivar seconds: The time that choosing took.
+    :ivar details: The agent's own report. The sampling agents give ``samples`` and ``guarantee``, a sentence.
+    :ivar elapsed: For each seed, the seconds until it was known.
     """
 
     seeds: list[Hashable]
@@ -82,9 +119,17 @@ class Selection:
 
 
 class Agent(ABC):
-    """Selects seeds for a graph, and plays the env. A subclass writes ``choose``."""
+    """Selects seeds for a graph, and plays the env. A subclass writes :meth:`choose`.
+
+    >>> class FirstNodes(Agent):
+    ...     def choose(self, task):
+    ...         return range(task.budget)
+    >>> FirstNodes().select([("ann", "bo"), ("bo", "cy")], budget=2, exclude=["ann"])
+    ['bo', 'cy']
+    """
 
     name: str = ""
+    """What results and errors call the agent."""
     nested: bool = False
     """Whether a smaller budget's seeds are the first of a larger one's, and leave ``choose`` as early."""
     needs: Collection[str] = ()
@@ -95,10 +140,17 @@ class Agent(ABC):
 
     @abstractmethod
     def choose(self, task: Task) -> Iterable[int]:
-        """Return up to ``task.budget`` distinct node indices, best first."""
+        """Choose the seeds.
+
+        :param task: The problem, the random seed and the threads.
+        :return: Up to ``task.budget`` distinct node indices, best first.
+        """
 
     def fingerprint(self) -> str:
-        """Text that changes with the agent's settings and weights, so that stale results are noticed."""
+        """Identify the agent's settings and weights, so that stale results are noticed.
+
+        :return: Text that changes whenever they do.
+        """
         plain = bool | int | float | str | tuple | None
         return repr(sorted(item for item in vars(self).items() if isinstance(item[1], plain)))
 
@@ -111,9 +163,19 @@ class Agent(ABC):
         threads: int | None = None,
         **conditions: Any,
     ) -> list[Hashable]:
-        """Choose seeds of anything that ``load_graph`` takes; return their labels, in order.
+        """Choose seeds, as :meth:`solve` does, and return nothing else.
 
-        :param conditions: As for ``solve``.
+        >>> import agents
+        >>> agents.make("degree").select("karate", budget=2)
+        [33, 0]
+
+        :param graph: Anything that :func:`~im_gym.load_graph` takes.
+        :param budget: A number of seeds, or a share of the nodes such as ``"5%"``.
+        :param model: The diffusion model, or its name.
+        :param seed: The random seed; None draws one.
+        :param threads: By default all cores. They change the time, and never the seeds.
+        :param conditions: The other keywords of :meth:`solve`.
+        :return: The labels of the seeds, best first.
         """
         return self.solve(graph, budget, model, seed, threads, **conditions).seeds
 
@@ -130,31 +192,45 @@ class Agent(ABC):
         values: Any = None,
         exclude: Labels = None,
         given: Labels = None,
+        **conditions: Any,
     ) -> Selection:
-        """As ``select``, with the time taken and the agent's own report.
+        """Choose seeds, and report how.
 
+        :param graph: Anything that :func:`~im_gym.load_graph` takes.
         :param budget: A number of seeds, or a share such as ``"5%"``. Optional with ``max_cost``.
+        :param model: The diffusion model, or its name.
+        :param seed: The random seed; None draws one.
+        :param threads: By default all cores. They change the time, and never the seeds.
         :param costs: Each node's price as a seed: in node order, by label, or a node attribute's name.
         :param max_cost: What the seeds may cost together.
         :param values: What each active node counts for, in the forms of ``costs``.
         :param exclude: Labels of nodes that are never seeds.
         :param given: Labels of nodes that are seeds already. They are free, and are not returned.
+        :param conditions: Any other keyword of :meth:`im_gym.Problem.of`, such as ``utility``.
+        :return: The seeds, the time taken and the agent's own report.
         """
-        problem = Problem.of(
-            graph, budget, model, costs=costs, max_cost=max_cost, values=values, exclude=exclude, given=given
-        )
-        return self._solve_checked(problem, seed, threads)
+        conditions.update(costs=costs, max_cost=max_cost, values=values, exclude=exclude, given=given)
+        return self._solve_checked(Problem.of(graph, budget, model, **conditions), seed, threads)
 
     def solve_problem(self, problem: Problem, seed: int | None = 0, threads: int | None = None) -> Selection:
-        """As ``solve``, for a problem that is checked already."""
+        """Solve a problem that is checked already.
+
+        :param problem: The graph, the model, the budget and the side conditions.
+        :param seed: The random seed; None draws one.
+        :param threads: By default all cores.
+        :return: The same as :meth:`solve`. A subclass that overrides that method is called through it.
+        """
         if type(self).solve is Agent.solve:
             return self._solve_checked(problem, seed, threads)
         self.check_problem(problem)
-        arguments = problem.graph, problem.budget, model_name(problem.diffusion), seed, threads
-        return self.solve(*arguments, **problem.conditions)
+        model = model_name(problem.diffusion)
+        return self.solve(problem.graph, problem.budget, model, seed, threads, **problem.conditions)
 
     def check_problem(self, problem: Problem) -> None:
-        """Raise ``InputError`` if this agent cannot serve the problem's model, or honour its conditions."""
+        """Raise ``InputError`` if this agent cannot serve a problem's model, or honour its conditions.
+
+        :param problem: The problem to check.
+        """
         diffusion = problem.diffusion
         for need in self.needs:
             if not getattr(diffusion, f"has_{need}"):
@@ -171,7 +247,12 @@ class Agent(ABC):
                 )
 
     def policy(self, env: gym.Env, seed: int | None = 0) -> Policy:
-        """A function from ``env``'s observations to actions. It plans, and follows the plan."""
+        """Make a policy that plans its seeds, and follows the plan.
+
+        :param env: The env to play, behind any wrappers.
+        :param seed: The random seed for planning.
+        :return: A function from the env's observations to actions.
+        """
         threads = getattr(getattr(env, "unwrapped", None), "threads", None)
 
         def plan(problem: Problem, own_seed: int) -> list[Hashable]:
@@ -180,11 +261,20 @@ class Agent(ABC):
         return follow_plans(env, plan, seed, self.nested, self.honours)
 
     def play(self, env: gym.Env, seed: int | None = None) -> dict[str, Any]:
-        """Reset ``env`` with ``seed``, play one episode, and return the last ``info``."""
+        """Reset an env, and play one episode.
+
+        :param env: The env to play.
+        :param seed: The random seed, for the reset and for the agent.
+        :return: The last step's ``info``.
+        """
         return play_episode(env, self.policy(env, seed or 0), seed)
 
     def error(self, fault: str) -> AgentError:
-        """An error that names this agent."""
+        """Make an error that names this agent.
+
+        :param fault: The rest of the sentence that begins with the agent's name.
+        :return: The error, to be raised.
+        """
         return AgentError(f"Agent {self._title!r} {fault}")
 
     @property
@@ -219,7 +309,9 @@ class Agent(ABC):
         if not nodes:
             raise self.error("chose only excluded or given nodes. It must return others too.")
         if repeated := set(nodes) & set(problem.given.tolist()):
-            raise self.error(f"chose {problem.graph.labels[min(repeated)]!r}, which is a seed already.")
+            raise self.error(
+                f"chose {problem.graph.label_sequence[min(repeated)]!r}, which is a seed already."
+            )
         if fault := problem.violation(nodes):
             raise self.error(f"chose seeds that break a condition: {fault}.")
 
@@ -235,5 +327,7 @@ class Agent(ABC):
                 )
         node, times = Counter(nodes).most_common(1)[0]
         if times > 1:
-            raise self.error(f"repeated the seed {task.graph.labels[node]!r}. Seeds must be distinct.")
+            raise self.error(
+                f"repeated the seed {task.graph.label_sequence[node]!r}. Seeds must be distinct."
+            )
         return [int(node) for node in nodes]

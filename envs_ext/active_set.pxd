@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from envs_ext.landscape cimport Landscape
+from envs_ext.seed_set cimport SeedSet
 
 cdef enum:
     NODE_WORK = 4  # visiting a node takes about as long as following this many arcs
@@ -13,7 +13,7 @@ cdef struct Node:
     double weight  # value / need^2
 
 
-cdef class ActiveSet(Landscape):
+cdef class ActiveSet(SeedSet):
     cdef const int64_t[::1] offsets, in_offsets
     cdef const int32_t[::1] targets, in_sources
     cdef const double[::1] values
@@ -28,7 +28,7 @@ cdef class ActiveSet(Landscape):
     cdef double last_gain, tried_potential
     cdef bint is_unchanged  # cleared whenever the seeds change
 
-    cdef int spread_on(self, Py_ssize_t size) except -1 nogil
-    cdef int32_t try_out(self, int32_t seed, int64_t round) except -2 nogil
-    cdef int take_back(self) except -1 nogil
+    cdef int propagate(self, Py_ssize_t size) except -1 nogil
+    cdef int32_t begin_trial(self, int32_t seed, int64_t round) except -2 nogil
+    cdef int undo_trial(self) except -1 nogil
     cdef int32_t checked(self, Py_ssize_t node) except -1

@@ -1,8 +1,8 @@
 import numpy as np
 
-from envs_ext.landscape import Landscape
+from envs_ext.seed_set import SeedSet
 
-class ActiveSet(Landscape):
+class ActiveSet(SeedSet):
     """The nodes that a changing seed set activates, when node v needs ``needs[v]`` active in-neighbours.
 
     The first four arrays are a ``Graph``'s. Needs are at least 1. ``spread`` and all gains are sums of the

@@ -7,7 +7,7 @@ import numpy as np
 
 from libc.stdint cimport INT64_MAX, int32_t, int64_t
 
-from envs_ext.landscape cimport Landscape
+from envs_ext.seed_set cimport SeedSet
 
 NODE = np.dtype(
     [("rank", "i8"), ("missing", "i4"), ("spare", "i4"), ("need", "i4"), ("weight", "f8")], align=True
@@ -24,7 +24,7 @@ cdef inline double remainder(const Node* node) noexcept nogil:
     return node.weight * missing * (2.0 * node.need - missing)
 
 
-cdef class ActiveSet(Landscape):
+cdef class ActiveSet(SeedSet):
     def __init__(self, offsets, targets, in_offsets, in_sources, needs, values=None):
         self.offsets = offsets
         self.targets = targets
@@ -51,7 +51,7 @@ cdef class ActiveSet(Landscape):
         for node in seeds:
             self.add(node)
 
-    cdef int spread_on(self, Py_ssize_t size) except -1 nogil:
+    cdef int propagate(self, Py_ssize_t size) except -1 nogil:
         # The queue holds ranked nodes whose out-neighbours have not yet heard of them.
         cdef Py_ssize_t head = 0
         cdef int64_t arc, rank, work = 0
@@ -96,7 +96,7 @@ cdef class ActiveSet(Landscape):
         node.rank = 0
         node.spare = 0
         self.queue[0] = seed
-        return self.spread_on(1)
+        return self.propagate(1)
 
     cdef int erase(self, int32_t seed) except -1 nogil:
         cdef Node* node = &self.nodes[seed]
@@ -138,14 +138,14 @@ cdef class ActiveSet(Landscape):
             self.queue[back] = self.lost[i]
             back += node.missing <= 0
             node.rank = self.clock + back if node.missing <= 0 else INT64_MAX
-        self.spread_on(back)
+        self.propagate(back)
         for i in range(size):
             self.lost[self.num_lost] = self.lost[i]
             self.num_lost += self.nodes[self.lost[i]].missing > 0
         return 0
 
-    cdef int32_t try_out(self, int32_t seed, int64_t round) except -2 nogil:
-        # Runs the cascade of an inactive node on ``missing`` alone, until ``take_back``.
+    cdef int32_t begin_trial(self, int32_t seed, int64_t round) except -2 nogil:
+        # Runs the cascade of an inactive node on ``missing`` alone, until ``undo_trial``.
         # Stops at a node that was marked in this ``round``, and returns it, or else -1.
         cdef Py_ssize_t head = self.bottom, size = head + 1
         cdef int64_t arc, work = 0
@@ -174,7 +174,7 @@ cdef class ActiveSet(Landscape):
         self.work += work
         return self.queue[head] if head < size else -1
 
-    cdef int take_back(self) except -1 nogil:
+    cdef int undo_trial(self) except -1 nogil:
         cdef Py_ssize_t i
         cdef int64_t arc
         for i in range(self.bottom, self.queued):
@@ -186,14 +186,14 @@ cdef class ActiveSet(Landscape):
     cdef double probe(self, int32_t node) except? -1 nogil:
         if self.nodes[node].missing <= 0:
             return 0
-        self.try_out(node, 0)
-        self.take_back()
+        self.begin_trial(node, 0)
+        self.undo_trial()
         return self.last_gain + self.smoothing * (self.tried_potential - self.last_gain)
 
     cdef double score(self) except? -1 nogil:
         return self.spread + self.smoothing * (self.potential - self.spread)
 
-    cdef int is_useless(self, int32_t node) except -1 nogil:
+    cdef int adds_nothing(self, int32_t node) except -1 nogil:
         return self.nodes[node].missing <= 0
 
     cdef int32_t checked(self, Py_ssize_t node) except -1:
@@ -225,7 +225,7 @@ cdef class ActiveSet(Landscape):
         return before - self.spread
 
     def gain(self, Py_ssize_t node):
-        if self.is_useless(self.checked(node)):
+        if self.adds_nothing(self.checked(node)):
             return 0.0
         self.probe(<int32_t>node)
         return self.last_gain

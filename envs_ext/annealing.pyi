@@ -2,16 +2,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from envs_ext.landscape import Landscape
+from envs_ext.seed_set import SeedSet
 
 class Annealer:
-    """Changes the seeds of a landscape, and remembers the best set. Seeds that it holds already stay.
+    """Changes the seeds of a seed set, and remembers the best set. Seeds that it holds already stay.
 
     :param arcs: A graph's ``out_offsets``, ``targets``, ``in_offsets`` and ``in_sources``.
-    :param lottery: The int32 nodes that may be chosen, each as often as it should be proposed.
+    :param candidates: The int32 nodes that may be chosen, each as often as it should be proposed.
     :param costs: int64, so that sums are exact. None exceeds ``max_cost``, which is at most 2^60.
-    :param ceiling: A spread that no set exceeds. The search ends there.
-    :param start: Distinct nodes of the lottery. They may exceed the limits, up to twice.
+    :param upper_bound: A spread that no set exceeds. The search ends there.
+    :param start: Distinct nodes among the candidates. They may exceed the limits, up to twice.
     """
 
     best_spread: float
@@ -20,25 +20,25 @@ class Annealer:
 
     def __init__(
         self,
-        landscape: Landscape,
+        seed_set: SeedSet,
         arcs: tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray],
-        lottery: np.ndarray,
+        candidates: np.ndarray,
         budget: int,
         costs: np.ndarray | None,
         max_cost: int,
-        ceiling: float,
+        upper_bound: float,
         start: Iterable[int],
         seed: int,
     ) -> None: ...
     @property
-    def is_perfect(self) -> bool:
-        """Whether the best set reaches the ceiling."""
+    def is_optimal(self) -> bool:
+        """Whether the best set reaches the upper bound."""
 
-    def advance(self, moves: int, work: int, heat: float, leeway: float) -> None:
-        """Make this many moves, or fewer once they have taken this much of the landscape's work.
+    def advance(self, moves: int, work: int, temperature: float, surplus: float) -> None:
+        """Make this many moves, or fewer once they have taken this much of the seed set's work.
 
-        :param heat: The temperature, as a share of the gain per seed.
-        :param leeway: The share, up to 1, by which the set may exceed its limits for now.
+        :param temperature: The temperature, as a share of the gain per seed.
+        :param surplus: The share, up to 1, by which the set may exceed its limits for now.
         """
 
     def best_seeds(self) -> list[int]:

@@ -1,4 +1,4 @@
-"""Simulated annealing over seed sets, on any ``Landscape``.
+"""Simulated annealing over seed sets, on any ``SeedSet``.
 
 A move takes a seed out, tries several nodes in its place, and keeps the best of them by Metropolis's rule.
 """
@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport INFINITY, log
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
-from envs_ext.landscape cimport Landscape
+from envs_ext.seed_set cimport SeedSet
 from envs_ext.splitmix cimport below, draw, open_stream, uniform
 
 cdef enum:
@@ -25,14 +25,14 @@ cdef double ROUNDING = 1e-12  # sums of values drift a little as seeds come and 
 
 @cython.final
 cdef class Annealer:
-    cdef Landscape landscape
+    cdef SeedSet seed_set
     cdef const int64_t[::1] offsets, in_offsets, costs
-    cdef const int32_t[::1] targets, in_sources, lottery
+    cdef const int32_t[::1] targets, in_sources, candidates
     cdef bint has_costs
     # The limits, and the wider ones that hold for now.
-    cdef Py_ssize_t budget, loose_budget
-    cdef int64_t max_cost, loose_max_cost
-    cdef double floor, ceiling
+    cdef Py_ssize_t budget, widened_budget
+    cdef int64_t max_cost, widened_max_cost
+    cdef double base_spread, upper_bound
     cdef uint64_t state
     # The present set. A node is closed while it is a seed, or for good.
     cdef int32_t[::1] seeds, places
@@ -52,33 +52,33 @@ cdef class Annealer:
     cdef int64_t round
     cdef double found_gain
     # The gain or loss per cost that each node showed last, and some nodes whose gain was high.
-    cdef double[::1] worth
+    cdef double[::1] efficiency
     cdef int32_t[::1] shortlist
 
     def __init__(
-        self, Landscape landscape, arcs, lottery, budget, costs, max_cost, double ceiling, start, seed
+        self, SeedSet seed_set, arcs, candidates, budget, costs, max_cost, double upper_bound, start, seed
     ):
         count = len(arcs[0]) - 1
-        self.landscape = landscape
-        self.lottery = lottery
+        self.seed_set = seed_set
+        self.candidates = candidates
         self.offsets, self.targets, self.in_offsets, self.in_sources = arcs
         self.has_costs = costs is not None
         self.costs = costs if self.has_costs else np.zeros(count, np.int64)
         self.budget = budget
         self.max_cost = max_cost
-        self.floor = landscape.spread
-        self.ceiling = ceiling
+        self.base_spread = seed_set.spread
+        self.upper_bound = upper_bound
         self.best_spread = -INFINITY
         self.state = open_stream(seed, 0)
         closed = np.ones(count, np.uint8)
-        closed[lottery] = False
+        closed[candidates] = False
         self.is_closed = closed
         self.is_best, self.is_changed = np.zeros((2, count), np.uint8)
         self.seeds, self.places, self.changed = np.zeros((3, count), np.int32)
         self.taken_out, self.put_in = np.zeros((2, MOST_CHANGES), np.int32)
-        self.shortlist = np.full(SHORTLIST, lottery[0], np.int32)
+        self.shortlist = np.full(SHORTLIST, candidates[0], np.int32)
         self.tried_at = np.zeros(count, np.int64)
-        self.worth = np.zeros(count)
+        self.efficiency = np.zeros(count)
         for node in start:
             self.put(node)
         self.keep_if_best()
@@ -104,8 +104,8 @@ cdef class Annealer:
         cdef int32_t node
         if self.size > self.budget or self.cost > self.max_cost:
             return 0
-        if self.landscape.spread * (1 - ROUNDING) > self.best_spread:
-            self.best_spread = self.landscape.spread
+        if self.seed_set.spread * (1 - ROUNDING) > self.best_spread:
+            self.best_spread = self.seed_set.spread
             for i in range(self.num_changed):
                 node = self.changed[i]
                 self.is_best[node] = self.is_closed[node]
@@ -114,17 +114,18 @@ cdef class Annealer:
         return 0
 
     cdef int put(self, int32_t node) except -1 nogil:
-        self.landscape.insert(node)
-        self.seeds[self.size], self.places[node] = node, <int32_t>self.size
+        self.seed_set.insert(node)
+        self.seeds[self.size] = node
+        self.places[node] = <int32_t>self.size
         self.size += 1
         self.cost += self.costs[node]
         self.is_closed[node] = True
         return self.note_change(node)
 
     cdef int take(self, int32_t node) except -1 nogil:
-        cdef double before = self.landscape.score()
-        self.landscape.erase(node)
-        self.worth[node] = self.per_cost(before - self.landscape.score(), node)
+        cdef double before = self.seed_set.score()
+        self.seed_set.erase(node)
+        self.efficiency[node] = self.per_cost(before - self.seed_set.score(), node)
         self.size -= 1
         self.seeds[self.places[node]] = self.seeds[self.size]
         self.places[self.seeds[self.size]] = self.places[node]
@@ -138,7 +139,7 @@ cdef class Annealer:
         if self.chance(0.85):
             for _ in range(TOURNAMENT):
                 other = self.seeds[self.pick(self.size)]
-                if self.worth[other] < self.worth[node]:
+                if self.efficiency[other] < self.efficiency[node]:
                     node = other
         return node
 
@@ -155,71 +156,73 @@ cdef class Annealer:
         self.round += 1
         return self.put(node)
 
-    cdef inline int32_t step_on(self, int32_t node) except -1 nogil:
+    cdef inline int32_t out_neighbour(self, int32_t node) except -1 nogil:
         cdef int64_t first = self.offsets[node], count = self.offsets[node + 1] - first
         return self.targets[first + self.pick(count)] if count else node
 
-    cdef inline int32_t step_back(self, int32_t node) except -1 nogil:
+    cdef inline int32_t in_neighbour(self, int32_t node) except -1 nogil:
         cdef int64_t first = self.in_offsets[node], count = self.in_offsets[node + 1] - first
         return self.in_sources[first + self.pick(count)] if count else node
 
     cdef int32_t propose(self) except -1 nogil:
         cdef Py_ssize_t percent = self.pick(100)
         cdef int32_t node
-        self.landscape.work += DRAW_WORK
+        self.seed_set.work += DRAW_WORK
         if percent < 24 and self.num_out:
             # One or two steps from the gap that the move has opened.
             node = self.taken_out[self.num_out - 1]
-            if self.landscape.num_lost and self.chance(0.5):
-                node = self.landscape.lost[self.pick(self.landscape.num_lost)]
+            if self.seed_set.num_lost and self.chance(0.5):
+                node = self.seed_set.lost[self.pick(self.seed_set.num_lost)]
             if percent < 8:
-                return self.step_on(node) if percent < 4 else self.step_back(node)
-            return self.step_back(self.step_on(node))
+                return self.out_neighbour(node) if percent < 4 else self.in_neighbour(node)
+            return self.in_neighbour(self.out_neighbour(node))
         if percent < 34 and self.size:
             # Where another seed could use help.
-            node = self.step_on(self.seeds[self.pick(self.size)])
-            return node if percent < 29 else self.step_back(node)
+            node = self.out_neighbour(self.seeds[self.pick(self.size)])
+            return node if percent < 29 else self.in_neighbour(node)
         if percent < 68:
-            return self.lottery[self.pick(self.lottery.shape[0])]
+            return self.candidates[self.pick(self.candidates.shape[0])]
         return self.shortlist[self.pick(SHORTLIST)]
 
     cdef int32_t find(self, int64_t room, int64_t effort) except -2 nogil:
         # The best of some proposals that cost at most ``room``, or -1.
         cdef int32_t node, rival, best = -1
-        cdef int64_t until = self.landscape.work + effort
+        cdef int64_t until = self.seed_set.work + effort
         cdef Py_ssize_t place, _, tried = 0
         cdef double gain, merit, best_merit = -INFINITY
         cdef bint by_cost = self.has_costs and self.chance(0.5)
         for _ in range(PROPOSALS):
             node = self.propose()
-            if self.is_closed[node] or self.landscape.is_useless(node):
+            if self.is_closed[node] or self.seed_set.adds_nothing(node):
                 continue
             if self.tried_at[node] == self.round or self.costs[node] > room:
                 continue
             self.tried_at[node] = self.round
-            gain = self.landscape.probe(node)
-            self.worth[node] = self.per_cost(gain, node)
+            gain = self.seed_set.probe(node)
+            self.efficiency[node] = self.per_cost(gain, node)
             place = self.pick(SHORTLIST)
             rival = self.shortlist[place]
-            if self.is_closed[rival] or self.worth[rival] < self.worth[node]:
+            if self.is_closed[rival] or self.efficiency[rival] < self.efficiency[node]:
                 self.shortlist[place] = node
-            merit = self.worth[node] if by_cost else gain
+            merit = self.efficiency[node] if by_cost else gain
             if merit > best_merit:
                 best = node
                 best_merit = merit
                 self.found_gain = gain
             tried += 1
-            if tried >= TRIALS and self.landscape.work >= until:
+            if tried >= TRIALS and self.seed_set.work >= until:
                 break
         return best
 
-    cdef int refill(self, double bar, int64_t effort) except -1 nogil:
+    cdef int refill(self, double least_score, int64_t effort) except -1 nogil:
         cdef int32_t node
-        while self.size < self.loose_budget and self.num_in < MOST_CHANGES:
-            node = self.find(self.loose_max_cost - self.cost, effort)
+        cdef bint is_last
+        while self.size < self.widened_budget and self.num_in < MOST_CHANGES:
+            node = self.find(self.widened_max_cost - self.cost, effort)
             if node < 0:
                 break
-            if self.size + 1 == self.loose_budget and self.landscape.score() + self.found_gain < bar:
+            is_last = self.size + 1 == self.widened_budget
+            if is_last and self.seed_set.score() + self.found_gain < least_score:
                 break
             self.bring_in(node)
         return 0
@@ -229,15 +232,15 @@ cdef class Annealer:
         cdef int32_t node = self.find(self.max_cost, 0)
         if node < 0:
             return 0
-        while self.cost + self.costs[node] > self.loose_max_cost:
+        while self.cost + self.costs[node] > self.widened_max_cost:
             if self.num_out == MOST_CHANGES:
                 return 0
             self.take_out()
         return self.bring_in(node)
 
     cdef int move(self, double temperature) except -1 nogil:
-        cdef double bar = self.landscape.score() + temperature * log(1 - uniform(&self.state))
-        cdef int64_t effort = self.landscape.work
+        cdef double least_score = self.seed_set.score() + temperature * log(1 - uniform(&self.state))
+        cdef int64_t effort = self.seed_set.work
         cdef Py_ssize_t i
         self.round += 1
         self.num_out = self.num_in = 0
@@ -246,12 +249,12 @@ cdef class Annealer:
         if self.size and self.chance(0.025):
             self.take_out()
         # Trials are cheap beside a removal, so they get as much work as it took.
-        effort = self.landscape.work - effort
+        effort = self.seed_set.work - effort
         if self.has_costs and self.chance(0.3):
             self.make_room()
-        self.refill(bar, effort)
+        self.refill(least_score, effort)
         self.keep_if_best()
-        if self.landscape.score() < bar:
+        if self.seed_set.score() < least_score:
             for i in range(self.num_in):
                 self.take(self.put_in[i])
             for i in range(self.num_out):
@@ -266,36 +269,38 @@ cdef class Annealer:
             node = self.weak_seed()
             self.take(node)
             self.keep_if_best()
-            if self.worth[node] <= 0:
+            if self.efficiency[node] <= 0:
                 return 0
             self.put(node)
-            if weakest < 0 or self.worth[node] < self.worth[weakest]:
+            if weakest < 0 or self.efficiency[node] < self.efficiency[weakest]:
                 weakest = node
         return self.take(weakest)
 
     @property
-    def is_perfect(self):
-        return self.best_spread >= self.ceiling
+    def is_optimal(self):
+        return self.best_spread >= self.upper_bound
 
-    def advance(self, int64_t moves, int64_t work, double heat, double leeway):
-        cdef int64_t last_move = self.moves + moves, last_work = self.landscape.work + work
-        self.loose_budget = self.budget + <Py_ssize_t>(self.budget * leeway)
-        self.loose_max_cost = self.max_cost + <int64_t>(self.max_cost * leeway)
+    def advance(self, int64_t moves, int64_t work, double temperature, double surplus):
+        cdef int64_t last_move = self.moves + moves, last_work = self.seed_set.work + work
+        cdef double gain
+        self.widened_budget = self.budget + <Py_ssize_t>(self.budget * surplus)
+        self.widened_max_cost = self.max_cost + <int64_t>(self.max_cost * surplus)
         with nogil:
-            while self.moves < last_move and self.landscape.work < last_work:
-                if self.best_spread >= self.ceiling:
+            while self.moves < last_move and self.seed_set.work < last_work:
+                if self.best_spread >= self.upper_bound:
                     break
                 self.moves += 1
-                self.landscape.work += DRAW_WORK
-                if self.size > self.loose_budget or self.cost > self.loose_max_cost:
+                self.seed_set.work += DRAW_WORK
+                if self.size > self.widened_budget or self.cost > self.widened_max_cost:
                     self.shed()
-                elif self.landscape.spread >= self.ceiling:
+                elif self.seed_set.spread >= self.upper_bound:
                     # More seeds than these are of no use.
                     self.shed()
-                    self.loose_budget = max(self.size, self.budget)
-                    self.loose_max_cost = max(self.cost, self.max_cost)
+                    self.widened_budget = max(self.size, self.budget)
+                    self.widened_max_cost = max(self.cost, self.max_cost)
                 else:
-                    self.move(heat * max(self.landscape.spread - self.floor, 0) / max(self.size, 1))
+                    gain = max(self.seed_set.spread - self.base_spread, 0)
+                    self.move(temperature * gain / max(self.size, 1))
 
     def best_seeds(self):
         return np.flatnonzero(self.is_best).tolist()

@@ -89,10 +89,10 @@ cdef class Contagion(ActiveSet):
         return total
 
     cdef int32_t measure(self, int32_t seed, int64_t round, double gain, double push) except -2 nogil:
-        # Adds to the gain and push of the trials that stand. Returns as ``try_out`` does.
+        # Adds to the gain and push of the trials that stand. Returns as ``begin_trial`` does.
         cdef Py_ssize_t i
         cdef int64_t arc, before = self.work
-        cdef int32_t target, marked = self.try_out(seed, round)
+        cdef int32_t target, marked = self.begin_trial(seed, round)
         cdef Node* node
         self.known_gains[seed] = gain + self.last_gain
         if self.wants_pushes:
@@ -143,14 +143,14 @@ cdef class Contagion(ActiveSet):
             node = following
         while leaders >= 0 and self.work < until:
             if self.followers[leaders] >= 0:
-                self.try_out(leaders, 0)
+                self.begin_trial(leaders, 0)
                 self.bottom = top = self.queued
                 try:
                     self.measure_all(self.followers[leaders], leaders, 2 * large, until)
                 finally:
                     self.bottom = bottom
                     self.queued = top
-                    self.take_back()
+                    self.undo_trial()
             leaders = self.links[leaders]
         return 0
 

@@ -15,7 +15,7 @@ class BeliefGreedy(Agent):
 
     def choose(self, task: Task) -> Iterable[int]:
         problem = task.problem
-        beliefs = start_beliefs(task.graph, task.model)
+        beliefs = start_beliefs(task.graph, task.diffusion)
         eligible = problem.eligible if len(problem.excluded) else None
         for node in problem.given.tolist():
             beliefs.add(node)

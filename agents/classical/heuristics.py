@@ -8,7 +8,7 @@ import numpy as np
 from agents.base import BARRED_NODES, CONDITIONS, Agent, Task
 from im_gym._utils.checks import stream_seed
 from im_gym.errors import InputError
-from im_gym.estimators.lazy_greedy import cost_shares
+from im_gym.estimators.greedy import cost_shares
 from im_gym.graph import Graph
 from im_gym.problem import Problem
 
@@ -21,10 +21,11 @@ def top(scores: np.ndarray, count: int) -> np.ndarray:
 
 def out_weights(graph: Graph) -> np.ndarray:
     """Each node's summed out-probability."""
-    return np.bincount(graph.sources, graph.probabilities, graph.num_nodes).astype(float, copy=False)
+    return graph.sum_out_arcs()
 
 
 def top_eligible(scores: np.ndarray, problem: Problem) -> np.ndarray:
+    """As many eligible nodes as the budget allows, by falling score."""
     return top(np.where(problem.eligible, scores, -np.inf), problem.budget)
 
 
@@ -42,6 +43,8 @@ def while_affordable(ranking: np.ndarray, problem: Problem) -> list[int]:
 
 
 class Degree(Agent):
+    """Ranks by out-degree."""
+
     honours = BARRED_NODES
 
     def choose(self, task: Task) -> Iterable[int]:
@@ -59,7 +62,7 @@ class WeightedDegree(Agent):
         if problem.values is None and problem.costs is None:
             return top_eligible(out_weights(graph), problem)
         values = np.ones(graph.num_nodes) if problem.values is None else problem.values
-        reach = values + np.bincount(graph.sources, graph.probabilities * values[graph.targets], len(values))
+        reach = values + graph.sum_out_arcs(values)
         if problem.costs is None:
             return top_eligible(reach, problem)
         return while_affordable(np.argsort(-reach / cost_shares(problem), kind="stable"), problem)
@@ -95,9 +98,9 @@ class DegreeDiscount(Agent):
         graph = task.graph
         chance = self.probability
         if chance is None:
-            chance = float(graph.probabilities.sum()) / max(graph.num_edges, 1)
+            chance = float(graph.sum_out_arcs().sum()) / max(graph.num_edges, 1)
         open_arcs = np.diff(graph.out_offsets).astype(float)
-        seed_leaders = np.zeros(graph.num_nodes)
+        seeded_in_neighbours = np.zeros(graph.num_nodes)
         scores = open_arcs.copy()
         scores[task.problem.excluded] = -np.inf
         given = task.problem.given.tolist()
@@ -107,13 +110,13 @@ class DegreeDiscount(Agent):
             else:
                 yield (node := int(scores.argmax()))
             scores[node] = -np.inf
-            followers = graph.targets[graph.out_offsets[node] : graph.out_offsets[node + 1]]
-            leaders = graph.in_sources[graph.in_offsets[node] : graph.in_offsets[node + 1]]
-            seed_leaders[followers] += 1
-            open_arcs[leaders] -= 1
-            near = np.concatenate([followers, leaders])
+            heads = graph.targets[graph.out_offsets[node] : graph.out_offsets[node + 1]]
+            tails = graph.in_sources[graph.in_offsets[node] : graph.in_offsets[node + 1]]
+            seeded_in_neighbours[heads] += 1
+            open_arcs[tails] -= 1
+            near = np.concatenate([heads, tails])
             near = near[scores[near] > -np.inf]
-            scores[near] = open_arcs[near] - seed_leaders[near] * (1 + open_arcs[near] * chance)
+            scores[near] = open_arcs[near] - seeded_in_neighbours[near] * (1 + open_arcs[near] * chance)
 
 
 class PageRank(Agent):
@@ -126,14 +129,12 @@ class PageRank(Agent):
 
     def choose(self, task: Task) -> Iterable[int]:
         graph = task.graph
-        incoming = np.bincount(graph.targets, graph.probabilities, graph.num_nodes)[graph.targets]
-        shares = self.DAMPING * graph.probabilities / np.where(incoming > 0, incoming, 1)
+        incoming = graph.sum_in_arcs()
+        shares = self.DAMPING / np.where(incoming > 0, incoming, 1)
         rank: np.ndarray = np.ones(graph.num_nodes)
         for _ in range(self.MAX_ROUNDS):
             previous = rank
-            rank = (
-                1 - self.DAMPING + np.bincount(graph.sources, shares * rank[graph.targets], graph.num_nodes)
-            )
+            rank = 1 - self.DAMPING + graph.sum_out_arcs(shares * rank)
             if np.abs(rank - previous).sum() <= self.TOLERANCE:
                 break
         return top_eligible(rank, task.problem)

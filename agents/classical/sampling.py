@@ -9,7 +9,7 @@ from im_gym._utils.checks import check_count, check_fraction, stream_seed
 from im_gym.errors import ImGymWarning
 from im_gym.estimators.certificate import certify, coverage_at_least, coverage_at_most
 from im_gym.estimators.coverage_bound import max_coverage_bound
-from im_gym.estimators.lazy_greedy import greedy_seeds
+from im_gym.estimators.greedy import greedy_seeds
 from im_gym.estimators.objectives import CoverageObjective, problem_pool
 from im_gym.estimators.rr_pool import MEMORY_LIMIT, RRPool
 from im_gym.problem import Problem
@@ -73,6 +73,8 @@ class _Guaranteed(Agent):
 class IMM(_Guaranteed):
     """Tang, Shi and Xiao (SIGMOD 2015). The final sets are fresh, which is Chen's correction (2018).
 
+    :param epsilon: The seeds reach 1 - 1/e - epsilon of the optimum.
+    :param memory_limit: Bytes for the RR sets.
     :param exponent: The guarantee fails with probability at most ``n ** -exponent``.
     """
 
@@ -101,7 +103,7 @@ class IMM(_Guaranteed):
         return certify(
             task.graph,
             task.graph.labels_of(seeds),
-            task.model,
+            task.diffusion,
             confidence=1 - failure,
             seed=stream_seed(task.seed, "imm/certificate"),
             threads=task.threads,
@@ -130,6 +132,8 @@ class IMM(_Guaranteed):
 class OPIMC(_Guaranteed):
     """Tang, Tang, Xiao and Yuan (SIGMOD 2018), with their tightened bound.
 
+    :param epsilon: The seeds reach 1 - 1/e - epsilon of the optimum.
+    :param memory_limit: Bytes for the RR sets.
     :param delta: The chance that the guarantee fails; by default 1 / n.
     """
 
@@ -168,7 +172,7 @@ class OPIMC(_Guaranteed):
         def ratio(covered: int) -> float:
             return lower / min(coverage_at_most(choosing.num_stopped + covered, log_odds), choosing.num_sets)
 
-        # The bound is dear, and never below greedy's own coverage, which rules the early rounds out.
+        # The bound is slow, and never below greedy's own coverage, which rules the early rounds out.
         if ratio(coverage.covered) < GREEDY_RATIO - self.epsilon and not is_last:
             return seeds, 0.0
         if problem.costs is None:
@@ -180,6 +184,7 @@ class RISGreedy(Agent):
     """Greedy on one pool of RR sets.
 
     :param rr_sets: The pool's size. By default 1,000,000, or with a warning as many as fit the limit.
+    :param memory_limit: Bytes for the RR sets.
     """
 
     needs = ("rr_sets",)

@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 
 from agents.base import CONDITIONS, Agent, Task
-from agents.classical.anneal import Anneal
-from agents.classical.auto import contagion, stages
-from agents.classical.landscapes import is_contagion
+from agents.classical.annealing import Anneal
+from agents.classical.auto import rr_sets, thresholds
 from im_gym._utils.checks import check_count
 from im_gym.estimators.rr_pool import MEMORY_LIMIT
 
@@ -26,10 +25,10 @@ class Auto(Agent):
         self.memory_limit = check_count("memory_limit, in bytes,", memory_limit)
 
     def choose(self, task: Task) -> Iterable[int]:
-        if task.diffusion.has_rr_sets:
-            return stages.choose_seeds(task, self.memory_limit)
-        if is_contagion(task.diffusion):
-            return contagion.choose_seeds(task)
+        if task.problem.has_rr_sets:
+            return rr_sets.choose_seeds(task, self.memory_limit)
+        if task.problem.has_thresholds:
+            return thresholds.choose_seeds(task)
         seeds = Anneal(memory_limit=self.memory_limit).choose(task)
         task.details["method"] = f"{task.details['moves']:,} moves of annealing on fixed simulations"
         return seeds

@@ -8,73 +8,76 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import cast
 
 import numpy as np
 
-from agents.classical.auto.samples import Pilot, Sampler
+from agents.classical.auto.sampler import Pilot, Sampler
 from agents.classical.heuristics import while_affordable
 from envs_ext.bit_parallel import WIDTH
 from im_gym import progress
 from im_gym.diffusion.cascades import BYTES_PER_NODE
 from im_gym.diffusion.worlds import WorldsObjective
-from im_gym.estimators.lazy_greedy import cost_shares, greedy_seeds, lazy_greedy
+from im_gym.estimators.greedy import cost_shares, greedy_seeds, lazy_greedy
 from im_gym.estimators.objectives import simulated_objective
 from im_gym.problem import Problem
 
 MOST_BLOCKS = 16
-UNDERSTUDIES = 8
+RESERVES = 8
 PROBED_NODES = 128
-MOST_PHANTOMS = 24
+MOST_EXTRA_SENTINELS = 24
 HEAVY = 1 / 32  # of the sentinels' flood
 FULL_FLOODS = 4  # choosing floods the huge cascades about this often
-WORK_SHARE, OVERDRAFT = 0.5, 4  # of a stage's work; one block's gains may take this many times that
+WORK_SHARE = 0.5  # of a stage's work
+OVERRUN = 4  # one block's gains may take this many times that
 STARTERS = (0, 1, 2, 4, 8, 16, 32)
-SIZE_BESIDE_PHANTOMS = 4
-LARGE_GRAPH, HOPS = 20_000, 3  # past this size, a stage has too few huge RR sets per node to fall back on
+SIZE_BESIDE_SENTINELS = 4
+HOPS = 3
+LARGE_GRAPH = 20_000  # past this size, a stage has too few huge RR sets per node to fall back on
 
 
 @dataclass(frozen=True)
-class Ending:
+class WorldsStage:
     """Chooses all of a problem's seeds, given ``sentinels`` that start its huge cascades.
 
     One world in which they fail would make every node's flood huge. So any node that still sets off a heavy
-    flood, tried first among the ``understudies``, joins them for the time being. These phantoms then have
-    to earn their places: the other seeds may well start the cascades without them.
+    flood, tried first among the ``reserves``, joins them for the time being. In the end every sentinel
+    competes for its place again, since the other seeds may well start the cascades without it.
 
-    :ivar rough_plan: Greedy's seeds on a few RR sets. Under a cost limit they tell the cheap ways to start.
+    :ivar rough_seeds: Greedy's seeds on a few RR sets. Under a cost limit they tell the cheap ways to start.
     """
 
     sampler: Sampler
     problem: Problem
     sentinels: list[int]
-    understudies: list[int]
-    rough_plan: list[int]
+    reserves: list[int]
+    rough_seeds: list[int]
 
     def choose(self, pilot: Pilot) -> tuple[list[int], int] | None:
         """The problem's seeds, and the number of worlds behind them; None if RR sets would do better."""
         sampler = self.sampler
         graph = self.problem.graph
         if self.sentinels:
-            pilot = pilot._replace(size=min(pilot.size, SIZE_BESIDE_PHANTOMS))
+            pilot = pilot._replace(size=min(pilot.size, SIZE_BESIDE_SENTINELS))
         needed = sampler.worlds_to_match(self.problem, pilot)
         work = WORK_SHARE * sampler.work
         bytes_each = BYTES_PER_NODE * graph.num_nodes + graph.num_edges
         most = min(MOST_BLOCKS, sampler.memory_limit * 3 // 4 // bytes_each)
-        if needed > most * WIDTH:
+        if not self.problem.diffusion.has_worlds or needed > most * WIDTH:
             return None
-        worlds, phantoms = self._open(WIDTH)
+        worlds, sentinels = self._open(WIDTH)
         floods = FULL_FLOODS * worlds.work
-        all_gains = self._work_for_all_gains(worlds, OVERDRAFT * work)
-        is_dear = all_gains > OVERDRAFT * work
+        all_gains = self._work_for_all_gains(worlds, OVERRUN * work)
+        is_costly = all_gains > OVERRUN * work
         count = WIDTH * int(np.clip(round(work / (floods + all_gains)), 1, most))
-        if count < needed or (is_dear and not (self.sentinels and graph.num_nodes > LARGE_GRAPH)):
+        if count < needed or (is_costly and not (self.sentinels and graph.num_nodes > LARGE_GRAPH)):
             return None
         progress.report(f"Choosing on {count:,} simulated worlds")
         if count > WIDTH:
             del worlds
-            worlds, phantoms = self._open(count)
-        gains = self._contenders_gains(worlds, 2 * work) if is_dear else worlds.gains()
-        return self._seeds(worlds, phantoms, gains), count
+            worlds, sentinels = self._open(count)
+        gains = self._shortlisted_gains(worlds, 2 * work) if is_costly else worlds.gains()
+        return self._seeds(worlds, sentinels, gains), count
 
     def _work_for_all_gains(self, worlds: WorldsObjective, enough: float) -> float:
         """Estimated from a few nodes, and no further than to ``enough``."""
@@ -86,16 +89,14 @@ class Ending:
                 break
         return work
 
-    def _contenders_gains(self, worlds: WorldsObjective, work: float) -> np.ndarray:
+    def _shortlisted_gains(self, worlds: WorldsObjective, work: float) -> np.ndarray:
         """The gains of the nodes that look best within a few hops, as far as the work goes; else 0."""
         problem = self.problem
-        graph = self.problem.graph
         free = 1 - worlds.chances()
         values = 1 if problem.values is None else problem.values
         reach = free * values
         for _ in range(HOPS):
-            onward = np.bincount(graph.sources, graph.probabilities * reach[graph.targets], len(free))
-            reach = free * (values + onward)
+            reach = free * (values + problem.graph.sum_out_arcs(reach))
         merits = reach if problem.costs is None else reach / cost_shares(problem)
         order = np.argsort(-merits * problem.eligible, kind="stable").astype(np.int32)
         gains = np.zeros(len(free))
@@ -107,7 +108,7 @@ class Ending:
             gains[nodes] = worlds.gains_of(nodes)
         return gains
 
-    def _seeds(self, worlds: WorldsObjective, phantoms: list[int], gains: np.ndarray) -> list[int]:
+    def _seeds(self, worlds: WorldsObjective, sentinels: list[int], gains: np.ndarray) -> list[int]:
         problem = self.problem
 
         def beside(seeds: list[int], spent: list[int]) -> list[int]:
@@ -120,49 +121,49 @@ class Ending:
                 return greedy_seeds(worlds, rest, gains)
             return list(lazy_greedy(worlds, rest, gains))
 
-        kept = beside(phantoms, phantoms)
-        if not phantoms:
+        kept = beside(sentinels, sentinels)
+        if not sentinels:
             return kept
-        plan = self._stand_ins(worlds, gains, phantoms, kept) + kept
+        plan = self._replacements(worlds, gains, sentinels, kept) + kept
         if problem.costs is None:
             return plan
-        # Dear phantoms leave little money for the others. Several cheap nodes may start the cascades as well.
-        others = beside(phantoms, [])
+        # Costly sentinels leave little money for the others. Cheap nodes may start the cascades as well.
+        others = beside(sentinels, [])
         plans = [plan]
-        for count in {min(count, len(self.rough_plan)) for count in STARTERS}:
-            ranking = np.array(list(dict.fromkeys(self.rough_plan[:count] + others)), np.int64)
+        for count in {min(count, len(self.rough_seeds)) for count in STARTERS}:
+            ranking = np.array(list(dict.fromkeys(self.rough_seeds[:count] + others)), np.int64)
             plans.append(while_affordable(ranking, problem))
         worlds.given = problem.given.tolist()
         plan = max(plans, key=worlds.score)
         return plan + [node for node in beside(plan, plan) if gains[node]]
 
-    def _stand_ins(
-        self, worlds: WorldsObjective, gains: np.ndarray, phantoms: list[int], kept: list[int]
+    def _replacements(
+        self, worlds: WorldsObjective, gains: np.ndarray, sentinels: list[int], kept: list[int]
     ) -> list[int]:
-        """Fill the room that ``kept`` leaves, from the phantoms and the nodes that were next in line."""
+        """Fill the room that ``kept`` leaves, from the sentinels and the nodes that were next in line."""
         reopened = self.problem.after(kept)
-        spare = replace(reopened, given=reopened.after(phantoms).given)
+        spare = replace(reopened, given=reopened.after(sentinels).given)
         rivals = np.zeros(len(gains), bool)
-        rivals[phantoms + list(islice(lazy_greedy(worlds, spare, gains), 2 * len(phantoms)))] = True
+        rivals[sentinels + list(islice(lazy_greedy(worlds, spare, gains), 2 * len(sentinels)))] = True
         worlds.given = reopened.given.tolist()
         return greedy_seeds(worlds, replace(reopened, excluded=np.flatnonzero(~rivals)), gains + np.inf)
 
     def _open(self, count: int) -> tuple[WorldsObjective, list[int]]:
         sampler = self.sampler
-        phantoms = list(self.sentinels)
+        sentinels = list(self.sentinels)
         limits = sampler.threads, sampler.memory_limit * 3 // 4
-        worlds = simulated_objective(self.problem.after(phantoms), count, sampler.stream(), *limits)
-        assert isinstance(worlds, WorldsObjective)
+        objective = simulated_objective(self.problem.after(sentinels), count, sampler.stream(), *limits)
+        worlds = cast(WorldsObjective, objective)
         heavy = HEAVY * worlds.work
-        for node in self.understudies + self._random_nodes() if phantoms else ():
+        for node in self.reserves + self._random_nodes() if sentinels else ():
             before = worlds.work
             if worlds.gain(node) and worlds.work - before > heavy:
                 worlds.add(node)
-                phantoms.append(node)
-                if len(phantoms) == len(self.sentinels) + MOST_PHANTOMS:
+                sentinels.append(node)
+                if len(sentinels) == len(self.sentinels) + MOST_EXTRA_SENTINELS:
                     break
-        worlds.given = [*self.problem.given.tolist(), *phantoms]
-        return worlds, phantoms
+        worlds.given = [*self.problem.given.tolist(), *sentinels]
+        return worlds, sentinels
 
     def _random_nodes(self) -> list[int]:
         nodes = np.flatnonzero(self.problem.eligible)

@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 import agents
-from agents.classical.auto import samples
+from agents.classical.auto import sampler
 from im_gym import Graph, ImGymWarning, estimate_spread, load_graph, progress
 from im_gym.generators import HeavyTailed
 from tests.support import (
@@ -23,7 +23,7 @@ AUTO = agents.make("auto")
 @pytest.fixture
 def little_work(monkeypatch):
     """Small graphs then go the ways of large ones."""
-    monkeypatch.setattr(samples, "LEAST_WORK", 2e6)
+    monkeypatch.setattr(sampler, "LEAST_WORK", 2e6)
 
 
 def giant_and_islands():
@@ -106,7 +106,8 @@ def test_with_little_memory_it_warns_and_tries_beliefs():
     with pytest.warns(ImGymWarning, match="memory_limit"), progress.listening(heard.append):
         found = agents.make("auto", memory_limit=570_000).solve(graph, 30)
     assert "belief propagation's seeds did better" in found.details["method"]
-    assert found.seeds == agents.make("belief").select(graph, 30) and "Propagating beliefs" in heard
+    assert found.seeds == agents.make("belief").select(graph, 30)
+    assert "Propagating beliefs" in [update.activity for update in heard]
 
 
 def test_costs_by_degree_on_a_real_graph():
@@ -125,8 +126,8 @@ def test_costs_by_degree_on_a_real_graph():
 @pytest.mark.parametrize("seed", range(40))
 def test_any_mix_of_regime_and_conditions_gives_permitted_seeds(seed, monkeypatch):
     rng = np.random.default_rng(seed)
-    monkeypatch.setattr(samples, "LEAST_WORK", 10 ** rng.uniform(3.5, 5.5))
-    monkeypatch.setattr(samples, "PILOT_WORK", 2**13)
+    monkeypatch.setattr(sampler, "LEAST_WORK", 10 ** rng.uniform(3.5, 5.5))
+    monkeypatch.setattr(sampler, "PILOT_WORK", 2**13)
     model = rng.choice(["ic", "ic", "ic", "lt"])
     nodes = int(rng.integers(25, 400))
     rule = "in-degree" if model == "lt" else rng.choice([0, 0.02, 0.3, 0.6, 1])

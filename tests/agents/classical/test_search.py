@@ -12,7 +12,7 @@ import pytest
 import agents
 from agents.base import CONDITIONS, Agent
 from agents.classical.annealing import anneal_thresholds
-from agents.classical.auto import contagion
+from agents.classical.auto import thresholds
 from im_gym import Diffusion, Graph, InputError, Threshold, estimate_spread, load_graph, progress
 from tests.support import exact_chances, tiny_graph
 
@@ -23,7 +23,7 @@ class Search(Agent):
     honours = CONDITIONS
 
     def choose(self, task):
-        return contagion.choose_seeds(task)
+        return thresholds.choose_seeds(task)
 
 
 class PlainPairs(Diffusion):
@@ -129,7 +129,7 @@ def test_greedy_weighs_gain_per_cost_against_the_best_single_node():
 
 
 def test_searches_find_a_cascade_that_no_single_gain_hints_at(monkeypatch):
-    monkeypatch.setattr(contagion, "MOST_WORK", 10**8)
+    monkeypatch.setattr(thresholds, "MOST_WORK", 10**8)
     stars = [nx.star_graph(4) for _ in range(10)]
     graph = load_graph(nx.disjoint_union_all([*stars, nx.complete_graph(60)]))
     model = Threshold(count=[1] * 50 + [5] * 60)
@@ -155,20 +155,20 @@ def test_anneal_makes_its_moves_from_its_start():
 
 @pytest.mark.parametrize("budget", [12, 20])  # 20 seeds reach every node, which ends the search
 def test_the_search_reports_and_does_not_depend_on_threads(monkeypatch, budget):
-    monkeypatch.setattr(contagion, "MOST_WORK", 2 * 10**7)
-    monkeypatch.setattr(contagion, "MOVES_PER_SEED", 20)
+    monkeypatch.setattr(thresholds, "MOST_WORK", 2 * 10**7)
+    monkeypatch.setattr(thresholds, "MOVES_PER_SEED", 20)
     graph = load_graph(nx.gnm_random_graph(200, 600, 1))
     heard = []
     with progress.listening(heard.append):
         alone, shared = (Search().solve(graph, budget, "threshold", 5, threads) for threads in (1, 3))
     assert (alone.seeds, alone.details) == (shared.seeds, shared.details)
     assert int(alone.details["method"].split()[-2]) > 2, "too few runs to share among threads"
-    assert any(line.startswith("annealing") for line in heard)
+    assert any(update.activity == "Annealing" and update.done <= update.total for update in heard)
 
 
 def test_ctrl_c_ends_an_endless_search_and_its_threads(monkeypatch):
-    monkeypatch.setattr(contagion, "MOST_WORK", 10**15)
-    monkeypatch.setattr(contagion, "PILOT_SHARE", 1e-9)
+    monkeypatch.setattr(thresholds, "MOST_WORK", 10**15)
+    monkeypatch.setattr(thresholds, "PILOT_SHARE", 1e-9)
     graph = load_graph(nx.gnm_random_graph(200, 600, 1))
     before = threading.active_count()
     timer = threading.Timer(0.2, _thread.interrupt_main)

@@ -8,7 +8,7 @@ import numpy as np
 
 from envs_ext.swaps import Swaps
 from im_gym.estimators.coverage_bound import exhaustive_max_coverage
-from im_gym.estimators.lazy_greedy import greedy_seeds, lazy_greedy
+from im_gym.estimators.greedy import greedy_seeds, lazy_greedy
 from im_gym.estimators.objectives import CoverageObjective
 from im_gym.estimators.rr_pool import RRPool
 from im_gym.problem import Problem
@@ -17,7 +17,7 @@ NODES_AT_ONCE = 256  # Ctrl-C is heard between them
 MOST_STARTS = 32
 
 
-class Plan:
+class GreedyCover:
     """Greedy's ``seeds``, and the ``counts`` of sets that each adds.
 
     :ivar noise: The summed standard deviations of the seeds' gains, as a share of the spread. Greedy loses

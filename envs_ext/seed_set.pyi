@@ -2,7 +2,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-class Landscape:
+class SeedSet:
     """A seed set that ``Annealer`` can change.
 
     ``work`` counts the steps taken so far, such as arcs followed. ``smoothing`` is the weight that the
@@ -22,12 +22,15 @@ class Landscape:
     def gain(self, node: int) -> float:
         """What ``add`` would return."""
 
-class Covering(Landscape):
+    def is_active(self, node: int) -> bool:
+        """Whether the seeds are known to activate the node, so that it would add nothing."""
+
+class CoveringSeedSet(SeedSet):
     """The spread is the number of RR sets that hold a seed. The arguments are those of ``Coverage``."""
 
     def __init__(self, offsets: np.ndarray, sets: np.ndarray, num_ids: int) -> None: ...
 
-class Scored(Landscape):
+class ScoredSeedSet(SeedSet):
     """The spread is any function of the seeds. Each call of it counts as ``work_each``."""
 
     def __init__(self, spread_of: Callable[[list[int]], float], work_each: int) -> None: ...

@@ -5,7 +5,7 @@ cimport cython
 from libc.stdint cimport int32_t, int64_t
 
 
-cdef class Landscape:
+cdef class SeedSet:
     cdef int insert(self, int32_t node) except -1 nogil:
         raise NotImplementedError
 
@@ -20,7 +20,7 @@ cdef class Landscape:
     cdef double score(self) except? -1 nogil:
         return self.spread
 
-    cdef int is_useless(self, int32_t node) except -1 nogil:
+    cdef int adds_nothing(self, int32_t node) except -1 nogil:
         return False
 
     def add(self, int32_t node):
@@ -36,9 +36,12 @@ cdef class Landscape:
     def gain(self, int32_t node):
         return self.probe(node)
 
+    def is_active(self, int32_t node):
+        return bool(self.adds_nothing(node))
+
 
 @cython.final
-cdef class Covering(Landscape):
+cdef class CoveringSeedSet(SeedSet):
     cdef const int64_t[::1] offsets
     cdef const int32_t[::1] sets
     cdef int32_t[::1] seeds_in
@@ -71,7 +74,7 @@ cdef class Covering(Landscape):
 
 
 @cython.final
-cdef class Scored(Landscape):
+cdef class ScoredSeedSet(SeedSet):
     cdef object spread_of
     cdef set seeds
     cdef int64_t work_each

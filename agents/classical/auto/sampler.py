@@ -1,8 +1,7 @@
-"""What ``auto`` may spend on a live-arc model, and the pilots that tell what that buys."""
+"""What ``auto`` may spend on a model with RR sets, and the pilots that tell what that buys."""
 
 from __future__ import annotations
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,8 @@ LEAST_WORK = 1.6e7
 MOST_WORK = 5e7
 SMALL_GRAPH = 1e5
 GROWTH = 0.25
-LARGE_SET, STRETCH = 25, 3  # few large sets fit into that work, so they get this many times as much
+LARGE_SET = 25
+STRETCH = 3  # few large sets fit into that work, so they get up to this many times as much
 PILOT_SETS = 4096
 PILOT_WORK = 2**17
 
@@ -37,7 +37,7 @@ class Sampler:
         wanted = min(LEAST_WORK * max(size / SMALL_GRAPH, 1) ** GROWTH, MOST_WORK)
         self._most_work = min(MOST_WORK, memory_limit / (2 * BYTES_PER_ENTRY))
         self.work = min(wanted, self._most_work)
-        self.is_cramped = self.work < wanted
+        self.lacks_memory = self.work < wanted
         self.threads = task.threads
         self.memory_limit = memory_limit
         self._seed = task.seed
@@ -52,9 +52,16 @@ class Sampler:
 
     def pool(self, problem: Problem) -> RRPool:
         """An empty pool whose sets stop at the problem's given seeds."""
-        limits = self.threads, max(2 * self.memory_limit // 3, 1)
-        options = {"values": problem.values, "stops": problem.given, "roots_in_turn": True}
-        return RRPool(problem.graph, problem.diffusion, self.stream(), *limits, **options)  # type: ignore[arg-type]
+        return RRPool(
+            problem.graph,
+            problem.diffusion,
+            self.stream(),
+            self.threads,
+            max(2 * self.memory_limit // 3, 1),
+            values=problem.values,
+            stops=problem.given,
+            roots_in_turn=True,
+        )
 
     def pilot(self, problem: Problem) -> Pilot:
         pool = self.pool(problem)
@@ -72,4 +79,4 @@ class Sampler:
         roots = (
             problem.graph.num_nodes if values is None else 1 / float(np.square(values / values.sum()).sum())
         )
-        return self.work / pilot.work / roots * math.pow(pilot.size, 2)
+        return self.work / pilot.work / roots * pilot.size**2

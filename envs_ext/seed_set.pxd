@@ -1,7 +1,7 @@
 from libc.stdint cimport int32_t, int64_t
 
 
-cdef class Landscape:
+cdef class SeedSet:
     cdef readonly double spread
     cdef readonly int64_t work
     cdef public double smoothing
@@ -12,4 +12,4 @@ cdef class Landscape:
     cdef int erase(self, int32_t node) except -1 nogil
     cdef double probe(self, int32_t node) except? -1 nogil
     cdef double score(self) except? -1 nogil
-    cdef int is_useless(self, int32_t node) except -1 nogil
+    cdef int adds_nothing(self, int32_t node) except -1 nogil

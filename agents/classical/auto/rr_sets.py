@@ -1,4 +1,4 @@
-"""``auto`` under a live-arc model: greedy in stages, each on fresh samples of what is still uncovered.
+"""``auto`` under a model with RR sets: greedy in stages, each on fresh samples of what is still uncovered.
 
 A stage settles the seeds whose gains it can tell well. Later RR sets stop at those, so they are small, and
 many more fit. A sentinel is such a seed from a short first look, taken because it stops huge sets.
@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.base import Task
-from agents.classical.auto.plans import Plan
-from agents.classical.auto.samples import Pilot, Sampler
-from agents.classical.auto.worlds import UNDERSTUDIES, Ending
+from agents.classical.auto.max_coverage import GreedyCover
+from agents.classical.auto.sampler import Pilot, Sampler
+from agents.classical.auto.worlds import RESERVES, WorldsStage
 from agents.classical.belief import BeliefGreedy
 from im_gym import progress
 from im_gym.errors import ImGymWarning
@@ -24,10 +24,12 @@ from im_gym.problem import Problem
 
 LOW_NOISE = 0.005
 HIGH_NOISE = 0.03
-FIRST_LOOK, FIRST_SETS = 1 / 16, 2**17  # of a stage's work
+FIRST_LOOK = 1 / 16  # of a stage's work
+FIRST_SETS = 2**17
 MOST_STAGES = 3
 MOST_LOOKS = 6
-SENTINEL_SETS, SENTINEL_SAVING = 32, 4  # a sentinel covers this many sets, and divides their size by this
+SENTINEL_SETS = 32  # a sentinel covers at least this many sets
+SENTINEL_SAVING = 4  # and divides their size by this
 SETTLED_SETS = 1000
 SETTLED_SAVING = 2
 SWAP_WORK = 2  # in a stage's work; looking at an entry costs far less than drawing it
@@ -36,7 +38,7 @@ BELIEF_BYTES = 80  # per node and arc
 
 
 class _Prefix(NamedTuple):
-    """The first seeds of a plan, and what RR sets are like once they stop there."""
+    """The first seeds of a cover, and what RR sets are like once they stop there."""
 
     seeds: list[int]
     pilot: Pilot
@@ -54,12 +56,14 @@ def _shortest(
 
 class _Stages:
     def __init__(self, task: Task, memory_limit: int) -> None:
-        self.task = task
         self.problem = task.problem
         self.sampler = Sampler(task, memory_limit)
         self.sentinels: list[int] = []
         self.settled: list[int] = []
-        self.rr_sets = self.worlds = self.pools = self._full_stages = 0
+        self.rr_sets = 0
+        self.worlds = 0
+        self.pools = 0
+        self._full_stages = 0
         self.noise = 0.0
         self._pilot = self.sampler.pilot(self.problem)
         self.has_huge_sets = self._pilot.size > HUGE_SET
@@ -69,81 +73,87 @@ class _Stages:
         return self.problem.after(self.sentinels + self.settled)
 
     def run(self) -> list[int]:
-        while not self._stage():
-            progress.report(f"{len(self.sentinels + self.settled):,} seeds are settled")
+        is_done = False
+        while not is_done:
+            is_done = self._stage()
         return self.sentinels + self.settled
 
     def _stage(self) -> bool:
         """Settle some seeds; return whether those were the last."""
         rest = self.rest
         work = self.sampler.work
-        progress.report("Sampling RR sets")
+        progress.report("Sampling RR sets", len(self.sentinels + self.settled), self.problem.budget)
         pool = self.sampler.pool(rest)
         pool.grow_by_work(FIRST_SETS, work * max(FIRST_LOOK, 1 / rest.budget**2 / 2))
-        plan = Plan(pool, rest)
-        self.pools = self.pools + 1
+        cover = GreedyCover(pool, rest)
+        self.pools += 1
         before = self.rr_sets
         self.rr_sets = before + pool.num_sets
-        wanted = math.ceil(pool.num_sets * min(plan.noise / LOW_NOISE, 1e3) ** 2)
+        wanted = math.ceil(pool.num_sets * min(cover.noise / LOW_NOISE, 1e3) ** 2)
         is_hard = wanted * self._pilot.work > work
-        if is_hard and not self.settled and self.pools <= MOST_LOOKS and self._take_sentinels(plan):
+        if is_hard and not self.settled and self.pools <= MOST_LOOKS and self._take_sentinels(cover):
             return self.worlds > 0
         if wanted > 1.5 * pool.num_sets:
-            del plan
+            del cover
             pool.grow_by_work(wanted, self.sampler.work_for(self._pilot))
-            plan = Plan(pool, rest)
+            cover = GreedyCover(pool, rest)
             self.rr_sets = before + pool.num_sets
         del pool
         self._full_stages += 1
-        if plan.noise > 2 * LOW_NOISE and self._full_stages < MOST_STAGES and self._settle_leaders(plan):
+        if cover.noise > 2 * LOW_NOISE and self._full_stages < MOST_STAGES and self._settle_leaders(cover):
             return self.worlds > 0
         progress.report("Swapping seeds")
-        self.noise = plan.noise
-        self.settled += plan.improved(SWAP_WORK * work)
-        del plan
+        self.noise = cover.noise
+        self.settled += cover.improved(SWAP_WORK * work)
+        del cover
         self._look_again_at_sentinels()
         return True
 
-    def _take_sentinels(self, plan: Plan) -> bool:
-        prefixes = self._prefixes(plan, SENTINEL_SETS * max(16 // plan.problem.budget, 1))
+    def _take_sentinels(self, cover: GreedyCover) -> bool:
+        prefixes = self._prefixes(cover, SENTINEL_SETS * max(16 // cover.problem.budget, 1))
         shrinking = _shortest(prefixes, lambda pilot: pilot.size, self._pilot, SENTINEL_SAVING)
-        if shrinking is None and len(plan.seeds) >= UNDERSTUDIES:
+        if shrinking is None and len(cover.seeds) >= RESERVES:
             # No seed starts the huge cascades reliably, but several together may.
-            crowd = list(dict.fromkeys(plan.strongest(UNDERSTUDIES) + plan.seeds[:UNDERSTUDIES]))
-            prefix = _Prefix(crowd[:1], self.sampler.pilot(plan.problem.after(crowd)))
+            group = list(dict.fromkeys(cover.strongest(RESERVES) + cover.seeds[:RESERVES]))
+            prefix = _Prefix(group[:1], self.sampler.pilot(cover.problem.after(group)))
             shrinking = _shortest([prefix], lambda pilot: pilot.size, self._pilot, SENTINEL_SAVING)
-        if shrinking and self._finish_on_worlds(plan, self.sentinels + shrinking.seeds, [], shrinking.pilot):
+        if shrinking and self._finish_on_worlds(cover, self.sentinels + shrinking.seeds, [], shrinking.pilot):
             return True
         if saving := _shortest(prefixes, lambda pilot: pilot.work, self._pilot, SENTINEL_SAVING):
-            self.sentinels = self.sentinels + saving.seeds
+            self.sentinels += saving.seeds
             self._pilot = saving.pilot
         return saving is not None
 
-    def _settle_leaders(self, plan: Plan) -> bool:
-        prefixes = self._prefixes(plan, SETTLED_SETS)
-        seeds, pilot = prefixes[-1] if prefixes else ([], self._pilot)
-        is_thin = plan.counts[len(seeds)] < SETTLED_SETS
-        if is_thin and self._finish_on_worlds(plan, self.sentinels, seeds, pilot):
-            self.noise = plan.noise * (self.sampler.worlds_to_match(self.problem, pilot) / self.worlds) ** 0.5
+    def _settle_leaders(self, cover: GreedyCover) -> bool:
+        prefixes = self._prefixes(cover, SETTLED_SETS)
+        seeds, pilot = prefixes[-1] if prefixes else _Prefix([], self._pilot)
+        is_thin = cover.counts[len(seeds)] < SETTLED_SETS
+        if is_thin and self._finish_on_worlds(cover, self.sentinels, seeds, pilot):
+            self.noise = (
+                cover.noise * (self.sampler.worlds_to_match(self.problem, pilot) / self.worlds) ** 0.5
+            )
             return True
         if saving := _shortest(prefixes, lambda pilot: pilot.work, self._pilot, SETTLED_SAVING):
-            self.settled = self.settled + saving.seeds
+            self.settled += saving.seeds
             self._pilot = saving.pilot
         return saving is not None
 
-    def _prefixes(self, plan: Plan, least_sets: int) -> list[_Prefix]:
-        """Ever longer beginnings of the plan in which each seed covers enough sets. Never the whole plan."""
-        longest = int(np.argmax(np.append(plan.counts[:-1], 0) < least_sets))
+    def _prefixes(self, cover: GreedyCover, least_sets: int) -> list[_Prefix]:
+        """Ever longer beginnings of the seeds, in which each covers enough sets. Never all the seeds."""
+        longest = int(np.argmax(np.append(cover.counts[:-1], 0) < least_sets))
         counts = sorted({min(2**power, longest) for power in range(longest.bit_length() + 1)} - {0})
-        beginnings = [plan.seeds[:count] for count in counts]
-        return [_Prefix(seeds, self.sampler.pilot(plan.problem.after(seeds))) for seeds in beginnings]
+        beginnings = [cover.seeds[:count] for count in counts]
+        return [_Prefix(seeds, self.sampler.pilot(cover.problem.after(seeds))) for seeds in beginnings]
 
-    def _finish_on_worlds(self, plan: Plan, sentinels: list[int], leaders: list[int], pilot: Pilot) -> bool:
+    def _finish_on_worlds(
+        self, cover: GreedyCover, sentinels: list[int], leaders: list[int], pilot: Pilot
+    ) -> bool:
         """If that is the better way, settle the leaders, and then all others."""
         settled = self.settled + leaders
-        understudies, rough_plan = ([], []) if leaders else (plan.strongest(UNDERSTUDIES), plan.seeds)
-        ending = Ending(self.sampler, self.problem.after(settled), sentinels, understudies, rough_plan)
-        if found := ending.choose(pilot):
+        reserves = [] if leaders else cover.strongest(RESERVES)
+        rough_seeds = [] if leaders else cover.seeds
+        stage = WorldsStage(self.sampler, self.problem.after(settled), sentinels, reserves, rough_seeds)
+        if found := stage.choose(pilot):
             last, self.worlds = found
             self.sentinels = last[: len(sentinels)]
             self.settled = settled + last[len(sentinels) :]
@@ -156,7 +166,7 @@ class _Stages:
             pool = self.sampler.pool(reopened)
             pool.grow_by_work(2**22, self.sampler.work / 2)
             self.rr_sets += pool.num_sets
-            self.sentinels = Plan(pool, reopened).improved(self.sampler.work, self.sentinels)
+            self.sentinels = GreedyCover(pool, reopened).improved(self.sampler.work, self.sentinels)
 
 
 def choose_seeds(task: Task, memory_limit: int) -> list[int]:
@@ -165,10 +175,10 @@ def choose_seeds(task: Task, memory_limit: int) -> list[int]:
     method = f"greedy on {stages.rr_sets:,} RR sets" + f" in {stages.pools} stages" * (stages.pools > 1)
     method += f", then on {stages.worlds:,} simulated worlds" if stages.worlds else ", then swaps"
     if stages.noise > HIGH_NOISE:
-        if not stages.has_huge_sets:
-            seeds, verdict = _against_belief(task, stages.sampler, seeds)
-            method += verdict
-        if stages.sampler.is_cramped:
+        if task.diffusion.has_beliefs and not stages.has_huge_sets:
+            seeds, outcome = _compared_with_belief(task, stages.sampler, seeds)
+            method += outcome
+        if stages.sampler.lacks_memory:
             warnings.warn(
                 f"Few samples fit in {memory_limit / 1e6:,.6g} MB, so the seeds may be worse. Raise "
                 "memory_limit.",
@@ -179,7 +189,7 @@ def choose_seeds(task: Task, memory_limit: int) -> list[int]:
     return seeds
 
 
-def _against_belief(task: Task, sampler: Sampler, seeds: list[int]) -> tuple[list[int], str]:
+def _compared_with_belief(task: Task, sampler: Sampler, seeds: list[int]) -> tuple[list[int], str]:
     """Where samples are too thin for a graph's small gains, belief propagation may know better."""
     problem = task.problem
     graph = task.graph
