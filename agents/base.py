@@ -24,6 +24,11 @@ __all__ = ["BARRED_NODES", "CONDITIONS", "Agent", "AgentError", "Policy", "Selec
 
 BARRED_NODES = ("exclude", "given")
 CONDITIONS = ("costs", "max_cost", "values", *BARRED_NODES)
+ABLE_AGENTS = {
+    "costs": "auto, greedy, anneal, celf, a sampling agent such as imm, or weighted-degree",
+    "values": "auto, greedy, anneal, celf, a sampling agent such as imm, or weighted-degree",
+    "utility": "auto, greedy or anneal",
+}
 NEEDS = {"rr_sets": "RR sets", "beliefs": "belief propagation"}
 
 
@@ -239,12 +244,9 @@ class Agent(ABC):
                     "allow. Use auto, greedy, anneal, celf, a heuristic such as degree, or a network such as "
                     "cascade-gnn."
                 )
-        for name, setting in (("costs", problem.costs), ("values", problem.values)):
-            if setting is not None and name not in self.honours:
-                raise InputError(
-                    f"Agent {self._title!r} cannot take {name} into account. Use auto, greedy, anneal, celf, "
-                    "a sampling agent such as imm, or weighted-degree."
-                )
+        for name, remedy in ABLE_AGENTS.items():
+            if getattr(problem, name) is not None and name not in self.honours:
+                raise InputError(f"Agent {self._title!r} cannot take {name} into account. Use {remedy}.")
 
     def policy(self, env: gym.Env, seed: int | None = 0) -> Policy:
         """Make a policy that plans its seeds, and follows the plan.

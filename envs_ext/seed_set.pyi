@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from typing import Any
 
 import numpy as np
 
@@ -31,6 +31,6 @@ class CoveringSeedSet(SeedSet):
     def __init__(self, offsets: np.ndarray, sets: np.ndarray, num_ids: int) -> None: ...
 
 class ScoredSeedSet(SeedSet):
-    """The spread is any function of the seeds. Each call of it counts as ``work_each``."""
+    """The spread is an objective's ``score``. A call counts as its ``work``, or as ``least_work``."""
 
-    def __init__(self, spread_of: Callable[[list[int]], float], work_each: int) -> None: ...
+    def __init__(self, objective: Any, least_work: int) -> None: ...

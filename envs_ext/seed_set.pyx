@@ -75,23 +75,25 @@ cdef class CoveringSeedSet(SeedSet):
 
 @cython.final
 cdef class ScoredSeedSet(SeedSet):
-    cdef object spread_of
-    cdef set seeds
-    cdef int64_t work_each
+    cdef object objective
+    cdef list seeds  # in the order of adding, which lets an objective build on its last score
+    cdef int64_t least_work
 
-    def __init__(self, spread_of, int64_t work_each):
-        self.spread_of = spread_of
-        self.work_each = work_each
-        self.seeds = set()
-        self.spread = spread_of([])
+    def __init__(self, objective, int64_t least_work):
+        self.objective = objective
+        self.least_work = least_work
+        self.seeds = []
+        self.spread = objective.score([])
 
-    cdef double measure(self, set seeds) except? -1:
-        self.work += self.work_each
-        return self.spread_of(sorted(seeds))
+    cdef double measure(self, list seeds) except? -1:
+        before = self.objective.work
+        spread = self.objective.score(seeds)
+        self.work += max(self.objective.work - before, self.least_work)
+        return spread
 
     cdef int insert(self, int32_t node) except -1 nogil:
         with gil:
-            self.seeds.add(node)
+            self.seeds.append(node)
             self.spread = self.measure(self.seeds)
         return 0
 
@@ -103,4 +105,4 @@ cdef class ScoredSeedSet(SeedSet):
 
     cdef double probe(self, int32_t node) except? -1 nogil:
         with gil:
-            return self.measure(self.seeds | {node}) - self.spread
+            return self.measure([*self.seeds, node]) - self.spread

@@ -23,7 +23,7 @@ from im_gym.graph import Graph
 from im_gym.problem import Problem
 
 MOST_WORK = 3 * 10**8  # steps of the kernel, such as arcs followed
-FEWEST_SCORES = 150  # of a user's model
+FEWEST_SCORES = 150  # where each seed set is simulated afresh
 MOST_SCORES_PER_SEED = 500
 FULL_SIZE = 50_000  # arcs times seeds, roughly; a smaller problem gets less work
 CACHED_NODES = 100_000
@@ -80,13 +80,13 @@ class Anneal(Agent):
     """One run that swaps seeds, and takes a worse set ever more rarely. It never ends below its start.
 
     :param moves: How many swaps to try. By default, as many as a fixed amount of work allows.
-    :param start: An agent, or its name, whose seeds to start from. By default greedy's; under a user's
-        model, where greedy is slow, the nodes with the most weight on their out-arcs.
+    :param start: An agent, or its name, whose seeds to start from. By default greedy's; under a model
+        in Python, where greedy is slow, the nodes with the most weight on their out-arcs.
     :param samples: RR sets where the model has them, and else simulations.
     :param memory_limit: Bytes for the samples.
     """
 
-    honours = CONDITIONS
+    honours = (*CONDITIONS, "utility")
 
     def __init__(
         self,
@@ -129,7 +129,7 @@ class Anneal(Agent):
         if self.start is not None:
             labels = self.start.solve_problem(problem, task.seed, task.threads).seeds
             start = task.graph.indices_of(labels).tolist()
-        elif schedule is FOR_SIMULATIONS:
+        elif not task.diffusion.has_kernel and not problem.has_rr_sets:
             start = space.filled()[0]
         else:
             start = space.filled(greedy(objective, problem, lazy=problem.has_rr_sets, work=MOST_WORK))[0]

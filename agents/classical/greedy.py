@@ -3,6 +3,9 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
 
 from agents.base import CONDITIONS, Agent, Task
 from im_gym._utils.checks import check_count, stream_seed
@@ -11,8 +14,13 @@ from im_gym.errors import InputError
 from im_gym.estimators.greedy import greedy
 from im_gym.estimators.objectives import CoverageObjective, problem_pool, simulated_objective
 from im_gym.estimators.rr_pool import MEMORY_LIMIT
+from im_gym.graph import Graph
+from im_gym.problem import Problem
 
 RR_SETS = 1_000_000
+JITTER = 0.01  # the most that is added to a chance, to tell which way a plateau ends
+JITTER_WEIGHT = 0.1
+SPREAD_WEIGHT = 1e-7  # as a share of the utility's range
 
 
 class Greedy(Agent):
@@ -23,7 +31,7 @@ class Greedy(Agent):
     """
 
     nested = True
-    honours = CONDITIONS
+    honours = (*CONDITIONS, "utility")
 
     def __init__(self, samples: int | None = None, memory_limit: int = MEMORY_LIMIT) -> None:
         self.samples = None if samples is None else check_count("samples", samples)
@@ -72,6 +80,7 @@ def sampled_objective(task: Task, samples: int | None, memory_limit: int) -> Obj
     if samples is not None and not task.diffusion.is_random:
         raise InputError(f"The model {task.diffusion.name!r} is scored exactly. Leave samples out.")
     if not problem.has_rr_sets:
+        problem = with_tie_breaks(problem, stream)
         objective = simulated_objective(problem, samples, stream, task.threads, memory_limit)
     else:
         pool = problem_pool(problem, stream, task.threads, memory_limit)
@@ -83,3 +92,23 @@ def sampled_objective(task: Task, samples: int | None, memory_limit: int) -> Obj
     if task.diffusion.is_random:
         task.details["samples"] = objective.samples
     return objective
+
+
+def with_tie_breaks(problem: Problem, stream: int) -> Problem:
+    """The problem with a slight slope on the plateaus of its utility, if it has one.
+
+    The worst-served group's coverage, for example, stays 0 until every group is reached, so that no first
+    seed has a gain. With a little jitter on the chances one group is the worst, and reaching it pays. Ties
+    that remain go to the larger spread.
+    """
+    if problem.utility is None:
+        return problem
+    jitter = JITTER * np.random.default_rng(stream).random(problem.graph.num_nodes)
+    scale = abs(problem.utility_of(np.ones(len(jitter))) - problem.utility_of(jitter)) or 1
+
+    def utility(graph: Graph, chances: np.ndarray) -> float:
+        jittered = problem.utility_of(chances + (1 - chances) * jitter)
+        spread = float(chances.mean())
+        return problem.utility_of(chances) + JITTER_WEIGHT * jittered + SPREAD_WEIGHT * scale * spread
+
+    return replace(problem, utility=utility)

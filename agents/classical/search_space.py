@@ -15,14 +15,17 @@ from im_gym.problem import Problem
 
 COST_UNITS = 2**60  # the cost limit as an integer, so that sums of costs are exact
 ROUNDING = 1e-11  # sums of values drift a little as seeds come and go
-SIMULATION_WORK = 3000  # the least that one run of a user's model counts as
+SIMULATION_WORK = 3000  # the least that a call of Python counts as
 ORDERING_ROUNDS = 64
 ORDERING_WORK = 10**8
 
 
 def score_work(problem: Problem, objective: Objective) -> int:
-    """The work that one score on simulations counts as: a pass over the graph for each."""
-    return objective.samples * max(problem.graph.num_nodes + problem.graph.num_edges, SIMULATION_WORK)
+    """The least work that one score on simulations counts as. In Python, each passes over the graph."""
+    graph = problem.graph
+    if problem.diffusion.has_kernel:
+        return SIMULATION_WORK + graph.num_nodes
+    return objective.samples * max(graph.num_nodes + graph.num_edges, SIMULATION_WORK)
 
 
 class SearchSpace:
@@ -60,8 +63,8 @@ class SearchSpace:
         """Every seed set is scored afresh by the objective."""
         values = node_values(problem)
         ratings = values + problem.graph.sum_out_arcs(values, weighted=problem.diffusion.uses_probabilities)
-        new_seed_set = partial(ScoredSeedSet, objective.score, score_work(problem, objective))
-        return cls(problem, new_seed_set, ratings, problem.total_value)
+        new_seed_set = partial(ScoredSeedSet, objective, score_work(problem, objective))
+        return cls(problem, new_seed_set, ratings, math.inf if problem.utility else problem.total_value)
 
     @classmethod
     def on_thresholds(cls, problem: Problem) -> SearchSpace:
@@ -109,16 +112,29 @@ class SearchSpace:
         return list(chosen), seed_set.spread
 
     def finished(self, seeds: list[int]) -> list[int]:
-        """The seeds in greedy order. Without a cost limit they fill the budget; with one, none is idle."""
-        if self.problem.costs is not None:
+        """The seeds in greedy order. Without a cost limit they fill the budget; with one, none is idle.
+
+        Under a utility, more seeds may do harm, and are then left out.
+        """
+        problem = self.problem
+        if problem.costs is not None:
             seeds = self._without_idle(seeds)
         seeds = self._in_order(seeds)
-        wanted = self.problem.budget if self.problem.costs is None else 1
-        if len(seeds) < wanted:
-            costs = 0 * self._ratings if self.problem.costs is None else self.problem.costs[self._nodes]
-            ranking = self._nodes[np.lexsort((-self._ratings, costs))]
-            seeds += ranking[~np.isin(ranking, seeds)][: wanted - len(seeds)].tolist()
-        return seeds
+        wanted = problem.budget if problem.costs is None else 1
+        if len(seeds) >= wanted:
+            return seeds
+        costs = 0 * self._ratings if problem.costs is None else problem.costs[self._nodes]
+        ranking = self._nodes[np.lexsort((-self._ratings, costs))]
+        padding = ranking[~np.isin(ranking, seeds)][: wanted - len(seeds)].tolist()
+        if problem.utility and seeds and self._spread_of(seeds + padding) < self._spread_of(seeds):
+            return seeds
+        return seeds + padding
+
+    def _spread_of(self, seeds: list[int]) -> float:
+        seed_set = self.new_seed_set()
+        for node in seeds:
+            seed_set.add(node)
+        return seed_set.spread
 
     def _without_idle(self, seeds: list[int]) -> list[int]:
         assert self.problem.costs is not None

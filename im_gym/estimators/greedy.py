@@ -132,14 +132,18 @@ def _ascending(keys: np.ndarray, nodes: np.ndarray) -> Iterator[tuple[float, int
 def plain_greedy(
     objective: Objective, problem: Problem, prices: np.ndarray | None, work: int
 ) -> Iterator[int]:
-    """Add seeds by gain, or by gain per price, with all gains up to date. Ties go to the out-degree."""
+    """Add seeds by gain, or by gain per price, measured afresh at each step. Ties go to the out-degree."""
     until = objective.work + work
     is_open = problem.eligible.copy()
     money = problem.cost_limit
+    most = math.inf if problem.utility else problem.total_value
     merits = _RunningArgmax(np.argsort(-np.diff(problem.graph.out_offsets), kind="stable"))
     for step in range(problem.budget):
         progress.report("Choosing greedily", step, problem.budget)
-        nodes, gains = _changed_gains(objective, problem, is_open, until)
+        if problem.has_thresholds:
+            nodes, gains = _changed_gains(objective, is_open, until)
+        else:
+            nodes, gains = _sampled_gains(objective, problem, is_open, work // problem.budget)
         merits.update(nodes, gains if prices is None else gains / prices[nodes])
         node = merits.argmax()
         if problem.costs is not None:
@@ -147,7 +151,7 @@ def plain_greedy(
                 is_open &= problem.costs <= money
                 merits.update(np.flatnonzero(~is_open), -math.inf)
                 node = merits.argmax()
-            if not is_open[node] or (step and objective.spread >= problem.total_value):
+            if not is_open[node] or (step and objective.spread >= most):
                 return
             money -= problem.costs[node]
         is_open[node] = False
@@ -158,15 +162,29 @@ def plain_greedy(
             return
 
 
-def _changed_gains(
-    objective: Objective, problem: Problem, is_open: np.ndarray, until: int
+def _changed_gains(objective: Objective, is_open: np.ndarray, until: int) -> tuple[np.ndarray, np.ndarray]:
+    """The open nodes whose gains the last seed may have changed under thresholds, and their gains."""
+    nodes, gains = cast(ThresholdObjective, objective).contagion.changed_gains(until)
+    return nodes[is_open[nodes]], gains[is_open[nodes]]
+
+
+def _sampled_gains(
+    objective: Objective, problem: Problem, is_open: np.ndarray, work: int
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The open nodes whose gains the last seed may have changed, and their gains."""
-    if problem.has_thresholds:
-        nodes, gains = cast(ThresholdObjective, objective).contagion.changed_gains(until)
-        return nodes[is_open[nodes]], gains[is_open[nodes]]
+    """The open nodes and their gains, as far as the work goes; the others rank last.
+
+    Nodes take their turns at random, the sooner the more out-arcs they have.
+    """
     nodes = np.flatnonzero(is_open)
-    return nodes, np.array([objective.gain(node) for node in nodes.tolist()])
+    waits = np.random.default_rng(len(nodes)).exponential(size=len(nodes))
+    nodes = nodes[np.argsort(waits / (1 + np.diff(problem.graph.out_offsets)[nodes]))]
+    until = objective.work + work
+    gains = np.full(len(nodes), -1e100)  # finite, since minus infinity marks a node that is not open
+    for place, node in enumerate(nodes.tolist()):
+        gains[place] = objective.gain(node)
+        if objective.work > until:
+            break
+    return nodes, gains
 
 
 class _RunningArgmax:

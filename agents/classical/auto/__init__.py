@@ -19,7 +19,7 @@ class Auto(Agent):
     :param memory_limit: Bytes for samples.
     """
 
-    honours = CONDITIONS
+    honours = (*CONDITIONS, "utility")
 
     def __init__(self, memory_limit: int = MEMORY_LIMIT) -> None:
         self.memory_limit = check_count("memory_limit, in bytes,", memory_limit)
