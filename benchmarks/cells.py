@@ -1,4 +1,4 @@
-"""The unit of work: one agent on one graph under one seed, at every budget."""
+"""The records of a run. A cell is its unit of work, and a panel a group of cells that are compared."""
 
 from __future__ import annotations
 
@@ -15,6 +15,9 @@ FAILED = "failed"
 TIMED_OUT = "timed out"
 CRASHED = "crashed"
 NOT_RUN = "not run"
+
+UNTRAINED = " (untrained)"  # ends the label of a learned agent's network with random weights
+UNUSED = "unused"  # a panel's probabilities, under a model in which they play no part
 
 
 def digest(content: Any) -> str:
@@ -48,7 +51,7 @@ class Spec:
         """The name with its options."""
         return ", ".join([self.name, *(f"{name}={value}" for name, value in self.options.items())])
 
-    def having(self, label: str = "", **options: Any) -> Spec:
+    def with_options(self, label: str = "", **options: Any) -> Spec:
         return replace(self, options=self.options | options, label=label or self.label)
 
 
@@ -70,10 +73,11 @@ class Training:
 
 @dataclass(frozen=True)
 class Cell:
-    """``fingerprints`` holds those of the code, the agent and the graphs, as the run was planned.
+    """One agent on one graph under one random seed, at every budget.
 
-    :param rounds: Score the seeds also as DeepIM does, which stops after so many rounds.
-    :param episodes: Play so many episodes of the adaptive env, in place of ``runs`` simulations.
+    :ivar fingerprints: Those of the code, the agent and the graphs, as the run was planned.
+    :ivar measure: The function that gives its results, as ``module:attribute``.
+    :ivar options: What else that function needs.
     """
 
     agent: Spec
@@ -87,8 +91,8 @@ class Cell:
     threads: int
     training: Training | None = None
     threshold: str | None = None
-    rounds: int | None = None
-    episodes: int = 0
+    measure: str = "benchmarks.measuring:measure_spreads"
+    options: Json = field(default_factory=dict)
 
     @property
     def model_spec(self) -> ModelSpec:
@@ -110,3 +114,26 @@ class Cell:
         if training := stored["training"]:
             parts["training"] = Training(**training | {"graph": Spec(**training["graph"])})
         return cls(**stored | parts)
+
+
+@dataclass(frozen=True)
+class Panel:
+    """One experiment on one graph, as run.json holds it.
+
+    :ivar agents: The keys of the cells of each agent, by its label.
+    :ivar runs: The simulations or episodes behind each spread; 1 if it is exact.
+    :ivar rule: The model's setting, in words.
+    :ivar quoted: Published figures, by budget.
+    """
+
+    experiment: str
+    graph: str
+    nodes: int
+    arcs: int
+    probabilities: str
+    agents: dict[str, list[str]]
+    model: str
+    model_title: str
+    runs: int
+    rule: str = ""
+    quoted: dict[str, float] = field(default_factory=dict)

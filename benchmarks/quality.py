@@ -1,8 +1,8 @@
-"""Each agent's spread as a percentage of a yardstick's, on the real graphs.
+"""Each agent's spread as a percentage of a reference's, on the real graphs.
 
     python benchmarks/quality.py auto belief cascade-gnn cascade-gnn,weights=untrained
 
-The yardstick is greedy on up to 20 million RR sets, or on 4,096 worlds where sets are too large for that.
+The reference is greedy on up to 20 million RR sets, or on 4,096 worlds where sets are too large for that.
 For the threshold cases it is the best of all agents named, and of auto. Every spread comes from fresh
 simulations, which are the same for all agents.
 """
@@ -15,13 +15,18 @@ import io
 import statistics
 import sys
 from collections.abc import Hashable, Iterator
+from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 
+if __name__ == "__main__" and not __package__:
+    sys.path[0] = str(Path(__file__).resolve().parents[1])
+
 import agents
 import im_gym
 from agents.cli.destinations import check_destination
+from benchmarks.measuring import at_each_budget, spreads
 from im_gym import datasets
 from im_gym._utils.checks import check_count, stream_seed
 from im_gym._utils.escaping import spreadsheet_text, terminal_text
@@ -35,7 +40,7 @@ GREEDY_SETS = 20_000_000
 GREEDY_WORK = 2.5e8
 FEWEST_SETS = 1_000_000
 GREEDY_WORLDS = 4096
-YARDSTICK_SEED = stream_seed(0, "quality/yardstick")
+GREEDY_SEED = stream_seed(0, "quality/yardstick")
 SCORING_SEED = stream_seed(0, "quality/scoring")
 
 Rule = str | float
@@ -86,50 +91,40 @@ def make_agent(spec: str) -> agents.Agent:
 def seed_lists(
     agent: agents.Agent, graph: im_gym.Graph, budgets: list[int], model: Diffusion
 ) -> list[list[Hashable]]:
-    longest = agent.select(graph, budgets[-1], model)
-    shorter = [longest[:size] if agent.nested else agent.select(graph, size, model) for size in budgets[:-1]]
-    return [*shorter, longest]
+    selections = at_each_budget(lambda budget: agent.solve(graph, budget, model), budgets, agent.nested)
+    return [chosen.seeds for chosen in selections]
 
 
 def greedy_lists(graph: im_gym.Graph, budgets: list[int], model: Diffusion) -> list[list[Hashable]]:
-    pool = RRPool(graph, model, YARDSTICK_SEED)
+    pool = RRPool(graph, model, GREEDY_SEED)
     pool.grow_by_work(GREEDY_SETS, GREEDY_WORK)
     if pool.num_sets >= FEWEST_SETS:
         best = graph.labels_of(pool.coverage().greedy(budgets[-1])[0])
     else:
-        best = agents.make("celf", worlds=GREEDY_WORLDS).select(graph, budgets[-1], model, YARDSTICK_SEED)
+        best = agents.make("celf", worlds=GREEDY_WORLDS).select(graph, budgets[-1], model, GREEDY_SEED)
     return [best[:budget] for budget in budgets]
-
-
-def spreads(graph: im_gym.Graph, lists: list[list[Hashable]], model: Diffusion, runs: int) -> list[float]:
-    """The spread of each seed list. Prefixes of the last list share its simulations."""
-
-    def estimate(seeds: list[Hashable]) -> im_gym.SpreadEstimate:
-        return im_gym.estimate_spread(graph, seeds, model, runs, SCORING_SEED, common_worlds=True)
-
-    totals = np.cumsum(estimate(lists[-1]).gains)
-    return [
-        float(totals[len(seeds) - 1]) if seeds == lists[-1][: len(seeds)] else estimate(seeds).mean
-        for seeds in lists
-    ]
 
 
 def measure(
     name: str, rule: Rule, cases: Cases, specs: list[str], model: Diffusion, runs: int
 ) -> Iterator[Row]:
     graph = datasets.load_dataset(name, download=False, probabilities=rule)
-    runs = runs if graph.num_nodes < 50_000 else max(runs // 10, 1)
+    runs = runs if graph.num_nodes < 50_000 else max(runs // 10, 2)
     budgets = [count_seeds(budget, graph.num_nodes) for budget in cases.budgets]
+
+    def score(lists: list[list[Hashable]]) -> list[float]:
+        return [mean for mean, _ in spreads(graph, lists, model.in_common_worlds(), runs, SCORING_SEED, None)]
+
     found = {
-        spec: spreads(graph, seed_lists(make_agent(spec), graph, budgets, model), model, runs)
+        spec: score(seed_lists(make_agent(spec), graph, budgets, model))
         for spec in dict.fromkeys(specs if model.has_rr_sets else [*specs, "auto"])
     }
     if model.has_rr_sets:
-        yardstick = spreads(graph, greedy_lists(graph, budgets, model), model, runs)
+        reference = score(greedy_lists(graph, budgets, model))
     else:
-        yardstick = np.max(list(found.values()), axis=0).tolist()
+        reference = np.max(list(found.values()), axis=0).tolist()
     for spec in specs:
-        for budget, spread, top in zip(budgets, found[spec], yardstick, strict=True):
+        for budget, spread, top in zip(budgets, found[spec], reference, strict=True):
             yield Row(name, rule, model.name, budget, spec, round(spread, 2), round(100 * spread / top, 2))
 
 

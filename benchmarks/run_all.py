@@ -8,7 +8,7 @@ if __name__ == "__main__":
         # Run as a file, the path begins with this folder; the package lies one level up.
         sys.path[0] = str(Path(__file__).resolve().parents[1])
     try:
-        from benchmarks.runner import main
+        from benchmarks.harness.runner import main
     except ModuleNotFoundError as error:
         sys.exit(f'Error: {error}. Use the Python in .venv, or in the checkout run: pip install -e ".[plot]"')
     sys.exit(main(sys.argv[1:]))

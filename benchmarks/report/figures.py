@@ -1,22 +1,30 @@
-"""What each experiment's charts show."""
+"""Charts: a canvas to draw on, the chart of spread against budget, and parts for the experiments' own."""
 
 from __future__ import annotations
 
+import io
+import math
 import warnings
-from typing import Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
 
-import matplotlib
 import numpy as np
-from matplotlib.axes import Axes
-from matplotlib.ticker import LogLocator, MaxNLocator
 
-from benchmarks import deepim
-from benchmarks.experiments import VARIANTS, family_of
-from benchmarks.report.canvas import Canvas, Picture
-from benchmarks.report.frames import FEWEST_FOR_AN_INTERVAL, View
 from benchmarks.report.palette import OWN, Palette, Style
-from benchmarks.report.tables import QUOTED
+from benchmarks.report.view import FEWEST_FOR_AN_INTERVAL, View, family_of
+from im_gym._utils.escaping import terminal_text
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+# Lengths are in inches.
+PLOT_WIDTH = 3.8
+PLOT_HEIGHT = 3.1
+TITLE_HEIGHT = 0.3
+LEGEND_ROW_HEIGHT = 0.2
+CHARACTER_WIDTH = 0.072
+DPI = 150
+LONGEST_LABEL = 34
 STYLE: Any = {
     "text.parse_math": False,  # a label with dollar signs is text
     "text.usetex": False,
@@ -37,36 +45,114 @@ STYLE: Any = {
 }
 MOST_PLOTS = 4
 TIME_UNITS = (("s", 1), ("ms", 1e-3), ("µs", 1e-6))
-QUOTED_STYLE = Style("#444444", "")
+
+
+@dataclass(frozen=True)
+class Picture:
+    """``tiles`` holds each plot alone, with its title, for a page that stacks them on a narrow screen."""
+
+    name: str
+    title: str
+    png: bytes
+    pdf: bytes
+    tiles: list[tuple[str, bytes]]
+    legend: dict[str, Style]
+
+
+class Canvas:
+    """The margins are fixed, as automatic layout doubles the drawing time.
+
+    :param rows: The names of a chart that has a row for each agent.
+    """
+
+    def __init__(
+        self, title: str, plots: int, legend: dict[str, Style], rows: list[str] | None = None
+    ) -> None:
+        from matplotlib.figure import Figure
+        from matplotlib.lines import Line2D
+
+        self._title = title
+        self._legend = legend
+        names = [shortened(row) for row in rows or ()]
+        left = 0.2 + CHARACTER_WIDTH * max(map(len, names)) if names else 0.76
+        tile = PLOT_WIDTH + max(left - 1.4, 0)
+        self._plot_height = 1.1 + 0.24 * len(names) if names else PLOT_HEIGHT
+        # The space keeps matplotlib from hiding a label that begins with an underscore.
+        labels = [f" {shortened(label)}" for label in legend]
+        width = tile * plots
+        columns = int(width // (CHARACTER_WIDTH * max(map(len, labels), default=0) + 0.6)) or 1
+        below = 0.08 + LEGEND_ROW_HEIGHT * math.ceil(len(labels) / columns)
+        height = TITLE_HEIGHT + self._plot_height + below
+        self._figure = Figure((width, height), DPI)
+        self._figure.suptitle(shortened(title, int(width / 0.085)), y=1 - 0.08 / height)
+        if legend:
+            handles = [Line2D([], [], color=style.color, marker=style.marker) for style in legend.values()]
+            self._figure.legend(handles, labels, loc="lower center", ncols=columns, frameon=False)
+        bottom = (below + 0.5) / height
+        inner = (self._plot_height - 0.8) / height
+        self.plots = [
+            self._figure.add_axes(((place * tile + left) / width, bottom, (tile - left - 0.3) / width, inner))
+            for place in range(plots)
+        ]
+        for axes in self.plots if names else ():
+            axes.set(yticks=range(len(names)), yticklabels=names, ylim=(len(names) - 0.5, -0.5))
+
+    def picture(self, name: str) -> Picture:
+        from matplotlib.backends.backend_agg import FigureCanvasAgg
+
+        screen = FigureCanvasAgg(self._figure)
+        pdf = io.BytesIO()
+        screen.draw()
+        pixels = np.array(screen.buffer_rgba())
+        strip = pixels[int(TITLE_HEIGHT * DPI) : int((TITLE_HEIGHT + self._plot_height) * DPI)]
+        parts = zip(self.plots, np.array_split(strip, len(self.plots), axis=1), strict=True)
+        tiles = [(axes.get_title(), _png(part)) for axes, part in parts]
+        self._figure.savefig(pdf, format="pdf", metadata={"CreationDate": None})
+        return Picture(name, self._title, _png(pixels), pdf.getvalue(), tiles, self._legend)
+
+
+def shortened(text: str, length: int = LONGEST_LABEL) -> str:
+    """Cut in the middle, as long labels tend to differ at the end."""
+    text = terminal_text(text)
+    return text if len(text) <= length else f"{text[: length // 2]}…{text[1 - length // 2 :]}"
+
+
+def _png(pixels: np.ndarray) -> bytes:
+    from matplotlib.image import imsave
+
+    file = io.BytesIO()
+    imsave(file, np.ascontiguousarray(pixels), format="png", dpi=DPI)
+    return file.getvalue()
 
 
 def draw(view: View, palette: Palette) -> list[Picture]:
     """The panel's figures; none if it has no result."""
+    import matplotlib
+
     if not view.has_results:
         return []
     with matplotlib.rc_context(STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing|Matplotlib currently does not support")
-        if view.panel.experiment == "variants":
-            return [_learning_curves(view, palette), _tested(view, palette)] if len(view.curves) else []
-        charts = {"threshold": _against_time, "adaptive": _feedback, "ablation": _by_agent}
-        return [charts.get(view.panel.experiment, _against_budget)(view, palette)]
+        return view.experiment.figures(view, palette)
 
 
-def _lines(view: View, palette: Palette) -> dict[str, Style]:
+def line_styles(view: View, palette: Palette) -> dict[str, Style]:
+    """The families of agents that get a line, and how each is drawn."""
     measured = {family_of(agent) for agent in view.ranked if view.rows_of(agent)["repeats"].any()}
     return {
         family: palette[family] for family in palette.charted[view.panel.experiment] if family in measured
     }
 
 
-def _some_budgets(view: View) -> list[int]:
+def plotted_budgets(view: View) -> list[int]:
+    """As many of the budgets as fit in a row of plots."""
     budgets = view.budgets
     places = np.linspace(0, len(budgets) - 1, min(len(budgets), MOST_PLOTS)).round()
     return [budgets[int(place)] for place in places]
 
 
-def _against_budget(view: View, palette: Palette) -> Picture:
-    lines = _lines(view, palette)
+def against_budget(view: View, palette: Palette) -> Picture:
+    lines = line_styles(view, palette)
     canvas = Canvas(view.title, 3, lines)
     spread, percent, seconds = canvas.plots
     for agent in (agent for agent in reversed(view.ranked) if family_of(agent) in lines):
@@ -84,83 +170,9 @@ def _against_budget(view: View, palette: Palette) -> Picture:
     depth = max(100 - percent.dataLim.ymin, 2)  # any less, and noise would look large
     percent.set_ylim(100 - 1.05 * depth, 100 + 0.05 * depth)
     seconds.set_title("Selection time")
-    _as_time_axis(seconds, "y", view)
+    set_time_axis(seconds, "y", view)
     for axes in canvas.plots:
         axes.set(xlabel="seeds", xticks=view.budgets[:: -(-len(view.budgets) // 10)])
-    return canvas.picture(view.name)
-
-
-def _against_time(view: View, palette: Palette) -> Picture:
-    lines = _lines(view, palette)
-    quoted = view.panel.quoted
-    budgets = _some_budgets(view)
-    scoring = f", scored after {deepim.ROUNDS} rounds" * bool(quoted)
-    legend = lines | ({QUOTED: QUOTED_STYLE} if quoted else {})
-    canvas = Canvas(f"Spread against time on {view.title}{scoring}", len(budgets), legend)
-    for axes, budget in zip(canvas.plots, budgets, strict=True):
-        means = view.summary[view.summary["budget"] == budget]
-        for family, style in lines.items():
-            points = means[means["agent"].map(family_of) == family]
-            spreads = points["spread_within_rounds" if quoted else "spread"]
-            axes.plot(points["seconds"], 100 * spreads / view.panel.nodes, **style._asdict())
-        if str(budget) in quoted:
-            axes.axhline(quoted[str(budget)], color=QUOTED_STYLE.color, linewidth=1)
-        axes.set(title=f"{budget:,} seed{'s' * (budget > 1)}", ylabel="percent of the nodes")
-        axes.set_ylim(0, 1.08 * max(axes.dataLim.ymax, quoted.get(str(budget), 0), 0.1))
-        _as_time_axis(axes, "x", view)
-    return canvas.picture(view.name)
-
-
-def _by_agent(view: View, palette: Palette) -> Picture:
-    canvas = Canvas(view.title, 2, {}, view.ranked)
-    percent, seconds = canvas.plots
-    for row, agent in enumerate(view.ranked):
-        percent.plot(view.shares[agent], row, **palette[agent]._asdict())
-        seconds.plot(view.rows_of(agent)["seconds"].iloc[-1], row, **palette[agent]._asdict())
-    percent.set(title="Percent of the best", xlabel="mean over the budgets")
-    seconds.set_title(f"Time for {view.budgets[-1]:,} seeds")
-    _as_time_axis(seconds, "x", view)
-    return canvas.picture(view.name)
-
-
-def _feedback(view: View, palette: Palette) -> Picture:
-    budgets = _some_budgets(view)
-    canvas = Canvas(f"What feedback adds on {view.title}", len(budgets), {}, view.ranked)
-    for axes, budget in zip(canvas.plots, budgets, strict=True):
-        means = view.summary[view.summary["budget"] == budget].set_index("agent").loc[view.ranked]
-        gains, margins = (100 * means[column] / means["fixed_spread"] for column in ("gain", "gain_ci"))
-        for row, agent in enumerate(view.ranked):
-            axes.errorbar(gains[agent], row, xerr=margins[agent], **palette[agent]._asdict())
-        axes.axvline(0, color="black", linewidth=0.8)
-        axes.set(title=f"Gain with {budget:,} seeds", xlabel="percent, with 95% intervals")
-    return canvas.picture(view.name)
-
-
-def _learning_curves(view: View, palette: Palette) -> Picture:
-    budgets = _some_budgets(view)
-    canvas = Canvas(
-        "Learning curves: the mean of the runs", len(budgets), {name: palette[name] for name in VARIANTS}
-    )
-    for axes, budget in zip(canvas.plots, budgets, strict=True):
-        for agent, points in view.curves[view.curves["budget"] == budget].groupby("agent"):
-            mean = (100 * points["score"]).groupby(points["step"] / budget).mean()
-            axes.plot(mean.index, mean, markevery=4, **palette[agent]._asdict())
-        axes.set(
-            title=f"Training for {budget:,} seeds", xlabel="episodes", ylabel="percent of greedy's spread"
-        )
-        axes.xaxis.set_major_locator(MaxNLocator(5, integer=True))
-    return canvas.picture(f"curves-{view.name}")
-
-
-def _tested(view: View, palette: Palette) -> Picture:
-    budgets = _some_budgets(view)
-    canvas = Canvas("Test spread: one mark per run", len(budgets), {}, view.ranked)
-    for axes, budget in zip(canvas.plots, budgets, strict=True):
-        results = view.results[view.results["budget"] == budget]
-        for row, agent in enumerate(view.ranked):
-            spreads = results["spread"][results["agent"] == agent]
-            axes.plot(spreads, [row] * len(spreads), linestyle="none", **palette[agent]._asdict())
-        axes.set(title=f"Test with {budget:,} seeds", xlabel="nodes; one mark per run")
     return canvas.picture(view.name)
 
 
@@ -169,18 +181,12 @@ def _time_label(seconds: float, _: float) -> str:
     return f"{seconds / size:,.6g} {unit}"
 
 
-def _as_time_axis(axes: Axes, side: str, view: View) -> None:
-    """Whole powers of ten, around what is plotted."""
-    times = np.concatenate(
-        [
-            [],
-            *(
-                np.asarray(line.get_xydata())[:, "xy".index(side)]
-                for line in axes.lines
-                if line.get_marker() != "None"
-            ),
-        ]
-    )
+def set_time_axis(axes: Axes, side: str, view: View) -> None:
+    """Make the side "x" or "y" logarithmic, with whole powers of ten around what is plotted."""
+    from matplotlib.ticker import LogLocator
+
+    marked = [np.asarray(line.get_xydata()) for line in axes.lines if line.get_marker() != "None"]
+    times = np.concatenate([np.empty((0, 2)), *marked])[:, "xy".index(side)]
     powers = np.log10(times[times > 0]) if (times > 0).any() else np.zeros(1)
     limits = 10 ** np.floor(powers.min() - 0.02), 10 ** np.ceil(powers.max() + 0.02)
     label = "time" + " (cores were shared)" * bool(view.summary["shared_cores"].any())

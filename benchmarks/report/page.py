@@ -4,17 +4,24 @@ from __future__ import annotations
 
 import base64
 from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 from benchmarks.cells import OK, Json
-from benchmarks.report.canvas import Picture
-from benchmarks.report.contents import Section, Sheet
-from benchmarks.report.frames import View
+from benchmarks.report import figures
+from benchmarks.report.figures import Picture
+from benchmarks.report.frames import REPORT_VERSION
 from benchmarks.report.markup import Table, html_table, html_text
+from benchmarks.report.palette import Palette
 from benchmarks.report.ranking import Ranking
-from benchmarks.report.terms import SECTIONS
-from benchmarks.store import REPORT_VERSION
+from benchmarks.report.tables import counted
+from benchmarks.report.view import View
 
+UNTRAINED_SUMMARY = (
+    "A good spread proves no learning. So each learned agent is also run with random weights, new ones "
+    "in each repeat."
+)
 GLYPHS = dict(zip("osD^v<>PX*", "●■◆▲▼◀▶✚✖★", strict=True))
 MOST_GRAPHS_NAMED = 8
 HEAD = f"""<!doctype html>
@@ -30,24 +37,74 @@ HEAD = f"""<!doctype html>
 <h1>im-gym benchmarks</h1>"""
 
 
+@dataclass(frozen=True)
+class Subsection:
+    """One experiment on one graph."""
+
+    view: View
+    pictures: list[Picture]
+    tables: list[Table]
+    details: list[Table]
+
+
+@dataclass(frozen=True)
+class Section:
+    """One experiment."""
+
+    ranking: Ranking
+    standings: Table
+    overview: Table
+    untrained: Table | None
+    subsections: list[Subsection]
+
+    def all_tables(self) -> Iterator[Table]:
+        yield from filter(None, (self.standings, self.overview, self.untrained))
+        for subsection in self.subsections:
+            yield from (*subsection.tables, *subsection.details)
+
+
+def sections_of(views: list[View]) -> list[Section]:
+    """In the order of the page. The first one's ranking is the report's answer."""
+    experiments = sorted(dict.fromkeys(view.experiment for view in views), key=lambda each: each.position)
+    rankings = [Ranking([view for view in views if view.experiment is each]) for each in experiments]
+    palette = Palette(rankings)
+    sections = []
+    for experiment, ranking in zip(experiments, rankings, strict=True):
+        subsections = [
+            Subsection(view, figures.draw(view, palette), experiment.tables(view), experiment.details(view))
+            for view in ranking.views
+        ]
+        sections.append(
+            Section(ranking, ranking.table(), ranking.overview(), ranking.beside_untrained(), subsections)
+        )
+    return sections
+
+
 def render(run: Json, sections: list[Section]) -> str:
     first = sections[0]
-    bodies = {
-        section.ranking.experiment: list(_experiment(section, section is first)) for section in sections
-    }
-    bodies["untrained"] = [_titled(section.untrained) for section in sections if section.untrained]
-    titles = {name: title for name, (title, _) in SECTIONS.items() if bodies.get(name)}
-    links = " ".join(
-        f'<a href="#{name}">{title}</a>' for name, title in (titles | {"setup": "Setup"}).items()
-    )
+    chapters = [_chapter(section, section is first) for section in sections]
+    if untrained := [_titled(section.untrained) for section in sections if section.untrained]:
+        # After the experiments that compare agents, and before those that study one.
+        place = sum(section.ranking.experiment.takes_agents for section in sections)
+        chapters.insert(
+            place, _Chapter("untrained", "Untrained networks", [f"<p>{UNTRAINED_SUMMARY}</p>", *untrained])
+        )
+    facts = "".join(f"<dt>{name}</dt><dd>{html_text(value)}</dd>" for name, value in _setup(run, sections))
+    chapters.append(_Chapter("setup", "Setup", [f"<dl>{facts}</dl>"]))
+    links = " ".join(f'<a href="#{chapter.anchor}">{chapter.title}</a>' for chapter in chapters)
     views = [view for section in sections for view in section.ranking.views]
     parts = [HEAD, *_verdicts(first.ranking), f'<p class="scope">{html_text(_scope(first.ranking))}</p>']
     parts += [html_table(first.standings), f"<nav>{links}</nav>"]
     parts += [_list("problems", _problems(views)), _list("notes", run["notes"])]
-    for name, title in titles.items():
-        parts += [f'<h2 id="{name}">{title}</h2>', f"<p>{html_text(SECTIONS[name][1])}</p>", *bodies[name]]
-    facts = "".join(f"<dt>{name}</dt><dd>{html_text(value)}</dd>" for name, value in _setup(run))
-    return "\n".join([*parts, '<h2 id="setup">Setup</h2>', f"<dl>{facts}</dl>", "</html>", ""])
+    for chapter in chapters:
+        parts += [f'<h2 id="{chapter.anchor}">{chapter.title}</h2>', *chapter.body]
+    return "\n".join([*parts, "</html>", ""])
+
+
+class _Chapter(NamedTuple):
+    anchor: str
+    title: str
+    body: list[str]
 
 
 def _verdicts(ranking: Ranking) -> Iterator[str]:
@@ -60,29 +117,31 @@ def _scope(ranking: Ranking) -> str:
     graphs = list(dict.fromkeys(view.panel.graph for view in ranking.views))
     budgets = sorted({budget for view in ranking.views for budget in view.budgets})
     where = ", ".join(graphs) if len(graphs) <= MOST_GRAPHS_NAMED else f"{len(graphs)} graphs"
-    seeds = f"{budgets[0]:,} to " * (len(budgets) > 1) + f"{budgets[-1]:,} seed{'s' * (budgets[-1] > 1)}"
+    seeds = f"{budgets[0]:,} to " * (len(budgets) > 1) + counted(budgets[-1], "seed")
     model = ranking.views[0].panel.model_title
     return f"Spread counts the nodes that the seeds activate. Here: {seeds}, {model}, on {where}."
 
 
-def _experiment(section: Section, is_first: bool) -> Iterator[str]:
-    """The first experiment's ranking opens the page. Any other's opens its own section."""
+def _chapter(section: Section, is_first: bool) -> _Chapter:
+    """The first experiment's ranking opens the page. Any other's opens its own chapter."""
+    experiment = section.ranking.experiment
+    body = [f"<p>{html_text(experiment.summary)}</p>"]
     if not is_first:
-        yield from _verdicts(section.ranking)
-        yield html_table(section.standings)
-    if len(section.sheets) > 1:
-        yield _titled(section.overview)
-    for sheet in section.sheets:
-        yield from _sheet(sheet)
+        body += [*_verdicts(section.ranking), html_table(section.standings)]
+    if len(section.subsections) > 1:
+        body.append(_titled(section.overview))
+    for subsection in section.subsections:
+        body += _subsection(subsection)
+    return _Chapter(experiment.name, experiment.title, body)
 
 
-def _sheet(sheet: Sheet) -> Iterator[str]:
-    panel = sheet.view.panel
+def _subsection(subsection: Subsection) -> Iterator[str]:
+    panel = subsection.view.panel
     size = "; ".join(filter(None, [f"{panel.nodes:,} nodes, {panel.arcs:,} arcs", panel.rule]))
-    yield f"<h3>{html_text(sheet.view.title)} <small>{html_text(size)}</small></h3>"
-    yield from map(_figure, sheet.pictures)
-    yield from map(_titled, sheet.tables)
-    for table in sheet.details:
+    yield f"<h3>{html_text(subsection.view.title)} <small>{html_text(size)}</small></h3>"
+    yield from map(_figure, subsection.pictures)
+    yield from map(_titled, subsection.tables)
+    for table in subsection.details:
         yield f"<details><summary>{html_text(table.title)}</summary>\n{html_table(table)}</details>"
 
 
@@ -124,15 +183,14 @@ def _problems(views: list[View]) -> Iterator[str]:
         yield f"{agent} on {'; '.join(titles)}: {'warning' if status == OK else status}. {message}"
 
 
-def _setup(run: Json) -> Iterator[tuple[str, str]]:
+def _setup(run: Json, sections: list[Section]) -> Iterator[tuple[str, str]]:
     settings = run["settings"]
     yield "Command", run["command"]
     yield "Started", f"{run['started']}, with the preset {settings['preset']}"
     yield "Revision", run["revision"] or "unknown"
     yield "Random seeds", ", ".join(map(str, settings["seeds"]))
-    if "variants" in settings["experiments"]:
-        seeds = ", ".join(map(str, settings["training_seeds"]))
-        yield "Training", f"{settings['episodes']:,} episodes per run; seeds {seeds}"
+    for section in sections:
+        yield from section.ranking.experiment.setup(settings).items()
     for machine in run["machines"]:
         memory = f", {machine['memory_gib']} GiB" if machine["memory_gib"] else ""
         yield "Machine", f"{machine['processor']}, {machine['cores']} cores{memory}; {machine['system']}"

@@ -5,15 +5,8 @@ from __future__ import annotations
 from collections.abc import Iterable
 from typing import NamedTuple
 
-from benchmarks.experiments import ANNEAL, ANNEAL_FROM_NETWORK, family_of
 from benchmarks.report.ranking import Ranking
-
-MOST_LINES = 6
-MOST_OWN = 4
-LANDMARKS = {
-    "threshold": ("greedy", "cascade-gnn", ANNEAL, ANNEAL_FROM_NETWORK, "auto"),
-    "other": ("imm", "weighted-degree", "auto", "cascade-gnn", "touplegdd"),
-}
+from benchmarks.report.view import family_of
 
 
 class Style(NamedTuple):
@@ -29,8 +22,8 @@ FIXED = {
     "cascade-gnn": Style("#2ca02c", "^"),
     "touplegdd": Style("#9440c8", "v"),
     "greedy": Style("#8c564b", "D"),
-    ANNEAL: Style("#00b0c0", "<"),
-    ANNEAL_FROM_NETWORK: Style("#a8a800", ">"),
+    "anneal": Style("#00b0c0", "<"),
+    "anneal from cascade-gnn": Style("#a8a800", ">"),
 }
 OWN = (Style("#d62728", "o"), Style("#ff8c00", "*"), Style("#e020a0", "D"), Style("#800020", "s"))
 SPARE = (
@@ -49,8 +42,8 @@ class Palette:
         own = list(OWN)
         spare = list(enumerate(SPARE))
         for ranking in rankings:
-            self.charted[ranking.experiment] = _charted(ranking)
-            for family in self.charted[ranking.experiment]:
+            self.charted[ranking.experiment.name] = _charted(ranking)
+            for family in self.charted[ranking.experiment.name]:
                 if family in self._styles:
                     continue
                 if family in ranking.own and own:
@@ -65,11 +58,8 @@ class Palette:
 
 def _charted(ranking: Ranking) -> list[str]:
     """The user's agents first, then those that a reader measures others by, then the best of the rest."""
-    if ranking.experiment in ("ablation", "adaptive"):  # their charts name each row
-        return [agent for agent in ranking.agents if agent in ranking.own][:MOST_OWN]
     families = list(dict.fromkeys(map(family_of, ranking.agents)))
-    own = [family for family in families if family in ranking.own][:MOST_OWN]
-    landmarks = [name for name in LANDMARKS.get(ranking.experiment, LANDMARKS["other"]) if name in families]
-    chosen = list(dict.fromkeys([*own, *landmarks, *families]))
-    shown = chosen if ranking.experiment == "variants" else chosen[:MOST_LINES]
+    own = [family for family in families if family in ranking.own][: len(OWN)]
+    always = [family for family in ranking.experiment.always_charted if family in families]
+    shown = list(dict.fromkeys([*own, *always, *families]))[: max(ranking.experiment.most_lines, len(own))]
     return [family for family in families if family in shown]

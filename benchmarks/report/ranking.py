@@ -3,15 +3,37 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
-from benchmarks.report import entries, terms
-from benchmarks.report.frames import View
+import agents
+from benchmarks.report import tables
 from benchmarks.report.markup import Best, Own, Table
+from benchmarks.report.view import View, family_of
+
+# Each abbreviation is spelt out where it comes.
+DESCRIPTIONS = {
+    "auto": "im-gym's default, which picks a method to suit the problem",
+    "cascade-gnn": "a graph neural network, trained on generated graphs",
+    "touplegdd": "three coupled graph networks, trained by double deep Q-learning",
+    "touplegdd-plus": "belief, with a small learned correction",
+    "s2v-dqn": "structure2vec, a graph network, trained by deep Q-learning",
+    "piano": "structure2vec on weighted arcs, trained on subgraphs",
+    "gcomb": "pruning, a graph convolutional scorer, then Q-learning",
+    "belief": "greedy on belief propagation, without samples",
+    "imm": "influence maximization via martingales: sampling, with a guarantee",
+    "opim-c": "online processing for influence maximization: stops once it has that guarantee",
+    "ris-greedy": "reverse influence sampling, on a fixed number of samples",
+    "celf": "cost-effective lazy forward selection: greedy on simulations",
+    "greedy": "always the node that adds the most",
+    "anneal": "simulated annealing, which swaps seeds",
+    "degree": "the nodes with the most arcs",
+    "weighted-degree": "the nodes whose arcs' probabilities have the largest sum",
+    "degree-discount": "degree, discounted near earlier seeds",
+    "pagerank": "PageRank against the flow of influence",
+    "random": "random nodes",
+}
 
 
 @dataclass(frozen=True)
@@ -29,12 +51,12 @@ class Standing:
 
 
 class Ranking:
-    """:param own: The label of each of the user's agents, and what was asked for."""
+    """One experiment's agents over all its graphs, the best first."""
 
-    def __init__(self, views: list[View], own: Mapping[str, str]) -> None:
+    def __init__(self, views: list[View]) -> None:
         self.views = views
-        self.own = own
-        self.experiment = views[0].panel.experiment
+        self.own = views[0].own
+        self.experiment = views[0].experiment
         counted = [view for view in views if view.has_results] or views
         shares = {
             agent: float(np.mean([view.shares[agent] for view in counted])) for agent in views[0].ranked
@@ -55,7 +77,7 @@ class Ranking:
                 lines.append(f"Your agent {each.agent} has no rank, as it lacks results ({each.gap}).")
                 continue
             ties = sum(other.rank == each.rank for other in ranked) - 1
-            level = f", level with {ties} other{'s' * (ties > 1)}" * bool(ties)
+            level = f", level with {tables.counted(ties, 'other')}" if ties else ""
             lines.append(
                 f"Your agent {each.agent} ranks {each.rank} of {len(ranked)}{level}: {_result(each)}."
             )
@@ -69,30 +91,70 @@ class Ranking:
         rows = []
         for each in self.standings:
             name = Own(f"{each.agent} (yours)") if each.agent in self.own else each.agent
-            figures = [entries.NOTHING, each.gap, entries.NOTHING, entries.NOTHING]
+            figures = [tables.NOTHING, each.gap, tables.NOTHING, tables.NOTHING]
             if each.rank:
-                share = f"{each.share:.1f}" + entries.INCOMPLETE * each.incomplete
-                time = entries.duration(each.seconds) + entries.SHARED * each.shared_cores
+                share = f"{each.share:.1f}" + tables.INCOMPLETE * each.incomplete
+                time = tables.duration(each.seconds) + tables.SHARED * each.shared_cores
                 figures = [
                     str(each.rank),
                     Best(share) if each.rank == 1 else share,
                     time,
                     f"{each.worst:.1f}",
                 ]
-            rows.append([name, *figures, self.own.get(each.agent) or terms.description(each.agent)])
-        what = "playing one episode" if self.experiment == "adaptive" else "one selection"
+            rows.append([name, *figures, self._description(each.agent)])
         caption = (
             "The best is the highest mean spread of any agent, on that graph at that budget. % of best is "
             "the mean over all graphs and budgets, and worst the lowest of them. Agents that agree to one "
-            f"decimal share a rank, the fastest first. Time is that of {what}, as the mean over the same "
-            "graphs and budgets."
+            f"decimal share a rank, the fastest first. Time is that of {self.experiment.timed}, as the mean "
+            "over the same graphs and budgets."
         )
         header = ["agent", "rank", "% of best", "time", "worst", "what it is"]
-        title = f"Ranking: {terms.SECTIONS[self.experiment][0].lower()}"
-        return entries.table(f"ranking-{self.experiment}", title, header, rows, caption, prose=True)
+        title = f"Ranking: {self.experiment.title.lower()}"
+        return tables.table(f"ranking-{self.experiment.name}", title, header, rows, caption, prose=True)
+
+    def overview(self) -> Table:
+        """A column for each graph."""
+        rows = [
+            [self.views[0].row_name(agent), *(tables.share_text(view, agent) for view in self.views)]
+            for agent in self.agents
+        ]
+        title = f"{self.experiment.title}: percent of the best spread, by graph"
+        caption = (
+            "The mean over the budgets. The best is the agent with the highest mean spread at that budget."
+        )
+        return tables.table(f"overview-{self.experiment.name}", title, self._header(), rows, caption)
+
+    def beside_untrained(self) -> Table | None:
+        """Each learned agent beside its untrained network, if there are any."""
+        untrained = self.views[0].untrained
+        rows = []
+        for agent in (agent for agent in self.agents if agent in untrained):
+            pairs = [
+                f"{tables.share_text(view, agent)} / {tables.share_text(view, untrained[agent])}"
+                for view in self.views
+            ]
+            rows.append([self.views[0].row_name(agent), *pairs])
+        if not rows:
+            return None
+        caption = "Percent of the best spread, as the mean over the budgets."
+        for trivial in [agent for agent in ("weighted-degree", "degree") if agent in self.agents][:1]:
+            rows.append([trivial, *(str(tables.share_text(view, trivial)) for view in self.views)])
+            caption += f" {trivial} needs no learning."
+        title = f"{self.experiment.title}: trained / untrained"
+        return tables.table(f"untrained-{self.experiment.name}", title, self._header(), rows, caption)
+
+    def _header(self) -> list[str]:
+        return ["agent", *map(self.experiment.heading, self.views)]
+
+    def _description(self, agent: str) -> str:
+        family = family_of(agent)
+        described = DESCRIPTIONS | dict(self.experiment.descriptions)
+        return self.own.get(agent) or described.get(family) or agents.available().get(family, "")
 
 
 def _standing(agent: str, views: list[View], shares: dict[str, float]) -> Standing:
+    import pandas as pd
+
     means = pd.concat([view.rows_of(agent) for view in views])
     share = shares[agent]
     complete = not math.isnan(shares[agent])
@@ -104,9 +166,9 @@ def _standing(agent: str, views: list[View], shares: dict[str, float]) -> Standi
         means["seconds"].mean() if complete else math.inf,
         bool(means["shared_cores"].any()),
         bool(means["missing"].any()),
-        "" if complete else entries.status(views, agent),
+        "" if complete else tables.status_text(views, agent),
     )
 
 
 def _result(standing: Standing) -> str:
-    return f"{standing.share:.1f}% of the best spread, in {entries.duration(standing.seconds)}"
+    return f"{standing.share:.1f}% of the best spread, in {tables.duration(standing.seconds)}"

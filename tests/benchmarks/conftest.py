@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
+from benchmarks.harness.runner import main
 from benchmarks.report import figures
-from benchmarks.runner import main
 
 SCRIPT = Path(__file__).parents[2] / "benchmarks" / "run_all.py"
 QUICK = "--experiments spread --graphs karate --budgets 2 3 --repeats 2 --runs 200 --certify none"

@@ -1,8 +1,8 @@
 """Plans without worker processes: a stand-in describes the agents, so that no torch is loaded."""
 
-from benchmarks.arguments import parse
-from benchmarks.plan import Plan
-from benchmarks.presets import LEARNED
+from benchmarks.experiments.spread import LEARNED
+from benchmarks.harness.arguments import parse
+from benchmarks.harness.plan import Plan
 
 
 class Describer:

@@ -6,10 +6,10 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks import graphs
+from benchmarks import problems
 from benchmarks.cells import Cell, Spec
-from benchmarks.execution import cluster, executors, process
-from benchmarks.measure import prepare
+from benchmarks.harness import cluster, executors, process
+from benchmarks.harness.jobs import prepare
 from im_gym import ImGymError, InputError, load_graph
 
 LOOPBACK_ONLY = "--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"
@@ -66,7 +66,7 @@ def test_a_worker_refuses_what_differs_from_the_plan(part):
     planned = {
         "agent": built["fingerprint"],
         "code": built["code"],
-        "graph": graphs.fingerprint(load_graph("karate")),
+        "graph": problems.graph_fingerprint(load_graph("karate")),
     }
     cell = Cell(Spec("degree"), Spec("karate"), planned | {part: "other"}, "ic", [2], [], 0, 10, 1)
     with pytest.raises(InputError, match=f"The {part} differs"):

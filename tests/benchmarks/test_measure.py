@@ -6,9 +6,10 @@ import pytest
 
 import agents
 import im_gym
-from benchmarks import evaluation, graphs, measure
+from benchmarks import measuring, problems
 from benchmarks.cells import Cell, Spec
-from benchmarks.evaluation import spreads
+from benchmarks.harness import jobs
+from benchmarks.measuring import spreads
 from im_gym import Graph, load_graph
 
 
@@ -28,9 +29,9 @@ def test_sharing_simulations_between_budgets_changes_no_figure(model, monkeypatc
     lists = [[0], [0, 33], [33, 0], [0, 33, 5], [0, 33, 5]]
     alone = [spreads(graph, [seeds], model, 103, 7, 1)[0] for seeds in lists]
     simulated = set()
-    simulate = evaluation.estimate_spread
+    simulate = measuring.estimate_spread
     monkeypatch.setattr(
-        evaluation,
+        measuring,
         "estimate_spread",
         lambda graph, seeds, *rest: simulated.add(tuple(seeds)) or simulate(graph, seeds, *rest),
     )
@@ -41,7 +42,7 @@ def test_sharing_simulations_between_budgets_changes_no_figure(model, monkeypatc
 def test_no_agent_is_scored_or_certified_on_samples_that_its_seed_gives_it():
     graph = load_graph("karate")
     cell = Cell(Spec("degree"), Spec("karate"), {}, "ic", [2], [2], 4, 100, 1)
-    (result,) = measure._score(cell, measure._select(cell, cell.agent))
+    (result,) = measuring.measure_spreads(cell)
     assert result["spread"] != im_gym.estimate_spread(graph, result["seeds"], runs=100, seed=4).mean
     own = im_gym.certify(graph, result["seeds"], seed=4).ratio
     assert own != result["certified_ratio"] == pytest.approx(own, abs=0.05)
@@ -54,13 +55,13 @@ def test_the_warm_up_leaves_no_warning(monkeypatch, recwarn):
 
     calls = []
     monkeypatch.setitem(agents.registry._registered, "fussy", fussy)
-    measure._warm_up(Cell(Spec("fussy"), Spec("karate"), {}, "ic", [1], [], 0, 10, 1))
+    jobs._warm_up(Cell(Spec("fussy"), Spec("karate"), {}, "ic", [1], [], 0, 10, 1))
     assert (calls, list(recwarn)) == ([2], [])
 
 
 def test_a_nested_agent_selects_once_with_the_seeds_of_separate_calls():
     cell = Cell(Spec("celf", {"worlds": 50}), Spec("karate"), {}, "ic", [1, 3, 6], [], 4, 10, 1)
-    selections = measure._select(cell, cell.agent)
+    selections = measuring.select(cell)
     separate = [agents.make("celf", worlds=50).select("karate", budget, seed=4) for budget in cell.budgets]
     assert [selection.seeds for selection in selections] == separate
     assert [selection.seconds for selection in selections] == [selections[0].elapsed[i] for i in (0, 2, 5)]
@@ -76,14 +77,14 @@ def test_no_selection_finds_the_tables_of_an_earlier_one():
     cell = Cell(Spec("caching"), Spec("karate"), {}, "ic", [1, 2], [], 0, 10, 1)
     with pytest.MonkeyPatch.context() as patch:
         patch.setitem(agents.registry._registered, "caching", caching)
-        measure._select(cell, cell.agent)
+        measuring.select(cell)
     assert builds == [1, 2]
 
 
 def test_the_test_graph_has_the_training_graphs_size_and_other_arcs():
     spec = Spec("karate", {"probabilities": 0.5})
-    trained_on = graphs.load(spec)
-    tested_on = graphs.load(spec.having(uniform=True))
+    trained_on = problems.read_graph(spec)
+    tested_on = problems.read_graph(spec.with_options(uniform=True))
     assert (tested_on.num_nodes, tested_on.num_edges) == (34, 156)
     assert set(tested_on.probabilities) == {0.5}
     assert tested_on.fingerprint != trained_on.fingerprint

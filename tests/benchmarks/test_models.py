@@ -9,7 +9,9 @@ import pytest
 
 import agents
 import im_gym
-from benchmarks import adaptive, deepim, graphs
+from benchmarks import problems
+from benchmarks.experiments import adaptive
+from benchmarks.experiments.threshold import spread_within
 from im_gym import Graph, load_graph
 from im_gym.diffusion import resolve
 from tests.benchmarks.planning import plan
@@ -75,16 +77,18 @@ def test_thresholds_come_from_the_flag_or_from_a_column(bench):
 
 def test_node_attributes_are_part_of_a_graphs_fingerprint():
     one, other = (Graph(2, [0], [1], node_attributes={"age": [1, age]}) for age in (2, 3))
-    assert graphs.fingerprint(one) != graphs.fingerprint(other)
+    assert problems.graph_fingerprint(one) != problems.graph_fingerprint(other)
 
 
 def test_experiments_that_mean_nothing_under_a_model_are_left_out():
     planned = plan("--preset smoke --model Threshold --threshold 2")
-    assert {panel.experiment for panel in planned.panels} == {"spread", "ablation", "variants", "threshold"}
+    assert {panel.experiment for panel in planned.panels} >= {"spread", "ablation", "variants", "threshold"}
     assert {(cell.threshold, cell.runs, *cell.certified_budgets) for cell in planned.cells.values()} == {
         ("2", 1)
     }
-    assert sum("is left out" in note for note in planned.notes) == 2
+    for name in ("generalisation", "adaptive"):
+        assert name not in {panel.experiment for panel in planned.panels}
+        assert f"The experiment {name} is left out" in " ".join(planned.notes)
 
 
 def test_a_model_without_hidden_worlds_is_left_out_of_the_adaptive_experiment(bench):
@@ -95,9 +99,9 @@ def test_a_model_without_hidden_worlds_is_left_out_of_the_adaptive_experiment(be
 
 
 def test_deepims_figures_stand_only_beside_its_own_setting(monkeypatch):
-    monkeypatch.setattr(graphs, "is_missing", lambda name: False)
+    monkeypatch.setattr(problems, "is_missing", lambda name: False)
     monkeypatch.setattr(
-        graphs, "load_graph", lambda name, **options: load_graph(nx.path_graph(198), **options)
+        problems, "load_graph", lambda name, **options: load_graph(nx.path_graph(198), **options)
     )
 
     def quoted(flags):
@@ -111,11 +115,11 @@ def test_deepims_figures_stand_only_beside_its_own_setting(monkeypatch):
 
 
 def test_deepims_scoring_stops_after_99_rounds_and_is_otherwise_exact():
-    assert deepim.spread_within(load_graph(nx.path_graph(150)), [0]) == 100
+    assert spread_within(load_graph(nx.path_graph(150)), [0], 99) == 100
     for seed in range(20):
         graph = load_graph(nx.gnm_random_graph(30, 60, seed=seed, directed=seed % 2))
         exact = im_gym.estimate_spread(graph, [0, 1, 2, 3], "threshold").mean
-        assert deepim.spread_within(graph, [0, 1, 2, 3]) == exact
+        assert spread_within(graph, [0, 1, 2, 3], 99) == exact
 
 
 def test_the_gain_from_feedback_matches_the_closed_form():

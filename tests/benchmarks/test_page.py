@@ -3,15 +3,18 @@
 import re
 from pathlib import Path
 
-from benchmarks import runner
-from benchmarks.report import figures, write_report
-from benchmarks.report.contents import sections_of
+from benchmarks.experiments import EXPERIMENTS
+from benchmarks.harness import runner
+from benchmarks.harness.store import Store
+from benchmarks.report import figures
+from benchmarks.report.files import make_report
 from benchmarks.report.frames import views_of
-from benchmarks.store import Store
+from benchmarks.report.page import sections_of
 from tests.benchmarks.planning import plan
 
 SPREADS = {"imm": (20, 40), "weighted-degree": (10, 40), "my:agent": (18, 32), "degree": (10, 40)}
 SECONDS = {"imm": 2.0, "weighted-degree": 0.004, "my:agent": 0.24, "degree": 0.002}
+SMOKE = "--preset smoke --experiments spread generalisation threshold adaptive ablation variants"
 TWO_GRAPHS = "--experiments spread --graphs karate florentine --budgets 2 4 --agents degree my:agent"
 
 
@@ -29,7 +32,11 @@ def made_up(flags, scatter=0, failing=()):
                 "stderr": 0.1,
                 "seconds": SECONDS.get(label, 1.0) * budget / cell.budgets[-1],
             }
-            | ({"fixed_spread": 8, "fixed_stderr": 0.3, "gain_stderr": 0.2} if cell.episodes else {})
+            | (
+                {"fixed_spread": 8, "fixed_stderr": 0.3, "gain_stderr": 0.2}
+                if "adaptive" in cell.measure
+                else {}
+            )
             for place, budget in enumerate(cell.budgets)
         ]
         outcomes[key] = {
@@ -43,7 +50,8 @@ def made_up(flags, scatter=0, failing=()):
 
 
 def page_text(flags, **options):
-    write_report(Store(Path("out")), *made_up(flags, **options))
+    run, outcomes = made_up(flags, **options)
+    Store(Path("out")).write_report(run, make_report(run, outcomes, EXPERIMENTS).files)
     body = Path("out/report.html").read_text(encoding="utf-8").partition("</h1>")[2]
     return " ".join(re.sub("<[^>]*>", " ", body).replace("&#xFE0E;", "").split())
 
@@ -89,7 +97,7 @@ def test_the_gain_from_feedback_pools_the_episodes_of_all_repeats(bench):
 
 
 def test_twins_and_ablations_keep_to_their_sections_and_abbreviations_are_spelt_out(bench):
-    text = page_text("--preset smoke --add-agents my:agent")
+    text = page_text(f"{SMOKE} --add-agents my:agent")
     before, _, after = text.rpartition("Untrained networks")
     assert "untrained)" not in before
     assert "TIEI" not in before
@@ -102,12 +110,14 @@ def test_twins_and_ablations_keep_to_their_sections_and_abbreviations_are_spelt_
 
 def test_charts_have_few_lines_and_one_colour_per_agent(drawing_bench, monkeypatch):
     monkeypatch.setattr(figures.Canvas, "picture", lambda canvas, name: canvas)
-    run, outcomes = made_up("--preset smoke --add-agents my:agent my:other --repeats 1")
+    run, outcomes = made_up(f"{SMOKE} --add-agents my:agent my:other --repeats 1")
     colours = {}
-    for section in sections_of(views_of(run, outcomes), run["settings"]):
-        for canvas in (canvas for sheet in section.sheets for canvas in sheet.pictures if canvas._legend):
+    for section in sections_of(views_of(run, outcomes, EXPERIMENTS)):
+        for canvas in (
+            canvas for subsection in section.subsections for canvas in subsection.pictures if canvas._legend
+        ):
             assert len(canvas._legend) <= 6
-            assert section.ranking.experiment == "variants" or "my:agent" in canvas._legend
+            assert section.ranking.experiment.name == "variants" or "my:agent" in canvas._legend
             drawn = {line.get_color() for axes in canvas.plots for line in axes.lines}
             assert drawn == {style.color for style in canvas._legend.values()}
             for agent, style in canvas._legend.items():

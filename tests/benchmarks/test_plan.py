@@ -4,10 +4,12 @@ from pathlib import Path
 
 import pytest
 
-from benchmarks import graphs
-from benchmarks.arguments import parse
+from agents import classical, learned
+from benchmarks import problems
 from benchmarks.cells import Spec
-from benchmarks.presets import ALL_AGENTS, LEARNED
+from benchmarks.experiments import EXPERIMENTS
+from benchmarks.experiments.spread import AGENTS, LEARNED
+from benchmarks.harness.arguments import parse
 from im_gym import InputError, datasets, load_graph
 from tests.benchmarks.planning import plan
 
@@ -17,9 +19,8 @@ def graphs_of(plan, experiment):
 
 
 def test_presets_hold_every_built_in_agent():
-    from agents.registry import _BUILT_IN
-
-    assert {agent.name for agent in ALL_AGENTS} | {"greedy", "anneal"} == set(_BUILT_IN)
+    listed = {agent.name for each in EXPERIMENTS.values() for agent in each.presets.paper.agents}
+    assert listed >= {*classical.AGENTS, *learned.AGENTS}
 
 
 def test_the_paper_preset_follows_the_paper(monkeypatch):
@@ -27,11 +28,11 @@ def test_the_paper_preset_follows_the_paper(monkeypatch):
         name: load_graph([(node, node + 1) for node in range(60 + size)])
         for size, name in enumerate(datasets.DATASETS)
     }
-    monkeypatch.setattr(graphs, "is_missing", lambda name: name == "youtube")
+    monkeypatch.setattr(problems, "is_missing", lambda name: name == "youtube")
     monkeypatch.setattr(
-        graphs, "load_graph", lambda name, **options: load_graph(real.get(name, name), **options)
+        problems, "load_graph", lambda name, **options: load_graph(real.get(name, name), **options)
     )
-    paper = plan("--preset paper")
+    paper = plan("--preset paper --experiments spread generalisation ablation variants threshold adaptive")
 
     assert [name for name, _ in graphs_of(paper, "spread")] == [
         "twitter",
@@ -81,7 +82,7 @@ def test_a_failed_download_is_a_note(bench, monkeypatch):
             raise InputError("No network.")
         return load_graph(name, **options)
 
-    monkeypatch.setattr(graphs, "load_graph", offline)
+    monkeypatch.setattr(problems, "load_graph", offline)
     assert plan("--experiments variants --download").notes == [
         "dolphins is not at hand, so karate stands in for it. No network."
     ]
@@ -109,7 +110,7 @@ def test_lists_options_and_labels(bench):
     )
     assert settings.graphs == (Spec("a,b=c.csv", {"directed": False}), Spec("x/g.txt", {}, "g.txt"))
     assert (settings.budgets, settings.seeds) == ((1, 5), (3, 4))
-    assert parse(["--add-agents", "my:net"])[0].agents == (*ALL_AGENTS, Spec("my:net"))
+    assert EXPERIMENTS["spread"].agents(parse(["--add-agents", "my:net"])[0]) == [*AGENTS, Spec("my:net")]
     assert [graph.label for graph in parse(["--graphs", "x/g", "y/g"])[0].graphs] == ["x/g", "y/g"]
 
 
@@ -131,8 +132,8 @@ def test_lists_options_and_labels(bench):
         ("--graphs epinions", "Add --download, or fetch https://"),
         ("--graphs karate,colour=red", "no option 'colour'"),
         ("--jobs 2 --scheduler tcp://127.0.0.1:1", "Leave out one of the two"),
-        ("--model sir", "There is no model 'sir'"),
-        ("--model own:anywhere", "cannot be built without arguments"),
+        ("--model seir", "There is no model 'seir'"),
+        ("--model own:anywhere", "cannot be built"),
         ("--threshold 2", "--threshold plays no part"),
         ("--model threshold --threshold 0", "--threshold 0 is neither"),
         ("--model threshold --threshold age", "nothing to run. karate is left out"),

@@ -8,9 +8,10 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from benchmarks.presets import ALL_AGENTS, EXPERIMENTS
+from benchmarks.experiments import EXPERIMENTS
+from benchmarks.experiments.spread import AGENTS
+from benchmarks.experiments.variants import welch_p_value
 from benchmarks.report import markup
-from benchmarks.report.tables import welch_p_value
 
 HOSTILE = "=1+1<script>alert(1)</script>\x1b[2J$\\frac{$|_%&#"
 
@@ -36,7 +37,7 @@ def test_the_smoke_preset_runs_every_experiment_and_agent(drawing_bench):
     assert bench.run("--preset", "smoke", "--repeats", "1", quick="") == 0, bench.stderr
     rows = bench.rows()
     assert {row["experiment"] for row in rows} == set(EXPERIMENTS)
-    assert {agent.name for agent in ALL_AGENTS} | {"gcomb (untrained)"} <= {row["agent"] for row in rows}
+    assert {agent.name for agent in AGENTS} | {"gcomb (untrained)"} <= {row["agent"] for row in rows}
     assert all(int(row["budget"]) <= float(row["spread"]) <= int(row["nodes"]) for row in rows)
     assert all(0 < float(row["certified_ratio"]) <= 1 for row in rows if row["budget"] == "4")
     assert {row["agent"] for row in rows if row["pdw_seconds"]} == {"TIEI, iterative", "TIEI, one-time"}

@@ -9,7 +9,7 @@ import psutil
 import pytest
 
 from benchmarks.cells import Cell, Spec, Training
-from benchmarks.store import Store
+from benchmarks.harness.store import Store
 from im_gym import InputError
 
 CELL = Cell(Spec("imm"), Spec("karate"), {"agent": "a", "graph": "g"}, "ic", [2, 3], [3], 0, 100, 1)
@@ -72,6 +72,7 @@ def test_every_setting_changes_the_key_and_no_label_does():
         {"fingerprints": {"agent": "a", "graph": "h"}},
         *({"model": "lt"}, {"budgets": [3]}, {"certified_budgets": []}),
         *({"seed": 1}, {"runs": 101}, {"threads": 2}),
+        *({"measure": "other:function"}, {"options": {"queries": 5}}),
         {"training": Training(Spec("karate"), 10, {})},
         {"training": Training(Spec("karate"), 11, {})},
         {"training": Training(Spec("karate"), 10, {"double": True})},

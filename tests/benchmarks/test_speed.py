@@ -11,8 +11,8 @@ from agents import GraphBatch, ToupleGNNExtractor
 from agents.dqn.state import State
 from benchmarks import quality, speed
 from benchmarks.timing import kernels
+from benchmarks.timing.clock import Bench
 from benchmarks.timing.per_edge import PerEdgeExtractor
-from im_gym import estimate_spread, load_graph
 from im_gym.generators import ErdosRenyi
 
 
@@ -40,15 +40,15 @@ def test_a_run_prints_and_stores_its_lines(tmp_path, capsys, monkeypatch):
     assert [line["rival"] for line in stored["lines"]] == ["1 thread", ""] * 3
 
 
-def test_shared_simulations_give_each_list_its_own_spread():
-    graph = load_graph("karate")
-    lists = [[0], [5, 33], [0, 33, 2]]
-    expected = [estimate_spread(graph, seeds, runs=20_000, seed=5).mean for seeds in lists]
-    assert quality.spreads(graph, lists, "ic", 20_000) == pytest.approx(expected, rel=0.02)
+def test_the_release_is_run_from_its_own_checkout(tmp_path):
+    (tmp_path / "im_gym.py").write_text("")
+    code = "import im_gym; print(6 if hasattr(im_gym, 'Graph') else 2)"
+    bench = Bench({}, 1, None, release=tmp_path)
+    assert bench.beside_release("steps", "", code)[2:] == (6, "per s", "the release", 3)
 
 
 @pytest.mark.parametrize("model", ["ic", "threshold"])
-def test_quality_puts_a_good_agent_level_with_its_yardstick(model, tmp_path, monkeypatch):
+def test_quality_puts_a_good_agent_level_with_its_reference(model, tmp_path, monkeypatch):
     monkeypatch.setitem(
         quality.CASES, "hard", quality.Cases({"karate": ("in-degree", 0.5)}, (1, "10%"), "ic")
     )

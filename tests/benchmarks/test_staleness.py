@@ -5,7 +5,7 @@ import subprocess
 import sys
 from pathlib import Path
 
-from benchmarks import sources
+from benchmarks.harness import digests
 from tests.benchmarks.conftest import QUICK
 
 PLUG_INS = {
@@ -57,13 +57,14 @@ def test_a_change_to_im_gym_runs_every_cell_again(bench):
         return done.stderr
 
     script = (
-        "import sys; sys.path.insert(0, 'checkout'); from benchmarks import report, runner;"
-        "report.figures.draw = lambda *_: []; sys.exit(runner.main(sys.argv[1:]))"
+        "import sys; sys.path.insert(0, 'checkout'); from benchmarks.harness import runner;"
+        "from benchmarks.report import figures; figures.draw = lambda *_: [];"
+        "sys.exit(runner.main(sys.argv[1:]))"
     )
-    for folder in sources.folders():
+    for folder in digests.folders():
         shutil.copytree(folder, Path("checkout", folder.name), ignore=shutil.ignore_patterns("*.c"))
     assert bench.run("--agents", "degree", "--repeats", "1") == 0
-    with open("checkout/im_gym/spread.py", "a") as file:
+    with open("checkout/im_gym/problem.py", "a") as file:
         file.write("# changed\n")
     said = run()
     assert "code has changed" in said
@@ -76,20 +77,20 @@ def test_a_change_to_im_gym_runs_every_cell_again(bench):
 
 
 def test_digests_cover_kernels_weights_and_libraries_but_not_the_report(tmp_path, monkeypatch):
-    def digests():
-        return sources.code_digest.__wrapped__(), sources.build_digest.__wrapped__()
+    def both():
+        return digests.code_digest.__wrapped__(), digests.build_digest.__wrapped__()
 
-    monkeypatch.setattr(sources, "folders", lambda: [tmp_path / name for name in sources.PACKAGES])
+    monkeypatch.setattr(digests, "folders", lambda: [tmp_path / name for name in digests.PACKAGES])
     for name, matters in {
         "envs_ext/new.pyx": True,
         "envs_ext/new.so": True,
         "agents/weights/new.safetensors": True,
-        "benchmarks/evaluation.py": True,
+        "benchmarks/measuring.py": True,
         "benchmarks/report/page.py": False,
     }.items():
-        before = digests()
+        before = both()
         (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
         (tmp_path / name).write_text("new")
-        assert (digests() != before) == matters, name
-    monkeypatch.setattr(sources, "describe_machine", lambda: {"versions": {"numpy": "1"}})
-    assert digests() != before
+        assert (both() != before) == matters, name
+    monkeypatch.setattr(digests, "describe_machine", lambda: {"versions": {"numpy": "1"}})
+    assert both() != before

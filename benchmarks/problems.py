@@ -1,18 +1,22 @@
-"""The graphs of a run: files, data sets, and generated stand-ins for data sets that are not at hand."""
+"""The graph and the model that a cell names. A graph is a file, a data set, or a generated stand-in."""
 
 from __future__ import annotations
 
+import functools
 import inspect
 import os
 
 import numpy as np
 
-from benchmarks.cells import Spec, digest
-from im_gym import Graph, InputError, datasets, load_graph
+from agents.cli import models
+from benchmarks.cells import ModelSpec, Spec, digest
+from im_gym import Diffusion, Graph, ImGymError, InputError, datasets, load_graph
 from im_gym.errors import MissingFileError
 from im_gym.generators import Clustered, HeavyTailed
 
-OPTIONS = [name for name in inspect.signature(load_graph).parameters if name not in ("source", "limits")]
+GRAPH_OPTIONS = [
+    name for name in inspect.signature(load_graph).parameters if name not in ("source", "limits")
+]
 GENERATED = {
     "generated-sparse": HeavyTailed(800, edges_per_node=1.4),
     "generated-clustered": Clustered(4000),
@@ -48,12 +52,14 @@ def remedy(name: str) -> str:
     return datasets.how_to_get(dataset)
 
 
-def load(spec: Spec, download: bool = False) -> Graph:
+def read_graph(spec: Spec, download: bool = False) -> Graph:
     """The options are ``load_graph``'s, and ``uniform``: random arcs, as many as the graph has."""
     options = dict(spec.options)
     uniform = options.pop("uniform", False)
-    if unknown := sorted(options.keys() - OPTIONS):
-        raise InputError(f"A graph has no option {unknown[0]!r}. Use label, or one of {', '.join(OPTIONS)}.")
+    if unknown := sorted(options.keys() - GRAPH_OPTIONS):
+        raise InputError(
+            f"A graph has no option {unknown[0]!r}. Use label, or one of {', '.join(GRAPH_OPTIONS)}."
+        )
     if spec.name == "-":
         raise InputError("Every worker reads the graph, so it cannot come from standard input. Give a file.")
     if is_missing(spec.name) and not download:
@@ -63,7 +69,7 @@ def load(spec: Spec, download: bool = False) -> Graph:
     return _uniform_like(graph, options["probabilities"]) if uniform else graph
 
 
-def fingerprint(graph: Graph) -> str:
+def graph_fingerprint(graph: Graph) -> str:
     """Covers the labels, under which a cell stores its seeds, and what else agents or models may read."""
     columns = {
         name: digest(repr(np.asarray(values).tolist())) for name, values in graph.node_attributes.items()
@@ -76,3 +82,23 @@ def _uniform_like(graph: Graph, probabilities: float) -> Graph:
 
     drawn = nx.gnm_random_graph(graph.num_nodes, graph.num_edges, seed=0, directed=True)
     return load_graph(drawn, probabilities=probabilities)
+
+
+def build_model(spec: ModelSpec, graph: Graph | None = None) -> Diffusion:
+    """Without a graph, a column of thresholds gives way to a model of the same kind that fits any."""
+    if not models.is_column_name(spec.threshold):
+        return _for_any_graph(spec)
+    return (
+        _for_any_graph(spec._replace(threshold="50%")) if graph is None else models.build_model(*spec, graph)
+    )
+
+
+@functools.cache
+def _for_any_graph(spec: ModelSpec) -> Diffusion:
+    try:
+        return models.build_model(*spec)
+    except ImGymError:
+        raise
+    except Exception as error:
+        fault = f"{type(error).__name__}: {error}"
+        raise InputError(f"The model {spec.name!r} raised {fault}. Correct its code.") from error

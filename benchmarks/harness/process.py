@@ -91,7 +91,7 @@ class WorkerProcess:
         with (self._scratch / "log").open("wb") as log:
             return subprocess.Popen(
                 # -P: a folder named agents or benchmarks in the user's directory must not hide ours.
-                [sys.executable, "-P", "-u", "-m", "benchmarks.execution.worker", self._scratch],
+                [sys.executable, "-P", "-u", "-m", "benchmarks.harness.worker", self._scratch],
                 stdin=subprocess.PIPE,
                 stdout=subprocess.PIPE,
                 stderr=log,

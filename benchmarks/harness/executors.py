@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor, as_completed
 from typing import Protocol
 
 from benchmarks.cells import Json
-from benchmarks.execution.process import WorkerProcess
+from benchmarks.harness.process import WorkerProcess
 from envs_ext.parallel import available_threads
 
 

@@ -6,15 +6,18 @@ import argparse
 import json
 import os
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
 from agents.cli.options import parse_value
-from benchmarks import models
-from benchmarks.cells import ModelSpec, Spec
-from benchmarks.presets import EXPERIMENTS, PRESETS, Settings
+from benchmarks.cells import Json, ModelSpec, Spec
+from benchmarks.experiments import EXPERIMENTS
+from benchmarks.experiments.base import Flag
+from benchmarks.harness.terminal import say
+from benchmarks.problems import build_model
+from benchmarks.settings import PRESETS, Settings
 from im_gym import InputError
 from im_gym._utils.checks import check_choice, check_count
 from im_gym.diffusion import MODELS
@@ -42,7 +45,6 @@ def _parser() -> argparse.ArgumentParser:
     add("--runs", type=int, metavar="N", help="simulations behind each spread")
     add("--model", metavar="MODEL", help=f"{', '.join(MODELS)}, or module:attribute for your own")
     add("--threshold", metavar="X", help="the active neighbours a node needs: 2, 30%%, or a node column")
-    add("--adaptive-episodes", type=int, metavar="N", help="episodes behind each adaptive spread")
     add("--certify", choices=("largest", "all", "none"), help="the budgets that get a certificate")
 
     add = parser.add_argument_group("reading graphs").add_argument
@@ -51,11 +53,10 @@ def _parser() -> argparse.ArgumentParser:
     add("--undirected", action="store_const", const=False, dest="directed", help="add the reverse arcs")
     add("--download", action="store_true", help="fetch data sets that are not at hand")
 
-    add = parser.add_argument_group("training the S2V variants").add_argument
-    add("--training-graph", metavar="GRAPH", help="what they train on")
-    add("--training-budgets", nargs="+", metavar="K", help="they train and are tested at each")
-    add("--training-runs", type=int, metavar="N", help="by default one per repeat, at most five")
-    add("--episodes", type=int, metavar="N", help="the length of each training run")
+    for experiment in EXPERIMENTS.values():
+        add = parser.add_argument_group(f"the experiment {experiment.name}").add_argument
+        for flag in experiment.flags:
+            add(flag.name, nargs="+" if flag.metavar == "K" else 1, metavar=flag.metavar, help=flag.help)
 
     add = parser.add_argument_group("how to run").add_argument
     add("--out", type=Path, metavar="DIR", help="by default results/PRESET")
@@ -71,11 +72,10 @@ def _parser() -> argparse.ArgumentParser:
 def parse(arguments: Sequence[str]) -> tuple[Settings, argparse.Namespace]:
     """The settings, which decide the results, and all flags, for those that decide how to get them."""
     flags = _parser().parse_args(arguments)
-    preset = PRESETS[flags.preset]
     flags.out = flags.out or Path("results", flags.preset)
-    for name in ("repeats", "runs", "training_runs", "episodes", "adaptive_episodes", "jobs", "threads"):
+    for name, least in {"repeats": 1, "runs": 2, "jobs": 1, "threads": 1}.items():
         if getattr(flags, name) is not None:
-            check_count(_flag(name), getattr(flags, name), 2 if name in ("runs", "adaptive_episodes") else 1)
+            check_count(f"--{name}", getattr(flags, name), least)
     if flags.timeout is not None and not flags.timeout > 0:
         raise InputError(f"--timeout must be a positive number of seconds, not {flags.timeout:g}.")
     if flags.jobs and flags.scheduler:
@@ -83,54 +83,76 @@ def parse(arguments: Sequence[str]) -> tuple[Settings, argparse.Namespace]:
             "--jobs counts local processes, and a cluster has its own. Leave out one of the two."
         )
 
-    given: dict[str, Any] = {part.name: getattr(flags, part.name, None) for part in fields(Settings)}
-    for name, least in (("budgets", 1), ("training_budgets", 1), ("seeds", 0)):
-        given[name] = given[name] and _numbers(_flag(name), given[name], least)
-    if flags.repeats:
-        first, *others = given["seeds"] or (0,)
-        if others:
-            raise InputError(
-                "--seeds already gives the repeats. Leave out --repeats, or give one first seed."
-            )
-        given["seeds"] = tuple(range(first, first + flags.repeats))
-    if flags.experiments:
-        chosen = [check_choice("--experiments", name, EXPERIMENTS) for name in _items(flags.experiments)]
-        given["experiments"] = tuple(name for name in EXPERIMENTS if name in chosen)
-    instead = _specs(flags.agents, _full_label)
-    beside = _specs(flags.add_agents, _full_label)
-    for name in ("agents", "threshold_agents", "adaptive_agents"):
-        given[name] = (*(instead or getattr(preset, name)), *beside)
-    given["threshold_budgets"] = given["adaptive_budgets"] = given["budgets"]
-    given["graphs"] = _graphs(flags.graphs)
-    given["training_graph"] = flags.training_graph and _graphs([flags.training_graph])[0]
+    names = _items(flags.experiments) if flags.experiments else EXPERIMENTS
+    chosen = {check_choice("--experiments", name, EXPERIMENTS) for name in names}
     reading = {
         "directed": flags.directed,
         "probabilities": flags.probabilities and _value(flags.probabilities),
     }
-    given["graph_options"] = {name: value for name, value in reading.items() if value is not None}
-    settings = replace(preset, **{name: value for name, value in given.items() if value is not None})
+    given: dict[str, Any] = {part.name: getattr(flags, part.name, None) for part in fields(Settings)} | {
+        "experiments": tuple(name for name in EXPERIMENTS if name in chosen),
+        "agents": tuple(_specs(flags.agents, _full_label)),
+        "added_agents": tuple(_specs(flags.add_agents, _full_label)),
+        "graphs": _graphs(flags.graphs),
+        "graph_options": {name: value for name, value in reading.items() if value is not None},
+        "budgets": flags.budgets and _numbers("--budgets", flags.budgets, 1),
+        "seeds": _seeds(flags),
+        "options": _experiment_options(flags, chosen),
+    }
+    settings = replace(
+        PRESETS[flags.preset], **{name: value for name, value in given.items() if value is not None}
+    )
     if not flags.report_only:
-        _check_use(settings, flags)
+        _check_models(settings, flags.model)
     return settings, flags
 
 
-def _check_use(settings: Settings, flags: argparse.Namespace) -> None:
-    """Refuse a model that cannot be built, and a flag that none of the experiments would read."""
-    used = set(map(settings.model_of, settings.experiments))
+def _seeds(flags: argparse.Namespace) -> tuple[int, ...] | None:
+    seeds = flags.seeds and _numbers("--seeds", flags.seeds, 0)
+    if not flags.repeats:
+        return seeds
+    first, *others = seeds or (0,)
+    if others:
+        raise InputError("--seeds already gives the repeats. Leave out --repeats, or give one first seed.")
+    return tuple(range(first, first + flags.repeats))
+
+
+def _experiment_options(flags: argparse.Namespace, chosen: Collection[str]) -> Json:
+    options = {}
+    for experiment in EXPERIMENTS.values():
+        options |= experiment.presets.of(flags.preset).options
+        for flag in experiment.flags:
+            name = flag.name.removeprefix("--").replace("-", "_")
+            if not (words := getattr(flags, name)):
+                continue
+            options[name] = _flag_value(flag, words)
+            if experiment.name not in chosen and not flags.report_only:
+                unused = f"{flag.name} is for the experiment {experiment.name}. Add that to --experiments."
+                if flag.strict:
+                    raise InputError(unused)
+                say(f"Warning: {unused}")
+    return options
+
+
+def _flag_value(flag: Flag, words: Sequence[str]) -> Any:
+    if flag.metavar == "GRAPH":
+        return _graphs(words)[0]
+    if flag.metavar == "K":
+        return _numbers(flag.name, words, flag.least)
+    return check_count(flag.name, _value(words[0]), flag.least)
+
+
+def _check_models(settings: Settings, named: str | None) -> None:
+    """Refuse a model that cannot be built, and a model or a threshold that no experiment would use."""
+    used = {EXPERIMENTS[name].model(settings) for name in settings.experiments}
     for model in used:
-        models.build(model)
-    if flags.threshold is not None and all(model.threshold is None for model in used):
-        models.build(ModelSpec(settings.model, flags.threshold))  # says why it plays no part
-    if flags.model and models.build(ModelSpec(flags.model)) not in (
-        models.build(ModelSpec(model.name)) for model in used
-    ):
-        raise InputError("The experiment threshold has a model of its own. Leave out --model.")
-    if flags.adaptive_episodes and "adaptive" not in settings.experiments:
-        raise InputError("--adaptive-episodes is for the experiment adaptive. Add that to --experiments.")
-
-
-def _flag(name: str) -> str:
-    return f"--{name.replace('_', '-')}"
+        build_model(model)
+    if settings.threshold is not None and all(model.threshold is None for model in used):
+        build_model(ModelSpec(settings.model, settings.threshold))  # says why it plays no part
+    if named and build_model(ModelSpec(named)) not in (build_model(ModelSpec(each.name)) for each in used):
+        raise InputError(
+            f"The experiment {settings.experiments[0]} has a model of its own. Leave out --model."
+        )
 
 
 def _items(words: Sequence[str]) -> list[str]:

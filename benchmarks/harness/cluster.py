@@ -15,7 +15,7 @@ from concurrent.futures import CancelledError
 from typing import Any, Literal
 
 from benchmarks.cells import CRASHED, Json, failure
-from benchmarks.execution.process import ROOT, WorkerProcess
+from benchmarks.harness.process import ROOT, WorkerProcess
 from im_gym import ImGymError, InputError
 
 CONNECT_SECONDS = 30

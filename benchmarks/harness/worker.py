@@ -43,8 +43,8 @@ def _listen(requests: TextIO, jobs: queue.SimpleQueue[str], scratch: str) -> Non
 
 
 def _attempt(job: Json, announce: Callable[[], None]) -> Json:
+    from benchmarks.harness.jobs import prepare
     from benchmarks.machine import describe_machine
-    from benchmarks.measure import prepare
     from im_gym import ImGymError, ImGymWarning
 
     try:

@@ -21,8 +21,8 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from benchmarks import sources
 from benchmarks.cells import digest
+from benchmarks.harness import digests
 
 PACKAGE = "package:"
 INSTALLED = re.compile(r"[\\/](?:site|dist)-packages[\\/](\w+)")
@@ -158,7 +158,7 @@ def _name_of_file(path: str) -> str | None:
 def _name_of(path: str) -> str | None:
     """None for what the cell's key covers, and for the system's files."""
     if installed := INSTALLED.search(path):
-        return None if installed[1] in (*sources.PACKAGES, *COVERED_BY_VERSION) else PACKAGE + installed[1]
+        return None if installed[1] in (*digests.PACKAGES, *COVERED_BY_VERSION) else PACKAGE + installed[1]
     return None if any(map(Path(path).resolve().is_relative_to, _other_folders())) else path
 
 
@@ -166,7 +166,7 @@ def _name_of(path: str) -> str | None:
 def _other_folders() -> list[Path]:
     """A worker's temporary folder is its own, and goes when the worker does."""
     others = [*SYSTEM_FOLDERS, sysconfig.get_path("stdlib"), tempfile.gettempdir()]
-    return [*sources.folders(), *(Path(folder).resolve() for folder in others)]
+    return [*digests.folders(), *(Path(folder).resolve() for folder in others)]
 
 
 def _portable(name: str) -> str:
@@ -177,18 +177,18 @@ def _portable(name: str) -> str:
 def _present_digest(name: str) -> str:
     try:
         if not name.startswith(PACKAGE):
-            return sources.file_digest(name)
+            return digests.file_digest(name)
         spec = importlib.util.find_spec(name.removeprefix(PACKAGE))
         if spec and spec.submodule_search_locations:
             return digest([_package_digests(Path(folder)) for folder in spec.submodule_search_locations])
-        return sources.file_digest(spec.origin) if spec and spec.origin else "missing"
+        return digests.file_digest(spec.origin) if spec and spec.origin else "missing"
     except (OSError, ImportError, ValueError):
         return "missing"
 
 
 def _package_digests(folder: Path) -> dict[str, str]:
     return {
-        path.relative_to(folder).as_posix(): sources.file_digest(path)
+        path.relative_to(folder).as_posix(): digests.file_digest(path)
         for path in folder.rglob("*")
         if path.suffix != ".pyc" and path.is_file()
     }

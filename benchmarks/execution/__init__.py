@@ -1,1 +1,0 @@
-"""Runs cells in worker processes, on this machine or on a cluster."""

@@ -1,0 +1,273 @@
+"""Turns the experiments' trials into panels, and the cells behind them."""
+
+from __future__ import annotations
+
+import warnings
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from dataclasses import asdict, dataclass, replace
+from pathlib import Path
+
+from benchmarks.cells import OK, UNTRAINED, UNUSED, Cell, Json, ModelSpec, Panel, Spec
+from benchmarks.experiments import EXPERIMENTS
+from benchmarks.experiments.base import Experiment, Trial
+from benchmarks.harness.executors import Executor
+from benchmarks.measuring import is_own
+from benchmarks.problems import STAND_INS, build_model, graph_fingerprint, is_missing, read_graph, remedy
+from benchmarks.settings import Settings
+from im_gym import Diffusion, ImGymError, ImGymWarning, InputError, datasets
+
+
+@dataclass(frozen=True)
+class GraphFacts:
+    """For each experiment, ``unfit`` tells why its model cannot run here, or ``rules`` its setting."""
+
+    fingerprint: str
+    nodes: int
+    arcs: int
+    probabilities: str
+    unfit: dict[str, str]
+    rules: dict[str, str]
+
+
+class Catalogue:
+    """The facts about each graph, by its ``Spec``. ``note`` is told what the user should know."""
+
+    def __init__(self, settings: Settings, note: Callable[[str], None]) -> None:
+        self._settings = settings
+        self._note = note
+        self._facts: dict[Spec, GraphFacts] = {}
+
+    def obtain(self, name: str) -> str | None:
+        """The data set's name, or its stand-in's, or nothing."""
+        if not is_missing(name):
+            return name
+        reason = "Set IM_GYM_DATA or add --download."
+        if not datasets.DATASETS[name].address:
+            reason = remedy(name)
+        elif self._settings.download:
+            try:
+                read_graph(Spec(name), download=True)
+            except ImGymError as error:
+                reason = str(error)
+            else:
+                return name
+        stand_in = STAND_INS[name] if self._settings.stand_ins else None
+        consequence = f"{stand_in} stands in for it" if stand_in else "it is left out"
+        self._note(f"{name} is not at hand, so {consequence}. {reason}")
+        return stand_in
+
+    def __getitem__(self, spec: Spec) -> GraphFacts:
+        if spec not in self._facts:
+            self._facts[spec] = self._read(spec)
+        return self._facts[spec]
+
+    def _read(self, spec: Spec) -> GraphFacts:
+        with warnings.catch_warnings(action="ignore", category=ImGymWarning):  # each is a note too
+            graph = read_graph(spec, self._settings.download)
+        how = graph.provenance
+        if Path(spec.name).is_file():
+            direction = f"{'directed' if how.directed else 'undirected'} ({how.direction_reason})"
+            self._note(" ".join([f"Read {Path(spec.name).name} as {direction}.", *how.notes]))
+        unfit = {}
+        rules = {}
+        for name in self._settings.experiments:
+            try:
+                model = build_model(EXPERIMENTS[name].model(self._settings), graph)
+                rules[name] = str(getattr(model, "rule", ""))
+                EXPERIMENTS[name].check_graph(graph, model)
+            except InputError as error:
+                unfit[name] = str(error)
+        return GraphFacts(
+            graph_fingerprint(graph),
+            graph.num_nodes,
+            graph.num_edges,
+            how.probabilities,
+            unfit,
+            rules,
+        )
+
+
+class Plan:
+    """Loads each graph once and has a worker build each agent once, so that mistakes show at the start.
+
+    :ivar cells: By key, in the order to run them in: graph by graph, the smallest first.
+    :ivar broken: The outcome of each cell whose agent could not even be built.
+    :ivar notes: What was left out or replaced, and how a user's files were read.
+    """
+
+    def __init__(self, settings: Settings, executor: Executor) -> None:
+        self.settings = settings
+        self._executor = executor
+        self.panels: list[Panel] = []
+        self.cells: dict[str, Cell] = {}
+        self.broken: dict[str, Json] = {}
+        self.notes: list[str] = []
+        self._graphs = Catalogue(settings, self.notes.append)
+        self._descriptions: dict[tuple[str, ModelSpec], Json] = {}
+        for name in settings.experiments:
+            self._add_experiment(EXPERIMENTS[name])
+        self.notes = list(dict.fromkeys(self.notes))
+        if not self.cells:
+            raise InputError(f"There is nothing to run. {' '.join(self.notes)}")
+        self.cells = dict(sorted(self.cells.items(), key=lambda item: self._place_in_queue(item[1])))
+
+    def _place_in_queue(self, cell: Cell) -> tuple[int, str, int]:
+        """Agents take turns within a graph, so that a busy spell of the machine slows them all alike."""
+        return self._graphs[cell.graph].arcs, cell.fingerprints["graph"], cell.seed
+
+    def _model(self, experiment: Experiment) -> Diffusion:
+        return build_model(experiment.model(self.settings))
+
+    def _add_experiment(self, experiment: Experiment) -> None:
+        try:
+            experiment.check_model(self._model(experiment))
+        except InputError as error:
+            self.notes.append(f"The experiment {experiment.name} is left out. {error}")
+            return
+        for graph in dict.fromkeys(self._graphs_of(experiment)):
+            for trial in experiment.trials(self.settings, graph, self._graphs[graph].nodes):
+                self._add_panel(experiment, trial)
+
+    def _graphs_of(self, experiment: Experiment) -> Iterator[Spec]:
+        settings = self.settings
+        named = experiment.named_graphs(settings)
+        for graph in named:
+            yield replace(graph, options=settings.graph_options | graph.options)
+        for name in () if named else experiment.presets.of(settings.preset).graphs:
+            if found := self._graphs.obtain(name):
+                yield Spec(found, settings.graph_options)
+
+    def _add_panel(self, experiment: Experiment, trial: Trial) -> None:
+        budgets = trial.budgets
+        for graph in [*(training.graph for training in trial.trainings.values()), trial.graph]:
+            budgets = self._possible_budgets(experiment, graph, budgets)
+            if not budgets:
+                return
+        model = self._model(experiment)
+        runs = trial.runs or (self.settings.runs if model.is_random else 1)
+        trial = replace(trial, budgets=budgets, runs=runs, seeds=trial.seeds or self.settings.seeds)
+        keys = {
+            agent.label: [cell.key for cell in self._add_cells(experiment, trial, agent)]
+            for agent in self._usable_agents(experiment, trial.agents)
+        }
+        facts = self._graphs[trial.graph]
+        self.panels.append(
+            Panel(
+                experiment.name,
+                trial.graph.label,
+                facts.nodes,
+                facts.arcs,
+                facts.probabilities if model.uses_probabilities else UNUSED,
+                keys,
+                model.name,
+                model.title,
+                runs,
+                facts.rules[experiment.name],
+                trial.quoted,
+            )
+        )
+
+    def _possible_budgets(self, experiment: Experiment, graph: Spec, wanted: Sequence[int]) -> list[int]:
+        facts = self._graphs[graph]
+        if unfit := facts.unfit.get(experiment.name):
+            setting = (
+                f" with probabilities {facts.probabilities}" * self._model(experiment).uses_probabilities
+            )
+            self.notes.append(f"{graph.label}{setting} is left out of {experiment.name}. {unfit}")
+            return []
+        if max(wanted) > facts.nodes:
+            self.notes.append(f"{graph.label} has {facts.nodes} nodes, so larger --budgets are left out.")
+        return sorted({budget for budget in wanted if budget <= facts.nodes})
+
+    def _usable_agents(self, experiment: Experiment, agents: Sequence[Spec]) -> list[Spec]:
+        """Those of the agents and the references that can serve the model, and their untrained networks."""
+        model = experiment.model(self.settings)
+        agents = list(dict.fromkeys([*agents, *experiment.references(build_model(model))]))
+        self._describe(agents, model)
+        usable = []
+        unfit: dict[str, list[str]] = {}
+        for agent in agents:
+            description = self._descriptions[agent.request, model]
+            if description.get("unfit"):
+                unfit.setdefault(description["unfit"], []).append(agent.label)
+                continue
+            usable.append(agent)
+            is_trained = description.get("learned") and agent.options.get("weights") != "untrained"
+            if is_trained and experiment.adds_untrained:
+                usable.append(agent.with_options(agent.label + UNTRAINED, weights="untrained"))
+        for reason, labels in unfit.items():
+            self.notes.append(f"Left out under {build_model(model).title}: {', '.join(labels)}. {reason}")
+        usable = list(dict.fromkeys(usable))
+        for label, times in Counter(agent.label for agent in usable).items():
+            if times > 1:
+                raise InputError(
+                    f"Two agents have the label {label!r}. Tell them apart with NAME,label=TEXT."
+                )
+        self._describe(usable, model)
+        return usable
+
+    def _describe(self, agents: Iterable[Spec], model: ModelSpec) -> None:
+        """Have workers build those agents that are not known yet."""
+        new = list(
+            {
+                each.request: each for each in agents if (each.request, model) not in self._descriptions
+            }.values()
+        )
+        jobs = [{"agent": asdict(agent), "model": model} for agent in new]
+        for position, outcome in self._executor.run(jobs):
+            agent = new[position]
+            is_named = agent in self.settings.agents + self.settings.added_agents
+            if outcome.get("refused") and is_named and is_own(agent):
+                raise InputError(outcome["error"])
+            self._descriptions[agent.request, model] = outcome
+
+    def _certified_budgets(self, experiment: Experiment, budgets: Sequence[int]) -> Sequence[int]:
+        model = self._model(experiment)
+        if self.settings.certify == "none" or not experiment.certifies:
+            return []
+        if not model.has_rr_sets:
+            self.notes.append(f"Nothing is certified: no bound on the optimum is known under {model.title}.")
+            return []
+        return budgets if self.settings.certify == "all" else budgets[-1:]
+
+    def _add_cells(self, experiment: Experiment, trial: Trial, agent: Spec) -> list[Cell]:
+        """A cell for each seed; for an agent that trains, one for each budget and seed."""
+        model = experiment.model(self.settings)
+        description = self._descriptions[agent.request, model]
+        fingerprints = {
+            "agent": description.get("fingerprint", ""),
+            "graph": self._graphs[trial.graph].fingerprint,
+            "code": description.get("code", ""),
+            "build": description.get("build", ""),
+        }
+        budget_lists = [list(trial.budgets)]
+        if training := trial.trainings.get(agent):
+            fingerprints["training graph"] = self._graphs[training.graph].fingerprint
+            budget_lists = [[budget] for budget in trial.budgets]
+        certified = self._certified_budgets(experiment, trial.budgets)
+        assert trial.runs
+        cells = [
+            Cell(
+                agent,
+                trial.graph,
+                fingerprints,
+                model.name,
+                budgets,
+                [budget for budget in budgets if budget in certified],
+                seed,
+                trial.runs,
+                self.settings.threads,
+                training,
+                model.threshold,
+                f"{trial.measure.__module__}:{trial.measure.__name__}",
+                trial.options,
+            )
+            for budgets in budget_lists
+            for seed in trial.seeds
+        ]
+        for cell in cells:
+            self.cells.setdefault(cell.key, cell)
+            if description["status"] != OK:
+                self.broken[cell.key] = description
+        return cells
