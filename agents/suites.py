@@ -22,16 +22,36 @@ Edges = list[tuple[int, int]]
 
 
 def suite(name: str) -> list[Graph]:
-    """The graphs of a suite, with in-degree probabilities. Each ``provenance.source`` names its family."""
-    count, fewest, most = SUITES[check_choice("The suite", name, SUITES)]
-    graphs = []
-    for (place, (family, (draw, directed))), number in product(enumerate(_FAMILIES.items()), range(count)):
-        rng = RandomState([most, place, number])
-        size = fewest + _below(rng, most - fewest + 1)
-        ends = rng.permutation(size)[np.array(draw(size, rng))]  # so that node order tells nothing
-        origin = Provenance(f"{name}/{family}-{number}", "generated", directed, "as generated")
-        graphs.append(Graph(size, ends[:, 0], ends[:, 1], undirected=not directed, provenance=origin))
-    return graphs
+    """A fixed set of generated graphs of five families, with in-degree probabilities.
+
+    >>> graphs = suite("small-v1")
+    >>> len(graphs), graphs[0].provenance.source
+    (40, 'small-v1/uniform-0')
+
+    :param name: ``"small-v1"`` has 40 graphs of 30 to 100 nodes, ``"medium-v1"`` 20 of 500 to 2,000, and
+        ``"large-v1"`` 5 of 10,000 to 20,000.
+    :return: The graphs, family by family.
+    """
+    return [suite_graph(member) for member in members_of(name)]
+
+
+def members_of(name: str) -> list[str]:
+    """The names of a suite's graphs, such as ``small-v1/uniform-0``."""
+    count = SUITES[check_choice("The suite", name, SUITES)][0]
+    return [f"{name}/{family}-{number}" for family in _FAMILIES for number in range(count)]
+
+
+def suite_graph(member: str) -> Graph:
+    """One graph, by a name that ``members_of`` gives."""
+    name, _, rest = member.partition("/")
+    family, _, number = rest.rpartition("-")
+    _, fewest, most = SUITES[name]
+    draw, directed = _FAMILIES[family]
+    rng = RandomState([most, list(_FAMILIES).index(family), int(number)])
+    size = fewest + _below(rng, most - fewest + 1)
+    ends = rng.permutation(size)[np.array(draw(size, rng))]  # so that node order tells nothing
+    origin = Provenance(member, "generated", directed, "as generated")
+    return Graph(size, ends[:, 0], ends[:, 1], undirected=not directed, provenance=origin)
 
 
 def _below(rng: RandomState, limit: int) -> int:
@@ -45,12 +65,12 @@ def _uniform(size: int, rng: RandomState) -> Edges:
 def _scale_free(size: int, rng: RandomState) -> Edges:
     """Each new node follows up to five others, by their followers so far. One in four follows back."""
     edges = []
-    tickets = [0]
+    popular = [0]  # holds a node many times, so that a uniform pick favours the well connected
     for node in range(1, size):
-        for leader in [tickets[_below(rng, len(tickets))] for _ in range(1 + _below(rng, 5))]:
+        for leader in [popular[_below(rng, len(popular))] for _ in range(1 + _below(rng, 5))]:
             edges += [(leader, node)] if _below(rng, 4) else [(leader, node), (node, leader)]
-            tickets.append(leader)
-        tickets += [node, node]
+            popular.append(leader)
+        popular += [node, node]
     return edges
 
 
@@ -65,14 +85,14 @@ def _small_world(size: int, rng: RandomState) -> Edges:
 def _cliques(size: int, rng: RandomState) -> Edges:
     """Teams of up to six newcomers and up to two members of earlier teams."""
     edges = list[tuple[int, int]]()
-    tickets = [0]
+    popular = [0]
     first = 1
     while first < size:
         newcomers = range(first, min(first + 1 + _below(rng, 1 + _below(rng, 6)), size))
-        team = [*newcomers, *(tickets[_below(rng, len(tickets))] for _ in range(1 + _below(rng, 2)))]
+        team = [*newcomers, *(popular[_below(rng, len(popular))] for _ in range(1 + _below(rng, 2)))]
         edges += combinations(team, 2)
         first = newcomers.stop
-        tickets += team
+        popular += team
     return edges
 
 

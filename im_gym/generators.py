@@ -32,10 +32,7 @@ def _check_range(name: str, value: Any, low: float, high: float) -> None:
 
 @dataclass(frozen=True)
 class _RandomGraphs(ABC):
-    """
-    :param nodes: The node count, or its smallest and largest value.
-    :param reciprocity: The chance that an edge runs both ways; 1 gives an undirected graph.
-    """
+    """A family of graphs. A subclass draws the edges, and says how many there can be."""
 
     nodes: int | tuple[int, int] = 1000
     _: KW_ONLY
@@ -48,10 +45,13 @@ class _RandomGraphs(ABC):
 
     @property
     def _node_range(self) -> tuple[int, int]:
-        return (self.nodes[0], self.nodes[-1]) if isinstance(self.nodes, tuple | list) else (self.nodes,) * 2
+        if isinstance(self.nodes, tuple | list):
+            return self.nodes[0], self.nodes[-1]
+        return self.nodes, self.nodes
 
     @property
     def max_nodes(self) -> int:
+        """No graph has more nodes; the env pads its observations to this."""
         return self._node_range[1]
 
     @property
@@ -60,9 +60,14 @@ class _RandomGraphs(ABC):
         return self._edge_limit(self.max_nodes) * (2 if self.reciprocity else 1)
 
     def __call__(self, rng: np.random.Generator | int | None = None) -> Graph:
+        """Draw a graph.
+
+        :param rng: A NumPy generator, or a seed.
+        :return: A new graph.
+        """
         rng = np.random.default_rng(rng)
         count = int(rng.integers(*self._node_range, endpoint=True))
-        (tails, heads) = self._edges(count, rng)
+        tails, heads = self._edges(count, rng)
         limit = self._edge_limit(count)
         if len(tails) > limit:
             warnings.warn(self._cut_short(len(tails), limit, count), ImGymWarning, stacklevel=2)
@@ -70,7 +75,7 @@ class _RandomGraphs(ABC):
             heads = heads[:limit]
         if self.reciprocity:
             both = rng.random(len(tails)) < self.reciprocity
-            tails, heads = np.concatenate([tails, heads[both]]), np.concatenate([heads, tails[both]])
+            tails, heads = np.concatenate([[tails, heads], [heads[both], tails[both]]], axis=1)
         origin = Provenance(type(self).__name__, "generated", self.reciprocity < 1, "as generated")
         return Graph(count, tails, heads, self.probabilities, provenance=origin)
 
@@ -88,6 +93,13 @@ class _RandomGraphs(ABC):
 class ErdosRenyi(_RandomGraphs):
     """By default the paper's training graphs, where an edge is one arc from the lower node to the higher.
 
+    >>> ErdosRenyi(30)(0).num_nodes
+    30
+
+    :param nodes: The node count, or its smallest and largest value.
+    :param edge_probability: The chance of an edge between any two nodes.
+    :param reciprocity: The chance that an edge runs both ways; 1 gives an undirected graph.
+    :param probabilities: A rule such as ``"in-degree"``, or one probability for all arcs.
     :param shuffle: Number the nodes at random afterwards, or the first would always be the best seeds.
         None shuffles in an env and in training, but not in a direct call, whose graphs checkpoints rely on.
     """
@@ -131,8 +143,16 @@ def for_training(generator: Callable[[np.random.Generator], Any]) -> Callable[[n
 class HeavyTailed(_RandomGraphs):
     """Chung-Lu graphs with power-law degrees. Repeated edges merge, so a few less than asked for remain.
 
+    >>> generator = HeavyTailed((40, 100))
+    >>> 40 <= generator(0).num_nodes <= generator.max_nodes
+    True
+
+    :param nodes: The node count, or its smallest and largest value.
+    :param edges_per_node: The edges that are drawn, on average over the nodes.
     :param exponent: Of the degree distribution; nearer to 2 gives larger hubs.
     :param locality: The share of edges that join neighbours on a hidden ring, which closes triangles.
+    :param reciprocity: The chance that an edge runs both ways; 1 gives an undirected graph.
+    :param probabilities: A rule such as ``"in-degree"``, or one probability for all arcs.
     """
 
     edges_per_node: float = 4.0
@@ -165,8 +185,12 @@ class HeavyTailed(_RandomGraphs):
 class Clustered(_RandomGraphs):
     """Overlapping cliques, grown as co-authorship grows: teams form around busy nodes and their old partners.
 
+    :param nodes: The node count, or its smallest and largest value.
+    :param largest_team: The most nodes in one clique.
     :param team_exponent: Of the team sizes; a lower one gives more large cliques.
     :param loyalty: The chance that a place in a team goes to a former partner of its leader.
+    :param reciprocity: The chance that an edge runs both ways; 1 gives an undirected graph.
+    :param probabilities: A rule such as ``"in-degree"``, or one probability for all arcs.
     :param max_edges_per_node: What ``max_edges`` allows for; by default ``largest_team``, up to 16. A graph
         with more edges is cut short, with a warning.
     """
@@ -227,6 +251,7 @@ class Subgraphs:
     """Breadth-first samples of a larger graph, which keep its labels, attributes and probabilities.
 
     :param graph: Anything ``load_graph`` takes.
+    :param nodes: The node count of each sample.
     """
 
     graph: Graph
@@ -238,14 +263,21 @@ class Subgraphs:
 
     @property
     def max_nodes(self) -> int:
+        """No graph has more nodes; the env pads its observations to this."""
         return min(self.nodes, self.graph.num_nodes)
 
     @property
     def max_edges(self) -> int:
+        """No graph has more arcs; the env pads its observations to this."""
         degrees = np.minimum(np.diff(self.graph.out_offsets), self.max_nodes - 1)
         return int(np.sort(degrees)[-self.max_nodes :].sum())
 
     def __call__(self, rng: np.random.Generator | int | None = None) -> Graph:
+        """Draw a graph.
+
+        :param rng: A NumPy generator, or a seed.
+        :return: A new graph.
+        """
         rng = np.random.default_rng(rng)
         graph = self.graph
         found: set[int] = set()
