@@ -118,7 +118,7 @@ def _seeds(flags: argparse.Namespace) -> tuple[int, ...] | None:
 
 
 def _experiment_options(flags: argparse.Namespace, chosen: Collection[str]) -> Json:
-    options = {}
+    options: Json = {}
     for experiment in EXPERIMENTS.values():
         options |= experiment.presets.of(flags.preset).options
         for flag in experiment.flags:

@@ -15,10 +15,9 @@ from dataclasses import replace
 from importlib.metadata import entry_points
 from pathlib import Path
 from time import perf_counter, process_time
-from typing import Any
 
 import agents
-from agents.registry import ENTRY_POINT_GROUP, find, is_extractor
+from agents.registry import ENTRY_POINT_GROUP, find, is_trainable
 from benchmarks.cells import Cell, Json, ModelSpec, Spec, Training, digest
 from benchmarks.harness import dependencies, digests
 from benchmarks.measuring import graph_of, make_agent
@@ -119,7 +118,7 @@ def _train(cell: Cell, training: Training, folder: str) -> tuple[Spec, Json]:
 
 
 def _describe(spec: Spec, model: ModelSpec) -> Json:
-    found = {"fingerprint": _agent_fingerprint(spec, model), "learned": _is_learned(find(spec.name))}
+    found = {"fingerprint": _agent_fingerprint(spec, model), "learned": is_trainable(find(spec.name))}
     with dependencies.watching(_plug_ins(spec, model)):
         unfit = _why_unfit(spec, build_model(model))
     return found | {"unfit": unfit, "code": digests.code_digest(), "build": digests.build_digest()}
@@ -175,11 +174,3 @@ def _why_unfit(spec: Spec, model: Diffusion) -> str:
 @functools.cache
 def _installed_agents() -> dict[str, str]:
     return {point.name: point.value for point in entry_points(group=ENTRY_POINT_GROUP)}
-
-
-def _is_learned(origin: Any) -> bool:
-    """Whether the agent can be made with an untrained network. Asking must not import torch."""
-    learned = sys.modules.get("agents.learned.agent")
-    return is_extractor(origin) or bool(
-        learned and inspect.isclass(origin) and issubclass(origin, learned.LearnedAgent)
-    )

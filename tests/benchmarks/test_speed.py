@@ -8,7 +8,7 @@ import pytest
 import torch
 
 from agents import GraphBatch, ToupleGNNExtractor
-from agents.dqn.state import State
+from agents.rl.state import State
 from benchmarks import quality, speed
 from benchmarks.timing import kernels
 from benchmarks.timing.clock import Bench
