@@ -10,7 +10,7 @@ import gymnasium as gym
 import numpy as np
 
 from im_gym._utils.checks import check_seed, stream_seed
-from im_gym.envs import AdaptiveInfluenceMaxEnv, Observation, SeedingEnv
+from im_gym.envs import NodeSelectionEnv, Observation
 from im_gym.errors import InputError
 from im_gym.problem import Problem
 
@@ -26,25 +26,25 @@ def follow_plans(
 ) -> Policy:
     """A policy that asks the env itself how things stand, and so plays behind any observation wrapper.
 
-    :param nested: As the agent's attribute; so is ``honours``.
+    ``nested`` and ``honours`` are the agent's attributes of those names.
     """
-    game = getattr(env, "unwrapped", env)
-    if not isinstance(game, SeedingEnv):
+    base_env = getattr(env, "unwrapped", env)
+    if not isinstance(base_env, NodeSelectionEnv):
         raise InputError(
-            f"Agents play one InfluenceMax-v0 or AdaptiveInfluenceMax-v0, not {game}. Make such an env."
+            f"Agents play one NodeSelectionEnv, such as InfluenceMax-v0, not {base_env}. Make such an env."
         )
-    if isinstance(game, AdaptiveInfluenceMaxEnv):
-        return _Replanning(game, planner, check_seed(seed), nested, honours)
+    if base_env.has_feedback:
+        return _Replanning(base_env, planner, check_seed(seed), nested, honours)
     planned_for = None
     plan = []
     own_seed = check_seed(seed)
 
     def act(observation: Observation) -> int:
         nonlocal planned_for, plan
-        if (problem := game.problem) is not planned_for:
+        if (problem := base_env.problem) is not planned_for:
             planned_for = problem
             plan = problem.graph.indices_of(planner(problem, own_seed)).tolist()
-        legal = game.action_masks()
+        legal = base_env.action_masks()
         return next((node for node in plan if legal[node]), plan[-1])
 
     return act
@@ -55,55 +55,56 @@ class _Replanning:
 
     def __init__(
         self,
-        game: AdaptiveInfluenceMaxEnv,
+        env: NodeSelectionEnv,
         planner: Planner,
         seed: int,
         nested: bool,
         honours: Collection[str],
     ) -> None:
-        self._game = game
+        self._env = env
         self._planner = planner
         self._seed = seed
         self._nested = nested
         self._honours = honours
         self._plan: list[int] = []
-        self._foreseen: tuple[Problem, tuple[int, ...], tuple[int, ...]] | None = None
+        self._expected_history: tuple[Problem, tuple[int, ...], tuple[int, ...]] | None = None
 
     def __call__(self, observation: Observation) -> int:
-        game = self._game
-        legal = game.action_masks()
+        env = self._env
+        legal = env.action_masks()
         if not legal.any():
             return 0
         plan = [node for node in self._plan if legal[node]]
-        if not plan or game.problem.diffusion.is_random or self._foreseen != self._history():
+        if not plan or env.problem.diffusion.is_random or self._expected_history != self._history():
             plan = self._new_plan(legal)
-        self._plan, self._foreseen = plan, self._history(plan[0])
+        self._plan = plan
+        self._expected_history = self._history(plan[0])
         return plan[0]
 
     def _history(self, *next_seed: int) -> tuple[Problem, tuple[int, ...], tuple[int, ...]]:
-        return self._game.problem, (*self._game.seeds, *next_seed), self._game.refused
+        return self._env.problem, (*self._env.seeds, *next_seed), getattr(self._env, "refused", ())
 
     def _new_plan(self, legal: np.ndarray) -> list[int]:
-        game = self._game
-        problem = game.remaining_problem()
-        chances = game.acceptance_chances
+        env = self._env
+        problem = env.remaining_problem()
+        chances = getattr(env, "acceptance_chances", np.ones(problem.graph.num_nodes))
         if not problem.budget or not chances[legal[: len(chances)]].any():
             return [int(legal.argmax())]
         problem = _without_sure_refusals(problem, chances)
         if "costs" in self._honours and problem.diffusion.has_diminishing_gains:
             problem = _priced_by_acceptance(problem, chances)
         if problem.diffusion.is_random:
-            if "values" in self._honours and len(problem.given):
-                problem = _counting_only(problem, ~game.active)
+            if "values" in self._honours and len(problem.given) and hasattr(env, "active"):
+                problem = _counting_only(problem, ~env.active)
             if self._nested and problem.costs is None:
                 problem = replace(problem, budget=1)  # the rest would be planned again anyway
-        asked = len(game.seeds) + len(game.refused)
+        asked = len(env.seeds) + len(getattr(env, "refused", ()))
         seed = stream_seed(self._seed, f"plan/{asked}") if asked else self._seed
         if "exclude" in self._honours or problem.costs is not None:
-            return game.graph.indices_of(self._planner(problem, seed)).tolist()
-        return self._sifted_plan(problem, seed)
+            return env.graph.indices_of(self._planner(problem, seed)).tolist()
+        return self._plan_without_exclusions(problem, seed)
 
-    def _sifted_plan(self, problem: Problem, seed: int) -> list[int]:
+    def _plan_without_exclusions(self, problem: Problem, seed: int) -> list[int]:
         """Few agents pick an active node that has lost its arcs, so ask for more seeds only if need be."""
         bare = replace(problem, excluded=problem.excluded[:0], given=problem.given[:0])
         if "given" in self._honours:
@@ -112,9 +113,9 @@ class _Replanning:
             problem.budget,
             problem.budget + int(np.count_nonzero(bare.eligible > problem.eligible)),
         ):
-            plan = self._game.graph.indices_of(self._planner(replace(bare, budget=budget), seed)).tolist()
-            if sifted := [node for node in plan if problem.eligible[node]]:
-                return sifted
+            plan = self._env.graph.indices_of(self._planner(replace(bare, budget=budget), seed)).tolist()
+            if allowed := [node for node in plan if problem.eligible[node]]:
+                return allowed
         return plan
 
 
@@ -148,6 +149,7 @@ def _counting_only(problem: Problem, inactive: np.ndarray) -> Problem:
 
 
 def play_episode(env: gym.Env, act: Policy, seed: int | None) -> dict[str, Any]:
+    """Reset, play to the end, and return the last ``info``."""
     observation, info = env.reset(seed=seed)
     terminated = truncated = False
     while not (terminated or truncated):

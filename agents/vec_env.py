@@ -4,22 +4,28 @@ from __future__ import annotations
 
 from collections import OrderedDict
 from collections.abc import Sequence
-from functools import partial
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
 from stable_baselines3.common.vec_env.base_vec_env import VecEnv, VecEnvIndices, VecEnvStepReturn
 
-from im_gym.envs.vector import METHODS, InfluenceMaxVectorEnv
+from im_gym.envs.vector import InfluenceMaxVectorEnv
 from im_gym.errors import InputError
 
 
 class InfluenceMaxVecEnv(VecEnv):
-    """Behaves as a ``DummyVecEnv`` does. Wrap it in ``VecMonitor`` for episode statistics.
+    """``InfluenceMaxVectorEnv`` for Stable-Baselines3. It behaves as a ``DummyVecEnv`` does.
 
-    :param envs: An ``InfluenceMaxVectorEnv`` in any autoreset mode; or the arguments of one, from
-        ``num_envs`` on.
+    Wrap it in ``VecMonitor`` for episode statistics.
+
+    >>> envs = InfluenceMaxVecEnv(4, graph="karate")
+    >>> envs.reset()["action_mask"].shape
+    (4, 34)
+
+    :param envs: An ``InfluenceMaxVectorEnv`` in any autoreset mode, or the number of envs for a new one.
+    :param arguments: The new one's further arguments, from ``graph`` on.
+    :param options: Its keywords.
     """
 
     def __init__(
@@ -35,6 +41,7 @@ class InfluenceMaxVecEnv(VecEnv):
             )
         self.envs = envs
         super().__init__(envs.num_envs, envs.single_observation_space, envs.single_action_space)
+        self.metadata = envs.envs[0].metadata
 
     def reset(self) -> dict[str, np.ndarray]:
         if not any(self._options) or all(own is self._options[0] for own in self._options):
@@ -47,17 +54,17 @@ class InfluenceMaxVecEnv(VecEnv):
             self._note_resets(rows, infos)
         self._reset_seeds()
         self._reset_options()
-        return self._own(observation)
+        return self._copied(observation)
 
     def step_async(self, actions: np.ndarray) -> None:
         self._actions = actions
 
     def step_wait(self) -> VecEnvStepReturn:
         observation, rewards, ended, _, infos = self.envs.step(self._actions)
-        listed = _listed(infos)
+        listed = _info_per_env(infos)
         rows = np.flatnonzero(ended).tolist()
         if "final_obs" in infos:
-            finals = _listed(infos["final_info"])
+            finals = _info_per_env(infos["final_info"])
             for row in rows:
                 listed[row] = finals[row] | {"terminal_observation": infos["final_obs"][row]}
         elif rows:
@@ -70,7 +77,7 @@ class InfluenceMaxVecEnv(VecEnv):
             self._note_resets(rows, infos)
         for info in listed:
             info["TimeLimit.truncated"] = False
-        return self._own(observation), rewards.astype(np.float32), ended, listed
+        return self._copied(observation), rewards.astype(np.float32), ended, listed
 
     def close(self) -> None:
         self.envs.close()
@@ -79,11 +86,11 @@ class InfluenceMaxVecEnv(VecEnv):
         return self.envs.render() if self.render_mode == "rgb_array" else [None] * self.num_envs
 
     def get_attr(self, attr_name: str, indices: VecEnvIndices = None) -> list[Any]:
-        calls = [partial(self.envs.call_one, row, attr_name) for row in self._get_indices(indices)]
-        return calls if attr_name in METHODS else [call() for call in calls]
+        return [getattr(self.envs.envs[row], attr_name) for row in self._get_indices(indices)]
 
     def set_attr(self, attr_name: str, value: Any, indices: VecEnvIndices = None) -> None:
-        self.envs.set_attr(attr_name, [value for _ in set(self._get_indices(indices))])
+        for row in self._get_indices(indices):
+            setattr(self.envs.envs[row], attr_name, value)
 
     def env_method(
         self, method_name: str, *args: Any, indices: VecEnvIndices = None, **kwargs: Any
@@ -95,19 +102,19 @@ class InfluenceMaxVecEnv(VecEnv):
     def env_is_wrapped(self, wrapper_class: type[gym.Wrapper], indices: VecEnvIndices = None) -> list[bool]:
         return [False for _ in self._get_indices(indices)]
 
-    def _own(self, observation: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    def _copied(self, observation: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
         """Algorithms keep the last observation while they step."""
         return OrderedDict(
             (key, part if self.envs.copy else part.copy()) for key, part in observation.items()
         )
 
     def _note_resets(self, rows: list[int], infos: dict[str, Any]) -> None:
-        listed = _listed(infos)
+        listed = _info_per_env(infos)
         for row in rows:
             self.reset_infos[row] = listed[row]
 
 
-def _listed(infos: dict[str, Any]) -> list[dict[str, Any]]:
+def _info_per_env(infos: dict[str, Any]) -> list[dict[str, Any]]:
     keys = [key for key in infos if not key.startswith(("_", "final_"))]
     return [
         dict(zip(keys, row, strict=True)) for row in zip(*(infos[key].tolist() for key in keys), strict=True)

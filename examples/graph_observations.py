@@ -3,7 +3,7 @@
 import gymnasium as gym
 import torch
 
-from im_gym.graph_space import GraphObservation
+from im_gym.wrappers import GraphObservation
 
 
 def to_tensors(observation: gym.spaces.GraphInstance) -> dict[str, torch.Tensor]:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import contextlib
 import copy
 import inspect
 from collections.abc import Callable, Collection, Iterator, Mapping
@@ -13,23 +12,25 @@ import numpy as np
 
 from agents.base import Agent, Policy, Task
 from im_gym.diffusion import Diffusion
-from im_gym.envs import InfluenceMaxEnv, InfluenceMaxVectorEnv, Observation, SeedingEnv
+from im_gym.envs import InfluenceMaxEnv, NodeSelectionEnv, Observation
 from im_gym.envs.observation import feature_names
 from im_gym.errors import InputError
 from im_gym.wrappers import BeliefObservation
 
 Wrapper = Callable[[gym.Env], gym.Env]
+# What stands in for each key of the adaptive env where there is no feedback.
 FEEDBACK_KEYS = {"active_mask": "seed_mask", "node_acceptance": "node_mask"}
 
 
 def env_for(task: Task, wrapper: Wrapper | None, options: Mapping[str, Any]) -> gym.Env:
-    # A policy never sees rewards, so one sample is enough.
+    """An env that poses the task. A policy never sees its rewards, so one sample is enough."""
     options = {"rr_sets": 1, "threads": task.threads, **options, **task.problem.conditions}
-    env = InfluenceMaxEnv(task.graph, task.budget, task.model, **options)
+    env = InfluenceMaxEnv(task.graph, task.budget, task.diffusion, **options)
     return wrapper(env) if wrapper else env
 
 
-def episode(agent: Agent, act: Policy, env: gym.Env, task: Task) -> Iterator[int]:
+def actions_of(agent: Agent, act: Policy, env: gym.Env, task: Task) -> Iterator[int]:
+    """Play one episode, and yield each action as it is taken."""
     observation, _ = env.reset(seed=task.seed)
     for _ in range(task.budget):
         action = act(observation)
@@ -42,58 +43,50 @@ def episode(agent: Agent, act: Policy, env: gym.Env, task: Task) -> Iterator[int
             return
 
 
-def env_fits(game: SeedingEnv, options: Mapping[str, Any]) -> bool:
+def shapes_of(space: gym.Space) -> dict[str, Any]:
+    """The shape of each key of a ``Dict`` space."""
+    return {key: part.shape for key, part in space.items()} if isinstance(space, gym.spaces.Dict) else {}
+
+
+def env_fits(env: NodeSelectionEnv, options: Mapping[str, Any]) -> bool:
     """Whether the env's observations have the form that these keywords of an env ask for."""
-    parts: Any = game.observation_space.spaces
+    parts: Any = env.observation_space.spaces
     has_arcs = "edge_source" in parts
     offered = {
         "max_nodes": parts["node_mask"].shape[0],
         "max_edges": parts["edge_source"].shape[0] if has_arcs else options.get("max_edges"),
         "observation": "graph" if has_arcs else "mask",
     }
-    has_features = feature_names(options.get("node_features")) in ((), game.dealer.features)
+    has_features = feature_names(options.get("node_features")) in ((), getattr(env, "node_features", ()))
     return has_features and all(options.get(key) in (None, value) for key, value in offered.items())
 
 
-def wrapped_or_bare(act: Policy, game: SeedingEnv) -> Policy:
-    """For a policy that does not say whether it was written for an env's wrappers, or for none."""
-    misreadings = TypeError, LookupError, ValueError, AttributeError, RuntimeError
+class WrappedView:
+    """Shows an env that is played elsewhere as it would look behind a wrapper.
 
-    def either(observation: Any) -> int:
-        try:
-            action = act(observation)
-        except misreadings:
-            return act(game.observe())
-        with contextlib.suppress(*misreadings):
-            legal = np.flatnonzero(game.action_masks()).tolist()
-            if action not in legal and (other := act(game.observe())) in legal:
-                return other
-        return action
+    The wrapper may have a memory, as a stack of frames does, so it is told of every reset and step.
+    """
 
-    return either
-
-
-class Mirror:
-    """Shows an env that someone else plays through a wrapper, which sees every reset and step."""
-
-    def __init__(self, game: SeedingEnv, wrapper: Wrapper | None) -> None:
-        self._game = game
-        self._env = wrapper(_Standstill(game)) if wrapper else _Standstill(game)
-        self.observation_space = self._env.observation_space
-        self._moment: tuple[Any, ...] | None = None
+    def __init__(self, env: NodeSelectionEnv, wrapper: Wrapper | None) -> None:
+        self._env = env
+        self._wrapped = wrapper(_ObserveOnly(env)) if wrapper else _ObserveOnly(env)
+        self.observation_space = self._wrapped.observation_space
+        self._steps_left = 0
 
     def observe(self) -> Any:
-        steps_left = self._game.observe()["remaining_budget"][0]
-        moment = self._game.problem, self._game.seeds, steps_left
-        if self._moment is None or steps_left == self._game.budget or steps_left > self._moment[2]:
-            self._observation, _ = self._env.reset()
-        elif moment != self._moment:
-            self._observation, *_ = self._env.step(self._game.seeds[-1] if self._game.seeds else 0)
-        self._moment = moment
+        env = self._env
+        steps_left = int(env.observation_arrays["remaining_budget"][0])
+        if steps_left == env.queries + env.budget or steps_left > self._steps_left:
+            self._observation, _ = self._wrapped.reset()
+        elif steps_left < self._steps_left:
+            self._observation, *_ = self._wrapped.step(env.seeds[-1] if env.seeds else 0)
+        self._steps_left = steps_left
         return self._observation
 
 
-class _Standstill(gym.Wrapper):
+class _ObserveOnly(gym.Wrapper):
+    """Its ``reset`` and ``step`` leave the env as it is."""
+
     def reset(self, **_: Any) -> tuple[Observation, dict[str, Any]]:
         return self.get_wrapper_attr("observe")(), {}
 
@@ -118,18 +111,11 @@ class WithoutFeedback(gym.ObservationWrapper):
         return observation | {key: observation[own].copy() for key, own in self._stand_ins.items()}
 
 
-def without_feedback(act: Policy) -> Policy:
-    """As ``WithoutFeedback``, for a policy. Further keys could upset one that does not ask for them."""
+class FeedbackOnRequest(dict[str, np.ndarray]):
+    """As ``WithoutFeedback``, for a policy. The keys are not listed, since they could upset another one."""
 
-    def lenient(observation: Any) -> int:
-        try:
-            return act(observation)
-        except KeyError as error:
-            if str(error).strip("'") not in FEEDBACK_KEYS or not isinstance(observation, dict):
-                raise
-        return act(observation | {key: observation[own].copy() for key, own in FEEDBACK_KEYS.items()})
-
-    return lenient
+    def __missing__(self, key: str) -> np.ndarray:
+        return self[FEEDBACK_KEYS[key]].copy()
 
 
 def wrapper_like(env: gym.Env) -> Wrapper | None:
@@ -158,9 +144,14 @@ def _rebuilt(layer: gym.Wrapper, env: gym.Env) -> gym.Env:
     return twin
 
 
+def _training_envs(model: Any) -> Any:
+    """A list of envs, or an ``InfluenceMaxVectorEnv``; None if they are gone or run in other processes."""
+    return getattr(getattr(getattr(model, "env", None), "unwrapped", None), "envs", None)
+
+
 def trained_wrapper(model: Any) -> Wrapper | None:
     """The wrappers of a Stable-Baselines3 model's env. If that is out of reach, those that its keys show."""
-    envs = getattr(getattr(model.env, "unwrapped", None), "envs", None)
+    envs = _training_envs(model)
     if isinstance(envs, list):
         return wrapper_like(envs[0])
     keys = getattr(model.observation_space, "spaces", {})
@@ -169,16 +160,15 @@ def trained_wrapper(model: Any) -> Wrapper | None:
 
 def trained_diffusion(model: Any) -> Diffusion | None:
     """The diffusion of a Stable-Baselines3 model's env, if that runs in this process."""
-    envs = getattr(getattr(model.env, "unwrapped", None), "envs", None)
-    game = envs[0].unwrapped if isinstance(envs, list) else envs
-    return game.diffusion if isinstance(game, SeedingEnv | InfluenceMaxVectorEnv) else None
+    envs = _training_envs(model)
+    return getattr(envs[0].unwrapped if isinstance(envs, list) else envs, "diffusion", None)
 
 
 def trained_features(model: Any) -> tuple[str, ...]:
     """The node attributes that a Stable-Baselines3 model's env showed it, as far as they are known."""
     if "node_features" not in getattr(model.observation_space, "spaces", {}):
         return ()
-    if model.env is not None and model.env.has_attr("node_features"):
+    if getattr(model, "env", None) is not None and model.env.has_attr("node_features"):
         names = model.env.get_attr("node_features", [0])[0]
         return names if isinstance(names, tuple) else ()  # a subclass may keep its own numbers there
     return tuple(getattr(model, "node_features", ()))

@@ -2,54 +2,76 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from dataclasses import replace
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
+import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
+from envs_ext.worlds import Worlds
 from im_gym._utils.checks import stream_seed
-from im_gym.diffusion import Model
-from im_gym.envs.base import SeedingEnv, Step
-from im_gym.envs.conditions import for_graph, replayable
-from im_gym.envs.dealer import Deal
-from im_gym.envs.hidden_world import check_worlds, grow_cascade, has_live_arcs
-from im_gym.envs.observation import CHANGING_KEYS, Observation
-from im_gym.envs.remainder import with_something_to_win, without_active
+from im_gym.diffusion import LiveArcDiffusion, Model
+from im_gym.diffusion.base import simulate_run
+from im_gym.envs.base import ARGUMENTS, NodeSelectionEnv, Step
+from im_gym.envs.conditions import for_graph, reusable
+from im_gym.envs.remainder import without_active
 from im_gym.envs.rendering import describe_feedback
-from im_gym.envs.settings import fixed_settings
 from im_gym.errors import InputError
 from im_gym.graph import Graph
 from im_gym.graph.node_numbers import node_numbers
 from im_gym.problem import Budget, Problem
 
+TRIAL_WORLDS = 8
+TRIAL_SEEDS = 4
 
-@fixed_settings()
-class AdaptiveInfluenceMaxEnv(SeedingEnv):
+
+class AdaptiveInfluenceMaxEnv(NodeSelectionEnv):
     """Each seed's cascade really runs, and is seen before the next seed is chosen.
 
-    ## Observation
+    .. rubric:: Observation
 
-    That of ``InfluenceMaxEnv``, and:
+    That of :class:`InfluenceMaxEnv`, and:
 
-    | key | dtype, shape | meaning |
-    | --- | --- | --- |
-    | ``active_mask`` | int8, (N,) | 1 for the nodes that are active |
-    | ``node_acceptance`` | float32, (N,) | only where ``acceptance`` is given per node |
+    =================== ============== ===========================================
+    key                 dtype, shape   meaning
+    =================== ============== ===========================================
+    ``active_mask``     int8, (N,)     1 for the nodes that are active
+    ``node_acceptance`` float32, (N,)  only where ``acceptance`` is given per node
+    =================== ============== ===========================================
 
-    ## Action, reward and end
+    .. rubric:: Action
 
-    The action invites a node. The reward is the number, or the value, of the nodes that turn active. A node
-    that refuses earns 0, spends its step and its cost, and is masked; a cascade may still reach it. Active
-    nodes are masked where the model gains nothing from seeding them.
+    The index of the node to invite. One that refuses earns 0, spends its step and its cost, and is masked; a
+    cascade may still reach it. Active nodes are masked where the model gains nothing from seeding them.
 
-    ## Randomness
+    .. rubric:: Reward
 
-    Each episode has one hidden world, which holds the refusals too. It does not depend on the actions.
+    The number, or the value, of the nodes that turn active. ``info["spread"]`` is the total. The cascade of
+    given seeds runs at reset.
+
+    .. rubric:: Randomness
+
+    Each episode has one hidden world: which arcs pass influence on, and who would refuse. It depends on the
+    reset's seed and not on the actions, so policies can be compared in pairs. :meth:`marginal_gains` draws
+    fresh samples given what has been seen, and never looks at that world.
+
+    >>> import gymnasium as gym
+    >>> env = gym.make("im_gym:AdaptiveInfluenceMax-v0", graph="karate", budget=2)
+    >>> observation, info = env.reset(seed=0)
+    >>> observation, reward, terminated, truncated, info = env.step(0)
+    >>> reward == int(observation["active_mask"].sum())
+    True
 
     :param acceptance: The chance that an invited node agrees: one number, or one per node in the forms of
-        ``costs``. With it, ``info["refused"]`` tells of a refusal. ``SeedingEnv`` describes the rest.
+        ``costs``. With it, ``info["refused"]`` tells of a refusal.
+    :param options: The other arguments of :class:`NodeSelectionEnv`.
     """
+
+    fixed_arguments = frozenset((*ARGUMENTS, "acceptance"))
+    has_feedback = True
 
     def __init__(
         self,
@@ -63,137 +85,149 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
         **options: Any,
     ) -> None:
         super().__init__(graph, budget, model, probabilities, rr_sets, **options)
-        self._acceptance_setting = self._settings["acceptance"] = replayable(acceptance)
-        supply = self.dealer.supply
-        added: dict[str, spaces.Space] = {"active_mask": spaces.MultiBinary(self._width)}
+        self._acceptance = reusable(acceptance)
+        vars(self).setdefault("acceptance", self._acceptance)
+        self.add_observation("active_mask", spaces.MultiBinary(self._width))
         if acceptance is not None:
-            for listed in filter(None, [supply.example(), *supply.graphs[1:]]):
-                self._chances_on(listed)
+            for example in self._problems.graphs.examples():
+                self._chances_on(example)
             if not isinstance(acceptance, Real):
-                added["node_acceptance"] = spaces.Box(0, 1, (self._width,), np.float32)
-        self.observation_space = spaces.Dict({**self.observation_space.spaces, **added})
+                self.add_observation("node_acceptance", spaces.Box(0, 1, (self._width,), np.float32))
 
     @property
     def active(self) -> np.ndarray:
         """Whether each node of ``graph`` is active."""
-        return self._running_state()["active_mask"][: self.graph.num_nodes].astype(bool)
+        return self._running_episode().arrays["active_mask"][: self.graph.num_nodes].astype(bool)
 
     @property
     def refused(self) -> tuple[int, ...]:
         """The indices of the nodes that have refused, in order."""
-        self._running_state()
-        return self._refused
+        seeds = self._running_episode().seeds
+        return tuple(node for node in self._invited if node not in seeds)
 
     @property
     def acceptance_chances(self) -> np.ndarray:
         """For each node of ``graph``, the chance that it agrees."""
-        self._running_state()
+        self._running_episode()
         return self._chances.copy()
 
     @property
     def masks_more_than_seeds(self) -> bool:
-        return super().masks_more_than_seeds or self._acceptance_setting is not None
+        return self._problems.masks_nodes or self._acceptance is not None
 
-    def remaining_problem(self) -> Problem:
-        """What is left to decide, given all that has been seen. Nodes keep their indices.
+    def check_model(self, problem: Problem) -> None:
+        """Refuse a model whose cascades do not grow with the seeds. A few trials expose most.
 
-        Under a live-arc model it is exact: active nodes are excluded, and have no arcs. Under any other the
-        seeds so far are given, which is exact if the model is not random. It says nothing of acceptance.
+        :param problem: A problem to try the model on.
         """
-        problem = super().remaining_problem()
-        if not has_live_arcs(problem.diffusion):
-            return problem
-        return with_something_to_win(without_active(problem, self.active))
+        graph = problem.graph
+        if problem.diffusion.has_live_arcs:
+            return
+        rng = np.random.default_rng(0)
+        hubs = np.argsort(-np.diff(graph.out_offsets), kind="stable")[: 2 * TRIAL_SEEDS]
+        for world in range(TRIAL_WORLDS if problem.diffusion.is_random else 1):
+            seeds = rng.permutation(hubs)[:TRIAL_SEEDS].tolist()
+            active = np.zeros(graph.num_nodes, bool)
+            for count in range(len(seeds)):
+                active = _reached(problem, world, seeds[: count + 1], active)
+
+    def start_episode(self, problem: Problem) -> None:
+        count = problem.graph.num_nodes
+        self.show(problem)
+        self._chances = self._chances_on(problem.graph)
+        if "node_acceptance" in self.observation_arrays:
+            self.observation_arrays["node_acceptance"][:count] = self._chances
+        seed = int(self.np_random.integers(2**63))
+        self._world = stream_seed(seed, "world")
+        self._gains_seed = stream_seed(seed, "foresight")
+        self._agrees = self._chances > 0
+        if self._acceptance is not None:
+            self._agrees = np.random.default_rng(stream_seed(seed, "answers")).random(count) < self._chances
+        self._invited: list[int] = []
+        self._spread = 0.0
+        self._just_refused = False
+        self._newly_active = np.zeros(count, bool)
+        self._gains: np.ndarray | None = None
+        if len(problem.given):
+            self._run_cascade()
+        self._spreads = [self._spread]
 
     def step(self, action: int) -> Step:
+        self._running_episode()
         self._just_refused = False
-        self._newly = np.zeros_like(self.active)
+        self._newly_active.fill(False)
         outcome = super().step(action)
-        if len(self._spreads) <= self._steps:
+        if len(self._spreads) <= self._episode.steps:
             self._spreads.append(self._spread)
         return outcome
 
-    def render(self) -> Any:
-        shown = super().render()
-        if self.render_mode == "ansi":
-            shown += describe_feedback(self.graph, self.active, self._newly, self._refused)
-        return shown
-
-    def _prepare(self) -> None:
-        if self.dealer.example is not None:
-            check_worlds(self.dealer.example)
-
-    def _begin(self, deal: Deal) -> Observation:
-        problem = deal.problem
-        count = deal.problem.graph.num_nodes
-        self._chances = self._chances_on(problem.graph)
-        episode = int(self.np_random.integers(2**63))
-        self._world = stream_seed(episode, "world")
-        self._foresight = stream_seed(episode, "foresight")
-        self._agrees = self._chances > 0
-        if self._acceptance_setting is not None:
-            self._agrees = (
-                np.random.default_rng(stream_seed(episode, "answers")).random(count) < self._chances
-            )
-        state = {key: part.copy() if key in CHANGING_KEYS else part for key, part in deal.observation.items()}
-        state["active_mask"] = np.zeros(self._width, np.int8)
-        if "node_acceptance" in self.observation_space.spaces:
-            state["node_acceptance"] = np.pad(self._chances, (0, self._width - count)).astype(np.float32)
-        self._invited: list[int] = []
-        self._refused: tuple[int, ...] = ()
-        self._spread = 0.0
-        self._just_refused = False
-        self._newly = np.zeros(count, bool)
-        self._expected: np.ndarray | None = None
-        if len(problem.given):
-            self._run_cascade(state, problem.given.tolist())
-            self._choices = int(np.count_nonzero(state["action_mask"]))
-        self._spreads = [self._spread]
-        return state
-
-    def _invite(self, node: int) -> float:
-        state = self._state
-        reward = 0.0
-        if self._agrees[node]:
-            reward = self._run_cascade(state, [*self.problem.given.tolist(), *self._seeds, node])
-            state["seed_mask"][node] = state["action_mask"][node] = 1  # the caller closes and counts it
-            self._seeds += (node,)
-            self._choices = int(np.count_nonzero(state["action_mask"]))
-        else:
-            self._refused += (node,)
-            self._just_refused = True
+    def take_action(self, node: int) -> float:
         self._invited.append(node)
-        return reward
+        if not self._agrees[node]:
+            self._just_refused = True
+            return 0.0
+        self.add_seed(node)
+        return self._run_cascade()
 
-    def _run_cascade(self, state: Observation, seeds: list[int]) -> float:
+    def episode_info(self) -> dict[str, Any]:
+        if self._acceptance is None:
+            return {"spread": self._spread}
+        return {"spread": self._spread, "refused": self._just_refused}
+
+    def expected_rewards(self, nodes: list[int] | None) -> np.ndarray:
+        if self._gains is None:
+            self._gains = self._chances * self._gains_if_accepted()
+        return self._gains if nodes is None else self._gains[nodes]
+
+    def remaining_problem(self) -> Problem:
+        """Tell what is left to decide, given all that has been seen. It says nothing of acceptance.
+
+        :return: Under ``"ic"`` and ``"lt"`` the exact remainder, in which active nodes are excluded and have
+            no arcs. Under any other model the seeds so far are given, which is exact if it is not random.
+        """
+        problem = super().remaining_problem()
+        if not problem.diffusion.has_live_arcs:
+            return problem
+        problem = without_active(problem, self.active)
+        # Once all that has a value is active, any seed is as good as another, and solvers may count nodes.
+        return problem if problem.total_value else replace(problem, values=None)
+
+    def render(self) -> Any:
+        if self.render_mode == "rgb_array":
+            from im_gym.drawing import draw_cascade_frame
+
+            active = self.active
+            return draw_cascade_frame(
+                self.problem, self._invited, active, self._newly_active, self._spreads, self.refused
+            )
+        text = super().render()
+        return text and text + describe_feedback(self.graph, self.active, self._newly_active, self.refused)
+
+    def _seed(self, seed: int | None) -> None:
+        """This env keeps no samples, so it draws no seed for them."""
+        gym.Env.reset(self, seed=seed)
+
+    def _run_cascade(self) -> float:
+        """Activate whom the seeds reach in the hidden world, and return the gain."""
         problem = self.problem
-        shown = state["active_mask"][: problem.graph.num_nodes]
-        active = grow_cascade(problem, self._world, seeds, shown.view(bool))
-        self._newly = active > shown
-        self._expected = None
+        shown = self.observation_arrays["active_mask"][: problem.graph.num_nodes]
+        active = _reached(problem, self._world, [*problem.given.tolist(), *self.seeds], shown.view(bool))
+        newly = active > shown
         shown[:] = active
         if problem.diffusion.relays:
-            state["action_mask"][: len(active)][active] = 0
-        gain = np.count_nonzero(self._newly) if problem.values is None else problem.values[self._newly].sum()
-        self._spread += float(gain)
-        return float(gain)
-
-    def _gain(self, node: int) -> float:
-        return self._gains()[node]
-
-    def _gains(self) -> np.ndarray:
-        if self._expected is None:
-            self._expected = self._chances * self._gains_if_accepted()
-        return self._expected
+            self.observation_arrays["action_mask"][: len(active)][active] = 0
+        gain = float(np.count_nonzero(newly) if problem.values is None else problem.values[newly].sum())
+        self._newly_active = newly
+        self._gains = None
+        self._spread += gain
+        return gain
 
     def _gains_if_accepted(self) -> np.ndarray:
-        """From what has been seen alone: the hidden world's stream plays no part."""
-        problem = SeedingEnv.remaining_problem(self)
-        active = self.active
+        """From what has been seen alone: the hidden world plays no part."""
+        problem = super().remaining_problem()
         diffusion = problem.diffusion
-        stream = stream_seed(self._foresight, str(len(self._seeds)))
-        if has_live_arcs(diffusion):
-            problem = without_active(problem, active)
+        if diffusion.has_live_arcs:
+            problem = without_active(problem, self.active)
         elif diffusion.is_random:
             raise InputError(
                 f"The model {diffusion.name!r} cannot be sampled given what has been seen, so its expected "
@@ -201,11 +235,12 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
                 "leaves nothing to chance, set is_random = False on its class."
             )
         if not problem.total_value:
-            return np.zeros(len(active))
-        return self.sampling.passing_rewards(problem, stream).gains()
+            return np.zeros(problem.graph.num_nodes)
+        stream = stream_seed(self._gains_seed, str(len(self.seeds)))
+        return self._samples.draw_for_one_use(problem, stream).gains()
 
     def _chances_on(self, graph: Graph) -> np.ndarray:
-        setting = 1.0 if self._acceptance_setting is None else for_graph(self._acceptance_setting, graph)
+        setting = 1.0 if self._acceptance is None else for_graph(self._acceptance, graph)
         if isinstance(setting, Real):
             if isinstance(setting, bool) or not 0 <= float(setting) <= 1:
                 raise InputError(f"acceptance is a chance, from 0 to 1, not {setting!r}.")
@@ -217,14 +252,29 @@ class AdaptiveInfluenceMaxEnv(SeedingEnv):
             )
         return chances
 
-    def _info(self, invalid: bool) -> dict[str, Any]:
-        info = super()._info(invalid)
-        if self._acceptance_setting is not None:
-            info["refused"] = type(info["invalid_action"])(self._just_refused)
-        return info
 
-    def _frame(self) -> np.ndarray:
-        from im_gym.drawing import draw_cascade_frame
+def _reached(problem: Problem, world: int, seeds: Sequence[int], before: np.ndarray) -> np.ndarray:
+    """Whom ``seeds`` reach in this world, as booleans. ``before`` is whom all but the last of them reached.
 
-        shown = self._invited, self.active, self._newly, self._spreads, self._refused
-        return draw_cascade_frame(self.problem, *shown)
+    A world is a random stream. It decides each live arc by a hash, so that none gets a second try. Any other
+    model is run again from all seeds, on the same random numbers.
+    """
+    graph = problem.graph
+    diffusion = problem.diffusion
+    if diffusion.has_live_arcs:
+        intervals = cast(LiveArcDiffusion, diffusion).intervals(graph)
+        counts = np.zeros(graph.num_nodes, np.int64)
+        unused = np.zeros(1, np.int64), np.zeros(len(seeds), np.int64)  # the size, and each seed's gain
+        worlds = Worlds(graph.out_offsets, graph.targets, *intervals)
+        worlds.cascades(world, 0, np.array(seeds, np.int32), *unused, counts)
+        return counts > 0
+    reached = np.zeros(graph.num_nodes, bool)
+    reached[simulate_run(diffusion, graph, seeds, world, 0)] = True
+    if (before & ~reached).any():
+        raise InputError(
+            f"{type(diffusion).__name__}.simulate, given one more seed and the same random numbers, left a "
+            "node inactive that was active before, so it has no hidden world to reveal step by step. Let it "
+            "draw all its random numbers before it looks at the seeds, such as one for each arc; or use "
+            "InfluenceMax-v0."
+        )
+    return reached

@@ -12,7 +12,7 @@ from im_gym.graph import Graph
 
 def reusable_conditions(conditions: Mapping[str, Any]) -> dict[str, Any]:
     """The conditions that are set, in forms that can be read once for each graph."""
-    return {name: replayable(setting) for name, setting in conditions.items() if setting is not None}
+    return {name: reusable(setting) for name, setting in conditions.items() if setting is not None}
 
 
 def conditions_for_graph(graph: Graph, conditions: Mapping[str, Any]) -> dict[str, Any]:
@@ -24,7 +24,8 @@ def conditions_for_graph(graph: Graph, conditions: Mapping[str, Any]) -> dict[st
     return settings
 
 
-def replayable(setting: Any) -> Any:
+def reusable(setting: Any) -> Any:
+    """An iterator could be read only once, so it becomes a list."""
     return list(setting) if isinstance(setting, Iterator) else setting
 
 

@@ -2,81 +2,83 @@
 
 from __future__ import annotations
 
-from functools import cached_property
+from typing import Any
 
 import numpy as np
 
-from im_gym.envs.base import SeedingEnv
-from im_gym.envs.dealer import Deal
-from im_gym.envs.observation import CHANGING_KEYS, Observation
-from im_gym.envs.rendering import frame_of
-from im_gym.envs.rewards import Pools, Rewards
+from im_gym.envs.base import ARGUMENTS, NodeSelectionEnv
+from im_gym.problem import Problem
 
 
-class InfluenceMaxEnv(SeedingEnv):
+class InfluenceMaxEnv(NodeSelectionEnv):
     """Choose seeds one by one, so that a cascade from them reaches the most nodes.
 
-    ## Observation
+    It takes the arguments of :class:`NodeSelectionEnv`. Each can be read as an attribute, and ``budget`` and
+    ``model`` can be assigned.
 
-    A flat ``Dict``, padded to N nodes and E arcs. A padding arc runs from node 0 to node 0.
+    .. rubric:: Observation
 
-    | key | dtype, shape | meaning |
-    | --- | --- | --- |
-    | ``edge_source``, ``edge_target`` | int32, (E,) | each arc's ends |
-    | ``edge_probability`` | float32, (E,) | its probability; 0 for padding |
-    | ``node_mask`` | int8, (N,) | 1 for the graph's nodes, which come first |
-    | ``seed_mask`` | int8, (N,) | 1 for the seeds so far, given ones included |
-    | ``action_mask`` | int8, (N,) | 1 for the nodes that can be chosen |
-    | ``remaining_budget`` | float32, (1,) | steps left |
-    | ``node_cost``, ``remaining_cost`` | float32, (N,) and (1,) | only with ``costs`` |
-    | ``node_value`` | float32, (N,) | only with ``values`` |
-    | ``node_features`` | float32, (N, F) | only with ``node_features`` |
+    A flat ``Dict``, padded with zeros to N nodes and E arcs, so a padding arc runs from node 0 to node 0.
+    Do not normalise it, because that would rescale the node indices.
 
-    ## Action, reward and end
+    ==================== ================ ===========================================
+    key                  dtype, shape     meaning
+    ==================== ================ ===========================================
+    ``edge_source``      int32, (E,)      where each arc starts
+    ``edge_target``      int32, (E,)      where it ends
+    ``edge_probability`` float32, (E,)    its probability
+    ``node_mask``        int8, (N,)       1 for the graph's nodes, which come first
+    ``seed_mask``        int8, (N,)       1 for the seeds so far, given ones included
+    ``action_mask``      int8, (N,)       1 for the nodes that can be chosen
+    ``remaining_budget`` float32, (1,)    the steps that are left
+    ``node_cost``        float32, (N,)    only with ``costs``
+    ``remaining_cost``   float32, (1,)    only with ``costs``
+    ``node_value``       float32, (N,)    only with ``values``
+    ``node_features``    float32, (N, F)  only with ``node_features``
+    ==================== ================ ===========================================
 
-    The action is the index of the next seed. The reward is its marginal gain on fixed samples, so the return
-    equals ``info["spread"]``, less what given seeds reach alone. A masked node earns 0, spends a step and
-    sets ``info["invalid_action"]``. The episode terminates when the budget is spent or no node is left.
+    .. rubric:: Action
 
-    ## Randomness
+    The index of the next seed; ``env.unwrapped.graph.labels[action]`` is its label. A masked node earns 0,
+    spends a step and sets ``info["invalid_action"]``.
 
-    ``reset(seed=s)`` fixes all that follows. A reset without a seed reuses a listed graph's samples.
+    .. rubric:: Reward
 
-    ``SeedingEnv`` describes the arguments.
+    The seed's marginal gain, which is what it adds to the expected number of active nodes. The gain is
+    measured on samples that are fixed for the episode, so the return equals ``info["spread"]``, less what
+    given seeds reach alone. A reset without a seed reuses a listed graph's samples.
+
+    .. rubric:: End
+
+    The episode terminates when the budget is spent or no node can be chosen. It is never truncated.
+    ``info["seeds"]`` holds the indices of the seeds.
+
+    >>> import gymnasium as gym
+    >>> env = gym.make("im_gym:InfluenceMax-v0", graph="karate", budget=2)
+    >>> observation, info = env.reset(seed=0)
+    >>> for _ in range(2):
+    ...     action = env.unwrapped.marginal_gains().argmax()
+    ...     observation, reward, terminated, truncated, info = env.step(action)
+    >>> sorted(info["seeds"]), terminated
+    ([0, 33], True)
     """
 
-    _objective: Rewards
+    fixed_arguments = frozenset(ARGUMENTS)
 
-    @cached_property
-    def _pools(self) -> Pools:
-        return Pools(self.sampling)
+    @property
+    def masks_more_than_seeds(self) -> bool:
+        return self._problems.masks_nodes
 
-    def _prepare(self) -> None:
-        self._pools.forget()
+    def start_episode(self, problem: Problem) -> None:
+        self.show(problem)
+        self._episode.objective = self.spread_objective()
 
-    def _before_deal(self, seeded: bool) -> None:
-        if seeded or self._pools.seed is None:
-            self._pools.reseed(int(self.np_random.integers(2**63)))
+    def take_action(self, node: int) -> float:
+        return self._episode.add_to_objective(node)
 
-    def _begin(self, deal: Deal) -> Observation:
-        vars(self).pop("_objective", None)  # so that two large pools are not held at once
-        self._objective = self._pools.rewards_for(deal, self.np_random)
-        self._objective.reset()
-        self._spread = self._objective.spread
-        return {key: part.copy() if key in CHANGING_KEYS else part for key, part in deal.observation.items()}
+    def episode_info(self) -> dict[str, Any]:
+        return {"spread": self._episode.objective.spread}
 
-    def _invite(self, node: int) -> float:
-        reward = self._objective.add(node)
-        self._spread = self._objective.spread
-        self._state["seed_mask"][node] = 1
-        self._seeds += (node,)
-        return reward
-
-    def _gain(self, node: int) -> float:
-        return self._objective.gain(node)
-
-    def _gains(self) -> np.ndarray:
-        return self._objective.gains()
-
-    def _frame(self) -> np.ndarray:
-        return frame_of(self.problem, self._seeds, self._steps)
+    def expected_rewards(self, nodes: list[int] | None) -> np.ndarray:
+        objective = self._episode.objective
+        return objective.gains() if nodes is None else np.array([objective.gain(node) for node in nodes])

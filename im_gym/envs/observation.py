@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 from gymnasium import spaces
 
+from im_gym.envs.supply import GraphSupply
 from im_gym.errors import InputError
 from im_gym.graph import Graph
 from im_gym.graph.lookup import nearest
@@ -16,17 +17,16 @@ from im_gym.problem import Problem
 Observation = dict[str, np.ndarray]
 
 LARGEST = float(np.finfo(np.float32).max)  # Gymnasium warns of infinite bounds
-CHANGING_KEYS = ("seed_mask", "action_mask", "remaining_budget", "remaining_cost")
 
 
 def observation_space(
-    nodes: int, edges: int | None, num_features: int, conditions: dict[str, Any]
+    nodes: int, edges: int | None, steps: int, num_features: int, conditions: dict[str, Any]
 ) -> spaces.Dict:
-    """:param edges: None leaves the arcs out."""
+    """The space for up to so many nodes, arcs and steps. Without ``edges``, it leaves the arcs out."""
     parts: dict[str, spaces.Space] = {
         key: spaces.MultiBinary(nodes) for key in ("node_mask", "seed_mask", "action_mask")
     }
-    parts["remaining_budget"] = spaces.Box(0, nodes, (1,), np.float32)
+    parts["remaining_budget"] = spaces.Box(0, steps, (1,), np.float32)
     if edges is not None:
         for key in ("edge_source", "edge_target"):
             parts[key] = spaces.Box(0, max(nodes - 1, 1), (edges,), np.int32)
@@ -41,39 +41,26 @@ def observation_space(
     return spaces.Dict(parts)
 
 
-def first_observation(
-    space: spaces.Dict, problem: Problem, steps: int, feature_names: tuple[str, ...]
-) -> Observation:
+def show_problem(arrays: Observation, problem: Problem, features: tuple[str, ...]) -> None:
+    """Write the problem into arrays of zeros."""
     graph = problem.graph
-    parts = space.spaces
-    arrays = {key: np.zeros(part.shape or (), part.dtype) for key, part in parts.items()}
     nodes = slice(graph.num_nodes)
     arcs = slice(graph.num_edges)
     arrays["node_mask"][nodes] = 1
     is_open = problem.costs is None and not len(problem.excluded) and not len(problem.given)
     arrays["action_mask"][nodes] = 1 if is_open else problem.eligible
-    arrays["remaining_budget"][0] = steps
     if len(problem.given):
         arrays["seed_mask"][problem.given] = 1
-    if "edge_source" in parts:
+    if "edge_source" in arrays:
         arrays["edge_source"][arcs] = graph.sources
         arrays["edge_target"][arcs] = graph.targets
         arrays["edge_probability"][arcs] = graph.probabilities
     if problem.costs is not None:
         arrays["node_cost"][nodes] = problem.costs.clip(max=LARGEST)
-        arrays["remaining_cost"][0] = min(problem.max_cost or 0, LARGEST)
     if problem.values is not None:
         arrays["node_value"][nodes] = problem.values.clip(max=LARGEST)
-    if feature_names:
-        features = node_features(graph, feature_names)
-        width = arrays["node_features"].shape[1]
-        if features.shape[1] != width:
-            raise InputError(
-                f"One graph has {width} numbers per node in {', '.join(map(repr, feature_names))}, and "
-                f"another has {features.shape[1]}. Give all graphs the same features."
-            )
-        arrays["node_features"][nodes] = features
-    return arrays
+    if features:
+        arrays["node_features"][nodes] = node_features(graph, features, arrays["node_features"].shape[1])
 
 
 def feature_names(names: str | Iterable[str] | None) -> tuple[str, ...]:
@@ -88,9 +75,23 @@ def feature_names(names: str | Iterable[str] | None) -> tuple[str, ...]:
     return own
 
 
-def node_features(graph: Graph, names: tuple[str, ...]) -> np.ndarray:
+def feature_width(graphs: GraphSupply, names: tuple[str, ...]) -> int:
+    """How many columns these attributes take. Refuses a graph at hand that has another number."""
+    width = None
+    for graph in graphs.examples() if names else ():
+        width = node_features(graph, names, width).shape[1]
+    return width or 0
+
+
+def node_features(graph: Graph, names: tuple[str, ...], width: int | None) -> np.ndarray:
     """These attributes side by side, one row per node. One that is a vector takes several columns."""
-    return np.hstack([_feature(graph, name) for name in names])
+    features = np.hstack([_feature(graph, name) for name in names], dtype=np.float32)
+    if width not in (None, features.shape[1]):
+        raise InputError(
+            f"One graph has {width} numbers per node in {', '.join(map(repr, names))}, and "
+            f"another has {features.shape[1]}. Give all graphs the same features."
+        )
+    return features
 
 
 def _feature(graph: Graph, name: str) -> np.ndarray:

@@ -6,7 +6,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from im_gym.diffusion import LiveArcDiffusion
 from im_gym.graph import Graph
 from im_gym.problem import Problem
 
@@ -36,13 +35,11 @@ def without_active(problem: Problem, active: np.ndarray) -> Problem:
     if not active.any():
         return problem
     graph = problem.graph
-    diffusion = problem.diffusion
-    assert isinstance(diffusion, LiveArcDiffusion)
     kept = ~(active[graph.sources] | active[graph.targets])
     sources = graph.sources[kept]
     targets = graph.targets[kept]
     weights = graph.probabilities[kept]
-    if diffusion.picks_one_arc:
+    if problem.diffusion.picks_one_arc:
         # Who withstood the weight w has a threshold uniform on (w, 1], so the other arcs grow by 1 / (1 - w).
         withstood = np.bincount(graph.targets, graph.probabilities * active[graph.sources], graph.num_nodes)
         left = np.bincount(targets, weights, graph.num_nodes)
@@ -56,8 +53,3 @@ def without_active(problem: Problem, active: np.ndarray) -> Problem:
         excluded=np.union1d(problem.excluded, problem.given).astype(np.int32),
         given=problem.given[:0],
     )
-
-
-def with_something_to_win(problem: Problem) -> Problem:
-    """Once all that has a value is active, any seed is as good as another, and solvers may count nodes."""
-    return problem if problem.values is None or problem.values.any() else replace(problem, values=None)

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from envs_ext.episodes import Episode
 from im_gym._utils.escaping import terminal_text
 from im_gym.graph import Graph
 from im_gym.problem import Problem
@@ -11,11 +12,12 @@ from im_gym.problem import Problem
 MOST_NAMES = 20
 
 
-def describe(problem: Problem, seeds: tuple[int, ...], spread: float, steps_left: int, steps: int) -> str:
+def describe(problem: Problem, episode: Episode, spread: float | None) -> str:
     graph = problem.graph
+    score = "" if spread is None else f"spread {spread:.2f}, "
     return (
         f"{graph.num_nodes} nodes, {graph.num_edges} arcs, model {problem.diffusion.name}\n"
-        f"seeds: {_names(graph, seeds)}\nspread {spread:.2f}, budget left {steps_left} of {steps}\n"
+        f"seeds: {_names(graph, episode.seeds)}\n{score}budget left {episode.steps_left} of {episode.steps}\n"
     )
 
 

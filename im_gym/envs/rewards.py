@@ -1,38 +1,107 @@
-"""The fixed samples behind rewards, and the cache that keeps those of listed graphs."""
+"""The fixed samples behind rewards."""
 
 from __future__ import annotations
 
+import copy
 import warnings
-from dataclasses import dataclass
 
 import numpy as np
 
 from envs_ext.open_sets import OpenSets, bit_rows
 from envs_ext.tiny_graphs import draw_rows
-from im_gym._utils.checks import stream_seed
-from im_gym.diffusion import LiveArcDiffusion, Objective
-from im_gym.envs.dealer import Deal
+from im_gym._utils.checks import check_count, stream_seed
+from im_gym.diffusion import Diffusion, Objective
+from im_gym.envs.problems import Instance
 from im_gym.errors import ImGymWarning
 from im_gym.estimators.objectives import CoverageObjective, make_objective
 from im_gym.problem import Problem
 
 Rewards = Objective | OpenSets
 
-TINY_NODES, TINY_ARCS = 100, 240  # up to here, searching for 64 sets at once is the quicker way
+# Up to this size, searching for 64 RR sets at once is the quicker way.
+TINY_NODES = 100
+TINY_ARCS = 240
 
 
-@dataclass(frozen=True)
-class Sampling:
-    """:ivar samples: RR sets, or simulations of a model that has none. None chooses by the graph's size."""
+class RewardSamples:
+    """Draws a listed graph's samples once for each ``seed``, and any other graph's afresh.
 
-    samples: int | None
-    threads: int
-    memory_limit: int
+    :param count: RR sets, or simulations of a model that has none. None chooses by the graph's size.
+    """
 
-    def rewards(self, problem: Problem, stream: int, lasting: bool = True) -> Rewards:
-        """:param lasting: Whether enough episodes will use them to pay for a quicker index."""
-        wanted = self._wanted(problem)
-        objective = make_objective(problem, wanted, self.samples, stream, self.threads, self.memory_limit)
+    def __init__(self, count: int | None, threads: int, memory_limit: int) -> None:
+        self.count = None if count is None else check_count("rr_sets", count)
+        self.threads = threads
+        self.memory_limit = check_count("memory_limit, in bytes,", memory_limit)
+        self.seed: int | None = None
+        self._leader = self
+        self.forget()
+
+    def forget(self) -> None:
+        self._listed: dict[int, tuple[int | None, Diffusion, Rewards]] = {}
+        self._unlisted: tuple[Instance, OpenSets] | None = None
+
+    def for_another_env(self, shared: bool) -> RewardSamples:
+        """If ``shared``, the other env uses this one's seed and RR sets."""
+        other = copy.copy(self)
+        other._leader = self if shared else other
+        other.forget()
+        return other
+
+    def objective_for(self, instance: Instance, rng: np.random.Generator) -> Rewards:
+        """An objective with no seeds yet, which no other env uses."""
+        if instance.index is None:
+            objective = self._for_unlisted(instance, rng.bit_generator.random_raw())
+        else:
+            objective = self._for_listed(instance.problem, instance.index)
+        if isinstance(objective, OpenSets):
+            return objective.sibling()
+        objective.reset()
+        return objective
+
+    def _for_unlisted(self, instance: Instance, stream: int) -> Rewards:
+        """The envs of a vector env hold the same instance if its reset has named a graph."""
+        leader = self._leader
+        if leader._unlisted and leader._unlisted[0] is instance:
+            return leader._unlisted[1]
+        leader._unlisted = None  # so that two large pools are not held at once
+        objective = self.draw_for_one_use(instance.problem, stream)
+        if isinstance(objective, OpenSets):
+            leader._unlisted = instance, objective
+        return objective
+
+    def _for_listed(self, problem: Problem, index: int) -> Rewards:
+        seed = self.seed if self._leader.seed is None else self._leader.seed
+        # Only RR sets can serve several episodes at once.
+        kept = (self._leader if problem.diffusion.has_rr_sets else self)._listed
+        if index in kept and kept[index][0] == seed and kept[index][1] is problem.diffusion:
+            return kept[index][2]
+        for stale in [own for own in kept if own == index or kept[own][0] != seed]:
+            del kept[stale]
+        objective = self._draw(problem, stream_seed(seed or 0, f"env/{index}"), reused=True)
+        kept[index] = seed, problem.diffusion, objective
+        # A dropped pool comes back the same from its seed.
+        while len(kept) > 1 and sum(own.size_in_bytes for *_, own in kept.values()) > self.memory_limit:
+            del kept[next(iter(kept))]
+        return objective
+
+    def draw_for_one_use(self, problem: Problem, stream: int) -> Rewards:
+        """For a graph that is met once, where drawing the samples is most of the work."""
+        graph = problem.graph
+        is_tiny = graph.num_nodes <= TINY_NODES and graph.num_edges <= TINY_ARCS
+        is_plain = self.count is None and problem.values is None and not len(problem.given)
+        if is_tiny and is_plain and problem.diffusion.has_live_arcs:
+            words = -(-self._num_sets(problem) // (64 * graph.num_nodes))
+            if 8 * words * graph.num_nodes**2 <= self.memory_limit:
+                arcs = graph.in_offsets, graph.in_sources, graph.in_probabilities
+                rows = draw_rows(*arcs, problem.diffusion.picks_one_arc, words, stream)
+                return OpenSets(rows, 1 / (64 * words))
+        return self._draw(problem, stream, reused=False)
+
+    def _draw(self, problem: Problem, stream: int, reused: bool) -> Rewards:
+        """Samples that are ``reused`` pay for a quicker index."""
+        wanted = self._num_sets(problem)
+        objective = make_objective(problem, wanted, self.count, stream, self.threads, self.memory_limit)
         if not isinstance(objective, CoverageObjective):
             return objective
         if objective.samples < wanted:
@@ -40,63 +109,14 @@ class Sampling:
                 f"Only {objective.samples:,} of {wanted:,} RR sets fit in {self.memory_limit / 1e6:,.6g} MB, "
                 "so rewards are less accurate. Raise memory_limit, or ask for fewer rr_sets.",
                 ImGymWarning,
-                stacklevel=5,
+                stacklevel=8,
             )
         index = objective.coverage.index()
-        row_bytes = objective.num_nodes * index[2] // 8
-        is_dense = lasting and row_bytes <= min(8 * len(index[1]), self.memory_limit // 2)
+        _, entries, num_sets = index
+        row_bytes = objective.num_nodes * num_sets // 8
+        is_dense = reused and row_bytes <= min(8 * len(entries), self.memory_limit // 2)
         stopped = round(objective.spread / objective.worth_per_set)
         return OpenSets(bit_rows(*index) if is_dense else index, objective.worth_per_set, stopped)
 
-    def passing_rewards(self, problem: Problem, stream: int) -> Rewards:
-        """For a graph that is met once, where drawing the samples is most of the work."""
-        graph = problem.graph
-        diffusion = problem.diffusion
-        is_tiny = graph.num_nodes <= TINY_NODES and graph.num_edges <= TINY_ARCS
-        is_plain = self.samples is None and problem.values is None and not len(problem.given)
-        if is_tiny and is_plain and diffusion.has_rr_sets and isinstance(diffusion, LiveArcDiffusion):
-            words = -(-self._wanted(problem) // (64 * graph.num_nodes))
-            if 8 * words * graph.num_nodes**2 <= self.memory_limit:
-                arcs = graph.in_offsets, graph.in_sources, graph.in_probabilities
-                return OpenSets(draw_rows(*arcs, diffusion.picks_one_arc, words, stream), 1 / (64 * words))
-        return self.rewards(problem, stream, lasting=False)
-
-    def _wanted(self, problem: Problem) -> int:
-        return self.samples or min(max(50 * problem.graph.num_nodes, 10_000), 1_000_000)
-
-
-def passing_stream(rng: np.random.Generator) -> int:
-    """The seed of samples that serve one episode."""
-    return rng.bit_generator.random_raw()
-
-
-class Pools:
-    """Draws a listed graph's samples once for each seeded reset, and any other graph's afresh."""
-
-    def __init__(self, sampling: Sampling) -> None:
-        self._sampling = sampling
-        self.seed: int | None = None
-        self._known: dict[int, Rewards] = {}
-
-    def reseed(self, seed: int) -> None:
-        if seed != self.seed:
-            self.seed = seed
-            self._known = {}
-
-    def forget(self) -> None:
-        self._known = {}
-
-    def rewards_for(self, deal: Deal, rng: np.random.Generator) -> Rewards:
-        place = deal.place
-        known = self._known
-        sampling = self._sampling
-        if place is None:
-            return sampling.passing_rewards(deal.problem, passing_stream(rng))
-        if place not in known:
-            known[place] = sampling.rewards(deal.problem, stream_seed(self.seed or 0, f"env/{place}"))
-            # A dropped pool comes back the same from its seed.
-            while (
-                len(known) > 1 and sum(kept.size_in_bytes for kept in known.values()) > sampling.memory_limit
-            ):
-                del known[next(iter(known))]
-        return known[place]
+    def _num_sets(self, problem: Problem) -> int:
+        return self.count or min(max(50 * problem.graph.num_nodes, 10_000), 1_000_000)

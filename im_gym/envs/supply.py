@@ -5,7 +5,7 @@ from __future__ import annotations
 import inspect
 from collections.abc import Callable, Iterator, ValuesView
 from itertools import chain, islice
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
@@ -48,7 +48,7 @@ def graph_sources(source: Any) -> list[Any]:
             )
         return [chain(first, source)]
     if any(kind.__module__ == "torch.utils.data.dataset" for kind in type(source).__mro__):
-        sources = [source[place] for place in range(len(source))]
+        sources = [source[index] for index in range(len(source))]
     else:
         sources = [source] if is_one_graph(source) or callable(source) else list(source)
     if not sources:
@@ -59,7 +59,7 @@ def graph_sources(source: Any) -> list[Any]:
 class GraphSupply:
     """Draws each episode's graph, and knows the sizes that observations are padded to.
 
-    :ivar graphs: The listed graphs; none for a generator.
+    :ivar listed: The listed graphs; none for a generator.
     """
 
     def __init__(
@@ -69,11 +69,11 @@ class GraphSupply:
         self._load_options = {name: value for name, value in load_options.items() if value is not None}
         self._generator: Callable[[np.random.Generator], Any] | None = None
         self._example: Graph | None = None
-        self.graphs: list[Graph] = []
+        self.listed: list[Graph] = []
         if not is_generator(source):
-            self.graphs = [load_graph(item, **load_options) for item in graph_sources(source)]
-            self._example = self.graphs[0]
-            (nodes, edges) = _largest(self.graphs)
+            self.listed = [load_graph(item, **load_options) for item in graph_sources(source)]
+            self._example = self.listed[0]
+            nodes, edges = _largest(self.listed)
         else:
             self._generator = for_training(source)
             if hasattr(source, "max_nodes") and hasattr(source, "max_edges"):
@@ -86,7 +86,7 @@ class GraphSupply:
                 edges = max_edges
         self.max_nodes = nodes if max_nodes is None else check_count("max_nodes", max_nodes)
         self.max_edges = edges if max_edges is None else check_count("max_edges", max_edges, 0)
-        for graph in self.graphs:
+        for graph in self.listed:
             self._check_size(graph)
 
     def example(self, needed: bool = True) -> Graph | None:
@@ -95,18 +95,22 @@ class GraphSupply:
             self._example = self._generate(np.random.default_rng(0))
         return self._example
 
+    def examples(self) -> list[Graph]:
+        """All listed graphs, or one generated graph."""
+        return self.listed or [cast(Graph, self.example())]
+
     def draw(self, rng: np.random.Generator) -> tuple[Graph, int | None]:
-        """The next graph and its place in the list; a generated graph has none."""
+        """The next graph and its index in the list; a generated graph has none."""
         if self._generator is not None:
             return self._check_size(self._generate(rng)), None
-        place = int(rng.integers(len(self.graphs))) if len(self.graphs) > 1 else 0
-        return self.graphs[place], place
+        index = int(rng.integers(len(self.listed))) if len(self.listed) > 1 else 0
+        return self.listed[index], index
 
     def take(self, source: Any) -> tuple[Graph, int | None]:
         """As ``draw``, for a graph of the caller's."""
-        for place, graph in enumerate(self.graphs):
+        for index, graph in enumerate(self.listed):
             if graph is source:
-                return graph, place
+                return graph, index
         if not is_one_graph(source):
             raise InputError(
                 "The option 'graph' takes one graph. Give lists and generators to the env itself."
@@ -124,7 +128,7 @@ class GraphSupply:
         rng = np.random.default_rng(0)
         graphs = [self._generate(rng) for _ in range(PROBES)]
         self._example = graphs[0]
-        (nodes, edges) = _largest(graphs)
+        nodes, edges = _largest(graphs)
         if any(graph.num_nodes != nodes for graph in graphs):
             nodes += nodes // 2
         if any(graph.num_edges != edges for graph in graphs):

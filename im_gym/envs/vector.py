@@ -2,55 +2,67 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
+import copy
 from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
 import gymnasium as gym
 import numpy as np
-from gymnasium.utils import seeding
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from envs_ext.open_sets import OpenSets
+from envs_ext.episodes import all_running, repeat_episodes, spreads_and_seeds, step_episodes
 from im_gym._utils.checks import check_count
 from im_gym.diffusion import Model
-from im_gym.envs.batch import Batch
-from im_gym.envs.conditions import replayable
-from im_gym.envs.dealer import Deal
+from im_gym.envs.base import ARGUMENTS, FixedArguments
+from im_gym.envs.conditions import reusable
 from im_gym.envs.fixed import InfluenceMaxEnv
 from im_gym.envs.observation import Observation
-from im_gym.envs.rendering import describe, frame_of
-from im_gym.envs.rewards import Pools, passing_stream
-from im_gym.envs.settings import fixed_settings
+from im_gym.envs.problems import read_options
 from im_gym.errors import InputError
 from im_gym.graph import Graph
 from im_gym.problem import Budget
 
 Infos = dict[str, Any]
-ASSIGNABLE = ("budget", "model", "diffusion")
-METHODS = ("action_masks", "marginal_gains", "observe", "remaining_problem", "render")
-SHARED = (*ASSIGNABLE, "render_mode", "metadata", "spec", "action_space", "observation_space")
 
 
-def _shared(name: str) -> Any:
-    return property(lambda envs: getattr(envs._env, name), lambda envs, value: envs.set_attr(name, value))
+def _assignable(name: str) -> Any:
+    return property(
+        lambda self: getattr(self.envs[0], name),
+        lambda self, value: self.set_attr(name, value),
+        doc=f"The first env's ``{name}``. An assigned one holds for all envs, from their next reset on.",
+    )
 
 
-@fixed_settings(InfluenceMaxEnv)
-class InfluenceMaxVectorEnv(VectorEnv):
-    """Behaves as a ``SyncVectorEnv`` of ``num_envs`` envs does, but steps them all in one kernel call.
+class InfluenceMaxVectorEnv(FixedArguments, VectorEnv):
+    """Behaves as a ``SyncVectorEnv`` of :class:`InfluenceMaxEnv` does, but steps all envs in one kernel call.
 
+    >>> envs = InfluenceMaxVectorEnv(4, graph="karate", budget=1)
+    >>> observations, infos = envs.reset(seed=0)
+    >>> observations, rewards, terminated, truncated, infos = envs.step([0, 1, 2, 33])
+    >>> terminated.tolist()
+    [True, True, True, True]
+
+    :param num_envs: How many episodes run side by side.
+    :param graph: As for :class:`NodeSelectionEnv`.
+    :param budget: Likewise.
+    :param model: Likewise.
+    :param probabilities: Likewise.
+    :param rr_sets: Likewise.
+    :param autoreset_mode: When an env that has ended is reset: ``"NextStep"``, ``"SameStep"`` or
+        ``"Disabled"``.
     :param share_pools: Episodes on one graph share its samples, which are those of the first env. With False
         each env draws its own, and the rewards too are exactly those of ``SyncVectorEnv``.
     :param copy: False returns the env's own observation arrays, which the next call overwrites.
-    :param options: Any argument of ``InfluenceMaxEnv``.
+    :param options: The other arguments of :class:`NodeSelectionEnv`.
+    :ivar envs: The single envs. Their observations are rows of this env's.
     """
 
-    num_envs = 0
-    copy = True
-    budget, model, diffusion = map(_shared, ASSIGNABLE)
+    fixed_arguments = frozenset((*ARGUMENTS, "autoreset_mode", "share_pools"))
+    budget = _assignable("budget")
+    model = _assignable("model")
+    diffusion = _assignable("diffusion")
 
     def __init__(
         self,
@@ -66,28 +78,30 @@ class InfluenceMaxVectorEnv(VectorEnv):
         copy: bool = True,
         **options: Any,
     ) -> None:
-        self.num_envs = size = check_count("num_envs", num_envs)
-        if autoreset_mode not in (modes := [*AutoresetMode, *(mode.value for mode in AutoresetMode)]):
-            raise InputError(f"autoreset_mode must be one of {modes[3:]}, not {autoreset_mode!r}.")
-        self._mode = AutoresetMode(autoreset_mode)
-        self._shares = share_pools
+        self.num_envs = check_count("num_envs", num_envs)
+        modes = [mode.value for mode in AutoresetMode]
+        if autoreset_mode not in (*AutoresetMode, *modes):
+            raise InputError(f"autoreset_mode must be one of {modes}, not {autoreset_mode!r}.")
+        self.autoreset_mode = AutoresetMode(autoreset_mode)
+        self.share_pools = share_pools
         self.copy = copy
-        self._env = env = InfluenceMaxEnv(graph, budget, model, probabilities, rr_sets, **options)
-        self._settings = env._settings | {"share_pools": share_pools, "autoreset_mode": self._mode}
-        self._seeds_in_info = self._settings["seeds_in_info"]
-        self.metadata = env.metadata | {"autoreset_mode": self._mode}
-        self.render_mode = env.render_mode
-        self.single_action_space = env.action_space
-        self.single_observation_space = env.observation_space
-        self.action_space = batch_space(env.action_space, size)
-        self.observation_space = batch_space(env.observation_space, size)
+        first = InfluenceMaxEnv(graph, budget, model, probabilities, rr_sets, **options)
+        vars(self).update({name: getattr(first, name) for name in ARGUMENTS})
+        self.metadata = first.metadata | {"autoreset_mode": self.autoreset_mode}
+        self.render_mode = first.render_mode
+        self.single_action_space = first.action_space
+        self.single_observation_space = first.observation_space
+        self.action_space = batch_space(first.action_space, self.num_envs)
+        self.observation_space = batch_space(first.observation_space, self.num_envs)
 
-        self._batch = Batch(size, env.observation_space)
-        self._rngs: list[Any] = [None] * size
-        self._pool_seeds = [0] * size
-        self._begun = np.zeros(size, bool)
-        self._ended = np.zeros(size, bool)
-        self._renew_pools()
+        self.envs = [first, *(_another_env(first, share_pools) for _ in range(self.num_envs - 1))]
+        self._episodes = [env._episode for env in self.envs]
+        self._ended = np.zeros(self.num_envs, bool)
+        self._join_observations()
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self._join_observations()  # a copy of a row is no longer a part of its table
 
     @property
     def graph(self) -> tuple[Graph, ...]:
@@ -97,8 +111,13 @@ class InfluenceMaxVectorEnv(VectorEnv):
     def reset(
         self, *, seed: int | Sequence[int | None] | None = None, options: dict[str, Any] | None = None
     ) -> tuple[Observation, Infos]:
-        """:param options: Those of the env, and ``reset_mask``: booleans that say which envs to reset."""
-        seeds = self._seeds_from(seed)
+        """Start new episodes.
+
+        :param seed: One for each env, or a number from which they count up.
+        :param options: Those of the single env, and ``reset_mask``: booleans that say which envs to reset.
+        :return: The observations and the infos, with one row for each env.
+        """
+        seeds = self._checked_seeds(seed)
         chosen = np.ones(self.num_envs, bool)
         if isinstance(options, Mapping) and "reset_mask" in options:
             chosen = np.array(options["reset_mask"])
@@ -106,177 +125,154 @@ class InfluenceMaxVectorEnv(VectorEnv):
             if chosen.dtype != bool or chosen.shape != (self.num_envs,) or not chosen.any():
                 raise InputError(f"reset_mask must hold {self.num_envs} booleans, at least one of them True.")
         super().reset(seed=seeds[0] if chosen[0] else None)
-        rows = np.flatnonzero(chosen)
-        self._seed_rows(
-            [row for row in rows.tolist() if seeds[row] is not None or not self._rngs[row]], seeds
-        )
-        if options is not None:
-            self._settled[rows] = False
-        self._begin(rows, options)
-        self._ended[rows] = False
+        if options is None and seeds.count(None) == self.num_envs:
+            self._autoreset(chosen)
+        else:
+            for episode in self._episodes:
+                episode.repeats = False  # the shared samples may change
+            self._start(np.flatnonzero(chosen).tolist(), seeds, options)
+        self._ended[chosen] = False
         return self._observe(), self._infos(np.zeros(self.num_envs, bool), chosen)
 
     def step(self, actions: Any) -> tuple[Observation, np.ndarray, np.ndarray, np.ndarray, Infos]:
-        batch = self._running_batch()
-        resting = self._ended
-        final = {}
-        if self._mode is AutoresetMode.DISABLED and resting.any():
+        """Choose a seed in each env.
+
+        :param actions: One node index for each env.
+        :return: Observations, rewards, terminations, truncations and infos, with one row for each env.
+        """
+        self._check_running()
+        if self.autoreset_mode is AutoresetMode.DISABLED and self._ended.any():
             raise gym.error.ResetNeeded(
                 "Some episodes have ended. Call reset with options={'reset_mask': ...}."
             )
-        rewards, invalid, ended = batch.step(self._checked_actions(actions), resting)
-        if self._mode is not AutoresetMode.SAME_STEP:
-            self._ended = ended.copy()
-            if len(rows := resting.nonzero()[0]):
-                self._begin(rows)
-        elif len(rows := ended.nonzero()[0]):
+        rewards, invalid, ended = step_episodes(self._episodes, self._checked_actions(actions), self._ended)
+        final = {}
+        if self.autoreset_mode is not AutoresetMode.SAME_STEP:
+            self._autoreset(self._ended)
+            self._ended[:] = ended
+        elif ended.any():
             last = np.full(self.num_envs, None, object)
-            last[rows] = [batch.observation(row) for row in rows.tolist()]
+            last[ended] = [self.envs[row].observe() for row in np.flatnonzero(ended)]
             final = {"final_obs": last, "final_info": self._infos(invalid, ended)}
             final |= {f"_{key}": ended.copy() for key in final}
-            invalid[rows] = False
-            self._begin(rows)
+            invalid[ended] = False
+            self._autoreset(ended)
         return self._observe(), rewards, ended, np.zeros(self.num_envs, bool), self._infos(invalid) | final
 
     def action_masks(self) -> np.ndarray:
-        """The legal actions as booleans, one row for each env."""
-        return self._running_batch().state["action_mask"].astype(bool)
+        """Tell the legal actions.
+
+        :return: Booleans, with one row for each env.
+        """
+        self._check_running()
+        return self._arrays["action_mask"].astype(bool)
 
     def marginal_gains(self, nodes: Iterable[int] | None = None) -> np.ndarray:
-        """The reward that each action would earn now, or each of these nodes; one row for each env."""
-        return np.array(self.call("marginal_gains", replayable(nodes)))
+        """Tell the reward that actions would earn now.
+
+        :param nodes: Node indices; by default all actions.
+        :return: One row for each env.
+        """
+        return np.array(self.call("marginal_gains", reusable(nodes)))
 
     def render(self) -> tuple[Any, ...]:
+        """Show the episodes so far.
+
+        :return: Each env's text or picture.
+        """
         return self.call("render")
 
     def call(self, name: str, *arguments: Any, **keywords: Any) -> tuple[Any, ...]:
-        """Each env's attribute of this name, or what its method returns."""
+        """Read an attribute of each env, or call a method of each.
+
+        :param name: The attribute or method.
+        :param arguments: The method's arguments.
+        :param keywords: Its keywords.
+        :return: One result for each env.
+        """
         return tuple(self.call_one(row, name, *arguments, **keywords) for row in range(self.num_envs))
 
     get_attr = call
 
-    def call_one(self, row: int, name: str, nodes: Iterable[int] | None = None) -> Any:
-        """As ``call``, for one env."""
-        if name in self._settings:
-            return self._settings[name]
-        if name in SHARED and not (name == "budget" and self._begun[row]):
-            return getattr(self._env, name)
-        if name not in ("graph", "problem", "seeds", "budget", *METHODS):
-            raise AttributeError(f"The envs of InfluenceMaxVectorEnv offer no {name!r}.")
-        batch = self._running_batch()
-        problem = batch.deals[row].problem
-        steps = batch.deals[row].steps
-        seeds = batch.seeds[row]
-        if name == "marginal_gains":
-            return batch.marginal_gains(row)[
-                slice(None) if nodes is None else self._env._checked_nodes(nodes)
-            ]
-        if name == "remaining_problem":
-            return batch.remaining_problem(row)
-        if name == "action_masks":
-            return batch.state["action_mask"][row].astype(bool)
-        if name == "observe":
-            return batch.observation(row)
-        if name == "render" and self.render_mode == "ansi":
-            return describe(problem, seeds, batch.spreads[row], batch.steps_left[row], steps)
-        if name == "render":
-            return self.render_mode and frame_of(problem, seeds, steps)
-        return {"graph": problem.graph, "problem": problem, "seeds": seeds, "budget": steps}[name]
+    def call_one(self, row: int, name: str, *arguments: Any, **keywords: Any) -> Any:
+        """As :meth:`call`, for one env.
+
+        :param row: The env's index.
+        :param name: The attribute or method.
+        :param arguments: The method's arguments.
+        :param keywords: Its keywords.
+        :return: That env's result.
+        """
+        member = getattr(self.envs[row], name)
+        return member(*arguments, **keywords) if callable(member) and name not in ARGUMENTS else member
 
     def set_attr(self, name: str, values: Any) -> None:
-        """Assign the budget or the model of all envs, from each one's next episode on."""
+        """Assign an attribute of each env.
+
+        :param name: The attribute, such as ``"budget"`` or ``"model"``.
+        :param values: A list or tuple with one value for each env, or one value for all.
+        """
         values = values if isinstance(values, list | tuple) else [values] * self.num_envs
-        if name not in ASSIGNABLE or len(values) != self.num_envs or any(own != values[0] for own in values):
-            raise InputError(
-                f"{name} cannot be assigned so. All envs share one budget and one model, and the rest is "
-                "fixed; for envs that differ, use gymnasium.make_vec."
-            )
-        setattr(self._env, name, values[0])
-        self._renew_pools()
+        if len(values) != self.num_envs:
+            raise InputError(f"Got {len(values)} values of {name}. Give one, or {self.num_envs}.")
+        for env, value in zip(self.envs, values, strict=True):
+            setattr(env, name, value)
 
-    def _renew_pools(self) -> None:
-        """Only RR sets can serve several episodes at once. Under other models, envs share just the seed."""
-        env = self._env
-        size = self.num_envs
-        is_one = self._shares and env.diffusion.has_rr_sets
-        self._pools = [Pools(env.sampling)] * size if is_one else [Pools(env.sampling) for _ in range(size)]
-        self._settled = np.zeros(size, bool)  # the rows that hold the lone graph's usual deal and samples
+    def _join_observations(self) -> None:
+        """Make each env's arrays rows of one table per key, so that no step has to gather them."""
+        episodes = self._episodes
+        self._arrays = {key: np.stack([own.arrays[key] for own in episodes]) for key in episodes[0].arrays}
+        for row, episode in enumerate(episodes):
+            episode.use_arrays({key: table[row] for key, table in self._arrays.items()})
 
-    def _seed_rows(self, rows: list[int], seeds: Sequence[int | None]) -> None:
-        """Draw what the env draws, so that each row meets the same graphs."""
-        is_first = not any(self._rngs)
+    def _autoreset(self, chosen: np.ndarray) -> None:
+        if rows := repeat_episodes(self._episodes, chosen):
+            self._start(rows, [None] * self.num_envs, None)
+
+    def _start(self, rows: list[int], seeds: Sequence[int | None], options: dict[str, Any] | None) -> None:
+        names_graph = options is not None and read_options(options)[0] is not None
+        drawn_from = None
         for row in rows:
-            self._rngs[row] = rng = seeding.np_random(seeds[row])[0]
-            pool_seed = int(rng.integers(2**63))
-            if not self._shares:
-                self._pool_seeds[row] = pool_seed
-                self._settled[row] = False
-            elif row == 0 or (is_first and row == rows[0]):
-                self._pool_seeds = [pool_seed] * self.num_envs
-                self._settled[:] = False
+            env = self.envs[row]
+            env._seed(seeds[row])
+            if not names_graph or env._problems is not drawn_from:  # a named graph is read once
+                drawn_from = env._problems
+                instance = drawn_from.draw(env.np_random, options)
+            env._start(instance)
+            if not options and len(env._problems.graphs.listed) == 1:
+                env._episode.allow_repeats()
 
-    def _begin(self, rows: np.ndarray, options: dict[str, Any] | None = None) -> None:
-        batch = self._batch
-        dealer = self._env.dealer
-        if self._settled[rows].all():
-            batch.restart(rows, batch.deals[rows[0]])
-            return
-        is_lone = len(dealer.supply.graphs) == 1
-        is_common = options is not None and (is_lone or dealer.names_graph(options))
-        common = dealer.deal(self._rngs[rows[0]], options) if is_common else None
-        deals = [common or dealer.deal(self._rngs[row], options) for row in rows.tolist()]
-        self._begun[rows] = False  # should drawing the samples fail
-        alike: dict[int, list[int]] = defaultdict(list)
-        for row, deal in zip(rows.tolist(), deals, strict=True):
-            others = alike[id(deal)]
-            batch.assign(row, deal, self._rewards(row, deal, others))
-            others.append(row)
-        for own in alike.values():
-            batch.restart(np.array(own, np.int64), batch.deals[own[0]])
-        self._begun[rows] = True
-        self._settled[rows] = is_lone and not options
-
-    def _rewards(self, row: int, deal: Deal, others: list[int]) -> Any:
-        """:param others: The rows that have just been given the same deal."""
-        pools = self._pools[row]
-        rng = self._rngs[row]
-        if deal.place is None and others and pools is self._pools[others[0]]:
-            passing_stream(rng)  # drawn all the same, so that the same graphs follow
-            return self._batch.objectives[others[0]].sibling()
-        pools.reseed(self._pool_seeds[row])
-        rewards = pools.rewards_for(deal, rng)
-        return rewards.sibling() if isinstance(rewards, OpenSets) else rewards
-
-    def _running_batch(self) -> Batch:
-        if not self._begun.all():
+    def _check_running(self) -> None:
+        if not all_running(self._episodes):
             raise gym.error.ResetNeeded("Not every env has an episode. Call reset first.")
-        return self._batch
 
     def _observe(self) -> Observation:
-        return {key: part.copy() if self.copy else part for key, part in self._batch.state.items()}
+        return {key: table.copy() if self.copy else table for key, table in self._arrays.items()}
 
-    def _infos(self, invalid: np.ndarray, told: np.ndarray | None = None) -> Infos:
-        """:param told: The rows that have something to tell, if not all."""
-        infos: Infos = {"spread": self._batch.spreads.copy()}
-        if self._seeds_in_info:
-            infos["seeds"] = self._batch.seeds.copy()
-        infos["invalid_action"] = invalid.astype(bool if self._seeds_in_info else np.int8)
+    def _infos(self, invalid: np.ndarray, rows: np.ndarray | None = None) -> Infos:
+        """``rows`` marks the envs that have an info, if not all do."""
+        spreads, seeds = spreads_and_seeds(self._episodes)
+        infos = {"spread": spreads, "seeds": seeds, "invalid_action": invalid.copy()}
+        if not self.envs[0]._seeds_in_info:
+            infos = {"spread": spreads, "invalid_action": invalid.astype(np.int8)}
         for key, column in list(infos.items()):
-            infos[f"_{key}"] = (self._begun if told is None else told).copy()
-            if told is not None:
-                column[~told] = None if key == "seeds" else 0
+            infos[f"_{key}"] = np.ones(self.num_envs, bool) if rows is None else rows.copy()
+            if rows is not None:
+                column[~rows] = None if key == "seeds" else 0
         return infos
 
-    def _seeds_from(self, seed: Any) -> list[int | None]:
-        if seed is None or isinstance(seed, Integral):
-            seed = [None if seed is None else seed + row for row in range(self.num_envs)]
+    def _checked_seeds(self, seed: Any) -> list[int | None]:
+        if seed is None:
+            return [None] * self.num_envs
+        if isinstance(seed, Integral):
+            seed = [seed + row for row in range(self.num_envs)]
         if not isinstance(seed, Sequence | np.ndarray) or len(seed) != self.num_envs:
             raise InputError(f"seed must be one number, or one for each of {self.num_envs} envs.")
         return [None if own is None else check_count("seed", own, 0) for own in seed]
 
     def _checked_actions(self, actions: Any) -> np.ndarray:
         nodes = np.asarray(actions)
-        width = self._batch.state["action_mask"].shape[1]
+        width = self._arrays["action_mask"].shape[1]
         if nodes.shape != (self.num_envs,) or nodes.dtype.kind not in "iu":
             raise InputError(
                 f"Expected {self.num_envs} node indices, one for each env, not {nodes.dtype} of shape "
@@ -287,3 +283,32 @@ class InfluenceMaxVectorEnv(VectorEnv):
         if outside.any():
             raise InputError(f"An action is a node index from 0 to {width - 1}, not {nodes[outside][0]}.")
         return nodes
+
+
+def _another_env(env: InfluenceMaxEnv, share_pools: bool) -> InfluenceMaxEnv:
+    """Like a new env with the same arguments, without reading the graphs again."""
+    other = copy.copy(env)
+    other._episode = copy.deepcopy(env._episode)
+    other._samples = env._samples.for_another_env(share_pools)
+    return other
+
+
+def set_budget(envs: Any, budget: Budget) -> None:
+    """Change the budget of every env inside ``envs``, from each one's next episode on.
+
+    Stable-Baselines3's ``set_attr`` cannot do this, because it stops at the outermost wrapper.
+
+    >>> envs = gym.make_vec("InfluenceMax-v0", 2, graph="karate")
+    >>> set_budget(envs, 3)
+    >>> envs.get_attr("budget")
+    (3, 3)
+
+    :param envs: One env, or any vector env of Gymnasium or Stable-Baselines3, with or without wrappers.
+    :param budget: A number of seeds, or a share of each graph's nodes such as ``"5%"``.
+    """
+    if hasattr(envs, "env_method"):
+        envs.env_method("set_wrapper_attr", "budget", budget)
+    elif isinstance(envs, VectorEnv):
+        envs.unwrapped.set_attr("budget", budget)  # type: ignore[attr-defined]
+    else:
+        envs.unwrapped.budget = budget

@@ -3,7 +3,7 @@ import pickle
 import numpy as np
 import pytest
 
-from envs_ext.episodes import Episodes
+from envs_ext.episodes import Episode, repeat_episodes, spreads_and_seeds, step_episodes
 from envs_ext.open_sets import OpenSets, bit_rows
 from envs_ext.tiny_graphs import draw_rows, shuffled_acyclic_arcs
 from tests.support import exact_spread, tiny_graph
@@ -54,27 +54,23 @@ def test_random_arcs_follow_one_order_and_every_order_occurs():
     assert len(shuffled_acyclic_arcs(9, 0, 0)[0]) == len(shuffled_acyclic_arcs(1, 1, 0)[0]) == 0
 
 
-def test_episodes_take_legal_actions_and_count_all_others():
-    pool = OpenSets(np.array([[0b011], [0b110]], np.uint64), 1.0)
-    seeds = np.full(3, None)
-    seeded = np.zeros((3, 2), np.int8)
-    legal = np.ones((3, 2), np.int8)
-    shown = np.zeros((3, 1), np.float32)
-    left = np.full(3, 2)
-    choices = np.full(3, 2)
-    spreads = np.zeros(3)
-    episodes = Episodes(
-        [pool.sibling() for _ in range(3)], seeds, seeded, legal, shown, left, choices, spreads
-    )
-    episodes.restart(np.arange(3))
+def test_episodes_step_together_and_repeat():
+    pool = OpenSets(np.array([[0b011], [0b110]], np.uint64), 1)
+    episodes = []
+    for _ in range(3):
+        masks = {key: np.zeros(2, np.int8) for key in ("seed_mask", "action_mask")}
+        episode = Episode(masks | {"remaining_budget": np.zeros(1, np.float32)})
+        episode.start(2, None, 0, np.inf)
+        episode.arrays["action_mask"][:] = 1
+        episode.objective = pool.sibling()
+        episode.is_running = True
+        episodes.append(episode)
+    episodes[0].allow_repeats()
     with pytest.raises(IndexError):
-        episodes.step(np.array([0, 0, 2]), np.zeros(3, np.uint8))
-    episodes.step(np.array([0, 0, 9]), np.array([0, 0, 1], np.uint8))
-    rewards, invalid = episodes.step(np.array([1, 0, 1]), np.zeros(3, np.uint8))
-    assert (rewards.tolist(), invalid.tolist(), spreads.tolist()) == ([1, 0, 2], [0, 1, 0], [3, 2, 2])
-    assert (seeds.tolist(), choices.tolist(), shown.tolist()) == (
-        [(0, 1), (0,), (1,)],
-        [0, 1, 1],
-        [[0], [0], [1]],
-    )
-    assert (seeded == 1 - legal).all()
+        step_episodes(episodes, np.array([2, 0, 0]), np.zeros(3, bool))
+    step_episodes(episodes, np.array([0, 0, 9]), np.array([False, False, True]))
+    outcome = step_episodes(episodes, np.array([1, 0, 1]), np.zeros(3, bool))
+    assert [part.tolist() for part in outcome] == [[1, 0, 2], [0, 1, 0], [1, 1, 0]]
+    assert repeat_episodes(episodes, np.array([True, True, False])) == [1]
+    assert [part.tolist() for part in spreads_and_seeds(episodes)] == [[0, 2, 2], [(), (0,), (1,)]]
+    assert [part.tolist() for part in episodes[0].observe().values()] == [[0, 0], [1, 1], [2]]

@@ -202,3 +202,12 @@ def test_a_policy_for_the_adaptive_env_selects_without_feedback():
     assert agent.select(GRAPH, 3) == [10, 20, 30]
     with pytest.raises(KeyError, match="other"):
         PolicyAgent(lambda seen: seen["other"]).select(GRAPH, 1)
+
+
+@pytest.mark.parametrize(
+    "algorithm, policy", [(agents.DDQN, agents.ToupleGDDPolicy), (PPO, "MultiInputPolicy")]
+)
+def test_a_models_policy_is_evaluated_as_the_model_is(algorithm, policy):
+    model = algorithm(policy, make_env(**SIZES), seed=0, device="cpu")
+    results = [agents.evaluate(own, GRAPH, 2, reference="degree", runs=9) for own in (model, model.policy)]
+    assert results[0].results[0].seeds == results[1].results[0].seeds

@@ -93,9 +93,8 @@ def test_an_assigned_setting_holds_from_the_next_episode_on():
         envs.set_attr("budget", 2), envs.set_attr("model", "lt")
         records.append([envs.step(np.array([node] * 3)) for node in range(8)])
     assert data_equivalence(*records, exact=True)
-    for name, value in (("budget", [1, 2, 3]), ("rr_sets", 5)):
-        with pytest.raises(InputError, match="cannot be assigned"):
-            native.set_attr(name, value)
+    with pytest.raises(InputError, match="rr_sets is fixed"):
+        native.set_attr("rr_sets", 5)
     with pytest.raises(InputError, match="fixed"):
         native.max_cost = 3
 
@@ -146,3 +145,15 @@ def test_remaining_problems_and_chosen_gains_are_those_of_single_envs():
     for nodes in ([-1], [99], 3, native.action_masks()[0]):
         with pytest.raises(InputError, match="node ind"):
             native.marginal_gains(nodes)
+
+
+def test_each_env_has_attributes_of_its_own():
+    native, plain = both(SETTINGS["one graph"], share_pools=False)
+    for envs in (native, plain):
+        envs.set_attr("budget", [1, 2, 3])
+        envs.set_attr("note", ["a", "b", "c"])
+    assert data_equivalence(rollout(native), rollout(plain), exact=True)
+    for name in ("budget", "note", "np_random_seed", "max_nodes", "costs"):
+        assert native.get_attr(name) == plain.get_attr(name)
+    with pytest.raises(AttributeError):
+        native.get_attr("anything")

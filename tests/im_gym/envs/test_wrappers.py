@@ -4,7 +4,7 @@ import pytest
 from gymnasium.utils.env_checker import check_env
 
 from im_gym import Graph, InputError
-from im_gym.graph_space import GraphObservation
+from im_gym.wrappers import GraphObservation
 
 
 @pytest.mark.parametrize("observation", ["graph", "mask"])
