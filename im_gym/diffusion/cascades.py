@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -12,7 +13,6 @@ from envs_ext.bit_parallel import WIDTH, BitParallelWorlds
 from envs_ext.parallel import Worker, run_in_chunks
 from envs_ext.traversal import BATCH
 from im_gym._utils.checks import stream_seed
-from im_gym.diffusion.arc_tables import Intervals  # noqa: F401
 from im_gym.diffusion.base import CascadeResults
 from im_gym.graph import Graph
 
@@ -52,35 +52,55 @@ def run_cascades(
     threads: int,
     with_chances: bool,
 ) -> CascadeResults:
+    """``Diffusion.tally``, in the kernel that suits the size of the cascades."""
+    job = graph, values, seeds, runs, stream, threads, with_chances
+    if not (diffusion.common_worlds or is_bit_parallel_faster(diffusion, graph, seeds, runs, stream)):
+        return run_simulator(partial(diffusion.simulator, graph), *job)
+    keeps_arcs = threads * BYTES_PER_ARC * graph.num_edges <= ARC_MEMORY
+
+    def make_kernel(weights: np.ndarray | None) -> Callable[..., None]:
+        tables = graph.out_offsets, graph.targets, *diffusion.intervals(graph)
+        return BitParallelWorlds(*tables, weights, keeps_arcs).cascades
+
+    return _run_batches(make_kernel, WIDTH, *job)
+
+
+def run_simulator(make_simulator: Callable[[], Any], *job: Any) -> CascadeResults:
+    """Run cascades one by one. The further arguments are those of ``Diffusion.tally``.
+
+    :param make_simulator: Gives one thread an object with the method ``Traversal.cascades``.
+    """
+    return _run_batches(lambda weights: partial(make_simulator().cascades, weights=weights), BATCH, *job)
+
+
+def _run_batches(
+    make_kernel: Callable[[np.ndarray | None], Callable[..., None]],
+    width: int,
+    graph: Graph,
+    values: np.ndarray | None,
+    seeds: np.ndarray,
+    runs: int,
+    stream: int,
+    threads: int,
+    with_chances: bool,
+) -> CascadeResults:
     weights, unit = integer_values(values, runs)
     sizes = np.zeros(runs, np.int64)
     all_gains = []
-    all_counts = []
-
-    bit_parallel = (
-        getattr(diffusion, "always_wide", False)
-        or getattr(diffusion, "common_worlds", False)
-        or is_bit_parallel_faster(diffusion, graph, seeds, runs, stream)
-    )
-    width = WIDTH if bit_parallel else BATCH
-    keeps_arcs = threads * BYTES_PER_ARC * graph.num_edges <= ARC_MEMORY
+    all_counts: list[Any] = []
 
     def make_worker() -> Worker:
         gains = np.zeros(len(seeds), np.int64)
         counts = np.zeros(graph.num_nodes, np.int64) if with_chances else None
         all_gains.append(gains)
         all_counts.append(counts)
-        if bit_parallel:
-            tables = graph.out_offsets, graph.targets, *diffusion.intervals(graph), weights
-            simulate = BitParallelWorlds(*tables, keeps_arcs).cascades
-        else:
-            simulate = partial(diffusion.simulator(graph).cascades, weights=weights)
+        simulate = make_kernel(weights)
         return lambda start, stop: simulate(
             stream, start, seeds, sizes[start * width : stop * width], gains, counts
         )
 
     run_in_chunks(-(-runs // width), make_worker, threads, initial_batch_count(graph))
-    chances = np.sum(all_counts, axis=0) / runs if with_chances else None  # type: ignore[arg-type]
+    chances = sum(all_counts) / runs if with_chances else None
     return CascadeResults(sizes * unit, np.sum(all_gains, axis=0) * unit / runs, chances)
 
 

@@ -18,7 +18,7 @@ from envs_ext.traversal import BATCH
 from im_gym._utils.checks import check_count, check_threads
 from im_gym.diffusion import Model, resolve
 from im_gym.diffusion.cascades import initial_batch_count
-from im_gym.diffusion.rr_sampler import Roots, live_arc_sampler
+from im_gym.diffusion.rr_sampler import Roots
 from im_gym.errors import InputError, MemoryLimitError
 from im_gym.graph import Graph
 
@@ -68,7 +68,8 @@ class RRPool:
         self._diffusion.check(graph)
         self.graph = graph
         self.seed = seed
-        self.threads = check_threads(threads)
+        threads = check_threads(threads)
+        self.threads = threads if self._diffusion.has_kernel else 1  # a user's code need not be thread-safe
         self.memory_limit = check_count("memory_limit, in bytes,", memory_limit)
         self.num_sets = self.num_entries = self.num_stopped = self.work = self._num_batches = 0
         self._chunks: list[_Chunk] = []
@@ -137,10 +138,7 @@ class RRPool:
         drawn = 0
 
         def make_worker() -> Worker:
-            if hasattr(self._diffusion, "rr_sampler"):
-                sampler = self._diffusion.rr_sampler(self.graph, self._roots)
-            else:
-                sampler = live_arc_sampler(self._diffusion.in_arcs(self.graph), self._roots)
+            sampler = self._diffusion.rr_sampler(self.graph, self._roots)
 
             def draw(start: int, stop: int) -> bool:
                 nonlocal drawn
@@ -155,10 +153,8 @@ class RRPool:
 
             return draw
 
-        if self._diffusion.has_kernel:
-            run_in_chunks(-(-count // BATCH), make_worker, self.threads, initial_batch_count(self.graph))
-        else:  # a user's code need not be safe in threads
-            run_in_chunks(-(-count // BATCH), make_worker, 1)
+        first_size = initial_batch_count(self.graph) if self._diffusion.has_kernel else 1
+        run_in_chunks(-(-count // BATCH), make_worker, self.threads, first_size)
         return sorted(chunks, key=lambda chunk: chunk.first_batch)
 
     def count_covered(self, nodes: Sequence[int] | np.ndarray) -> int:

@@ -2,9 +2,10 @@
 
 from __future__ import annotations
 
+import os
 import pkgutil
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from hashlib import blake2b
 from itertools import pairwise
@@ -31,6 +32,8 @@ from im_gym.graph.arcs import (
 from im_gym.graph.labels import IntegerLabels, StoredLabels, checked_labels
 from im_gym.graph.lookup import NodeIndex
 from im_gym.graph.node_data import NodeData
+from im_gym.graph.provenance import Provenance
+from im_gym.graph.storage import SUFFIX, read_members, write_members
 
 if TYPE_CHECKING:
     import networkx as nx
@@ -40,32 +43,6 @@ HASHED_AT_ONCE = 2**20  # arcs
 _STORED = ("num_nodes", "num_edges", *Adjacency._fields, "provenance", "node_data", "_labels")
 
 T = TypeVar("T")
-
-
-@dataclass(frozen=True)
-class Provenance:
-    """What was done to the input, in words for the user. ``Graph`` fills in what it dropped and merged.
-
-    :ivar source: The name of the file or the object.
-    :ivar format: The format that it was read in.
-    :ivar directed: False if each edge gave an arc in both directions.
-    :ivar direction_reason: Why it was taken to be directed, or not.
-    :ivar probabilities: Where the probabilities come from.
-    :ivar self_loops_dropped: How many arcs led from a node to itself.
-    :ivar arcs_merged: How many arcs repeated an earlier one.
-    :ivar notes: What else the reader did.
-    :ivar merged_arcs_differed: Whether the repeats of some arc had different probabilities.
-    """
-
-    source: str = "arrays"
-    format: str = "arrays"
-    directed: bool = True
-    direction_reason: str = "given as arcs"
-    probabilities: str = ""
-    self_loops_dropped: int = 0
-    arcs_merged: int = 0
-    notes: tuple[str, ...] = ()
-    merged_arcs_differed: bool = False
 
 
 class Graph:
@@ -375,6 +352,25 @@ class Graph:
         graph = Graph(len(nodes), position[sources], position[targets], weights, labels=self.labels_of(nodes))
         return graph.with_node_data(self.node_data.take(nodes)) if "node_data" in vars(self) else graph
 
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Store the graph with its labels, node data and provenance, in a file that opens at once.
+
+        ``load_graph`` maps such a file into memory, so processes that open it share one copy.
+
+        >>> import im_gym
+        >>> Graph(2, [0], [1], labels=["ann", "bo"]).save("pair.imgraph")
+        >>> im_gym.load_graph("pair.imgraph").labels
+        ('ann', 'bo')
+
+        :param path: Where to write, with the suffix ``.imgraph``. An existing file is replaced atomically.
+        """
+        if not os.fspath(path).lower().endswith(SUFFIX):
+            raise InputError(
+                f"Cannot save a graph as {os.fspath(path)!r}. End the name with {SUFFIX}; "
+                "for other formats, use im-gym convert."
+            )
+        write_members(self.__getstate__(), path)
+
     def to_networkx(self) -> nx.DiGraph:
         """Convert the graph. A node lacks an attribute where a column of text has a gap.
 
@@ -400,6 +396,11 @@ def graph_from_members(members: dict[str, Any]) -> Graph:
     graph = object.__new__(Graph)
     graph.__setstate__(members)
     return graph
+
+
+def open_graph(source: str | os.PathLike[str] | bytes) -> Graph:
+    """The graph that ``Graph.save`` wrote, from a path or from the file's bytes."""
+    return graph_from_members(read_members(source))
 
 
 def graph_from_keys(

@@ -52,14 +52,16 @@ class IntegerLabels(Sequence[int]):
         return index if self[index] == number else None
 
 
-def checked_labels(labels: Sequence[Hashable] | np.ndarray | None, count: int) -> StoredLabels:
-    """A private copy of ``count`` distinct labels; by default the node indices."""
+def checked_labels(
+    labels: Sequence[Hashable] | np.ndarray | None, count: int, copy: bool = True
+) -> StoredLabels:
+    """``count`` distinct labels; by default the node indices. Only a read-only array needs no ``copy``."""
     if labels is None:
         return range(count)
     given = labels.values if isinstance(labels, IntegerLabels) else labels
     own: StoredLabels
     if isinstance(given, np.ndarray) and given.dtype.kind in "iu":
-        own = given.copy()
+        own = given.copy() if copy else given
         distinct = len(own) if _ascend(own) else 1 + int(np.count_nonzero(np.diff(np.sort(own))))
     elif isinstance(given, range):
         own = given
