@@ -6,6 +6,7 @@ import pytest
 from scipy import stats
 
 import agents
+from agents.evaluation import compare
 from im_gym import Graph, InputError, estimate_spread
 from im_gym.generators import ErdosRenyi
 from tests.support import exact_optimum, exact_spread, three_hubs, tiny_graph
@@ -134,3 +135,68 @@ def test_conditions_take_the_forms_of_the_envs_and_hold_on_every_graph():
 def test_a_long_iterator_of_edges_is_one_graph():
     edges = ((0, node) for node in range(1, 10_003))
     assert agents.evaluate("degree", edges, 1, reference="degree", runs=1).results[0].spread == 10_003
+
+
+def fixed(*nodes):
+    return lambda graph, budget: nodes
+
+
+def test_a_comparison_by_hand(capsys):
+    # Node 0 reaches 2, 3 and 5 nodes, node 7 always 2, and node 9 only itself.
+    graphs = [Graph(10, [0] * size + [7], [*range(1, size + 1), 8], 1.0) for size in (1, 2, 4)]
+    found = compare({"leaf": fixed(9), "pair": fixed(7), "hub": fixed(0)}, graphs, 1, reference="hub", runs=5)
+    assert [found[name].mean for name in found] == pytest.approx([31 / 90, 31 / 45, 1])
+    difference = found.difference("pair", "leaf")
+    paired = stats.ttest_rel([1, 2 / 3, 2 / 5], [1 / 2, 1 / 3, 1 / 5]).confidence_interval()
+    assert (difference.mean, *difference.interval) == pytest.approx((31 / 90, *paired))
+    assert (difference.spread, difference.wins, difference.losses) == (1, 3, 0)
+    assert found.difference("leaf", "pair").mean == -difference.mean
+    assert found.difference("leaf", "leaf").interval == (0, 0)
+    assert (found.difference("pair", "hub").wins, found.difference("pair", "hub").losses) == (0, 2)
+
+    assert capsys.readouterr().out == f"{found}\n"
+    title, _, *rows = str(found).splitlines()
+    assert title == "Percent of the spread of hub, on 3 graphs"
+    assert [row.split()[:2] for row in rows] == [["hub", "100.0"], ["pair", "68.9"], ["leaf", "34.4"]]
+
+
+@pytest.mark.parametrize("model", ["ic", "lt"])
+def test_on_one_graph_the_paired_interval_is_narrow_and_holds_the_truth(model):
+    # Both lists share node 0, whose large and uncertain cascade cancels in the difference.
+    graph = Graph(14, [0, *[1] * 9, 11], [*range(1, 11), 12], [0.5, *[1] * 9, 0.3])
+    lists = {"more": fixed(0, 11), "less": fixed(0, 13)}
+    covered = 0
+    for seed in range(40):
+        found = compare(lists, graph, 2, model, reference=fixed(1), runs=400, seed=seed, verbose=False)
+        low, high = found.difference("more", "less").interval
+        covered += low < 0.3 / 10 < high
+        assert high - low < np.ptp(found["more"].interval) / 5
+    assert covered >= 35
+
+
+def test_evaluate_is_the_simple_case_of_compare(capsys):
+    alone = agents.evaluate("random", "karate", 3, reference="degree", runs=100)
+    assert capsys.readouterr().out == ""
+    together = compare(["pagerank", "random", "degree"], "karate", 3, reference="degree", runs=100)["random"]
+    assert (together.mean, *together.interval) == pytest.approx((alone.mean, *alone.interval))
+
+
+def test_agents_without_names_are_told_apart():
+    one = fixed(0)
+    other = fixed(11)
+    found = compare([one, other, agents.make("degree")], "karate", 1, reference=one, runs=50, verbose=False)
+    assert list(found) == ["<lambda>", "<lambda> 2", "degree"]
+    assert found.difference(one, other) == found.difference("<lambda>", "<lambda> 2")
+    with pytest.raises(InputError, match=r"'imm' was not compared\. Give one of '<lambda>'"):
+        found.difference(one, "imm")
+    with pytest.raises(InputError, match="no agents"):
+        compare([], "karate", 1)
+
+
+def test_an_agent_with_options_does_not_replace_the_reference_of_its_name():
+    found = agents.evaluate(agents.make("celf", worlds=1), "karate", 5, reference="celf", runs=2000)
+    assert found.mean < 0.99
+
+
+def test_one_random_run_tells_nothing_of_the_error():
+    assert agents.evaluate("random", "karate", 1, reference="degree", runs=1).interval == (-np.inf, np.inf)
