@@ -21,7 +21,7 @@ from im_gym.graph import Graph
 from im_gym.graph.node_numbers import node_numbers
 from im_gym.readers.loading import load_graph
 
-CONDITIONS = ("costs", "max_cost", "values", "exclude", "given")
+CONDITIONS = ("costs", "max_cost", "values", "exclude", "given", "utility", "immune")
 ROUNDING = 1e-12  # so that 0.1 and 0.2 fit into 0.3
 _COSTS_NEED_A_LIMIT = "Costs and a limit on them go together. Give both costs and max_cost, or neither."
 
@@ -45,15 +45,16 @@ class Problem:
     >>> problem.budget, int(problem.eligible.sum())
     (3, 33)
 
-    :ivar graph: The graph.
+    :ivar graph: The graph, without any arcs into immune nodes.
     :ivar diffusion: The model of how influence spreads.
     :ivar budget: The most seeds to choose. Under a cost limit, no more than could ever fit.
     :ivar costs: Each node's price as a seed, or None.
     :ivar max_cost: What the chosen seeds may cost together, or None.
     :ivar values: What each active node adds to the spread, or None for 1.
-    :ivar excluded: Nodes that are never seeds, though influence passes through them.
+    :ivar excluded: Nodes that are never seeds. Influence passes through them, unless they are immune.
     :ivar given: Nodes that are seeds already, and count against neither limit.
     :ivar utility: What is maximised in place of the spread, or None.
+    :ivar immune: Those of the excluded nodes that never turn active.
     """
 
     graph: Graph
@@ -65,6 +66,7 @@ class Problem:
     excluded: np.ndarray = field(default_factory=_no_nodes)
     given: np.ndarray = field(default_factory=_no_nodes)
     utility: Utility | None = None
+    immune: np.ndarray = field(default_factory=_no_nodes)
 
     @classmethod
     def of(
@@ -90,7 +92,7 @@ class Problem:
         :param values: What each active node counts for.
         :param exclude: Labels of nodes that are never seeds.
         :param given: Labels of nodes that are seeds already.
-        :param conditions: The other conditions of :meth:`terms`, such as ``utility``.
+        :param conditions: The other conditions of :meth:`terms`, ``utility`` and ``immune``.
         :return: The problem.
         """
         conditions.update(costs=costs, max_cost=max_cost, values=values, exclude=exclude, given=given)
@@ -108,6 +110,7 @@ class Problem:
         exclude: Labels = None,
         given: Labels = None,
         utility: Utility | None = None,
+        immune: Labels = None,
     ) -> Problem:
         """State all but the budget, which is enough to score seeds.
 
@@ -121,6 +124,8 @@ class Problem:
         :param given: Labels of nodes that are seeds already. They are free.
         :param utility: A function ``f(graph, chances)`` to maximise in place of the spread. It gets each
             node's chance to end active, in node order, and returns a number.
+        :param immune: Labels of nodes that neither turn active nor pass anything on. They are excluded, and
+            the model runs without the arcs into them, so they still count as inactive neighbours.
         :return: A problem whose budget is 0.
         """
         graph = load_graph(graph)
@@ -132,6 +137,14 @@ class Problem:
             raise InputError(
                 f"Node {graph.label_sequence[both[0]]!r} is both given and excluded. Choose one."
             )
+        immune_nodes = _distinct_indices(graph, "immune", immune)
+        if len(immune_nodes):
+            if len(both := np.intersect1d(immune_nodes, given_nodes)):
+                raise InputError(
+                    f"Node {graph.label_sequence[both[0]]!r} is both given and immune. Choose one."
+                )
+            excluded = np.union1d(excluded, immune_nodes)
+            graph = _without_arcs_into(graph, immune_nodes)
         if costs is not None:
             costs = node_numbers(graph, "cost", costs)
         if max_cost is not None:
@@ -150,7 +163,7 @@ class Problem:
             raise InputError(
                 "A utility replaces the sum of values. Drop values, and weigh the chances in it."
             )
-        return cls(graph, diffusion, 0, costs, max_cost, values, excluded, given_nodes, utility)
+        return cls(graph, diffusion, 0, costs, max_cost, values, excluded, given_nodes, utility, immune_nodes)
 
     def with_budget(self, budget: Budget) -> Problem:
         """Complete the terms with a budget.
@@ -166,7 +179,9 @@ class Problem:
         wanted = graph.num_nodes if budget is None else count_seeds(budget, graph.num_nodes)
         open_nodes = graph.num_nodes - len(self.excluded) - len(self.given)
         if not open_nodes:
-            raise InputError("Every node is excluded or given, so no budget can be spent. Leave some open.")
+            raise InputError(
+                "Every node is excluded, immune or given, so no budget can be spent. Leave some open."
+            )
         if self.costs is not None:
             prices = np.sort(np.delete(self.costs, np.concatenate([self.excluded, self.given])))
             if prices[0] > self.cost_limit:
@@ -213,13 +228,15 @@ class Problem:
     @property
     def conditions(self) -> dict[str, Any]:
         """The side conditions that are set, as the keywords of ``of``."""
+        excluded = self.excluded[~np.isin(self.excluded, self.immune)] if len(self.immune) else self.excluded
         settings = {
             "costs": self.costs,
             "max_cost": self.max_cost,
             "values": self.values,
-            "exclude": self.graph.labels_of(self.excluded.tolist()) or None,
+            "exclude": self.graph.labels_of(excluded.tolist()) or None,
             "given": self.graph.labels_of(self.given.tolist()) or None,
             "utility": self.utility,
+            "immune": self.graph.labels_of(self.immune.tolist()) or None,
         }
         return {name: setting for name, setting in settings.items() if setting is not None}
 
@@ -269,13 +286,14 @@ class Problem:
         return math.fsum(self.costs[np.setdiff1d(np.asarray(nodes, np.int64), self.given)].tolist())
 
     def violation(self, nodes: Sequence[int] | np.ndarray) -> str | None:
-        """Check seeds against ``exclude`` and ``max_cost``.
+        """Check seeds against ``exclude``, ``immune`` and ``max_cost``.
 
         :param nodes: Their indices.
         :return: The condition that they break, in words, or None.
         """
         if len(self.excluded) and len(barred := np.intersect1d(nodes, self.excluded)):
-            return f"node {self.graph.label_sequence[barred[0]]!r} is excluded"
+            reason = "immune" if barred[0] in self.immune else "excluded"
+            return f"node {self.graph.label_sequence[barred[0]]!r} is {reason}"
         if (cost := self.cost_of(nodes)) > self.cost_limit * (1 + ROUNDING):
             return f"they cost {cost:g}, more than max_cost {self.max_cost:g}"
         return None
@@ -302,6 +320,18 @@ def count_seeds(budget: Any, num_nodes: int) -> int:
             f"The budget must be a whole number, or a share above 0% and up to 100%, not {budget!r}."
         )
     return max(math.floor(Fraction(share[1]) * num_nodes / 100), 1)
+
+
+def _without_arcs_into(graph: Graph, nodes: np.ndarray) -> Graph:
+    """The other arcs keep their probabilities."""
+    is_cut = np.zeros(graph.num_nodes, bool)
+    is_cut[nodes] = True
+    kept = ~is_cut[graph.targets]
+    if kept.all():
+        return graph
+    arcs = graph.sources[kept], graph.targets[kept], graph.probabilities[kept]
+    rest = Graph(graph.num_nodes, *arcs, labels=graph.labels, provenance=graph.provenance)
+    return rest.with_node_data(graph.node_data)
 
 
 def _distinct_indices(graph: Graph, name: str, labels: Labels) -> np.ndarray:

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Hashable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -17,7 +17,7 @@ from im_gym._utils.checks import check_count, check_fraction, check_seed, check_
 from im_gym.diffusion import Diffusion, Model
 from im_gym.errors import InputError
 from im_gym.estimators.coverage_bound import max_coverage_bound
-from im_gym.estimators.lazy_greedy import greedy_seeds
+from im_gym.estimators.greedy import greedy_seeds
 from im_gym.estimators.objectives import CoverageObjective, problem_pool
 from im_gym.estimators.rr_pool import BYTES_PER_ENTRY, MEMORY_LIMIT, RRPool
 from im_gym.problem import Budget, Problem
@@ -42,6 +42,9 @@ class Certificate:
     :ivar spread_at_least: A lower bound on the seeds' spread.
     :ivar optimum_at_most: An upper bound on the optimum.
     :ivar rr_sets: The number of reverse-reachable sets behind each bound.
+    :ivar added_ratio: With given seeds, what the seeds add to them is at least this share of the most that
+        could be added, with the same confidence. It is the stricter test, since ``ratio`` also credits the
+        seeds with what the given ones reach. Without given seeds it is None.
     """
 
     ratio: float
@@ -49,6 +52,7 @@ class Certificate:
     spread_at_least: float
     optimum_at_most: float
     rr_sets: int
+    added_ratio: float | None = None
 
     def __float__(self) -> float:
         return self.ratio
@@ -137,7 +141,30 @@ def certify(
     own_value = len(surely_active) if problem.values is None else problem.values[surely_active].sum()
     lower = max(coverage_at_least(covered, log_odds) * nodes_per_set, float(own_value))
     upper = min(coverage_at_most(best_possible, log_odds) * nodes_per_set, float(problem.total_value))
-    return Certificate(min(lower / upper, 1.0), confidence, lower, upper, size)
+    added_ratio = _added_ratio(pools, nodes, rr_sets, log_odds) if len(problem.given) else None
+    return Certificate(min(lower / upper, 1.0), confidence, lower, upper, size, added_ratio)
+
+
+def _added_ratio(pools: _PoolFactory, nodes: np.ndarray, rr_sets: int | None, log_odds: float) -> float:
+    """Both bounds again, counting only the sets that the given seeds miss."""
+    progress.report("Bounding what can be added to the given seeds")
+    problem = _without_sure_values(pools.problem)
+    if not problem.total_value:
+        return 1.0
+    pools = replace(pools, problem=problem)
+    size = rr_sets or pools.size_for_added(nodes)
+    pool = pools.full("added", (), size)
+    added = pool.count_covered(nodes) - pool.num_stopped
+    # One pool serves both bounds: each is about a set of seeds that was fixed before it was drawn.
+    best_possible = _most_covered(pool, problem) - pool.num_stopped
+    return min(coverage_at_least(added, log_odds) / coverage_at_most(best_possible, log_odds), 1.0)
+
+
+def _without_sure_values(problem: Problem) -> Problem:
+    """Nothing can be added at a given seed, so no RR set is spent on one, whatever it is worth."""
+    values = np.ones(problem.graph.num_nodes) if problem.values is None else problem.values.copy()
+    values[problem.given] = 0
+    return replace(problem, values=values)
 
 
 def _most_covered(pool: RRPool, problem: Problem) -> int:
@@ -196,6 +223,12 @@ class _PoolFactory:
                 break
         _, count, size = min(plans)
         return size, top_nodes[:count]
+
+    def size_for_added(self, nodes: np.ndarray) -> int:
+        """Enough sets to tell well what these seeds add, as far as that is affordable."""
+        pilot = self.pilot(())
+        added_share = max(pilot.count_covered(nodes) - pilot.num_stopped, 1) / pilot.num_sets
+        return min(math.ceil(TARGET_COVERED / added_share), self._affordable(pilot))
 
     def _affordable(self, pilot: RRPool) -> int:
         bytes_each = BYTES_PER_SET + BYTES_PER_ENTRY * pilot.num_entries / pilot.num_sets

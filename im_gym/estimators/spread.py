@@ -59,8 +59,8 @@ def estimate_spread(
     :param threads: The most threads to use; by default all cores. They do not change the result.
     :param common_worlds: Give run r the same live arcs whatever the seeds, so that lists of seeds can be
         compared closely. Small cascades then take a few times as long.
-    :param conditions: Those of :meth:`Problem.terms`. ``values``, ``given`` and ``utility`` shape the
-        result. Seeds that break ``exclude`` or ``max_cost`` are refused.
+    :param conditions: Those of :meth:`Problem.terms`. ``values``, ``given``, ``immune`` and ``utility``
+        shape the result. Seeds that break ``exclude`` or ``max_cost`` are refused.
     :return: The mean, its standard error and each seed's gain.
     """
     diffusion = resolve(model).in_common_worlds() if common_worlds else model

@@ -102,3 +102,16 @@ def test_mistakes():
         certify(three_hubs(), [0], confidence=99)
     with pytest.raises(MemoryLimitError, match="fewer rr_sets"):
         certify(three_hubs(), [0], rr_sets=10**6, memory_limit=10**4)
+
+
+@pytest.mark.parametrize("worth", [1, 1e7])
+def test_with_given_seeds_it_bounds_the_share_of_what_can_be_added(worth):
+    graph = tiny_graph(2, nodes=8, arcs=9)
+    conditions = {"given": [0], "values": np.array([worth, *[1] * 7])}
+    spreads = np.array([exact_value(graph, [node], "ic", conditions) for node in range(8)])
+    shares = (spreads - spreads[0]) / (spreads.max() - spreads[0])
+    assert shares[1:].min() < 0.6
+    for node in range(1, 8):
+        found = certify(graph, [node], rr_sets=30_000, **conditions)
+        assert shares[node] - 0.12 < found.added_ratio <= shares[node]
+    assert certify(graph, [1], rr_sets=100).added_ratio is None

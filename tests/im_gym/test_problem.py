@@ -5,8 +5,9 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from im_gym import Graph, InputError, estimate_spread
+from im_gym import Graph, InputError, Threshold, activation_chances, estimate_spread
 from im_gym.problem import Problem, count_seeds
+from tests.support import exact_chances, tiny_graph
 
 CHAIN = Graph(3, [0, 1], [1, 2], 1.0, labels=["a", "b", "c"])
 
@@ -89,3 +90,30 @@ def test_seeds_that_break_a_condition_are_not_scored():
         estimate_spread(CHAIN, ["a"], exclude=["a"])
     with pytest.raises(TypeError, match="valeus"):
         estimate_spread(CHAIN, ["a"], valeus=[1, 1, 1])
+
+
+@pytest.mark.parametrize("model", ["ic", "lt"])
+def test_immune_nodes_neither_turn_active_nor_pass_anything_on(model):
+    graph = tiny_graph(4, model, "in-degree")
+    touches = np.isin(graph.sources, [2, 5]) | np.isin(graph.targets, [2, 5])
+    truth = exact_chances(graph.with_probabilities(graph.probabilities * ~touches), [0, 1], model)
+    assert truth.sum() < exact_chances(graph, [0, 1], model).sum() - 1
+    assert activation_chances(graph, [0, 1], model, immune=[2, 5]) == pytest.approx(truth, abs=0.02)
+
+
+def test_an_immune_neighbour_still_counts_towards_a_fraction():
+    graph = Graph(4, [0, 0, 1, 2], [1, 3, 3, 3])
+    assert estimate_spread(graph, [0], Threshold(0.5)).mean == 3
+    assert estimate_spread(graph, [0], Threshold(0.5), immune=[1]).mean == 1
+    assert estimate_spread(graph, [0], Threshold(0.5), immune=[2, 1]).mean == 1
+
+
+def test_immune_nodes_are_never_seeds_and_survive_a_round_trip():
+    problem = Problem.of(CHAIN, 1, immune=["b"], exclude=["c"])
+    assert problem.eligible.tolist() == [True, False, False]
+    assert problem.conditions == {"exclude": ["c"], "immune": ["b"]}
+    assert Problem.of(problem.graph, 1, **problem.conditions).graph is problem.graph
+    with pytest.raises(InputError, match="'b' is immune"):
+        problem.seed_nodes(["b"])
+    with pytest.raises(InputError, match="both given and immune"):
+        Problem.of(CHAIN, 1, immune=["b"], given=["b"])
