@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import importlib.util
+import os
 import re
 import subprocess
 from array import array
@@ -55,9 +56,11 @@ def simulators(
     return found
 
 
-def _run_program(name: str, *command: object, folder: Path | None = None) -> str:
+def _run_program(name: str, *command: object, folder: Path | None = None, **variables: str) -> str:
     try:
-        return subprocess.check_output(list(map(str, command)), cwd=folder, text=True)
+        return subprocess.check_output(
+            list(map(str, command)), cwd=folder, env=os.environ | variables, text=True
+        )
     except (OSError, subprocess.CalledProcessError) as error:
         raise ImGymError(f"Cannot run {name}: {error}. Give the path of its binary.") from error
 
@@ -128,3 +131,29 @@ class Pmc:
         if len(seeds) != budget:
             raise ImGymError(f"{self.binary} reported no seeds. Is it PMC? It said: {printed[-300:]}")
         return seeds, perf_counter() - began
+
+
+class PacIm:
+    """Drives a binary of PaC-IM (Wang et al., VLDB 2024) on one thread, with its authors' 256 sketches.
+
+    It takes undirected graphs with one probability.
+    """
+
+    def __init__(self, binary: Path, folder: Path) -> None:
+        self.binary = binary.resolve()
+        self.file = folder / "graph.bin"
+
+    def load(self, graph: Graph) -> None:
+        """Its file holds the numbers of nodes, arcs and bytes, then the offsets and the neighbours."""
+        size = 3 * 8 + graph.out_offsets.nbytes + graph.targets.nbytes
+        counts = np.array([graph.num_nodes, graph.num_edges, size], np.int64)
+        self.file.write_bytes(b"".join(array.data for array in (counts, graph.out_offsets, graph.targets)))
+
+    def solve(self, budget: int, chance: float) -> tuple[list[int], float]:
+        """Node indices, and the seconds that it reports for one round after a round to warm up."""
+        flags = "-k", budget, "-UIC", chance, "-t", 1
+        printed = _run_program("PaC-IM", self.binary, self.file, *flags, PARLAY_NUM_THREADS="1")
+        result = re.search(r"average total time: (\S+)\s+seeds: ([\d ]+)", printed)
+        if not result:
+            raise ImGymError(f"{self.binary} reported no seeds. Is it PaC-IM? It said: {printed[-300:]}")
+        return [int(word) for word in result[2].split()], float(result[1])

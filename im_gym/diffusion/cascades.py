@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -13,7 +13,7 @@ from envs_ext.bit_parallel import WIDTH, BitParallelWorlds
 from envs_ext.parallel import Worker, run_in_chunks
 from envs_ext.traversal import BATCH
 from im_gym._utils.checks import stream_seed
-from im_gym.diffusion.base import CascadeResults
+from im_gym.diffusion.base import CascadeResults, Diffusion
 from im_gym.graph import Graph
 
 if TYPE_CHECKING:
@@ -24,6 +24,8 @@ BYTES_PER_ARC = WIDTH // 8
 ARC_MEMORY = 5 * 10**8  # for all threads' blocks; past it, arcs are drawn again rather than kept
 BLOCK_COST = 140  # about the nanoseconds that a block spends per arc that one seed's cascades reach
 CACHED_SIZE = 200_000  # nodes and arcs; from there on a block misses the caches, and costs twice that
+ALWAYS_AFFORDABLE_ARCS = 10**7  # in the graph
+AFFORDABLE_ARCS = 10**9  # crossed by all runs together
 
 
 def integer_values(values: np.ndarray | None, runs: int) -> tuple[np.ndarray | None, float]:
@@ -40,6 +42,19 @@ def integer_values(values: np.ndarray | None, runs: int) -> tuple[np.ndarray | N
 def initial_batch_count(graph: Graph) -> int:
     """A number of batches that ends soon even if every sample covers the whole graph."""
     return 2**22 // (BATCH * (graph.num_nodes + graph.num_edges))
+
+
+def affordable_runs(diffusion: Diffusion, graph: Graph, seeds: Sequence[int], most: int) -> int:
+    """``most``, or fewer where each cascade from these node indices crosses millions of arcs.
+
+    So many runs would take hours, and such large cascades differ little from one another.
+    """
+    if graph.num_edges <= ALWAYS_AFFORDABLE_ARCS or not diffusion.is_random or not diffusion.has_kernel:
+        return most
+    sizes = diffusion.tally(graph, None, np.array(seeds, np.int32), 4, 0, 1, False).sizes
+    arcs_per_run = max(sizes.mean(), 1) / graph.num_nodes * graph.num_edges
+    batches = max(int(AFFORDABLE_ARCS / arcs_per_run) // BATCH, 2)
+    return min(batches * BATCH, most)
 
 
 def run_cascades(
