@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 from agents.adapters import FunctionAgent, ModelAgent, PolicyAgent
 from agents.base import Agent, AgentError, Selection, Task
-from agents.evaluation import Evaluation, evaluate
+from agents.evaluation import Comparison, Difference, Evaluation, GraphResult, compare, evaluate
 from agents.registry import available, make, register
 from agents.suites import SUITES, suite
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from agents.rl.cascade_network import CascadeGNNExtractor
     from agents.rl.ddqn import DDQN
     from agents.rl.network import GraphExtractor
-    from agents.rl.policies import GraphQPolicy
+    from agents.rl.policies import GraphActorCriticPolicy, GraphQPolicy
     from agents.rl.validation import KeepBest
     from agents.trainer import train
     from agents.vec_env import InfluenceMaxVecEnv
@@ -23,6 +23,7 @@ if TYPE_CHECKING:
 _LAZY = {
     "CascadeGNNExtractor": "rl.cascade_network",
     "DDQN": "rl.ddqn",
+    "GraphActorCriticPolicy": "rl.policies",
     "GraphBatch": "rl.batch",
     "GraphExtractor": "rl.network",
     "GraphQPolicy": "rl.policies",
@@ -39,11 +40,15 @@ __all__ = [
     "Agent",
     "AgentError",
     "CascadeGNNExtractor",
+    "Comparison",
+    "Difference",
     "Evaluation",
     "FunctionAgent",
+    "GraphActorCriticPolicy",
     "GraphBatch",
     "GraphExtractor",
     "GraphQPolicy",
+    "GraphResult",
     "InfluenceMaxVecEnv",
     "KeepBest",
     "ModelAgent",
@@ -53,6 +58,7 @@ __all__ = [
     "ToupleGDDPolicy",
     "ToupleGNNExtractor",
     "available",
+    "compare",
     "evaluate",
     "make",
     "register",

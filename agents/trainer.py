@@ -14,7 +14,7 @@ from typing import Any
 from agents import registry
 from agents.learned.agent import UNTRAINED, LearnedAgent
 from agents.learned.custom import agent_class_for
-from agents.rl.devices import torch_threads
+from agents.rl.devices import restoring_generators, torch_threads
 from agents.training import record, storage
 from agents.training.harness import Harness, Learner, TrainingResult, TrainingSetup
 from agents.training.sources import GraphSource
@@ -131,7 +131,7 @@ def train(
     if checkpoint:
         _check_same_run(storage.checkpoint_path(out), earlier_run, run, recipe.learner)
         agent.adopt(earlier_run, storage.checkpoint_path(out))
-    with torch_threads(threads), progress_bar(name) if progress else nullcontext():
+    with restoring_generators(), torch_threads(threads), progress_bar(name) if progress else nullcontext():
         result = Harness(recipe.learner(agent, setup), run, out).run(checkpoint, tensorboard)
     return replace(result, seconds=perf_counter() - began, probabilities=source.probabilities)
 

@@ -68,7 +68,8 @@ class GraphBatch:
     :ivar active_mask: Float, one per node: those seen to be active. Without feedback, these are the seeds.
     :ivar action_mask: Boolean, one per node.
     :ivar remaining_budget: One per graph. So is ``remaining_cost``, which is infinite without costs.
-    :ivar features: Any further per-node key of the observation, as a (num_nodes, d) tensor.
+    :ivar features: Any further per-node key of the observation, as a (num_nodes, d) tensor. A key with one
+        number for the whole graph is repeated for each node.
     """
 
     def __init__(self, states: Sequence[State], device: torch.device | str = "cpu") -> None:

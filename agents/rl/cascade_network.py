@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple, cast
 
@@ -20,7 +21,7 @@ from agents.rl.cascade_inputs import (
     threshold_inputs,
 )
 from agents.rl.network import GraphExtractor, perceptron
-from agents.rl.policies import GraphQPolicy
+from agents.rl.state import feature_keys
 from im_gym._utils.checks import check_count
 from im_gym.diffusion import Diffusion, Model, resolve
 from im_gym.diffusion.threshold import Threshold
@@ -141,7 +142,11 @@ class CascadeGNNExtractor(GraphExtractor):
     :param rounds: How many times the layers run in turn.
     :param model: Under a ``Threshold`` the network sees the inactive nodes, their exact one-step gains and
         the budget, and active nodes get zeros. Under any other it sees the graph and the seeds.
+    :param extra_features: Also read all further keys of the observation that ``GraphBatch.features`` holds,
+        such as costs, values, node features, or those of your own env or wrapper.
     """
+
+    extra_keys: Sequence[str] = ()
 
     def __init__(
         self,
@@ -150,6 +155,7 @@ class CascadeGNNExtractor(GraphExtractor):
         layers: int = 10,
         rounds: int = 1,
         model: Model = "ic",
+        extra_features: bool = False,
     ) -> None:
         super().__init__(observation_space, check_count("width", width, 2))
         if width % 2:
@@ -161,16 +167,32 @@ class CascadeGNNExtractor(GraphExtractor):
         self.read = perceptron(inputs, width, width)
         self.copy = nn.Linear(inputs, width, bias=False)
         self.layers = nn.ModuleList(Layer(width) for _ in range(check_count("layers", layers)))
+        shapes = {key: part.shape or () for key, part in observation_space.items()}
+        keys = feature_keys(shapes) if extra_features else []
+        self.extra_keys = [key for key in sorted(keys) if key != "active_mask"]  # that takes the seeds' place
+        if self.extra_keys:
+            columns = sum(math.prod(shapes[key][1:]) for key in self.extra_keys) + ("node_cost" in keys)
+            self.extra = nn.Linear(columns, width, bias=False)
+            nn.init.zeros_(self.extra.weight)  # so that weights trained without them are a start
 
     def embed(self, batch: GraphBatch) -> Tensor:
         graph, nodes = self._message_graph(batch)
         inputs = graph.inputs.to(self.copy.weight.dtype)
         states = self.read(inputs) + self.copy(inputs)
+        if self.extra_keys:
+            extra = self.extra(self._extra_inputs(batch))
+            states = states + (extra if nodes is None else extra[nodes])
         for layer in list(self.layers) * self.rounds:
             states = layer(states, graph)
         if nodes is None:
             return states
         return states.new_zeros(batch.num_nodes, self.node_dim).index_copy(0, nodes, states)
+
+    def _extra_inputs(self, batch: GraphBatch) -> Tensor:
+        columns = [batch.features[key] for key in self.extra_keys]
+        if "node_cost" in self.extra_keys:
+            columns.append(batch.graphs.repeat(batch.remaining_cost)[:, None])
+        return torch.cat(columns, dim=1).asinh()  # on a log scale, as the states are
 
     def _message_graph(self, batch: GraphBatch) -> tuple[MessageGraph, Tensor | None]:
         """The batch as the layers see it, and which of its nodes they see, if not all."""
@@ -194,21 +216,3 @@ class CascadeGNNExtractor(GraphExtractor):
             parts.append(part)
         seen = torch.from_numpy(np.concatenate(nodes)).to(batch.device) if nodes else None
         return MessageGraph(parts, batch.device), seen
-
-
-class ScoreHead(nn.Module):
-    """One score per node, from its own vector."""
-
-    def __init__(self, node_dim: int) -> None:
-        super().__init__()
-        self.bent = perceptron(node_dim, node_dim, 1)
-        self.straight = nn.Linear(node_dim, 1, bias=False)
-        self.straight.weight.data *= 0.1
-
-    def forward(self, vectors: Tensor, batch: GraphBatch) -> tuple[Tensor, Tensor]:
-        return (self.bent(vectors) + self.straight(vectors))[:, 0], vectors.new_zeros(batch.num_graphs)
-
-
-class CascadeGNNPolicy(GraphQPolicy):
-    extractor_class = CascadeGNNExtractor
-    head_class = ScoreHead

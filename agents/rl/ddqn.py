@@ -27,6 +27,7 @@ from torch.nn import functional
 
 from agents.adapters.observing import FEEDBACK_KEYS, trained_features
 from agents.rl.batch import DivergedError, GraphBatch
+from agents.rl.devices import check_device
 from agents.rl.network import ScoreNetwork
 from agents.rl.policies import GraphQPolicy
 from agents.rl.replay import GraphReplayBuffer, Transition
@@ -94,6 +95,7 @@ class DDQN(DQN):
     ) -> None:
         if isinstance(policy, type) and not issubclass(policy, GraphQPolicy):
             raise InputError(f"DDQN trains a GraphQPolicy, such as ToupleGDDPolicy, not {policy.__name__}.")
+        check_device(kwargs.get("device", "auto"))
         super().__init__(
             policy,
             env,  # type: ignore[arg-type]
@@ -260,7 +262,7 @@ class DDQN(DQN):
                 raise DivergedError
             self.policy.optimizer.zero_grad()
             loss.backward()
-            torch.nn.utils.clip_grad_norm_(parameters, self.max_grad_norm, foreach=True)
+            torch.nn.utils.clip_grad_norm_(parameters, self.max_grad_norm)
             self.policy.optimizer.step()
             self.logger.record_mean("train/loss", loss.item())
         self._n_updates += gradient_steps

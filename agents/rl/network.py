@@ -116,6 +116,19 @@ class PooledHead(nn.Module):
         return advantages, self.value(graphs.mean(hidden))[:, 0] - mean_advantage
 
 
+class ScoreHead(nn.Module):
+    """One score per node, from its own vector."""
+
+    def __init__(self, node_dim: int) -> None:
+        super().__init__()
+        self.bent = perceptron(node_dim, node_dim, 1)
+        self.straight = nn.Linear(node_dim, 1, bias=False)
+        self.straight.weight.data *= 0.1
+
+    def forward(self, vectors: Tensor, batch: GraphBatch) -> tuple[Tensor, Tensor]:
+        return (self.bent(vectors) + self.straight(vectors))[:, 0], vectors.new_zeros(batch.num_graphs)
+
+
 class ScoreNetwork(BasePolicy):
     """An extractor and a head, which score every node. No weight depends on the graph's size."""
 
@@ -124,6 +137,7 @@ class ScoreNetwork(BasePolicy):
     def __init__(self, extractor: GraphExtractor, head: nn.Module, action_space: spaces.Space) -> None:
         super().__init__(extractor._observation_space, action_space, features_extractor=extractor)
         self.head = head
+        self.float()  # batches are float32, whatever torch's default is
 
     def scores(self, batch: GraphBatch) -> Tensor:
         """Q up to a constant per graph, which is all that a ranking needs."""

@@ -21,7 +21,7 @@ from im_gym._utils.checks import check_choice, check_count, stream_seed
 from im_gym.diffusion import Model, Objective, model_name
 from im_gym.envs.conditions import conditions_for_graph, reusable_conditions
 from im_gym.errors import ImGymWarning, InputError
-from im_gym.estimators.lazy_greedy import greedy_seeds
+from im_gym.estimators.greedy import greedy_seeds
 from im_gym.estimators.objectives import make_objective
 from im_gym.graph import Graph
 from im_gym.problem import Problem

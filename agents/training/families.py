@@ -127,6 +127,31 @@ def citations(rng: np.random.Generator, nodes: int) -> Edges:
     return np.array(ends[::2]), np.array(ends[1::2])
 
 
+# How often each family is drawn, in training for cascades and for thresholds.
+CASCADE_SHARES: dict[Family, float] = {
+    heavy_tailed: 6,
+    cliques: 6,
+    many_components: 1,
+    dense_cliques: 1,
+    communities: 2,
+    geometric: 1,
+    lattice: 1,
+    sparse_spatial: 1,
+    citations: 2,
+}
+THRESHOLD_SHARES: dict[Family, float] = {
+    heavy_tailed: 3,
+    cliques: 2,
+    many_components: 1.5,
+    dense_cliques: 3,
+    communities: 2,
+    geometric: 1,
+    lattice: 0.7,
+    sparse_spatial: 2.5,
+    citations: 3,
+}
+
+
 def random_graph(rng: np.random.Generator, shares: dict[Family, float], nodes: int, directed: float) -> Graph:
     """A graph of one of these families, which is ``directed`` with that chance."""
     family = list(shares)[rng.choice(len(shares), p=np.divide(list(shares.values()), sum(shares.values())))]
@@ -138,3 +163,24 @@ def random_graph(rng: np.random.Generator, shares: dict[Family, float], nodes: i
         return Graph(nodes, np.maximum(order[tails], order[heads]), np.minimum(order[tails], order[heads]))
     both = rng.random(len(tails)) < rng.choice([0, 0.1, 0.3, 0.6])
     return Graph(nodes, np.concatenate([tails, heads[both]]), np.concatenate([heads, tails[both]]))
+
+
+def with_random_probabilities(rng: np.random.Generator, graph: Graph) -> Graph:
+    """In-degree, uniform or uneven probabilities."""
+    kind = rng.random()
+    if kind < 0.25 or not graph.num_edges:
+        return graph.with_probabilities("in-degree")
+    if kind < 0.32:
+        weights = rng.exponential(size=graph.num_edges)
+        return graph.with_probabilities(
+            weights / np.bincount(graph.targets, weights)[graph.targets] * rng.uniform(0.5, 1)
+        )
+    # From far below the point where cascades turn large to far above it, and often close to it.
+    branching = max(np.diff(graph.out_offsets)[graph.targets].mean(), 1)
+    growth = log_uniform(rng, 0.8, 3) if kind < 0.65 else log_uniform(rng, 0.1, 15)
+    chance = min(growth / branching, rng.uniform(0.5, 0.95))
+    if rng.random() < 0.8:
+        return graph.with_probabilities(chance)
+    return graph.with_probabilities(
+        np.minimum(chance * rng.lognormal(0, rng.uniform(0.3, 1.5), graph.num_edges), 1)
+    )

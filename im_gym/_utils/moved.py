@@ -13,6 +13,7 @@ from typing import Any
 
 # From a module that is gone to the modules that now hold its names.
 MOVED_MODULES: dict[str, tuple[str, ...]] = {
+    "agents.adapters.wrapped_agents": ("agents.adapters",),
     "agents.dqn": (),
     "agents.dqn.algorithm": ("agents.rl.ddqn",),
     "agents.dqn.batch": ("agents.rl.batch",),
@@ -28,13 +29,14 @@ MOVED_MODULES: dict[str, tuple[str, ...]] = {
     "agents.learned.plus": ("agents.learned.touplegdd_plus",),
     "agents.learned.touplegnn": ("agents.learned.touplegdd",),
     "agents.networks": (),
-    "agents.networks.cascade_gnn": ("agents.rl.cascade_network",),
+    "agents.networks.cascade_gnn": ("agents.rl.cascade_network", "agents.rl.policies"),
     "agents.networks.graphsage": ("agents.learned.gcomb",),
     "agents.networks.s2v": ("agents.learned.s2v", "agents.learned.piano"),
     "agents.networks.touplegnn": ("agents.learned.touplegdd",),
     "agents.training.loop": ("agents.training.harness",),
     "im_gym.certificate": ("im_gym.estimators.certificate",),
     "im_gym.env": ("im_gym.envs",),
+    "im_gym.graph_space": ("im_gym.wrappers",),
     "im_gym.loading": ("im_gym.readers.loading",),
     "im_gym.node_data": ("im_gym.graph.node_data",),
     "im_gym.spread": ("im_gym.estimators.spread",),

@@ -11,8 +11,8 @@ from agents.base import Task
 from agents.learned.agent import LearnedAgent, Weights
 from agents.learned.cascade_gnn.episodes import pick
 from agents.learned.cascade_gnn.learner import ImitationLearner
-from agents.rl.cascade_network import CascadeGNNPolicy
 from agents.rl.network import ScoreNetwork
+from agents.rl.policies import CascadeGNNPolicy
 from agents.training.recipe import Recipe
 from im_gym.diffusion import Diffusion, resolve
 from im_gym.errors import InputError
@@ -56,7 +56,8 @@ class CascadeGNN(LearnedAgent):
     @classmethod
     def network_defaults(cls) -> dict[str, dict[str, Any]]:
         defaults = super().network_defaults()
-        del defaults["features_extractor_kwargs"]["model"]  # no option: it follows from the task
+        for name in ("model", "extra_features"):  # no options: they follow from the task
+            del defaults["features_extractor_kwargs"][name]
         return defaults
 
     @classmethod

@@ -38,7 +38,7 @@ class Muon:
         gradients = [each.grad for each in self._matrices if each.grad is not None]
         if not gradients:
             return
-        nn.utils.clip_grad_norm_(self._network.parameters(), 1.0, foreach=True)
+        nn.utils.clip_grad_norm_(self._network.parameters(), 1.0)
         self._adam.param_groups[0]["lr"] = rate
         self._adam.step()
         stack = torch.stack(gradients)

@@ -15,18 +15,6 @@ from im_gym.diffusion.threshold import Threshold
 from im_gym.graph import Graph
 from im_gym.problem import Problem
 
-# How often each family is drawn: for cascades, and for thresholds.
-SHARES: dict[families.Family, tuple[float, float]] = {
-    families.heavy_tailed: (6, 3),
-    families.cliques: (6, 2),
-    families.many_components: (1, 1.5),
-    families.dense_cliques: (1, 3),
-    families.communities: (2, 2),
-    families.geometric: (1, 1),
-    families.lattice: (1, 0.7),
-    families.sparse_spatial: (1, 2.5),
-    families.citations: (2, 3),
-}
 CASCADE_NODES = (200, 1700)
 THRESHOLD_NODES = (60, 900)
 
@@ -53,8 +41,10 @@ class ProblemSampler:
         graph = self.graphs[int(rng.integers(len(self.graphs)))] if self.graphs else self._graph(rng, size)
         diffusion = self._diffusion(rng, graph)
         if not self.graphs and diffusion.uses_probabilities:
-            varied = graph.with_probabilities(self._probabilities(rng, graph))
-            graph = varied if self.probabilities is not None or allows(diffusion, varied) else graph
+            if self.probabilities is not None:
+                graph = graph.with_probabilities(self.probabilities)
+            elif allows(diffusion, varied := families.with_random_probabilities(rng, graph)):
+                graph = varied
         diffusion.check(graph)
         if self.has_thresholds:
             budget = max(round(graph.num_nodes * log_uniform(rng, 0.007, 0.22)), 2)
@@ -70,8 +60,9 @@ class ProblemSampler:
             fewest = NODES_WITHOUT_KERNEL // 3
             most = NODES_WITHOUT_KERNEL
         nodes = int(fewest * log_uniform(rng, 1, most / fewest) ** size)
-        shares = {family: both[self.has_thresholds] for family, both in SHARES.items()}
-        return families.random_graph(rng, shares, nodes, directed=0.15 if self.has_thresholds else 0.45)
+        if self.has_thresholds:
+            return families.random_graph(rng, families.THRESHOLD_SHARES, nodes, directed=0.15)
+        return families.random_graph(rng, families.CASCADE_SHARES, nodes, directed=0.45)
 
     def _diffusion(self, rng: np.random.Generator, graph: Graph) -> Diffusion:
         chosen = self.diffusion
@@ -88,20 +79,3 @@ class ProblemSampler:
         if kind < 0.92:
             return Threshold(count=int(rng.integers(2, 6)))
         return Threshold(fraction=rng.uniform(0.1, 0.9, graph.num_nodes))
-
-    def _probabilities(self, rng: np.random.Generator, graph: Graph) -> str | float | np.ndarray:
-        if self.probabilities is not None:
-            return self.probabilities
-        kind = rng.random()
-        if kind < 0.25 or not graph.num_edges:
-            return "in-degree"
-        if kind < 0.32:
-            weights = rng.exponential(size=graph.num_edges)
-            return weights / np.bincount(graph.targets, weights)[graph.targets] * rng.uniform(0.5, 1)
-        # From far below the point where cascades turn large to far above it, and often close to it.
-        branching = max(np.diff(graph.out_offsets)[graph.targets].mean(), 1)
-        growth = log_uniform(rng, 0.8, 3) if kind < 0.65 else log_uniform(rng, 0.1, 15)
-        chance = min(growth / branching, rng.uniform(0.5, 0.95))
-        if rng.random() < 0.8:
-            return chance
-        return np.minimum(chance * rng.lognormal(0, rng.uniform(0.3, 1.5), graph.num_edges), 1)

@@ -9,9 +9,10 @@ import im_gym
 from agents.learned.cascade_gnn import learner
 from agents.learned.cascade_gnn.learner import advantages, reinforce, returns
 from agents.learned.cascade_gnn.muon import Muon, orthogonalized
-from agents.learned.cascade_gnn.problems import SHARES, ProblemSampler
+from agents.learned.cascade_gnn.problems import ProblemSampler
 from agents.learned.cascade_gnn.teachers import AnnealingTeacher, GreedyTeacher
 from agents.training import storage
+from agents.training.families import CASCADE_SHARES
 from im_gym import Graph, InputError, Threshold
 from im_gym.diffusion import resolve
 from im_gym.generators import HeavyTailed
@@ -27,7 +28,7 @@ def train(path, model, steps=30, **keywords):
     return agents.train("cascade-gnn", path, model=model, steps=steps, **keywords)
 
 
-@pytest.mark.parametrize("family", SHARES)
+@pytest.mark.parametrize("family", CASCADE_SHARES)
 def test_each_family_gives_the_same_edges_for_a_seed(family):
     for nodes in (33, 200):
         first, second = (np.array(family(np.random.default_rng(nodes), nodes)) for _ in range(2))

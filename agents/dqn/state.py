@@ -1,1 +1,0 @@
-from agents.rl.state import State  # noqa: F401
