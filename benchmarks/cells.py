@@ -78,6 +78,7 @@ class Cell:
     :ivar fingerprints: Those of the code, the agent and the graphs, as the run was planned.
     :ivar measure: The function that gives its results, as ``module:attribute``.
     :ivar options: What else that function needs.
+    :ivar conditions: The side conditions, as ``problems.stored_conditions`` gives them.
     """
 
     agent: Spec
@@ -93,6 +94,7 @@ class Cell:
     threshold: str | None = None
     measure: str = "benchmarks.measuring:measure_spreads"
     options: Json = field(default_factory=dict)
+    conditions: Json = field(default_factory=dict)
 
     @property
     def model_spec(self) -> ModelSpec:
@@ -122,8 +124,9 @@ class Panel:
 
     :ivar agents: The keys of the cells of each agent, by its label.
     :ivar runs: The simulations or episodes behind each spread; 1 if it is exact.
-    :ivar rule: The model's setting, in words.
+    :ivar rule: The model's settings and the side conditions, in words.
     :ivar quoted: Published figures, by budget.
+    :ivar quantity: What a spread is.
     """
 
     experiment: str
@@ -137,3 +140,4 @@ class Panel:
     runs: int
     rule: str = ""
     quoted: dict[str, float] = field(default_factory=dict)
+    quantity: str = "Active nodes"

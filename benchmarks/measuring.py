@@ -16,14 +16,17 @@ import numpy as np
 
 import agents
 from agents import classical, learned
+from agents.evaluation import score_seeds
 from agents.registry import find
-from benchmarks.cells import Cell, Json, ModelSpec, Spec
-from benchmarks.problems import build_model, read_graph
+from benchmarks.cells import Cell, Json, Spec, digest
+from benchmarks.problems import build_model, build_problem, read_graph
 from im_gym import Diffusion, Graph, certify, estimate_spread
 from im_gym._utils.checks import stream_seed
-from im_gym.diffusion import Model, resolve
+from im_gym.problem import Problem
 
 BATCHES = 25
+
+_certified_ratios: dict[str, float] = {}
 
 
 def measure_spreads(cell: Cell) -> list[Json]:
@@ -39,6 +42,11 @@ def graph_of(spec: Spec) -> Graph:
 
 def model_of(cell: Cell) -> Diffusion:
     return build_model(cell.model_spec, graph_of(cell.graph))
+
+
+def problem_of(cell: Cell) -> Problem:
+    """The cell's graph, model and side conditions, without a budget."""
+    return build_problem(graph_of(cell.graph), model_of(cell), cell.conditions)
 
 
 def is_own(agent: Spec) -> bool:
@@ -62,15 +70,17 @@ def seed_global_generators(seed: int) -> None:
 
 def select(cell: Cell) -> list[agents.Selection]:
     """The agent's seeds at each of the cell's budgets."""
+    problem = problem_of(cell)
 
     def solve(budget: int) -> agents.Selection:
         # A new agent, and a copy of the graph without its cached tables: no call profits from an earlier one.
         agent = make_agent(cell.agent)
-        graph = copy.copy(graph_of(cell.graph))
+        own = replace(problem, graph=copy.copy(problem.graph)).with_budget(budget)
         seed_global_generators(cell.seed)
-        return agent.solve(graph, budget, model_of(cell), cell.seed, cell.threads)
+        return agent.solve_problem(own, cell.seed, cell.threads)
 
-    return at_each_budget(solve, cell.budgets, make_agent(cell.agent).nested)
+    # With costs, which seeds are best depends on how many may share the money.
+    return at_each_budget(solve, cell.budgets, make_agent(cell.agent).nested and problem.costs is None)
 
 
 def at_each_budget(
@@ -87,18 +97,13 @@ def at_each_budget(
 
 def score(cell: Cell, selections: list[agents.Selection]) -> list[Json]:
     """The result at each budget, with its spread and, where the cell asks for one, its certificate."""
-    graph = graph_of(cell.graph)
-    seed_lists = [chosen.seeds for chosen in selections]
-    scores = spreads(graph, seed_lists, model_of(cell), cell.runs, cell.seed, cell.threads)
+    problem = problem_of(cell)
+    scores = spreads(problem, [chosen.seeds for chosen in selections], cell.runs, cell.seed, cell.threads)
     results = []
     for budget, chosen, (spread, stderr) in zip(cell.budgets, selections, scores, strict=True):
         result = result_of(budget, chosen) | {"spread": spread, "stderr": stderr}
-        # Fewer seeds would be certified against the optimum of a smaller budget.
-        if budget in cell.certified_budgets and len(chosen.seeds) == budget:
-            nodes = tuple(sorted(graph.indices_of(chosen.seeds).tolist()))
-            result["certified_ratio"] = _certified(
-                cell.graph, cell.model_spec, nodes, cell.seed, cell.threads
-            )
+        if budget in cell.certified_budgets:
+            result["certified_ratio"] = _certified(cell, problem, chosen.seeds, budget)
         results.append(result)
     return results
 
@@ -115,28 +120,24 @@ def result_of(budget: int, chosen: agents.Selection) -> Json:
 
 
 def spreads(
-    graph: Graph,
-    seed_lists: Sequence[list[Hashable]],
-    model: Model,
-    runs: int,
-    seed: int,
-    threads: int | None,
+    problem: Problem, seed_lists: Sequence[list[Hashable]], runs: int, seed: int, threads: int | None
 ) -> list[tuple[float, float]]:
     """Each list's mean spread and its standard error.
 
     A cascade starts its seeds one after another, so simulating a list also simulates each list that it begins
     with, at no cost and with the very same result. The simulator reports only means for those, which is why
-    the error comes from the scatter between batches.
+    the error comes from the scatter between batches. With side conditions each list runs by itself.
     """
-    if not resolve(model).is_random:
-        return [(estimate_spread(graph, seeds, model, 1, 0, threads).mean, 0.0) for seeds in seed_lists]
+    if problem.conditions or not problem.diffusion.is_random:
+        estimates = [score_seeds(problem, seeds, runs, seed, threads).estimate for seeds in seed_lists]
+        return [(estimate.mean, estimate.stderr) for estimate in estimates]
     sizes = np.array([len(part) for part in np.array_split(np.arange(runs), min(BATCHES, runs))])
     streams = [stream_seed(seed, f"benchmark/{batch}") for batch in range(len(sizes))]
     totals: dict[tuple[Hashable, ...], np.ndarray] = {}
     for seeds in sorted(seed_lists, key=len, reverse=True):
         if tuple(seeds) not in totals:
             gains = [
-                estimate_spread(graph, seeds, model, int(size), stream, threads).gains
+                estimate_spread(problem.graph, seeds, problem.diffusion, int(size), stream, threads).gains
                 for size, stream in zip(sizes, streams, strict=True)
             ]
             activations = np.rint(np.array(gains) * sizes[:, None]).cumsum(axis=1)
@@ -151,13 +152,24 @@ def _mean_and_error(totals: np.ndarray, sizes: np.ndarray) -> tuple[float, float
     return mean, math.sqrt(variance / sizes.sum())
 
 
-@functools.lru_cache(maxsize=64)
-def _certified(spec: Spec, model: ModelSpec, nodes: tuple[int, ...], seed: int, threads: int) -> float:
+def _certified(cell: Cell, problem: Problem, seeds: list[Hashable], budget: int) -> float:
     """Cached, as on a small graph many agents choose the same seeds."""
-    graph = graph_of(spec)
-    stream = stream_seed(seed, "benchmark/certify")
-    seeds = graph.labels_of(nodes)
-    return certify(graph, seeds, build_model(model, graph), seed=stream, threads=threads).ratio
+    nodes = sorted(problem.graph.indices_of(seeds).tolist())
+    key = digest(
+        [replace(cell, agent=Spec(""), fingerprints={}).key, problem.graph.fingerprint, nodes, budget]
+    )
+    if key not in _certified_ratios:
+        stream = stream_seed(cell.seed, "benchmark/certify")
+        _certified_ratios[key] = certify(
+            problem.graph,
+            problem.graph.labels_of(nodes),
+            problem.diffusion,
+            seed=stream,
+            threads=cell.threads,
+            budget=budget,
+            **problem.conditions,
+        ).ratio
+    return _certified_ratios[key]
 
 
 def _plain(value: Any) -> int | float | str:

@@ -1,18 +1,26 @@
-"""The graph and the model that a cell names. A graph is a file, a data set, or a generated stand-in."""
+"""The graph, the model and the side conditions that a cell names.
+
+A graph is a file, a data set, a member of a suite, or a generated stand-in for a data set.
+"""
 
 from __future__ import annotations
 
 import functools
 import inspect
 import os
+from typing import Any
 
 import numpy as np
 
 from agents.cli import models
-from benchmarks.cells import ModelSpec, Spec, digest
+from agents.cli.problem_options import find_nodes
+from agents.suites import SUITES, members_of, suite_graph
+from benchmarks.cells import Json, ModelSpec, Spec, digest
 from im_gym import Diffusion, Graph, ImGymError, InputError, datasets, load_graph
+from im_gym._utils.importing import import_local
 from im_gym.errors import MissingFileError
 from im_gym.generators import Clustered, HeavyTailed
+from im_gym.problem import Problem
 
 GRAPH_OPTIONS = [
     name for name in inspect.signature(load_graph).parameters if name not in ("source", "limits")
@@ -25,6 +33,12 @@ GENERATED = {
     "generated-citations": HeavyTailed(2800, 2.8, 2.8, 0.3, reciprocity=1),
     "generated-cliques": Clustered(1600, largest_team=10),
     "generated-local": HeavyTailed(4900, 1.4, 3.5, 0.9, reciprocity=1),
+}
+SUITE_MEMBERS = {member for name in SUITES for member in members_of(name)}
+NODE_LISTS = {
+    "exclude": "nodes that are never seeds",
+    "given": "nodes that are seeds already",
+    "immune": "nodes that never become active",
 }
 STAND_INS = {
     "dolphins": "karate",
@@ -64,9 +78,16 @@ def read_graph(spec: Spec, download: bool = False) -> Graph:
         raise InputError("Every worker reads the graph, so it cannot come from standard input. Give a file.")
     if is_missing(spec.name) and not download:
         raise MissingFileError(f"The data set {spec.name} is not at hand. {remedy(spec.name)}")
-    generated = spec.name in GENERATED and not os.path.isfile(spec.name)
-    graph = load_graph(GENERATED[spec.name](0) if generated else spec.name, **options)
+    graph = load_graph(_source(spec.name), **options)
     return _uniform_like(graph, options["probabilities"]) if uniform else graph
+
+
+def _source(name: str) -> Graph | str:
+    if os.path.isfile(name):
+        return name
+    if name in GENERATED:
+        return GENERATED[name](0)
+    return suite_graph(name) if name in SUITE_MEMBERS else name
 
 
 def graph_fingerprint(graph: Graph) -> str:
@@ -102,3 +123,28 @@ def _for_any_graph(spec: ModelSpec) -> Diffusion:
     except Exception as error:
         fault = f"{type(error).__name__}: {error}"
         raise InputError(f"The model {spec.name!r} raised {fault}. Correct its code.") from error
+
+
+def stored_conditions(graph: Graph, conditions: Json) -> Json:
+    """The run's side conditions as a cell stores them: each list of nodes as indices into this graph."""
+    stored = dict(conditions)
+    for name in conditions.keys() & NODE_LISTS:
+        labels = find_nodes(graph, f"--{name}", conditions[name]["lists"], conditions[name]["files"])
+        stored[name] = sorted(set(graph.indices_of(labels).tolist()))
+    return stored
+
+
+def build_problem(graph: Graph, model: Diffusion, stored: Json) -> Problem:
+    """The problem without a budget. Text is a node column, or else a function as ``module:attribute``."""
+    conditions: dict[str, Any] = dict(stored)
+    for name, setting in stored.items():
+        if name in NODE_LISTS:
+            conditions[name] = graph.labels_of(setting)
+        elif isinstance(setting, str) and ":" in setting and setting not in graph.node_attributes:
+            function = import_local(setting, "function")
+            try:
+                conditions[name] = function if name == "utility" else function(graph)
+            except Exception as error:
+                fault = f"{type(error).__name__}: {error}"
+                raise InputError(f"{setting} raised {fault}. It must take a graph.") from error
+    return Problem.terms(graph, model, **conditions)

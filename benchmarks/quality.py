@@ -33,7 +33,7 @@ from im_gym._utils.escaping import spreadsheet_text, terminal_text
 from im_gym._utils.files import write_atomically
 from im_gym.diffusion import Diffusion, find_model
 from im_gym.estimators.rr_pool import RRPool
-from im_gym.problem import count_seeds
+from im_gym.problem import Problem, count_seeds
 
 FORMAT_VERSION = 1
 GREEDY_SETS = 20_000_000
@@ -111,9 +111,10 @@ def measure(
     graph = datasets.load_dataset(name, download=False, probabilities=rule)
     runs = runs if graph.num_nodes < 50_000 else max(runs // 10, 2)
     budgets = [count_seeds(budget, graph.num_nodes) for budget in cases.budgets]
+    problem = Problem.terms(graph, model.in_common_worlds())
 
     def score(lists: list[list[Hashable]]) -> list[float]:
-        return [mean for mean, _ in spreads(graph, lists, model.in_common_worlds(), runs, SCORING_SEED, None)]
+        return [mean for mean, _ in spreads(problem, lists, runs, SCORING_SEED, None)]
 
     found = {
         spec: score(seed_lists(make_agent(spec), graph, budgets, model))

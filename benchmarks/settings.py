@@ -15,6 +15,8 @@ class Settings:
     :ivar stand_ins: Whether a generated graph replaces a data set that is not at hand.
     :ivar agents: The user's, in place of the preset's; ``added_agents`` come beside either.
     :ivar graph_options: How to read every graph.
+    :ivar budgets: Numbers of seeds, or shares of each graph's nodes such as ``"5%"``.
+    :ivar conditions: The side conditions as the flags give them, under the keywords of ``Problem.of``.
     :ivar options: The values of the experiments' own flags.
     """
 
@@ -28,9 +30,10 @@ class Settings:
     added_agents: tuple[Spec, ...] = ()
     graphs: tuple[Spec, ...] = ()
     graph_options: Json = field(default_factory=dict)
-    budgets: tuple[int, ...] = ()
+    budgets: tuple[int | str, ...] = ()
     model: str = "ic"
     threshold: str | None = None
+    conditions: Json = field(default_factory=dict)
     certify: str = "largest"
     threads: int = 1
     download: bool = False

@@ -1,4 +1,4 @@
-"""Times im-gym beside CyNetDiff, pynetim, SUBSIM and PMC on the same graphs, and prints the ratios.
+"""Times im-gym beside CyNetDiff, pynetim, SUBSIM, PMC, PaC-IM or another release, and prints the ratios.
 
 Peers that are missing are left out. Run it on an idle machine.
 """
@@ -56,6 +56,7 @@ def main(words: list[str]) -> None:
     parser.add_argument("--repeats", type=int, default=5, help="runs behind each median")
     parser.add_argument("--subsim", type=Path, metavar="BINARY", help="a SUBSIM binary that you built")
     parser.add_argument("--pmc", type=Path, metavar="BINARY", help="a PMC binary that you built")
+    parser.add_argument("--pacim", type=Path, metavar="BINARY", help="a PaC-IM binary (IM) that you built")
     parser.add_argument(
         "--release", type=Path, metavar="DIR", help="a built checkout of another release, to time beside"
     )
@@ -69,7 +70,10 @@ def main(words: list[str]) -> None:
     with tempfile.TemporaryDirectory() as folder:
         subsim = arguments.subsim and peers.Subsim(arguments.subsim, Path(folder))
         pmc = arguments.pmc and peers.Pmc(arguments.pmc, Path(folder))
-        bench = Bench(graphs, check_count("--repeats", arguments.repeats), subsim, pmc, arguments.release)
+        pacim = arguments.pacim and peers.PacIm(arguments.pacim, Path(folder))
+        bench = Bench(
+            graphs, check_count("--repeats", arguments.repeats), subsim, pmc, arguments.release, pacim
+        )
         for part in arguments.parts:
             lines = []
             for line in parts[part].time(bench):

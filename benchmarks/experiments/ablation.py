@@ -43,6 +43,7 @@ class Ablation(Experiment):
         paper=Preset(["twitter", "cagr", "wiki-2", "epinions"], AGENTS),
     )
     takes_agents = False
+    takes_conditions = True
     adds_untrained = False
     descriptions = DESCRIPTIONS
     most_lines = 0  # its chart has a named row for each agent

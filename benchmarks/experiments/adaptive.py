@@ -11,9 +11,10 @@ import gymnasium as gym
 import numpy as np
 
 import agents
+from agents.playing import play_episode
 from benchmarks.cells import Cell, Json, Spec
 from benchmarks.experiments.base import Experiment, Flag, Preset, Presets, Trial
-from benchmarks.measuring import graph_of, make_agent, model_of, result_of, seed_global_generators, select
+from benchmarks.measuring import make_agent, problem_of, result_of, seed_global_generators, select
 from benchmarks.report.figures import Canvas, Picture, plotted_budgets
 from benchmarks.report.markup import Table
 from benchmarks.report.palette import Palette
@@ -43,6 +44,7 @@ class Adaptive(Experiment):
         paper=Preset(["wiki-1", "jazz", "cora-ml"], AGENTS, (20,), {"adaptive_episodes": 50}),
     )
     flags = (Flag("--adaptive-episodes", "N", "episodes behind each adaptive spread", least=2),)
+    takes_conditions = True
     adds_untrained = False
     certifies = False
     timed = "playing one episode"
@@ -54,9 +56,9 @@ class Adaptive(Experiment):
         if not model.is_random:
             raise InputError(f"Feedback tells nothing new under {model.title}, which holds no chance.")
 
-    def check_graph(self, graph: Graph, model: Diffusion) -> None:
+    def check_graph(self, graph: Graph, model: Diffusion, **conditions: Any) -> None:
         try:
-            make_env(graph, 1, model, 1)
+            make_env(graph, 1, model, 1, **conditions)
         except InputError:
             raise
         except Exception:
@@ -90,10 +92,11 @@ EXPERIMENT = Adaptive()
 
 
 def measure_feedback(cell: Cell) -> list[Json]:
-    graph = graph_of(cell.graph)
+    problem = problem_of(cell)
+    graph = problem.graph
     results = []
     for budget, chosen in zip(cell.budgets, select(cell), strict=True):
-        env = make_env(graph, budget, model_of(cell), cell.threads)
+        env = make_env(graph, budget, problem.diffusion, cell.threads, **problem.conditions)
         agent = make_agent(cell.agent)
         seed_global_generators(cell.seed)
         played = compare(agent, env, graph.indices_of(chosen.seeds).tolist(), cell.runs, cell.seed)
@@ -101,8 +104,10 @@ def measure_feedback(cell: Cell) -> list[Json]:
     return results
 
 
-def make_env(graph: Graph, budget: int, model: Diffusion, threads: int) -> gym.Env:
-    return gym.make("AdaptiveInfluenceMax-v0", graph=graph, budget=budget, model=model, threads=threads)
+def make_env(graph: Graph, budget: int, model: Diffusion, threads: int, **conditions: Any) -> gym.Env:
+    return gym.make(
+        "AdaptiveInfluenceMax-v0", graph=graph, budget=budget, model=model, threads=threads, **conditions
+    )
 
 
 def compare(agent: agents.Agent, env: gym.Env, fixed: Iterable[int], episodes: int, seed: int) -> Json:
@@ -124,13 +129,7 @@ def compare(agent: agents.Agent, env: gym.Env, fixed: Iterable[int], episodes: i
 
 
 def _play(env: gym.Env, world: int, act: Callable[..., int]) -> float:
-    observation, _ = env.reset(seed=world)
-    total = 0.0
-    ended = False
-    while not ended:
-        observation, reward, ended, _, _ = env.step(act(observation))
-        total += float(reward)
-    return total
+    return float(play_episode(env, act, world)["spread"])
 
 
 def _follow(env: gym.Env, world: int, plan: list[int]) -> float:
@@ -159,7 +158,7 @@ def _gain_table(view: View) -> Table:
             ]
         rows.append([view.row_name(mean.agent), str(mean.budget), *figures])
     caption = (
-        f"Active nodes with k seeds, over {view.panel.runs * view.repeats:,} episodes, ± the 95% "
+        f"{view.panel.quantity} with k seeds, over {view.panel.runs * view.repeats:,} episodes, ± the 95% "
         "confidence interval. The gain is in percent of the fixed seeds' spread. Both met the same worlds, "
         "so its interval is that of the paired differences."
     )

@@ -8,7 +8,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 from benchmarks.cells import Cell, Json, ModelSpec, Panel, Spec, Training
 from benchmarks.measuring import measure_spreads
-from benchmarks.problems import build_model
 from benchmarks.report.figures import Picture, against_budget
 from benchmarks.report.markup import Table
 from benchmarks.report.palette import Palette
@@ -16,6 +15,7 @@ from benchmarks.report.tables import spread_table, time_table
 from benchmarks.report.view import View
 from benchmarks.settings import Settings
 from im_gym import Diffusion, Graph
+from im_gym.diffusion import model_settings
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -27,7 +27,7 @@ class Preset:
 
     graphs: Sequence[str]
     agents: Sequence[Spec]
-    budgets: Sequence[int] = (10, 20, 30, 40, 50)
+    budgets: Sequence[int | str] = (10, 20, 30, 40, 50)
     options: Json = field(default_factory=dict)
 
 
@@ -61,6 +61,7 @@ class Flag(NamedTuple):
 class Trial:
     """Some agents on one graph. The plan makes a cell for each agent and seed, and a panel of them all.
 
+    :ivar budgets: Numbers of seeds, or shares of the nodes such as ``"5%"``.
     :ivar measure: A module's function that runs in a worker. It takes a cell, and returns for each budget a
         dictionary with ``budget``, ``spread``, ``stderr``, ``seconds``, and perhaps ``seeds`` and more.
     :ivar options: What else ``measure`` needs, as ``cell.options``. JSON must be able to hold it.
@@ -72,7 +73,7 @@ class Trial:
 
     graph: Spec
     agents: Sequence[Spec]
-    budgets: Sequence[int]
+    budgets: Sequence[int | str]
     measure: Callable[[Cell], list[Json]] = measure_spreads
     options: Json = field(default_factory=dict)
     runs: int | None = None
@@ -98,6 +99,8 @@ class Experiment:
     flags: Sequence[Flag] = ()
     takes_agents = True
     """Whether ``--agents`` and ``--add-agents`` apply."""
+    takes_conditions = False
+    """Whether its measurement honours ``cell.conditions``, as the usual one does."""
     adds_untrained = True
     """Whether each learned agent is also run with random weights."""
     certifies = True
@@ -119,13 +122,13 @@ class Experiment:
 
     def model(self, settings: Settings) -> ModelSpec:
         """The diffusion model. ``--threshold`` may be meant for another experiment's model alone."""
-        takes_threshold = build_model(ModelSpec(settings.model)) is build_model(ModelSpec("threshold"))
+        takes_threshold = "fraction" in model_settings(settings.model.partition(",")[0])
         return ModelSpec(settings.model, settings.threshold if takes_threshold else None)
 
     def check_model(self, model: Diffusion) -> None:
         """Raise ``InputError`` if the experiment means nothing under this model. It is then left out."""
 
-    def check_graph(self, graph: Graph, model: Diffusion) -> None:
+    def check_graph(self, graph: Graph, model: Diffusion, **conditions: Any) -> None:
         """Raise ``InputError`` if the experiment cannot run on this graph, which is then left out."""
         model.check(graph)
 
@@ -142,7 +145,7 @@ class Experiment:
         """The agents that join whichever others are chosen."""
         return [Spec("weighted-degree"), Spec("imm" if model.has_rr_sets else "auto")]
 
-    def budgets(self, settings: Settings) -> Sequence[int]:
+    def budgets(self, settings: Settings) -> Sequence[int | str]:
         """The preset's budgets, or the user's."""
         return settings.budgets or self.presets.of(settings.preset).budgets
 

@@ -24,6 +24,7 @@ class Generalisation(Experiment):
         default=Preset(["twitter", "wiki-1"], AGENTS),
         paper=Preset(["twitter", "wiki-1"], AGENTS),
     )
+    takes_conditions = True
 
     def check_model(self, model: Diffusion) -> None:
         if not model.uses_probabilities:

@@ -27,6 +27,7 @@ class Spread(Experiment):
         default=Preset(SMALL_GRAPHS, AGENTS),
         paper=Preset([*SMALL_GRAPHS, "epinions", "buzznet", "youtube"], AGENTS),
     )
+    takes_conditions = True
 
 
 EXPERIMENT = Spread()

@@ -60,6 +60,7 @@ class ThresholdContagion(Experiment):
         default=Preset(["jazz", "netscience"], _agents(1000, 10_000, 100_000)),
         paper=Preset(list(DEEPIM_PERCENT_OF_NODES), _agents(1000, 10_000, 100_000)),
     )
+    takes_conditions = True
     certifies = False
     descriptions = DESCRIPTIONS
     always_charted = ("greedy", "cascade-gnn", *ANNEALING, "auto")
@@ -76,9 +77,11 @@ class ThresholdContagion(Experiment):
         published = None if Path(graph.name).is_file() else DEEPIM_PERCENT_OF_NODES.get(graph.name)
         # On a user's graph, which may be large, a fifth of the nodes would be too many seeds to wait for.
         takes_shares = not settings.budgets and (published or not settings.graphs)
-        budgets = shares if takes_shares else self.budgets(settings)
+        wanted = SHARES if takes_shares else self.budgets(settings)
+        budgets = [count_seeds(each, nodes) if isinstance(each, str) else each for each in wanted]
         quoted = {}
-        if published and settings.threshold is None and graph.options.keys() <= {"probabilities"}:
+        is_plain = settings.threshold is None and not settings.conditions
+        if published and is_plain and graph.options.keys() <= {"probabilities"}:
             figures = zip(shares, published, strict=True)
             quoted = {str(budget): percent for budget, percent in figures if budget in budgets}
         measure = measure_as_deepim if quoted else measure_spreads

@@ -11,16 +11,18 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
-from agents.cli.options import parse_value
+from agents.cli.options import parse_list, parse_value
+from agents.suites import SUITES, members_of
 from benchmarks.cells import Json, ModelSpec, Spec
 from benchmarks.experiments import EXPERIMENTS
 from benchmarks.experiments.base import Flag
 from benchmarks.harness.terminal import say
-from benchmarks.problems import build_model
+from benchmarks.problems import NODE_LISTS, build_model
 from benchmarks.settings import PRESETS, Settings
 from im_gym import InputError
 from im_gym._utils.checks import check_choice, check_count
 from im_gym.diffusion import MODELS
+from im_gym.problem import count_seeds
 
 DESCRIPTION = """Compare agents in several experiments, and write tables, figures and a report.
 Run the same command again to resume. Lists take spaces or commas; flags override the preset."""
@@ -38,16 +40,30 @@ def _parser() -> argparse.ArgumentParser:
     add("--experiments", nargs="+", metavar="NAME", help=f"any of {', '.join(EXPERIMENTS)}")
     add("--agents", nargs="+", metavar="AGENT", help="NAME or module:attribute, then any ,OPTION=VALUE")
     add("--add-agents", nargs="+", metavar="AGENT", help="the same, beside the preset's agents")
-    add("--graphs", nargs="+", metavar="GRAPH", help="a file or a data set, then any ,OPTION=VALUE")
-    add("--budgets", nargs="+", metavar="K", help="numbers of seeds to select")
+    add("--graphs", nargs="+", metavar="GRAPH", help="a file, a data set or a suite, then any ,OPTION=VALUE")
+    add("--budgets", nargs="+", metavar="K", help="numbers of seeds, or shares of the nodes such as 5%%")
     add("--repeats", type=int, metavar="N", help="repeat with N random seeds, counting up from the first")
     add("--seeds", nargs="+", metavar="SEED", help="the random seed of each repeat")
     add("--runs", type=int, metavar="N", help="simulations behind each spread")
-    add("--model", metavar="MODEL", help=f"{', '.join(MODELS)}, or module:attribute for your own")
+    add("--model", metavar="MODEL", help=f"{', '.join(MODELS)}, or module:attribute, then any ,SETTING=VALUE")
+    add("--deadline", metavar="T", help="count only the nodes that are active after T rounds")
+    add("--recovery", metavar="R", help="with --model sir, the chance of recovery in each round")
     add("--threshold", metavar="X", help="the active neighbours a node needs: 2, 30%%, or a node column")
     add("--certify", choices=("largest", "all", "none"), help="the budgets that get a certificate")
 
+    add = parser.add_argument_group(
+        "side conditions", "SOURCE is a column of the nodes, or a function of the graph as module:attribute."
+    ).add_argument
+    add("--cost", dest="costs", metavar="SOURCE", help="each node's price as a seed")
+    add("--max-cost", type=float, metavar="X", help="what the seeds may cost together")
+    add("--value", dest="values", metavar="SOURCE", help="what each active node counts for")
+    add("--utility", metavar="FUNCTION", help="f(graph, chances) as module:attribute, in place of the spread")
+    for name, meaning in NODE_LISTS.items():
+        add(f"--{name}", action="append", default=[], metavar="A,B", help=meaning)
+        add(f"--{name}-file", action="append", default=[], metavar="FILE", help="the same from a file")
+
     add = parser.add_argument_group("reading graphs").add_argument
+    add("--nodes", metavar="FILE", help="a table of the nodes, with their costs, values or thresholds")
     add("--probabilities", metavar="RULE", help="in-degree, trivalency, a number, or a column's name")
     add("--directed", action="store_const", const=True, help="read each record as one arc")
     add("--undirected", action="store_const", const=False, dest="directed", help="add the reverse arcs")
@@ -87,15 +103,18 @@ def parse(arguments: Sequence[str]) -> tuple[Settings, argparse.Namespace]:
     chosen = {check_choice("--experiments", name, EXPERIMENTS) for name in names}
     reading = {
         "directed": flags.directed,
+        "nodes": flags.nodes,
         "probabilities": flags.probabilities and _value(flags.probabilities),
     }
     given: dict[str, Any] = {part.name: getattr(flags, part.name, None) for part in fields(Settings)} | {
         "experiments": tuple(name for name in EXPERIMENTS if name in chosen),
         "agents": tuple(_specs(flags.agents, _full_label)),
         "added_agents": tuple(_specs(flags.add_agents, _full_label)),
-        "graphs": _graphs(flags.graphs),
+        "graphs": tuple(member for graph in _graphs(flags.graphs) for member in _members(graph)),
         "graph_options": {name: value for name, value in reading.items() if value is not None},
-        "budgets": flags.budgets and _numbers("--budgets", flags.budgets, 1),
+        "budgets": _budgets(flags),
+        "model": _model(flags),
+        "conditions": _conditions(flags),
         "seeds": _seeds(flags),
         "options": _experiment_options(flags, chosen),
     }
@@ -103,8 +122,38 @@ def parse(arguments: Sequence[str]) -> tuple[Settings, argparse.Namespace]:
         PRESETS[flags.preset], **{name: value for name, value in given.items() if value is not None}
     )
     if not flags.report_only:
-        _check_models(settings, flags.model)
+        _check_models(settings, given["model"])
     return settings, flags
+
+
+def _budgets(flags: argparse.Namespace) -> tuple[int | str, ...] | None:
+    if not flags.budgets:
+        return None if flags.max_cost is None else ("100%",)  # the money alone limits the seeds
+    items = _items(flags.budgets)
+    shares = [item for item in items if item.endswith("%")]
+    for share in shares:
+        count_seeds(share, 1)  # refuses one that is malformed
+    counts = [item for item in items if item not in shares]
+    return (*(_numbers("--budgets", counts, 1) if counts else ()), *shares)
+
+
+def _model(flags: argparse.Namespace) -> str | None:
+    """As one text with its settings, such as ``sir,recovery=0.3``."""
+    settings = [f"{name}={value}" for name in ("deadline", "recovery") if (value := getattr(flags, name))]
+    return ",".join([flags.model or Settings.model, *settings]) if settings else flags.model
+
+
+def _conditions(flags: argparse.Namespace) -> Json:
+    if (flags.costs is None) != (flags.max_cost is None):
+        raise InputError("--cost and --max-cost go together. Give both, or neither.")
+    settings = {name: getattr(flags, name) for name in ("costs", "max_cost", "values", "utility")}
+    conditions = {name: setting for name, setting in settings.items() if setting is not None}
+    for name in NODE_LISTS:
+        lists = [parse_list(text) for text in getattr(flags, name)]
+        files = getattr(flags, f"{name}_file")
+        if lists or files:
+            conditions[name] = {"lists": lists, "files": files}
+    return conditions
 
 
 def _seeds(flags: argparse.Namespace) -> tuple[int, ...] | None:
@@ -208,3 +257,13 @@ def _graphs(words: Sequence[str] | None) -> tuple[Spec, ...]:
         if max(Counter(graph.label for graph in graphs).values(), default=1) == 1:
             return graphs
     raise InputError("Two graphs have the same label. Tell them apart with GRAPH,label=TEXT.")
+
+
+def _members(graph: Spec) -> list[Spec]:
+    """The graphs of a suite, each with the suite's options. Any other graph stands for itself."""
+    if graph.name not in SUITES or os.path.isfile(graph.name):
+        return [graph]
+    return [
+        Spec(member, graph.options, graph.label + member.removeprefix(graph.name))
+        for member in members_of(graph.name)
+    ]

@@ -10,11 +10,13 @@ import pkgutil
 import sys
 import tempfile
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Collection, Iterable
 from dataclasses import replace
 from importlib.metadata import entry_points
 from pathlib import Path
 from time import perf_counter, process_time
+
+import numpy as np
 
 import agents
 from agents.registry import ENTRY_POINT_GROUP, find, is_trainable
@@ -40,7 +42,7 @@ def prepare(job: Json) -> Callable[[], Json]:
     """Do a job's imports and loading. The function that comes back does the part that has a time limit."""
     code = digests.code_digest()  # before any import that takes long
     if "agent" in job:
-        description = _describe(Spec(**job["agent"]), ModelSpec(*job["model"]))
+        description = _describe(Spec(**job["agent"]), ModelSpec(*job["model"]), job["conditions"])
         return lambda: description
     cell = Cell.from_json(job["cell"])
     found = {
@@ -60,7 +62,7 @@ def prepare(job: Json) -> Callable[[], Json]:
 
 
 def _run_cell(cell: Cell) -> Json:
-    plug_ins = _plug_ins(cell.agent, cell.model_spec)
+    plug_ins = _plug_ins(cell.agent, cell.model_spec, cell.conditions.values())
     with dependencies.watching(plug_ins), tempfile.TemporaryDirectory() as folder:
         _warm_up(cell)
         began = perf_counter()
@@ -117,10 +119,10 @@ def _train(cell: Cell, training: Training, folder: str) -> tuple[Spec, Json]:
     return trained, {"training_seconds": result.seconds, "learning_curve": curve}
 
 
-def _describe(spec: Spec, model: ModelSpec) -> Json:
+def _describe(spec: Spec, model: ModelSpec, conditions: Collection[str]) -> Json:
     found = {"fingerprint": _agent_fingerprint(spec, model), "learned": is_trainable(find(spec.name))}
     with dependencies.watching(_plug_ins(spec, model)):
-        unfit = _why_unfit(spec, build_model(model))
+        unfit = _why_unfit(spec, build_model(model), conditions)
     return found | {"unfit": unfit, "code": digests.code_digest(), "build": digests.build_digest()}
 
 
@@ -141,9 +143,9 @@ def _agent_fingerprint(spec: Spec, model: ModelSpec) -> str:
     return digest([agent.fingerprint(), code, list(map(digests.file_digest, paths)), settings])
 
 
-def _plug_ins(agent: Spec, model: ModelSpec) -> dependencies.PlugIns:
-    """The users' code among the agent, its options and the model, each as ``module:attribute``."""
-    texts = [text for text in (agent.name, *agent.options.values()) if isinstance(text, str)]
+def _plug_ins(agent: Spec, model: ModelSpec, conditions: Iterable[object] = ()) -> dependencies.PlugIns:
+    """The users' code among the agent, its options, the model and the conditions, as ``module:attribute``."""
+    texts = [text for text in (agent.name, *agent.options.values(), *conditions) if isinstance(text, str)]
     names = [*(_installed_agents().get(text, text) for text in texts), model.name]
     return tuple(name for name in names if ":" in name)
 
@@ -152,11 +154,17 @@ def _solve_tiny_task(agent: agents.Agent, model: Diffusion | str, threads: int =
     agent.solve(ErdosRenyi()(0), 2, model, 0, threads)
 
 
-def _why_unfit(spec: Spec, model: Diffusion) -> str:
+def _why_unfit(spec: Spec, model: Diffusion, conditions: Collection[str]) -> str:
     """Our agents say what they need. A plug-in may not, so it is tried."""
     agent = make_agent(spec)
+    graph = ErdosRenyi()(0)
+    ones = np.ones(graph.num_nodes)
+    # An agent can refuse only these conditions; the others are kept for it.
+    examples: Json = {"costs": ones, "values": ones, "utility": lambda graph, chances: chances.sum()}
     try:
-        agent.check_problem(Problem(ErdosRenyi()(0), model, 2))
+        agent.check_problem(
+            Problem(graph, model, 2, **{name: examples[name] for name in examples.keys() & conditions})
+        )
     except InputError as error:
         return str(error)
     if not model.has_rr_sets and _plug_ins(spec, ModelSpec("")):

@@ -13,19 +13,38 @@ from benchmarks.experiments import EXPERIMENTS
 from benchmarks.experiments.base import Experiment, Trial
 from benchmarks.harness.executors import Executor
 from benchmarks.measuring import is_own
-from benchmarks.problems import STAND_INS, build_model, graph_fingerprint, is_missing, read_graph, remedy
+from benchmarks.problems import (
+    STAND_INS,
+    build_model,
+    build_problem,
+    graph_fingerprint,
+    is_missing,
+    read_graph,
+    remedy,
+    stored_conditions,
+)
 from benchmarks.settings import Settings
 from im_gym import Diffusion, ImGymError, ImGymWarning, InputError, datasets
+from im_gym.diffusion import resolve
+from im_gym.problem import count_seeds
 
 
 @dataclass(frozen=True)
 class GraphFacts:
-    """For each experiment, ``unfit`` tells why its model cannot run here, or ``rules`` its setting."""
+    """What the plan needs to know about a graph.
+
+    :ivar conditions: The side conditions, as its cells store them.
+    :ivar most_seeds: The most that the conditions leave room for.
+    :ivar unfit: For each experiment that cannot run here, why.
+    :ivar rules: For each other one, the model's settings and the conditions in words.
+    """
 
     fingerprint: str
     nodes: int
     arcs: int
     probabilities: str
+    conditions: Json
+    most_seeds: int
     unfit: dict[str, str]
     rules: dict[str, str]
 
@@ -69,13 +88,22 @@ class Catalogue:
         if Path(spec.name).is_file():
             direction = f"{'directed' if how.directed else 'undirected'} ({how.direction_reason})"
             self._note(" ".join([f"Read {Path(spec.name).name} as {direction}.", *how.notes]))
+        try:
+            conditions = stored_conditions(graph, self._settings.conditions)
+            terms = build_problem(graph, resolve("ic"), conditions)
+            most_seeds = terms.with_budget(max(int(terms.eligible.sum()), 1)).budget
+        except InputError as error:
+            raise InputError(f"On {spec.label}: {error}") from error
         unfit = {}
         rules = {}
         for name in self._settings.experiments:
+            experiment = EXPERIMENTS[name]
             try:
-                model = build_model(EXPERIMENTS[name].model(self._settings), graph)
-                rules[name] = str(getattr(model, "rule", ""))
-                EXPERIMENTS[name].check_graph(graph, model)
+                model = build_model(experiment.model(self._settings), graph)
+                rules[name] = _rule(model, conditions)
+                experiment.check_graph(
+                    graph, model, **(terms.conditions if experiment.takes_conditions else {})
+                )
             except InputError as error:
                 unfit[name] = str(error)
         return GraphFacts(
@@ -83,9 +111,31 @@ class Catalogue:
             graph.num_nodes,
             graph.num_edges,
             how.probabilities,
+            conditions,
+            most_seeds,
             unfit,
             rules,
         )
+
+
+def _rule(model: Diffusion, conditions: Json) -> str:
+    parts = [] if model.description == model.title else [model.description]
+    if "costs" in conditions:
+        parts.append(f"costs from {conditions['costs']}, at most {conditions['max_cost']:,.10g} in all")
+    if "values" in conditions:
+        parts.append(f"values from {conditions['values']}")
+    if "utility" in conditions:
+        parts.append(f"the utility {conditions['utility']}")
+    for name, role in {"exclude": "excluded", "given": "given", "immune": "immune"}.items():
+        if name in conditions:
+            parts.append(f"{role} nodes: {len(conditions[name]):,}")
+    return "; ".join(parts)
+
+
+def _quantity(conditions: Json) -> str:
+    if "utility" in conditions:
+        return "Utility"
+    return "Active value" if "values" in conditions else Panel.quantity
 
 
 class Plan:
@@ -122,6 +172,8 @@ class Plan:
     def _add_experiment(self, experiment: Experiment) -> None:
         try:
             experiment.check_model(self._model(experiment))
+            if self.settings.conditions and not experiment.takes_conditions:
+                raise InputError("It takes no side conditions.")
         except InputError as error:
             self.notes.append(f"The experiment {experiment.name} is left out. {error}")
             return
@@ -139,16 +191,14 @@ class Plan:
                 yield Spec(found, settings.graph_options)
 
     def _add_panel(self, experiment: Experiment, trial: Trial) -> None:
-        budgets = trial.budgets
         for graph in [*(training.graph for training in trial.trainings.values()), trial.graph]:
-            budgets = self._possible_budgets(experiment, graph, budgets)
+            budgets = self._possible_budgets(experiment, graph, trial.budgets)
             if not budgets:
                 return
         model = self._model(experiment)
         runs = trial.runs or (self.settings.runs if model.is_random else 1)
-        trial = replace(trial, budgets=budgets, runs=runs, seeds=trial.seeds or self.settings.seeds)
         keys = {
-            agent.label: [cell.key for cell in self._add_cells(experiment, trial, agent)]
+            agent.label: [cell.key for cell in self._add_cells(experiment, trial, agent, budgets, runs)]
             for agent in self._usable_agents(experiment, trial.agents)
         }
         facts = self._graphs[trial.graph]
@@ -165,10 +215,13 @@ class Plan:
                 runs,
                 facts.rules[experiment.name],
                 trial.quoted,
+                _quantity(facts.conditions),
             )
         )
 
-    def _possible_budgets(self, experiment: Experiment, graph: Spec, wanted: Sequence[int]) -> list[int]:
+    def _possible_budgets(
+        self, experiment: Experiment, graph: Spec, wanted: Sequence[int | str]
+    ) -> list[int]:
         facts = self._graphs[graph]
         if unfit := facts.unfit.get(experiment.name):
             setting = (
@@ -176,14 +229,21 @@ class Plan:
             )
             self.notes.append(f"{graph.label}{setting} is left out of {experiment.name}. {unfit}")
             return []
-        if max(wanted) > facts.nodes:
-            self.notes.append(f"{graph.label} has {facts.nodes} nodes, so larger --budgets are left out.")
-        return sorted({budget for budget in wanted if budget <= facts.nodes})
+        budgets = [count_seeds(each, facts.nodes) if isinstance(each, str) else each for each in wanted]
+        if "costs" in facts.conditions:
+            budgets = [min(budget, facts.most_seeds) for budget in budgets]
+        if max(budgets) > facts.most_seeds:
+            nodes = f"{facts.most_seeds} nodes" + " that can be seeds" * (facts.most_seeds < facts.nodes)
+            self.notes.append(f"{graph.label} has {nodes}, so larger --budgets are left out.")
+        return sorted({budget for budget in budgets if budget <= facts.most_seeds})
 
     def _usable_agents(self, experiment: Experiment, agents: Sequence[Spec]) -> list[Spec]:
         """Those of the agents and the references that can serve the model, and their untrained networks."""
         model = experiment.model(self.settings)
-        agents = list(dict.fromkeys([*agents, *experiment.references(build_model(model))]))
+        references = experiment.references(build_model(model))
+        if "utility" in self.settings.conditions:
+            references = [Spec("auto")]  # the usual ones maximise the spread
+        agents = list(dict.fromkeys([*agents, *references]))
         self._describe(agents, model)
         usable = []
         unfit: dict[str, list[str]] = {}
@@ -214,7 +274,8 @@ class Plan:
                 each.request: each for each in agents if (each.request, model) not in self._descriptions
             }.values()
         )
-        jobs = [{"agent": asdict(agent), "model": model} for agent in new]
+        conditions = list(self.settings.conditions)
+        jobs = [{"agent": asdict(agent), "model": model, "conditions": conditions} for agent in new]
         for position, outcome in self._executor.run(jobs):
             agent = new[position]
             is_named = agent in self.settings.agents + self.settings.added_agents
@@ -229,9 +290,14 @@ class Plan:
         if not model.has_rr_sets:
             self.notes.append(f"Nothing is certified: no bound on the optimum is known under {model.title}.")
             return []
+        if "utility" in self.settings.conditions:
+            self.notes.append("Nothing is certified: no bound on the optimum of a utility is known.")
+            return []
         return budgets if self.settings.certify == "all" else budgets[-1:]
 
-    def _add_cells(self, experiment: Experiment, trial: Trial, agent: Spec) -> list[Cell]:
+    def _add_cells(
+        self, experiment: Experiment, trial: Trial, agent: Spec, budgets: list[int], runs: int
+    ) -> list[Cell]:
         """A cell for each seed; for an agent that trains, one for each budget and seed."""
         model = experiment.model(self.settings)
         description = self._descriptions[agent.request, model]
@@ -241,30 +307,30 @@ class Plan:
             "code": description.get("code", ""),
             "build": description.get("build", ""),
         }
-        budget_lists = [list(trial.budgets)]
+        budget_lists = [budgets]
         if training := trial.trainings.get(agent):
             fingerprints["training graph"] = self._graphs[training.graph].fingerprint
-            budget_lists = [[budget] for budget in trial.budgets]
-        certified = self._certified_budgets(experiment, trial.budgets)
-        assert trial.runs
+            budget_lists = [[budget] for budget in budgets]
+        certified = self._certified_budgets(experiment, budgets)
         cells = [
             Cell(
                 agent,
                 trial.graph,
                 fingerprints,
                 model.name,
-                budgets,
-                [budget for budget in budgets if budget in certified],
+                own,
+                [budget for budget in own if budget in certified],
                 seed,
-                trial.runs,
+                runs,
                 self.settings.threads,
                 training,
                 model.threshold,
                 f"{trial.measure.__module__}:{trial.measure.__name__}",
                 trial.options,
+                self._graphs[trial.graph].conditions,
             )
-            for budgets in budget_lists
-            for seed in trial.seeds
+            for own in budget_lists
+            for seed in trial.seeds or self.settings.seeds
         ]
         for cell in cells:
             self.cells.setdefault(cell.key, cell)

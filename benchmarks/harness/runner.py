@@ -65,7 +65,9 @@ def _run(arguments: Sequence[str]) -> int:
                 say(note)
             previous = store.read_run() or {}
             _set_outdated_aside(plan, store, previous)
-            store.write_run(_record(plan, arguments, previous))
+            run = _record(plan, arguments, previous)
+            _keep_fuller_report(store, previous, run)
+            store.write_run(run)
             kept = _run_cells(plan, store, executor, flags.retime)
     missing = _report(store)
     return CELLS_FAILED if missing or kept else ALL_DONE
@@ -117,6 +119,20 @@ def _set_outdated_aside(plan: Plan, store: Store, previous: Json) -> None:
             changed[cell.agent.label] = names[0]
     for label, name in changed.items():
         say(f"{name} has changed, so {label} runs again.")
+
+
+def _keep_fuller_report(store: Store, previous: Json, run: Json) -> None:
+    """A report covers one run. So the last one moves aside if this run lacks some of its rows."""
+    if previous.get("files") and (lacking := _rows_of(previous) - _rows_of(run)):
+        folder = store.set_report_aside(previous)
+        run["files"] = []
+        experiments = ", ".join(sorted({experiment for experiment, *_ in lacking}))
+        say(f"The last report has results that this run lacks, of {experiments}. It is kept in {folder}.")
+
+
+def _rows_of(run: Json) -> set[tuple[str, ...]]:
+    parts = ("experiment", "graph", "probabilities", "model", "rule")
+    return {(*map(panel.get, parts), agent) for panel in run["panels"] for agent in panel["agents"]}
 
 
 def _run_cells(plan: Plan, store: Store, executor: Executor, retime: bool) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import json
+import re
 from dataclasses import asdict
 from pathlib import Path
 
@@ -13,8 +14,8 @@ from im_gym.diffusion import resolve
 
 RUN_FORMAT = "im-gym benchmark run"
 CELL_FORMAT = "im-gym benchmark cell"
-VERSIONS = {RUN_FORMAT: 2, CELL_FORMAT: 2}
-REPORT_FILES = ("results.csv", "summary.csv", "curves.csv", "report.html", "tables", "figures")
+VERSIONS = {RUN_FORMAT: 3, CELL_FORMAT: 2}
+REPORT_FILES = ("results.csv", "summary.csv", "curves.csv", "report.html")
 
 
 class Store:
@@ -24,7 +25,7 @@ class Store:
         if folder.exists() and not folder.is_dir():
             raise InputError(f"{folder} is a file. Give --out a folder.")
         if self.read_run() is None and not (folder / "cells").is_dir():
-            for name in REPORT_FILES:
+            for name in (*REPORT_FILES, "tables", "figures"):
                 if (folder / name).exists():
                     raise InputError(f"{folder / name} is not from a run of ours. Give --out another folder.")
 
@@ -38,13 +39,24 @@ class Store:
         _write(self.folder / "run.json", RUN_FORMAT, run)
 
     def write_report(self, run: Json, files: dict[str, str | bytes]) -> None:
-        """Write a report's files, and remove those tables and figures of the last one that it lacks."""
+        """Write a report's files, and remove those of the last one that it lacks."""
         for name, content in files.items():
             write_atomically(self.folder / name, content)
-        for stale in map(Path, set(run["files"]) - files.keys()):
-            if stale.parent.name in ("tables", "figures"):
-                (self.folder / stale.parent.name / stale.name).unlink(missing_ok=True)
+        for stale in _report_files(run) - files.keys():
+            (self.folder / stale).unlink(missing_ok=True)
         self.write_run(run | {"files": sorted(files)})
+
+    def set_report_aside(self, run: Json) -> Path:
+        """Move this run's report, with a copy of its run.json, into a new folder under ``earlier``."""
+        folder = self.folder / "earlier" / re.sub(r"\W", "-", run["started"].partition("+")[0])
+        while folder.exists():
+            folder = folder.with_name(f"{folder.name}+")
+        _write(folder / "run.json", RUN_FORMAT, run)
+        for file in _report_files(run):
+            if (self.folder / file).is_file():
+                write_atomically(folder / file, (self.folder / file).read_bytes())
+                (self.folder / file).unlink()
+        return folder
 
     def read_outcome(self, key: str) -> Json | None:
         stored = _read(self.cell_path(key), CELL_FORMAT)
@@ -64,6 +76,12 @@ class Store:
         _write(
             self.cell_path(cell.key), CELL_FORMAT, {"key": cell.key, "cell": asdict(cell), "outcome": outcome}
         )
+
+
+def _report_files(run: Json) -> set[str]:
+    """Those that run.json lists, as far as they can be a report's. No other file is ever removed."""
+    pattern = r"(tables|figures)/[a-z0-9-]+\.\w+"
+    return {name for name in run["files"] if name in REPORT_FILES or re.fullmatch(pattern, name)}
 
 
 def _write(path: Path, kind: str, content: Json) -> None:

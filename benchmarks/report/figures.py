@@ -164,7 +164,8 @@ def against_budget(view: View, palette: Palette) -> Picture:
         band = means["spread"] - margin, means["spread"] + margin
         spread.fill_between(means["budget"], *band, color=style.color, alpha=0.12, linewidth=0)
     has_bands = (view.summary["repeats"] >= FEWEST_FOR_AN_INTERVAL).any()
-    spread.set(title="Spread" + ", with 95% intervals" * bool(has_bands), ylabel="nodes")
+    unit = view.panel.quantity.lower().removeprefix("active ")
+    spread.set(title="Spread" + ", with 95% intervals" * bool(has_bands), ylabel=unit)
     spread.set_ylim(0, 1.05 * view.summary["spread"].max())
     percent.set(title="Percent of the best", ylabel="percent")
     depth = max(100 - percent.dataLim.ymin, 2)  # any less, and noise would look large

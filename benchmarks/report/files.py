@@ -25,9 +25,11 @@ def make_report(run: Json, outcomes: dict[str, Json], experiments: Mapping[str, 
     sections = page.sections_of(views)
     result_columns = [column for each in experiments.values() for column in each.result_columns]
     summary_columns = [column for each in experiments.values() for column in each.summary_columns]
+    results = [view.results.assign(setting=view.panel.rule) for view in views]
+    summaries = [view.summary.assign(setting=view.panel.rule) for view in views]
     files: dict[str, str | bytes] = {
-        "results.csv": frames.as_csv([view.results for view in views], result_columns),
-        "summary.csv": frames.as_csv([view.summary for view in views], summary_columns),
+        "results.csv": frames.as_csv(results, [*result_columns, "setting"]),
+        "summary.csv": frames.as_csv(summaries, [*summary_columns, "setting"]),
         "curves.csv": frames.as_csv([view.curves for view in views]),
         "report.html": page.render(run, sections),
     }

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
-from benchmarks.cells import OK, Json
+from benchmarks.cells import OK, Json, Panel
 from benchmarks.report import figures
 from benchmarks.report.figures import Picture
 from benchmarks.report.frames import REPORT_VERSION
@@ -118,8 +118,12 @@ def _scope(ranking: Ranking) -> str:
     budgets = sorted({budget for view in ranking.views for budget in view.budgets})
     where = ", ".join(graphs) if len(graphs) <= MOST_GRAPHS_NAMED else f"{len(graphs)} graphs"
     seeds = f"{budgets[0]:,} to " * (len(budgets) > 1) + counted(budgets[-1], "seed")
-    model = ranking.views[0].panel.model_title
-    return f"Spread counts the nodes that the seeds activate. Here: {seeds}, {model}, on {where}."
+    panel = ranking.views[0].panel
+    meaning = "counts the nodes that the seeds activate"
+    if panel.quantity != Panel.quantity:
+        meaning = f"is the {panel.quantity.lower()}"
+    setting = f" The setting: {panel.rule}." if panel.rule else ""
+    return f"Spread {meaning}. Here: {seeds}, {panel.model_title}, on {where}.{setting}"
 
 
 def _chapter(section: Section, is_first: bool) -> _Chapter:

@@ -112,7 +112,10 @@ def spread_table(view: View) -> Table:
         row += [_range(view, agent)] * (repeats > 1)
         rows.append(row + [ratio_text(mean.certified_ratio) for mean in means if mean.budget in certified])
     source = "exact" if exact else f"from {view.panel.runs:,} fresh simulations"
-    caption = f"Active nodes with k seeds, {source}, and in brackets the percent of the best at that budget. "
+    caption = (
+        f"{view.panel.quantity} with k seeds, {source}, "
+        "and in brackets the percent of the best at that budget. "
+    )
     if repeats > 1:
         caption += f"Each is the mean of {repeats} repeats. "
         caption += "The range is that of the single repeats, in percent of the best mean. "
@@ -127,6 +130,8 @@ def spread_table(view: View) -> Table:
         caption += (
             " Certified: the mean of lower bounds on spread / optimum that each hold with probability 0.99."
         )
+    if view.panel.rule:
+        caption += f" The setting: {view.panel.rule}."
     return table(view.name, f"Spread on {view.title}", header, rows, caption)
 
 

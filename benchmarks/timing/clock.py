@@ -13,7 +13,7 @@ from pathlib import Path
 from time import perf_counter
 from typing import NamedTuple
 
-from benchmarks.timing.peers import Pmc, Subsim
+from benchmarks.timing.peers import PacIm, Pmc, Subsim
 from im_gym import Graph, ImGymError
 
 THIS_CHECKOUT = Path(__file__).resolve().parents[2]
@@ -39,6 +39,7 @@ class Bench:
     subsim: Subsim | None
     pmc: Pmc | None = None
     release: Path | None = None
+    pacim: PacIm | None = None
 
     def medians(self, *contenders: Callable[[], float]) -> list[float]:
         """Each contender's median figure. They take turns, so that a slow spell hits them all."""

@@ -99,6 +99,8 @@ def drawing_bench(tmp_path, monkeypatch, capsys):
     for process in bench.started:
         process.kill()
         process.wait()
+    for name in ("own", "aims"):  # the next test has its own files of these names
+        sys.modules.pop(name, None)
 
 
 @pytest.fixture

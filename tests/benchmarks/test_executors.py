@@ -56,13 +56,13 @@ def test_a_cell_that_had_to_wait_is_marked(bench):
     assert bench.run("--agents", "slow:agent", "--repeats", "1", "--certify", "all") == 0
     waiting, *_, imm = bench.rows()
     assert waiting["shared_cores"] == "True"
-    # One seed says nothing about the optimum of two.
-    assert (waiting["certified_ratio"], float(imm["certified_ratio"]) > 0.6) == ("", True)
+    # Its one seed is nearly the best single one, but is held against the optimum of two.
+    assert float(waiting["certified_ratio"]) < 0.6 < float(imm["certified_ratio"])
 
 
 @pytest.mark.parametrize("part", ["graph", "agent", "code"])
 def test_a_worker_refuses_what_differs_from_the_plan(part):
-    built = prepare({"agent": asdict(Spec("degree")), "model": ["ic"]})()
+    built = prepare({"agent": asdict(Spec("degree")), "model": ["ic"], "conditions": []})()
     planned = {
         "agent": built["fingerprint"],
         "code": built["code"],

@@ -11,12 +11,15 @@ from benchmarks.cells import Cell, Spec
 from benchmarks.harness import jobs
 from benchmarks.measuring import spreads
 from im_gym import Graph, load_graph
+from im_gym.problem import Problem
 
 
 def test_spread_and_error_match_the_binomial():
     star = Graph(21, [0] * 20, range(1, 21), 0.3)
     runs = 1013
-    means, errors = np.transpose([spreads(star, [[0]], "ic", runs, seed, 1)[0] for seed in range(20)])
+    means, errors = np.transpose(
+        [spreads(Problem.terms(star), [[0]], runs, seed, 1)[0] for seed in range(20)]
+    )
     error = math.sqrt(20 * 0.3 * 0.7 / runs)
     assert means.mean() == pytest.approx(7, abs=4 * error / math.sqrt(20))
     assert errors.mean() == pytest.approx(error, rel=0.12)
@@ -25,9 +28,9 @@ def test_spread_and_error_match_the_binomial():
 
 @pytest.mark.parametrize("model", ["ic", "lt"])
 def test_sharing_simulations_between_budgets_changes_no_figure(model, monkeypatch):
-    graph = load_graph("karate")
+    problem = Problem.terms("karate", model)
     lists = [[0], [0, 33], [33, 0], [0, 33, 5], [0, 33, 5]]
-    alone = [spreads(graph, [seeds], model, 103, 7, 1)[0] for seeds in lists]
+    alone = [spreads(problem, [seeds], 103, 7, 1)[0] for seeds in lists]
     simulated = set()
     simulate = measuring.estimate_spread
     monkeypatch.setattr(
@@ -35,7 +38,7 @@ def test_sharing_simulations_between_budgets_changes_no_figure(model, monkeypatc
         "estimate_spread",
         lambda graph, seeds, *rest: simulated.add(tuple(seeds)) or simulate(graph, seeds, *rest),
     )
-    assert spreads(graph, lists, model, 103, 7, 1) == alone
+    assert spreads(problem, lists, 103, 7, 1) == alone
     assert simulated == {(33, 0), (0, 33, 5)}
 
 

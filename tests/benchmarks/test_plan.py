@@ -28,7 +28,7 @@ def test_the_paper_preset_follows_the_paper(monkeypatch):
         name: load_graph([(node, node + 1) for node in range(60 + size)])
         for size, name in enumerate(datasets.DATASETS)
     }
-    monkeypatch.setattr(problems, "is_missing", lambda name: name == "youtube")
+    monkeypatch.setattr(datasets, "is_at_hand", lambda name: name != "youtube")
     monkeypatch.setattr(
         problems, "load_graph", lambda name, **options: load_graph(real.get(name, name), **options)
     )
@@ -120,6 +120,11 @@ def test_lists_options_and_labels(bench):
         ("--budgets 0", "--budgets must be a whole number of at least 1"),
         ("--budgets ten", "not 'ten'"),
         ("--budgets 99", "nothing to run. karate has 34 nodes"),
+        ("--budgets 101%", "a share above 0% and up to 100%"),
+        ("--cost fee", "go together"),
+        ("--cost fee --max-cost 3", "On karate: "),
+        ("--value own:from_file", "own:from_file raised TypeError"),
+        ("--exclude nobody", "On karate: --exclude: "),
         ("--repeats 0", "--repeats must be"),
         ("--seeds 1 2", "Leave out --repeats"),
         ("--timeout nan", "--timeout must be"),

@@ -121,3 +121,17 @@ def test_files_of_others_are_not_overwritten(bench, name):
     assert bench.run() == 2
     assert name in bench.stderr
     assert [path.read_text() for path in Path("out").iterdir()] == ['{"mine": 1}']
+
+
+def test_a_run_of_fewer_experiments_keeps_the_fuller_report(bench):
+    flags = "--agents", "degree", "--repeats", "1"
+    assert bench.run(*flags, "--experiments", "spread", "generalisation") == 0
+    report = {path: path.read_bytes() for path in [*Path("out/tables").iterdir(), Path("out/results.csv")]}
+    assert bench.run(*flags) == 0
+    (kept,) = Path("out/earlier").iterdir()
+    assert f"of generalisation. It is kept in {kept}" in bench.stderr
+    assert {path: (kept / path.relative_to("out")).read_bytes() for path in report} == report
+    assert not list(Path("out/tables").glob("*generalisation*"))
+
+    assert bench.run(*flags, "--budgets", "2", "3", "4") == 0
+    assert list(Path("out/earlier").iterdir()) == [kept]
