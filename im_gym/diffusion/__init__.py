@@ -9,16 +9,17 @@ from im_gym.diffusion.names import (
     Model,
     check_model,
     find_model,
-    live_arc_model,
     model_name,
     model_settings,
     resolve,
 )
 from im_gym.diffusion.objective import Objective
+from im_gym.diffusion.sir import SIR
 from im_gym.diffusion.threshold import Threshold
 
 __all__ = [
     "MODELS",
+    "SIR",
     "CascadeResults",
     "Diffusion",
     "IndependentCascade",
@@ -29,7 +30,6 @@ __all__ = [
     "Threshold",
     "check_model",
     "find_model",
-    "live_arc_model",
     "model_name",
     "model_settings",
     "resolve",

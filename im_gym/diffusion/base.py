@@ -18,6 +18,7 @@ from im_gym.graph import Graph
 SIMULATIONS = 200
 PREFIX_EFFORT = 4  # the gains of single seeds may cost this many times the runs that were asked for
 LEAST_PYTHON_WORK = 3000  # a call of ``simulate`` takes as long as a kernel needs for this many arcs
+KERNEL_CALL_WORK = 10_000  # and so does setting a kernel up
 
 
 class CascadeResults(NamedTuple):
@@ -59,12 +60,8 @@ class Diffusion(ABC):
     :ivar has_rr_sets: Whether the model draws reverse-reachable (RR) sets, as it does once it has
         :meth:`rr_set`.
     :ivar has_kernel: Whether the model has a quicker way to run cascades than calls of ``simulate``.
-    :ivar has_live_arcs: Whether it is plain independent cascade or linear threshold, on the graph's own
-        probabilities.
     :ivar picks_one_arc: Whether at most one of a node's in-arcs is live, as under linear threshold.
     :ivar has_beliefs: Whether belief propagation describes it.
-    :ivar has_worlds: Whether its :meth:`objective` runs 512 live-arc worlds at a time.
-    :ivar has_thresholds: Whether it is plain threshold contagion, with ``needs`` and ``contagion``.
     """
 
     is_random = True
@@ -95,7 +92,7 @@ class Diffusion(ABC):
 
     @property
     def has_live_arcs(self) -> bool:
-        """Whether the model is plain independent cascade or linear threshold."""
+        """Whether the model is plain independent cascade or linear threshold, with no deadline."""
         return False
 
     @property
@@ -105,7 +102,12 @@ class Diffusion(ABC):
 
     @property
     def has_thresholds(self) -> bool:
-        """Whether the model is plain threshold contagion."""
+        """Whether the model is plain threshold contagion, with no deadline."""
+        return False
+
+    @property
+    def has_rounds(self) -> bool:
+        """Whether the model tells in which round, and through whom, each node turns active."""
         return False
 
     @property
@@ -235,8 +237,13 @@ class Diffusion(ABC):
         def run_from(seeds: np.ndarray) -> CascadeResults:
             return model.tally(graph, values, seeds, runs, stream, threads, True)
 
-        work = runs * max(graph.num_nodes + graph.num_edges, LEAST_PYTHON_WORK)
-        return SimulatedObjective(run_from, graph.num_nodes, runs, work)
+        def work_for(chances: np.ndarray) -> int:
+            if not self.has_kernel:
+                return runs * max(graph.num_nodes + graph.num_edges, LEAST_PYTHON_WORK)
+            work_each_run = chances @ (1 + np.diff(graph.out_offsets))
+            return KERNEL_CALL_WORK + graph.num_nodes + int(runs * work_each_run)
+
+        return SimulatedObjective(run_from, work_for, graph.num_nodes, runs)
 
 
 def _prefix_gains(

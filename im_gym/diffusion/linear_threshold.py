@@ -13,7 +13,12 @@ MOST_SLACK = 0.01
 
 
 class LinearThreshold(LiveArcDiffusion):
-    """A node turns active once the weights of its active in-neighbours pass a uniformly random threshold."""
+    """A node turns active once the weights of its active in-neighbours pass a uniformly random threshold.
+
+    The arcs' probabilities are the weights, and those into a node must sum to at most 1.
+
+    :param deadline: Only the nodes that are active by this round count. The seeds are round 0.
+    """
 
     _name = "lt"
     _title = "linear threshold"

@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from envs_ext.rounds import EpidemicRounds, IntervalRounds, Rounds
 from envs_ext.traversal import Traversal
 from envs_ext.worlds import Worlds
 from im_gym._utils.classes import classproperty
@@ -15,15 +16,15 @@ from im_gym.diffusion.arc_tables import Intervals
 from im_gym.diffusion.base import CascadeResults, Diffusion
 from im_gym.diffusion.cascades import run_cascades
 from im_gym.diffusion.objective import Objective
+from im_gym.diffusion.rounds import DiscreteTimeDiffusion
 from im_gym.diffusion.rr_sampler import Roots, RRSampler, live_arc_sampler
 from im_gym.diffusion.worlds import WorldsObjective
-from im_gym.errors import InputError
 from im_gym.graph import Graph
 
 WORLDS = 1000
 
 
-class LiveArcDiffusion(Diffusion):
+class LiveArcDiffusion(DiscreteTimeDiffusion):
     """What independent cascade and linear threshold share: their kernels, RR sets and beliefs.
 
     The tables that these two keep on a graph describe its own probabilities. A subclass that makes other
@@ -44,15 +45,23 @@ class LiveArcDiffusion(Diffusion):
     def has_rr_sets(cls: Any) -> bool:
         return cls._is_built_in or cls._matches_simulate("rr_set")
 
-    has_beliefs = relays = _is_built_in
+    relays = _is_built_in
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(deadline={self.deadline})"
+
+    @property
+    def has_beliefs(self) -> bool:  # type: ignore[override]
+        """Whether belief propagation describes the model."""
+        return self.has_live_arcs
 
     @property
     def has_live_arcs(self) -> bool:
-        return self._is_built_in
+        return self._is_built_in and self.deadline is None
 
     @property
     def has_worlds(self) -> bool:
-        return self._matches_simulate("objective")
+        return self._matches_simulate("objective") and self.deadline is None
 
     def intervals(self, graph: Graph) -> Intervals:
         """Say which arcs are live in which worlds.
@@ -89,41 +98,25 @@ class LiveArcDiffusion(Diffusion):
         costs = arc_tables.worlds_costs if tries_every_arc else arc_tables.independent_costs
         return graph.derived(costs, lambda: costs(graph))
 
+    def rounds(self, graph: Graph) -> Rounds:
+        if self.picks_one_arc or self._has_own_intervals:
+            return IntervalRounds(graph.out_offsets, graph.targets, self.intervals(graph), self._last_round)
+        return EpidemicRounds(arc_tables.out_arc_tables(graph), 1, self._last_round)
+
     def rr_sampler(self, graph: Graph, roots: Roots) -> RRSampler:
         if not self._is_built_in:
             return super().rr_sampler(graph, roots)
         pick_one = self.picks_one_arc
         tables = graph.derived(("in-arcs", pick_one), lambda: arc_tables.in_arc_tables(graph, pick_one))
-        return live_arc_sampler(tables, roots)
-
-    def simulate(self, graph: Graph, seeds: np.ndarray, rng: np.random.Generator) -> np.ndarray:
-        self.check(graph)
-        nodes = np.asarray(seeds, np.int64).ravel()
-        if len(nodes) and not 0 <= nodes.min() <= nodes.max() < graph.num_nodes:
-            raise InputError(f"Seeds are node indices from 0 to {graph.num_nodes - 1}. Use graph.indices_of.")
-        stream = int(rng.integers(2**63))
-        chances = run_cascades(self, graph, None, nodes.astype(np.int32), 1, stream, 1, True).chances
-        assert chances is not None
-        return np.flatnonzero(chances)
+        return live_arc_sampler(tables, roots, None if self.deadline is None else self._last_round)
 
     def in_common_worlds(self) -> Diffusion:
         twin = copy.copy(self)
         twin.common_worlds = True
         return twin
 
-    def tally(
-        self,
-        graph: Graph,
-        values: np.ndarray | None,
-        seeds: np.ndarray,
-        runs: int,
-        stream: int,
-        threads: int,
-        with_chances: bool,
-    ) -> CascadeResults:
-        if not self.has_kernel:
-            return super().tally(graph, values, seeds, runs, stream, threads, with_chances)
-        return run_cascades(self, graph, values, seeds, runs, stream, threads, with_chances)
+    def _run_kernel(self, graph: Graph, *job: Any) -> CascadeResults:
+        return run_cascades(self, graph, *job) if self._ignores_time else super()._run_kernel(graph, *job)
 
     def objective(
         self,

@@ -10,6 +10,7 @@ from im_gym._utils.importing import import_local
 from im_gym.diffusion.base import Diffusion
 from im_gym.diffusion.independent_cascade import IndependentCascade
 from im_gym.diffusion.linear_threshold import LinearThreshold
+from im_gym.diffusion.sir import SIR
 from im_gym.diffusion.threshold import Threshold
 from im_gym.errors import InputError
 from im_gym.graph import Graph
@@ -17,7 +18,7 @@ from im_gym.graph import Graph
 Model = str | Diffusion
 
 MODELS: dict[str, type[Diffusion]] = {
-    model.name: model for model in (IndependentCascade, LinearThreshold, Threshold)
+    model.name: model for model in (IndependentCascade, LinearThreshold, Threshold, SIR)
 }
 _DEFAULTS: dict[str, Diffusion] = {}
 
@@ -67,18 +68,6 @@ def check_model(model: Model, graph: Graph) -> str:
     """Refuse a model that is unknown or cannot run on this graph; return its name."""
     resolve(model).check(graph)
     return model_name(model)
-
-
-def live_arc_model(model: Model, graph: Graph, purpose: str) -> Any:
-    """The model, checked on ``graph``, if it has the RR sets and beliefs that ``purpose`` needs."""
-    diffusion = resolve(model)
-    if not diffusion.has_live_arcs:
-        raise InputError(
-            f"The model {diffusion.name!r} does not allow {purpose}, which rests on live arcs. Use the model "
-            "'ic' or 'lt'; or estimate_spread, and an agent such as auto, greedy, anneal or celf."
-        )
-    diffusion.check(graph)
-    return diffusion
 
 
 def find_model(text: str, /, **settings: Any) -> Diffusion:
@@ -132,6 +121,11 @@ def _build(text: str, found: Any, settings: dict[str, Any]) -> Diffusion:
             _signature(found).bind(**settings)
         except TypeError as error:
             remedy = f"Its settings are: {', '.join(_keywords(found)) or 'none'}."
+            if not settings and inspect.isclass(found):
+                needed = ", ".join(
+                    f"{name}=..." for name, is_required in _keywords(found).items() if is_required
+                )
+                remedy = f"In Python, give an object: {found.__name__}({needed})."
             raise InputError(f"The model {text!r} cannot be built: {error}. {remedy}") from error
         found = found(**settings)
     elif settings:

@@ -142,20 +142,24 @@ class SimulatedObjective(SetFunctionObjective):
     """The mean of a fixed set of seeded simulations, which are run again for each seed set.
 
     :param run_from: Takes int32 seeds, and returns their ``CascadeResults`` with chances.
-    :param work_each: The work that one such call counts as.
+    :param work_for: Tells from those chances how much work the call was.
     """
 
     def __init__(
-        self, run_from: Callable[[np.ndarray], Any], num_nodes: int, samples: int, work_each: int
+        self,
+        run_from: Callable[[np.ndarray], Any],
+        work_for: Callable[[np.ndarray], int],
+        num_nodes: int,
+        samples: int,
     ) -> None:
         super().__init__(num_nodes, samples)
         self._run_from = run_from
-        self._work_each = work_each
-        self._calls = 0
+        self._work_for = work_for
+        self._work = 0
 
     @property
     def work(self) -> int:
-        return self._calls * self._work_each
+        return self._work
 
     def chances_from(self, seeds: Sequence[int]) -> np.ndarray:
         return self._run(seeds).chances
@@ -164,5 +168,6 @@ class SimulatedObjective(SetFunctionObjective):
         return float(self._run(seeds).sizes.mean())
 
     def _run(self, seeds: Sequence[int]) -> Any:
-        self._calls += 1
-        return self._run_from(np.array(sorted(seeds), np.int32))
+        results = self._run_from(np.array(sorted(seeds), np.int32))
+        self._work += self._work_for(results.chances)
+        return results

@@ -10,10 +10,12 @@ from typing import Any
 
 import numpy as np
 
+from envs_ext.rounds import Rounds, ThresholdRounds
 from envs_ext.threshold import Contagion
 from im_gym._utils.classes import classproperty
-from im_gym.diffusion.base import CascadeResults, Diffusion
+from im_gym.diffusion.base import CascadeResults
 from im_gym.diffusion.objective import Objective
+from im_gym.diffusion.rounds import DiscreteTimeDiffusion
 from im_gym.errors import InputError
 from im_gym.graph import Graph
 from im_gym.graph.node_numbers import node_numbers
@@ -26,7 +28,7 @@ _RULES = {
 }
 
 
-class Threshold(Diffusion):
+class Threshold(DiscreteTimeDiffusion):
     """A node turns active once enough of its in-neighbours are. Arc probabilities play no part.
 
     Give one of the two, or neither for a fraction of one half. Each is one number for all nodes, or one per
@@ -38,10 +40,12 @@ class Threshold(Diffusion):
 
     :param fraction: A node needs at least this share of its in-neighbours, and at least one.
     :param count: A node needs this many. One with fewer in-neighbours turns active only as a seed.
+    :param deadline: Only the nodes that are active by this round count. The seeds are round 0.
     """
 
     _name = "threshold"
     _title = "threshold contagion"
+    _kernel_is_random = False
     uses_probabilities = False
 
     @classproperty
@@ -52,7 +56,8 @@ class Threshold(Diffusion):
     def relays(cls: Any) -> bool:
         return cls.has_kernel
 
-    def __init__(self, fraction: Any = None, count: Any = None) -> None:
+    def __init__(self, fraction: Any = None, count: Any = None, deadline: int | None = None) -> None:
+        super().__init__(deadline)
         if fraction is not None and count is not None:
             raise InputError("A threshold is a fraction or a count. Give one of them, not both.")
         self.fraction = (
@@ -62,15 +67,16 @@ class Threshold(Diffusion):
 
     def __repr__(self) -> str:
         kind, setting = self._setting
-        return f"Threshold({kind}={repr(setting) if isinstance(setting, Real | str) else '<per node>'})"
+        shown = repr(setting) if isinstance(setting, Real | str) else "<per node>"
+        return f"Threshold({kind}={shown}{'' if self.deadline is None else f', deadline={self.deadline}'})"
 
     @property
     def has_thresholds(self) -> bool:
-        return self._matches_simulate("objective")
+        return self._matches_simulate("objective") and self.deadline is None
 
     @property
     def description(self) -> str:
-        return f"{self.title}: {self.rule}"
+        return f"{self.title}: {self.rule}{self._deadline_text}"
 
     @property
     def rule(self) -> str:
@@ -106,7 +112,7 @@ class Threshold(Diffusion):
         return np.clip(numbers, 1, LARGEST_NEED).astype(np.int32)
 
     def contagion(self, graph: Graph, values: np.ndarray | None = None) -> Contagion:
-        """Start the kernel that keeps the active nodes exact while seeds come and go.
+        """Start the kernel that keeps the active nodes exact while seeds come and go. It knows no deadline.
 
         :param graph: The graph to run on.
         :param values: What each active node counts for, or None for 1.
@@ -118,28 +124,17 @@ class Threshold(Diffusion):
         if not isinstance(self._setting[1], int | float):
             self.needs(graph)
 
-    def simulate(self, graph: Graph, seeds: np.ndarray, rng: np.random.Generator | None = None) -> np.ndarray:
-        contagion = self.contagion(graph)
-        for node in seeds:
-            contagion.add(node)
-        return np.flatnonzero(contagion.active())
+    def rounds(self, graph: Graph) -> Rounds:
+        return ThresholdRounds(graph.out_offsets, graph.targets, self.needs(graph), self._last_round)
 
-    def tally(
-        self,
-        graph: Graph,
-        values: np.ndarray | None,
-        seeds: np.ndarray,
-        runs: int,
-        stream: int,
-        threads: int,
-        with_chances: bool,
-    ) -> CascadeResults:
-        if not self.has_kernel:
-            return super().tally(graph, values, seeds, runs, stream, threads, with_chances)
+    def _run_kernel(self, graph: Graph, *job: Any) -> CascadeResults:
+        if not self._ignores_time:
+            return super()._run_kernel(graph, *job)
+        values, seeds, *_, with_chances = job
         contagion = self.contagion(graph, values)
         gains = np.array([contagion.add(node) for node in seeds.tolist()], float)
         chances = contagion.active().astype(float) if with_chances else None
-        return CascadeResults(np.broadcast_to(contagion.spread, runs), gains, chances)
+        return CascadeResults(np.array([contagion.spread]), gains, chances)
 
     def objective(
         self,

@@ -210,10 +210,15 @@ def test_linear_threshold_forgives_rounded_weights_but_not_too_much_weight(degre
 
 
 def test_mistaken_models():
-    for model, message in [("sir", "must be one of"), (OneHop, r"OneHop\(\)"), (print, "im_gym.Diffusion")]:
+    for model, message in [
+        ("seir", "must be one of"),
+        ("sir", r"SIR\(recovery="),
+        (OneHop, r"OneHop\(\)"),
+        (print, "im_gym.Diffusion"),
+    ]:
         with pytest.raises(InputError, match=message):
             estimate_spread(KARATE, [0], model)
-    for text, message in [("sir", "no model"), ("im_gym:Diffusion", "abstract"), ("math:pi", "Derive it")]:
+    for text, message in [("seir", "no model"), ("im_gym:Diffusion", "abstract"), ("math:pi", "Derive it")]:
         with pytest.raises(InputError, match=message):
             find_model(text)
 

@@ -3,6 +3,7 @@ from fractions import Fraction
 
 import networkx as nx
 import numpy as np
+import pandas as pd
 import pytest
 
 import im_gym
@@ -99,3 +100,9 @@ def test_bad_thresholds_are_refused(setting, words):
 def test_there_is_no_certificate():
     with pytest.raises(InputError, match="threshold"):
         im_gym.certify(nx.path_graph(3), [0], "threshold")
+
+
+@pytest.mark.parametrize("form", [np.asarray, pd.Series, lambda numbers: numbers[0]])
+def test_a_float32_fraction_means_its_decimal(form):
+    star = Graph(11, range(1, 11), [0] * 10)
+    assert Threshold(form(np.full(11, 0.3, np.float32))).needs(star)[0] == 3

@@ -1,0 +1,20 @@
+import numpy as np
+
+class EpidemicSets:
+    """One thread's scratch space for the RR sets of SIR. The arrays are a graph's in-arcs.
+
+    :param per_target: Whether there is one probability for each node, and not for each arc.
+    :param deadline: The last round that counts, or ``rounds.NO_DEADLINE``, which needs a recovery above 0.
+    """
+
+    def __init__(
+        self,
+        offsets: np.ndarray,
+        sources: np.ndarray,
+        probabilities: np.ndarray,
+        per_target: bool,
+        recovery: float,
+        deadline: int,
+    ) -> None: ...
+    def draw(self, seed: int, first_set: int, roots: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """One set for each int32 root: their nodes, one set after another, and where each set ends."""
