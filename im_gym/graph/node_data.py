@@ -12,6 +12,11 @@ import numpy as np
 from im_gym.errors import InputError
 from im_gym.graph.lookup import nearest
 
+AMOUNT_REMEDY = (
+    "Write all amounts in one currency, and so that no mark could stand for thousands as well as for "
+    "decimals: 1200 or 1.2, not 1.200."
+)
+
 
 @dataclass(frozen=True)
 class Rows:
@@ -84,9 +89,10 @@ class NodeData:
         found = (
             "no entry" if _is_missing(cell) else f"{cell:g}" if isinstance(cell, Real) else repr(cell)[:60]
         )
+        remedy = AMOUNT_REMEDY if isinstance(cell, str) and any(map(str.isdigit, cell)) else "Correct it."
         raise InputError(
             f"{place} has {found} for {name!r}, but a {role} must be a number that is not negative. "
-            f"Correct it.{more}"
+            f"{remedy}{more}"
         )
 
     def _find(self, wanted: str, role: str) -> str:
@@ -109,9 +115,10 @@ class NodeData:
 def as_column(values: Any) -> np.ndarray:
     """A copy with one row per node: float64 with NaN for what is missing, or else objects with None."""
     if hasattr(values, "detach"):
-        values = values.detach().cpu().to_dense().double()
+        values = values.detach().cpu().to_dense()
+        values = values.float() if "bfloat" in str(values.dtype) else values  # NumPy lacks that type
     if hasattr(values, "__array__") and (array := np.asarray(values)).dtype.kind in "biuf":
-        return array.astype(np.float64)
+        return as_float64(array) if array.shape[1:] in ((), (1,)) else array.astype(np.float64)
     cells = [None if _is_missing(cell) else cell for cell in values]
     present = [cell for cell in cells if cell is not None]
     try:
@@ -119,11 +126,22 @@ def as_column(values: Any) -> np.ndarray:
         numbers = np.array(None if any(isinstance(cell, str) for cell in present) else present)
         if numbers.dtype.kind in "biuf":
             column = np.full((len(cells), *numbers.shape[1:]), np.nan)
-            column[np.array([cell is not None for cell in cells], bool)] = numbers
+            column[np.array([cell is not None for cell in cells], bool)] = (
+                as_float64(numbers) if numbers.ndim == 1 else numbers
+            )
             return column
     except (TypeError, ValueError, RuntimeError):  # such as lists of several lengths
         pass
     return np.fromiter(cells, object, len(cells))
+
+
+def as_float64(values: Any) -> np.ndarray:
+    """A float64 copy that keeps the decimals of narrower floats: a float32 0.3 does not become 0.30000001."""
+    array = np.asarray(values)
+    if array.dtype not in (np.float16, np.float32):
+        return array.astype(np.float64)
+    distinct, positions = np.unique(array.ravel(), return_inverse=True)
+    return distinct.astype(str).astype(np.float64)[positions].reshape(array.shape)
 
 
 def _is_missing(cell: Any) -> bool:

@@ -18,8 +18,8 @@ _MARKS = {
 }
 _BINARY = {
     rb"\x80[\2-\5]": "a Python pickle, which is never opened because it can run code",
-    rb"\x93NUMPY": "a NumPy file; pass the array that numpy.load returns",
-    rb"PAR1\x15": "a Parquet file",
+    rb"\x93NUMPY": "a NumPy file, so pass load_graph what numpy.load or scipy.sparse.load_npz returns",
+    rb"SQLite format 3\0": "an SQLite database, so pass load_graph the table that pandas.read_sql returns",
     rb"%PDF-": "a PDF document",
     rb"MATLAB \d.\d MAT": "a MATLAB file",
     rb"7z\xbc\xaf|Rar!\x1a|\x28\xb5\x2f\xfd": "an archive of a kind that you must unpack first",
@@ -34,7 +34,9 @@ def decode(data: bytes, options: Options, report: Report) -> bytes:
     """Lines that are to be ignored become empty, so that line numbers stay those of the user's file."""
     for magic, kind in _BINARY.items():
         if re.match(magic, data):
-            raise InputError(f"it is {kind}. Files must be text, such as a CSV of the edges, or workbooks.")
+            raise InputError(
+                f"it is {kind}. A CSV of the edges can be read: export one from the program that wrote it."
+            )
     encoding = options.encoding if options.encoding is not None else _marked_encoding(data)
     if encoding is not None:
         data = _recode(data, encoding)
@@ -43,8 +45,8 @@ def decode(data: bytes, options: Options, report: Report) -> bytes:
         data = data.replace(b"\r\n", b"\n").replace(b"\r", b"\n")
     if b"\0" in data:
         raise InputError(
-            f"{line_at(data, data.index(0))} holds a NUL byte, so the file is damaged, binary, or in an "
-            f"encoding that it does not declare. Save it as UTF-8 text, or name its {ENCODING}."
+            f"{line_at(data, data.index(0))} holds a NUL byte, so the file is binary or damaged. Export the "
+            f"edges as CSV from the program that wrote it. If it is text after all, name its {ENCODING}."
         )
     data = data.rstrip(b"\x1a")  # the end-of-file mark of DOS tools
     if not data.endswith(b"\n"):

@@ -2,20 +2,28 @@
 
 from __future__ import annotations
 
+import os
 import re
 from pathlib import PurePath
 from typing import Any
 
+from im_gym._utils.memory import shortage
 from im_gym.errors import InputError
+from im_gym.graph import Graph
+from im_gym.graph.core import open_graph
+from im_gym.graph.storage import is_graph_file, looks_like_graph_file
+from im_gym.readers import streaming
 from im_gym.readers.decoding import decode
 from im_gym.readers.formats import FORMATS
-from im_gym.readers.formats.base import Document, Format
-from im_gym.readers.options import FORMAT_OPTION, SHEET, LimitError, Options
+from im_gym.readers.formats.base import Document, Format, ReadWhole
+from im_gym.readers.options import FORMAT_OPTION, HYPERGRAPH_REMEDY, SHEET, LimitError, Options
 from im_gym.readers.records import Records
 from im_gym.readers.report import Report
+from im_gym.readers.streaming import WHOLE_FILE_MEMORY, Pieces, open_pieces
 from im_gym.readers.unpacking import read_unpacked
 
 _PACKING = re.compile(r"(\.(gz|bz2|xz|zip|tar|tgz))+$")
+_SAMPLE_BYTES = 2**18  # of a large file, which show how to read it
 _FIRST_LOOK = 2**20
 _BYTES_PER_NODE = 16
 _UNSUPPORTED = {
@@ -33,11 +41,56 @@ _UNSUPPORTED = {
 }
 
 
-def read_file(source: Any, options: Options, report: Report) -> Records:
-    """Read a path or a stream."""
-    name = _PACKING.sub("", PurePath(str(getattr(source, "name", source))).name.lower())
+def read_in_pieces(source: Any, options: Options, report: Report) -> Records | Graph:
+    """Read a file that need not be held in memory: a stored graph, or a large and regular edge list.
+
+    Raise ``ReadWhole`` for any other.
+    """
+    if not isinstance(source, str | os.PathLike) or not os.path.isfile(source):
+        raise ReadWhole
+    if is_graph_file(source):
+        return open_graph(source)
+    if 3 * os.path.getsize(source) < streaming.BEGINNING_BYTES:  # packed text grows about threefold
+        raise ReadWhole
+    with open_pieces(source, options.limits, report) as pieces:
+        try:
+            return _read_edge_list(pieces, _bare_name(source), options, report)
+        except LimitError:
+            raise
+        except (InputError, ReadWhole) as error:
+            if pieces.fits_in_memory():
+                raise ReadWhole from None
+            if isinstance(error, InputError):
+                raise
+            lack = shortage(WHOLE_FILE_MEMORY * pieces.size)
+            raise LimitError(
+                f"it is no plain edge list in UTF-8, so it is read whole and needs {lack}"
+            ) from None
+
+
+def _read_edge_list(pieces: Pieces, name: str, options: Options, report: Report) -> Records:
+    beginning = pieces.beginning[: pieces.beginning.rfind(b"\n", 0, _SAMPLE_BYTES) + 1]
+    is_plain = options.encoding is None and beginning.count(b"\r") == beginning.count(b"\r\n")
+    if not (pieces.is_large and is_plain) or b"\0" in beginning:
+        raise ReadWhole
+    document = Document(decode(beginning, options, report), name, options, pieces)
+    if report.warnings or _text_format(document).name != "edgelist":
+        raise ReadWhole
+    _check_options(FORMATS["edgelist"], options, report)
+    return FORMATS["edgelist"].read(document, report)
+
+
+def _bare_name(source: Any) -> str:
+    return _PACKING.sub("", PurePath(str(getattr(source, "name", source))).name.lower())
+
+
+def read_file(source: Any, options: Options, report: Report) -> Records | Graph:
+    """Read a path or a stream as a whole."""
+    name = _bare_name(source)
     preview = _NodeLimitPreview(name, options)
     data = read_unpacked(source, options.limits, report, preview)
+    if looks_like_graph_file(data):
+        return open_graph(data)
     document = Document(data, name, options)
     format = _binary_format(document)
     if format is None:
@@ -64,6 +117,8 @@ def _signed_format(document: Document) -> Format | None:
 
 def _text_format(document: Document) -> Format:
     options = document.options
+    if document.options.format is None and document.name.endswith(".hgr"):
+        raise InputError(f"it is named like a hypergraph. {HYPERGRAPH_REMEDY}")
     if format := _signed_format(document):
         return format
     for pattern, kind in _UNSUPPORTED.items():

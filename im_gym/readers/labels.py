@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 import unicodedata
 from collections import Counter
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from contextlib import suppress
 from decimal import Decimal
 from typing import Any
@@ -13,13 +13,28 @@ from typing import Any
 import numpy as np
 
 from envs_ext.cells import number_ids
+from im_gym.errors import InputError
+from im_gym.readers.records import Records
 from im_gym.readers.report import Report, shown
+from im_gym.readers.tables.numerals import NUMBER_SUFFIX, is_number
 
 NumberedEdges = tuple[Sequence[Hashable] | np.ndarray, np.ndarray, np.ndarray]  # labels, tails, heads
 
 _NAME_KEY = r"(node|vertex|v|full|display|shared|screen|user)?[ _]?(label|name)"
 _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 _SAVED_AS_FLOAT = re.compile(r"-?((0|[1-9][0-9]{0,14})\.0{1,20}|[0-9](\.[0-9]{1,20})?[eE]\+(0[0-9]|1[0-4]))")
+_PUNCTUATION = ".,;:()[]{}'\"\u200b\u200e\u200f\ufeff"
+_SCIENTIFIC = re.compile(r"\d(?:[.,](\d*))?[eE]\+(\d\d)")
+_SAVED_TEXT = re.compile(rf"'([=+@-].*)|(-?\d+\.\d{{3}}){NUMBER_SUFFIX}")
+ROUNDED_IDS = (
+    "were rounded when they were stored as numbers, so different nodes may have become one. Export the ids "
+    "again, as text."
+)
+SHEET_ERROR_REMEDY = (
+    "It is a spreadsheet's error, or a formula without a result. Correct the cell, or open the workbook and "
+    "save it."
+)
+SHEET_ERROR = re.compile(r"#(N/A|NV|NAME\?|DIV/0!|[A-Z]{3,12}!)( in [A-Z]+\d+)?")
 
 
 def number_integers(sources: np.ndarray, targets: np.ndarray) -> NumberedEdges:
@@ -59,11 +74,23 @@ def to_labels(texts: Sequence[str]) -> list[Any]:
     for mark in ", \u00a0\u202f":
         if all(is_grouped(text, mark) for text in texts):
             return [int(text.replace(mark, "")) for text in texts]
-    return [unicodedata.normalize("NFC", text) for text in texts]
+    return [unicodedata.normalize("NFC", _as_written(text)) for text in texts]
+
+
+def _as_written(text: str) -> str:
+    """Without the apostrophe that keeps a spreadsheet from running ``@ann``, or a number cell's suffix."""
+    match = _SAVED_TEXT.fullmatch(text)
+    return match[1] or match[2] if match else text
 
 
 def _is_whole_float(text: str) -> bool:
-    return _SAVED_AS_FLOAT.fullmatch(text) is not None and float(text).is_integer()
+    return _SAVED_AS_FLOAT.fullmatch(text) is not None and float(text).is_integer() and not is_rounded(text)
+
+
+def is_rounded(text: str) -> bool:
+    """Whether this is a long id as spreadsheets cut it short, such as 1.23457E+11, or one beyond a float."""
+    match = _SCIENTIFIC.fullmatch(text)
+    return match is not None and (int(match[2]) >= 15 or 0 < len(match[1] or "") < int(match[2]) >= 11)
 
 
 def is_grouped(text: str, mark: str) -> bool:
@@ -109,3 +136,61 @@ def find_names(
 
 def names_or_labels(names: Sequence[str | None], labels: Sequence[Hashable]) -> list[Hashable]:
     return [name if name and name != str(label) else label for name, label in zip(names, labels, strict=True)]
+
+
+def check_labels(records: Records, report: Report) -> None:
+    """Refuse or point out nodes that look like accidents, in an input that does not declare its nodes."""
+    if isinstance(records.labels, np.ndarray | range):
+        return
+    names = [str(label) for label in records.labels]
+    words = [node for node, name in enumerate(names) if not name.removeprefix("-").isdecimal()]
+
+    def quoted(node: int) -> str:
+        uses = np.flatnonzero((records.tails == node) | (records.heads == node))
+        return shown(names[node]) + (f" at {records.place(int(uses[0]))}" if len(uses) else "")
+
+    def first(test: Callable[[str], object]) -> str | None:
+        return next((quoted(node) for node in words if test(names[node])), None)
+
+    if found := first(SHEET_ERROR.fullmatch):
+        raise InputError(f"{found} is no node. {SHEET_ERROR_REMEDY}")
+    if 5 * sum(_is_unbalanced(names[node]) for node in words) > max(len(names), 5):
+        raise InputError(
+            f"names such as {first(_is_unbalanced)} lack a bracket, so they seem to be cut at the "
+            "separator, as tuples would be. Quote the names, or save the file with tabs between them."
+        )
+    if found := first(is_rounded):
+        report.warn(f"Ids such as {found} {ROUNDED_IDS}")
+    elif found := first(lambda name: "\n" in name):
+        report.warn(f"The name {found} spans lines. Is a quote missing?")
+    elif twins := _find_twins(names if words or len(set(names)) < len(names) else []):
+        report.warn(
+            f"{quoted(twins[0])} and {quoted(twins[1])} differ only in letter case, punctuation or the form "
+            "of a number, and were read as two nodes. If they are one, spell them alike."
+        )
+    elif words and all(is_grouped(name, ".") for name in names):
+        report.warn(
+            f"Ids such as {quoted(words[0])} were kept as text, since the point may mark thousands or "
+            "decimals. To have numbers, save them without it."
+        )
+    elif 0 < len(words) <= max(2, len(names) // 100) and 2 * len(words) < len(names):
+        report.warn(
+            f"Nodes are numbers here, except {quoted(words[0])}, which was read as a node too. If it is "
+            "none, correct or remove the line."
+        )
+
+
+def _is_unbalanced(name: str) -> bool:
+    return len(name) > 1 and name.count("(") + name.count("[") != name.count(")") + name.count("]")
+
+
+def _find_twins(names: list[str]) -> tuple[int, int] | None:
+    seen: dict[str, int] = {}
+    for node, name in enumerate(names):
+        core = unicodedata.normalize("NFKC", name).strip(_PUNCTUATION)
+        if core.endswith((".0", ".00", ",0")) and is_number(core):  # as pandas writes a column with gaps
+            core = core.rstrip("0")[:-1]
+        twin = seen.setdefault(core.casefold() if len(core) > 2 else core or name, node)
+        if twin != node:
+            return twin, node
+    return None

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import math
 import os
-import sys
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import replace
 from typing import Any
@@ -11,16 +11,20 @@ from typing import Any
 from im_gym import datasets
 from im_gym._utils.checks import check_choice
 from im_gym._utils.escaping import terminal_text
-from im_gym.errors import InputError, MissingFileError
-from im_gym.graph import PROBABILITY_RULES, Graph
+from im_gym.errors import InputError
+from im_gym.graph import Graph
+from im_gym.graph.node_data import AMOUNT_REMEDY
 from im_gym.readers import formats
-from im_gym.readers.building import is_file, read_graph
+from im_gym.readers.building import adapt_graph, read_graph
 from im_gym.readers.node_tables import find_labels, join_nodes
-from im_gym.readers.options import STRENGTH, ArcOptions, Limits, Options
-from im_gym.readers.report import reporting
+from im_gym.readers.options import REPEATS, ArcOptions, Limits, Options
+from im_gym.readers.report import reporting, shown
+from im_gym.readers.tables.frames import is_frame
+from im_gym.readers.tables.numerals import to_amounts
 from im_gym.readers.tables.plain import read_grid
+from im_gym.readers.unpacking import is_file, locate
 
-__all__ = ["FORMATS", "Limits", "is_one_graph", "load_graph", "read_labels"]
+__all__ = ["FORMATS", "REPEATS", "Limits", "is_one_graph", "load_graph", "read_amount", "read_labels"]
 
 FORMATS = tuple(sorted(formats.FORMATS))
 
@@ -41,6 +45,8 @@ def load_graph(
     nodes: Any = None,
     strength: str | int | None = None,
     reverse: bool = False,
+    repeats: str | None = None,
+    two_mode: bool | None = None,
 ) -> Graph:
     """Read a graph. Its ``provenance`` says what was done; a guess that may be wrong is an ``ImGymWarning``.
 
@@ -48,8 +54,8 @@ def load_graph(
     >>> graph.labels, graph.probabilities.tolist()
     (('Anna', 'Bo', 'Cy'), [0.25, 0.5])
 
-    :param source: A path (``"-"`` is standard input), an open file, a data set name, a ``Graph``, a networkx
-        graph, PyTorch Geometric's ``Data``, an adjacency matrix, an edge index, or a table or list of edges.
+    :param source: A path (``"-"`` is standard input), an open file, a data set name, a ``Graph``, a graph of
+        networkx, igraph or PyTorch Geometric, an adjacency matrix, an edge index, or a table of edges.
     :param directed: ``None`` follows what the input declares, and is directed if it declares nothing.
         ``True`` reads each record as one arc. ``False`` adds the reverse arcs.
     :param probabilities: ``"in-degree"``, ``"trivalency"``, a number, the name of a column or edge
@@ -65,34 +71,60 @@ def load_graph(
     :param sheet: The sheet of a workbook, or the matrix of a UCINET file, by name or by position from 1.
     :param nodes: A table (path, open file or data frame) with a node in each row, whose columns become
         ``node_attributes``. A node that only the table has is added, without arcs.
-    :param strength: A column or edge attribute of counts, which add up over repeated records. An arc's
-        probability is its share of what enters its target; with a number p as ``probabilities``, it is
-        1 - (1 - p) ** strength.
+    :param strength: A column or edge attribute of counts, which add up over repeated records; or ``"rows"``
+        to count the records. An arc's probability is its share of what enters its target; with a number p as
+        ``probabilities``, it is 1 - (1 - p) ** strength.
     :param reverse: Turn every arc round, before in-degrees or shares are worked out.
+    :param repeats: How the probabilities of an arc that is listed several times merge: ``"max"`` keeps the
+        largest, ``"sum"`` adds them up, and ``"independent"`` gives each its own try. ``None`` is ``"max"``,
+        with a warning where the arcs have their own probabilities.
+    :param two_mode: Whether sources and targets are different kinds of thing, such as patients and doctors,
+        so that equal ids are still two nodes. ``None`` is False, with a warning if the header suggests it.
     :return: The graph, which is immutable.
     """
     if format is not None:
         check_choice("format", format, FORMATS)
-    arc_options = ArcOptions(directed, probabilities, strength, reverse)
+    arc_options = ArcOptions(directed, probabilities, strength, reverse, repeats, two_mode)
     options = Options(format, columns, separator, header, skip_lines, encoding, limits or Limits(), sheet)
     table_options = options
     if nodes is not None and (_is_dataset(source) or not is_file(source)):
         options = replace(options, encoding=None)  # it can only be meant for the table of nodes
     if isinstance(source, Graph):
-        graph = _adapt(source, arc_options, options)
+        graph = adapt_graph(source, arc_options, options)
     elif _is_dataset(source):
         graph = datasets.read_dataset(source, arc_options, options)
     else:
         names = ", ".join([*datasets.BUILT_IN, *datasets.DATASETS])
-        graph = read_graph(*_locate(source, f", or name a data set: {names}"), arc_options, options)
+        graph = read_graph(*locate(source, f", or name a data set: {names}"), arc_options, options)
     return graph if nodes is None else _with_nodes(graph, nodes, table_options)
 
 
-def read_labels(source: Any, graph: Graph) -> list[Hashable]:
-    """The labels of the nodes that a file names: one a line, or the seeds that ``im-gym solve`` wrote."""
-    source, name = _locate(source)
+def read_labels(source: Any, graph: Graph, skip_unknown: bool = False) -> list[Hashable]:
+    """The labels of the nodes that a file names: one a line, or the seeds that ``im-gym solve`` wrote.
+
+    :param source: A path or an open file. In a table with a column of statuses, only the true rows count.
+    :param graph: The graph whose nodes are meant.
+    :param skip_unknown: Warn of entries that name no node, and refuse the file only if all are such.
+    :return: The labels in the file's order, each once.
+    """
+    source, name = locate(source)
     with reporting(name) as report:
-        return find_labels(source, graph, report)
+        return find_labels(source, graph, skip_unknown, report)
+
+
+def read_amount(text: str) -> float:
+    """Read an amount as a cell of costs is read.
+
+    >>> read_amount("$1,200")
+    1200.0
+
+    :param text: A number, perhaps with a currency and with marks between thousands.
+    :return: The number, which is finite and not negative.
+    """
+    amount = float(to_amounts([text])[0])
+    if not 0 <= amount < math.inf:
+        raise InputError(f"{shown(text)} is not clearly a number of at least 0. {AMOUNT_REMEDY}")
+    return amount
 
 
 def is_one_graph(source: Any) -> bool:
@@ -117,60 +149,10 @@ def _is_dataset(source: Any) -> bool:
     return is_known and (not os.path.exists(source) or os.path.isdir(source))
 
 
-def _locate(source: Any, alternative: str = "") -> tuple[Any, str]:
-    """What to read, and what to call it."""
-    if not isinstance(source, str | os.PathLike):
-        return source, type(source).__name__
-    if source == "-":
-        if sys.stdin is None:
-            raise InputError("Standard input is closed. Give the name of a file.")
-        return getattr(sys.stdin, "buffer", sys.stdin), "standard input"
-    name = os.fsdecode(source)
-    path = name if os.path.exists(name) else os.path.expanduser(name)
-    if os.path.isdir(path):
-        raise InputError(f"{terminal_text(name)} is a folder. Name the file inside it.")
-    if not os.path.exists(path):
-        remedy = "Download it first" if "://" in name else "Check the path"
-        raise MissingFileError(f"There is no file {terminal_text(name)}. {remedy}{alternative}.")
-    return path, name
-
-
 def _with_nodes(graph: Graph, nodes: Any, options: Options) -> Graph:
-    if not (is_file(nodes) or hasattr(nodes, "itertuples")):
-        raise InputError(f"nodes= takes a path, an open file or a pandas table, not {type(nodes).__name__}.")
-    source, name = _locate(nodes)
+    if not (is_file(nodes) or is_frame(nodes)):
+        raise InputError(f"nodes= takes a path, an open file or a data frame, not {type(nodes).__name__}.")
+    source, name = locate(nodes)
     with reporting(name) as report:
         grid = read_grid(source, terminal_text(name), graph, options, report)
         return join_nodes(graph, grid, options.limits, report)
-
-
-def _adapt(graph: Graph, arc_options: ArcOptions, options: Options) -> Graph:
-    options.refuse_unused("a Graph")
-    options.limits.check("nodes", graph.num_nodes, "The graph")
-    options.limits.check("arcs", graph.num_edges, "The graph")
-    if arc_options.strength is not None:
-        raise InputError(f"A Graph keeps no columns. Give {STRENGTH} where its file or object is loaded.")
-    if arc_options.probabilities is not None:
-        graph = graph.with_probabilities(arc_options.probabilities)
-    provenance = graph.provenance
-    arcs = [graph.sources, graph.targets]
-    both_ways = arc_options.directed is False and provenance.directed
-    if both_ways:
-        provenance = replace(provenance, directed=False, direction_reason=arc_options.why)
-    elif arc_options.reverse:
-        reason = f"{provenance.direction_reason}; then every arc was turned round"
-        provenance = replace(provenance, direction_reason=reason)
-        arcs = arcs[::-1]
-    else:
-        return graph
-    # A rule is applied again, since the in-degrees have changed.
-    rule = provenance.probabilities
-    return Graph(
-        graph.num_nodes,
-        arcs[0],
-        arcs[1],
-        rule if rule in PROBABILITY_RULES else graph.probabilities,
-        labels=graph.labels,
-        undirected=both_ways,
-        provenance=provenance,
-    ).with_node_data(graph.node_data)

@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-import difflib
 import json
 import re
 from collections.abc import Hashable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -16,13 +16,22 @@ from im_gym.graph import Graph
 from im_gym.graph.lookup import nearest
 from im_gym.graph.node_data import NodeData, Rows, as_column
 from im_gym.readers.decoding import decode
-from im_gym.readers.labels import find_names, names_or_labels, to_labels
+from im_gym.readers.labels import (
+    ROUNDED_IDS,
+    SHEET_ERROR,
+    SHEET_ERROR_REMEDY,
+    find_names,
+    is_rounded,
+    names_or_labels,
+    to_labels,
+)
 from im_gym.readers.options import Limits, Options
 from im_gym.readers.records import Grid
 from im_gym.readers.report import Report, listed, shown
 from im_gym.readers.tables.column_names import TOTALS, normal_name, unique_names
-from im_gym.readers.tables.numerals import is_number, to_amounts, to_entry
-from im_gym.readers.tables.plain import NodeFinder, text_grid
+from im_gym.readers.tables.frames import is_parquet, parquet_columns
+from im_gym.readers.tables.numerals import is_number, to_entry, typed_cells
+from im_gym.readers.tables.plain import NodeFinder, columns_grid, text_grid
 from im_gym.readers.tables.rows import TOP_ROWS
 from im_gym.readers.tables.sheets import is_workbook, open_sheets
 from im_gym.readers.unpacking import read_unpacked
@@ -30,10 +39,17 @@ from im_gym.readers.unpacking import read_unpacked
 _KEY_SAMPLE_ROWS = 2000
 _MOST_KEYS = 10
 _FEW_ROWS = 3
-_MOST_SUSPECTS = 20
-_GAPS = {"", "na", "n/a", "nan", "null", "none", "-", "#n/a"}
+_MOST_SUSPECTS = 5
 Entries = list[tuple[str, Any]]  # each with its place
 
+_ID_HEADING = re.compile(r"(node|vertex|user|account|person|member)?(id|label|name)?s?")
+_ROW_HEADING = re.compile(
+    r"(row|line|record|serial|s)?(id(?<!^id)|n|no|nr|num|number)?|index|idx|rank|order|unnamed\d+"
+)
+_AMOUNT_HEADING = re.compile(r"cost|fee|price|value|worth|threshold|rank|score")
+_STATUS_HEADING = re.compile(
+    r"status|state$|^(is)?(seed(ed)?|active|infected|selected|chosen|given|excluded?|immune)$"
+)
 _SEED = re.compile(r"seeds?")
 _LABEL_HEADING = re.compile(r"(seed|node|vertex|user|account)?(id|label|name)?s?|person|exclude|given")
 
@@ -52,20 +68,19 @@ def join_nodes(graph: Graph, grid: Grid, limits: Limits, report: Report, is_embe
     if key is None:
         found = f" It begins with {listed([row[0] for row in grid.rows[:3]])}." if grid.rows else ""
         raise InputError(
-            f"it names none of the graph's nodes.{found} Put labels such as {listed(graph.labels[:3])} "
-            "in its first column."
+            f"it names none of the graph's nodes.{found} Put labels such as "
+            f"{listed(graph.label_sequence[:3])} in its first column."
         )
     header, first = _header(grid, key, finder, own_report)
     row_of, extra = _match_rows(grid, header, first, key, finder, own_report, is_embedded)
     if extra:
-        if not is_embedded:
-            _refuse_typos(graph, grid, extra, row_of, finder)
+        hint = "" if is_embedded else _typo_hint(graph, list(extra))
         limits.check("nodes", graph.num_nodes + len(extra))
         row_of.update(enumerate(extra.values(), graph.num_nodes))
         graph = _with_more_nodes(graph, list(extra))
         (own_report.note if is_embedded else own_report.warn)(
             f"{len(extra):,} node(s) of the table of nodes have no edge, and were added without one: "
-            f"{listed(list(extra))}."
+            f"{listed(list(extra))}.{hint}"
         )
     rows = [grid.rows[row_of[node]] if node in row_of else [] for node in range(graph.num_nodes)]
     names = unique_names(header, max(map(len, rows)))
@@ -73,10 +88,13 @@ def join_nodes(graph: Graph, grid: Grid, limits: Limits, report: Report, is_embe
     texts = {name: cells for name, cells in texts.items() if any(cells) or not is_embedded}
     numbers = np.array([grid.numbers[row_of[node]] if node in row_of else 0 for node in range(len(rows))])
     known = graph.node_data
-    found_names = find_names(texts, graph.labels)
+    found_names = find_names(texts, graph.label_sequence)
     node_data = NodeData(
         tuple(names_or_labels(found_names, graph.names)) if found_names else known.names,
-        {**known.attributes, **{name: _typed(cells) for name, cells in texts.items()}},
+        {
+            **known.attributes,
+            **{name: as_column(typed_cells(cells, grid.has_semicolons)) for name, cells in texts.items()},
+        },
         {**known.rows, **dict.fromkeys(texts, Rows(grid.name, numbers))},
     )
     own_report.note(
@@ -108,7 +126,44 @@ def _key_column(grid: Grid, finder: NodeFinder) -> int | None:
     best = found.index(max(found[1:]), 1)
     # Costs may happen to be labels too, where those are numbers.
     is_first = found[0] and (2 * found[0] >= found[best] or sum(map(is_number, columns[best])) >= found[best])
-    return 0 if is_first and not is_index else best
+    key = 0 if is_first and not is_index else best
+    return _numbered_key_column(grid, key, found, finder) if is_number(_cell(sample[-1], key)) else key
+
+
+def _numbered_key_column(grid: Grid, key: int, found: list[int], finder: NodeFinder) -> int:
+    """Where nodes are numbers, several columns may name them, and only the header can tell which is meant."""
+    header, first = _header(grid, key, finder, Report())
+    titles = [normal_name(_cell(header, at)) for at in range(_MOST_KEYS)]
+    cells = [[_cell(row, at) for row in grid.rows[first:_KEY_SAMPLE_ROWS]] for at in range(_MOST_KEYS)]
+    is_counter = cells[key] in ([str(start + row) for row in range(len(cells[key]))] for start in (0, 1))
+    numbers_rows = bool(header) and _ROW_HEADING.fullmatch(titles[key]) is not None
+    is_named = bool(titles[key]) and _ID_HEADING.fullmatch(titles[key]) is not None
+    rivals = [
+        at
+        for at in range(_MOST_KEYS)
+        if found[at]
+        and cells[at] != cells[key]
+        and 10 * len(set(cells[at])) >= 9 * len(cells[at])
+        and is_number(cells[at][0])
+        and not _AMOUNT_HEADING.search(titles[at])
+    ]
+    named = [
+        at
+        for at in rivals
+        if (titles[at] and _ID_HEADING.fullmatch(titles[at])) or (numbers_rows and titles[at].endswith("id"))
+    ]
+    named.sort(key=lambda at: titles[at] != "node")
+    if named and (not is_named or titles[named[0]] == "node"):
+        return named[0]
+    rivals = [at for at in (named if is_named else rivals) if found[at] >= found[key]]
+    if rivals and is_counter and numbers_rows and titles[key]:
+        return rivals[0]
+    if rivals and is_counter and (is_named or any(map(any, cells[2:]))) and titles[key] != "node":
+        raise InputError(
+            f"both column {key + 1} and column {rivals[0] + 1} could name the nodes, as the first may only "
+            "number the rows. Call the right one 'node' in the header."
+        )
+    return key
 
 
 def _header(grid: Grid, key: int, finder: NodeFinder, report: Report) -> tuple[list[str], int]:
@@ -150,6 +205,10 @@ def _match_rows(
             ):
                 report.warn(f"Skipped {place} of the table of nodes, which holds totals or the header again.")
                 continue
+            if node is None and SHEET_ERROR.fullmatch(label):
+                raise InputError(f"{shown(label)} is no node. {SHEET_ERROR_REMEDY}")
+            if node is None and is_rounded(label):
+                raise InputError(f"Ids such as {shown(label)} {ROUNDED_IDS}")
             if not label:
                 raise InputError("It names no node. Correct or remove it.")
             if header and len(row) > len(header) and not is_embedded:
@@ -169,36 +228,20 @@ def _match_rows(
     return known, extra
 
 
-def _refuse_typos(
-    graph: Graph, grid: Grid, extra: dict[str, int], row_of: dict[int, int], finder: NodeFinder
-) -> None:
-    """Tell a misspelled label from a node without edges.
-
-    It is near a node that has no row; or the table has few unknown labels, and it is very near any node.
-    """
-    spellings = {str(text): node for texts in (graph.names, graph.labels) for node, text in enumerate(texts)}
-    without_row = [text for text, node in spellings.items() if node not in row_of]
-    is_few = len(extra) <= _FEW_ROWS
-    for label, at in list(extra.items())[:_MOST_SUSPECTS]:
-        near = [text for text in nearest(label, without_row) if is_few or _is_typo(label, text)]
-        if is_few:
-            near += [text for text in nearest(label, list(spellings)) if _is_typo(label, text)]
-        if near or (is_few and 0 < graph.num_nodes - len(row_of) <= len(extra)):
-            hint = "The nearest matches are" if near else "There is no row for"
-            raise InputError(
-                f"row {grid.numbers[at]}: the graph has no node {shown(label)}. {hint} "
-                f"{listed(list(dict.fromkeys(near or without_row)))}. Correct the label, or remove the row."
-            )
-
-
-def _is_typo(label: str, other: str) -> bool:
-    """User7 and User77 are two people."""
-    is_series = re.sub(r"\d", "", label) == re.sub(r"\d", "", other)
-    return not is_series and difflib.SequenceMatcher(None, label.casefold(), other.casefold()).ratio() >= 0.8
+def _typo_hint(graph: Graph, labels: list[str]) -> str:
+    """A sentence on the first new label that is spelled much like a node. User7 and User77 are two people."""
+    words = [label for label in labels if not is_number(label)][:_MOST_SUSPECTS]
+    spellings = [str(text) for text in (*graph.names, *graph.labels)] if words else []
+    for label in words:
+        if near := [
+            text for text in nearest(label, spellings) if re.sub(r"\d", "", text) != re.sub(r"\d", "", label)
+        ]:
+            return f" If {shown(label)} stands for {shown(near[0])}, correct it."
+    return ""
 
 
 def _with_more_nodes(graph: Graph, texts: list[str]) -> Graph:
-    labels: list[Hashable] = to_labels(texts) if isinstance(graph.labels[0], int) else list(texts)
+    labels: list[Hashable] = to_labels(texts) if isinstance(graph.label_sequence[0], int) else list(texts)
     labels = labels if len(set(labels)) == len(labels) else list(texts)
     count = graph.num_nodes + len(labels)
     known = graph.node_data
@@ -212,52 +255,51 @@ def _with_more_nodes(graph: Graph, texts: list[str]) -> Graph:
         {name: Rows(rows.table, padded(rows.numbers, 0)) for name, rows in known.rows.items()},
     )
     arcs = graph.sources, graph.targets, graph.probabilities
-    larger = Graph(count, *arcs, labels=[*graph.labels, *labels], provenance=graph.provenance)
+    larger = Graph(count, *arcs, labels=[*graph.label_sequence, *labels], provenance=graph.provenance)
     return larger.with_node_data(node_data)
 
 
-def _typed(cells: list[str]) -> np.ndarray:
-    """Numbers where a column has mostly such, or only yes and no. Other text stays, for errors to quote."""
-    texts = [text for text in set(cells) if text.casefold() not in _GAPS]
-    numbers = to_amounts(texts)
-    if np.isnan(numbers).all() and all(text.isalpha() for text in texts):
-        numbers = np.array([to_entry(text) for text in texts])
-        if np.isnan(numbers).any():
-            numbers[:] = np.nan
-    if 2 * np.isnan(numbers).sum() > len(texts):
-        return as_column([cell or None for cell in cells])
-    values = {
-        text: text if np.isnan(number) else number
-        for text, number in zip(texts, numbers.tolist(), strict=True)
-    }
-    return as_column([values.get(cell) for cell in cells])
-
-
-def find_labels(source: Any, graph: Graph, report: Report) -> list[Hashable]:
+def find_labels(source: Any, graph: Graph, skip_unknown: bool, report: Report) -> list[Hashable]:
     """The labels in the file's order, each once."""
     finder = NodeFinder(graph)
-    limits = Limits()
-    data = read_unpacked(source, limits, report)
-    entries: Entries | None
+    entries = _entries(read_unpacked(source, Limits(), report), finder, report)
+    if entries and all(entry in (0, 1, "0", "1") for _, entry in entries):  # perhaps a mask
+        with suppress(InputError):
+            return graph.labels_of(dict.fromkeys(graph.indices_of([int(entry) for _, entry in entries])))
+    nodes: dict[int, None] = {}
+    unknown = []
+    for place, entry in entries:
+        try:
+            node = finder.find(entry) if isinstance(entry, str) else finder.index.find(entry)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+        if node is None:
+            unknown.append((place, entry))
+        else:
+            nodes[node] = None
+    if unknown:
+        place, entry = unknown[0]
+        fault = f"{place}: The graph has no node {shown(entry)}. {finder.index.hint(entry)}"
+        if not (skip_unknown and nodes):
+            raise InputError(fault)
+        report.warn(
+            f"Skipped {len(unknown):,} unknown node(s): {listed([entry for _, entry in unknown])}. At {fault}"
+        )
+    return graph.labels_of(nodes)
+
+
+def _entries(data: bytes, finder: NodeFinder, report: Report) -> Entries:
+    if is_parquet(data):
+        return _grid_entries(columns_grid("", *parquet_columns(data, Limits())), finder, report)
     if is_workbook(data):
-        grids = [sheet.grid(sheet.name) for sheet in open_sheets(data, limits)]
+        grids = [sheet.grid(sheet.name) for sheet in open_sheets(data, Limits())]
         grids = [grid for grid in grids if _seed_column(grid, finder)] or [
             grid for grid in grids if grid.rows
         ]
-        entries = _grid_entries(grids[0], finder) if grids else []
-    else:
-        data = decode(data, Options(), report)
-        entries = _json_entries(data) if re.match(rb'\s*+(\{\s*+"|\[\s*+["\d\]-])', data) else None
-        if entries is None:
-            entries = _text_entries(data, finder, limits)
-    nodes: dict[int, None] = {}
-    for place, entry in entries:
-        try:
-            node = finder.find(entry) if isinstance(entry, str) else None
-            nodes[finder.index.index_of(entry) if node is None else node] = None
-        except InputError as error:
-            raise InputError(f"{place}: {error}") from None
-    return graph.labels_of(nodes)
+        return _grid_entries(grids[0], finder, report) if grids else []
+    data = decode(data, Options(), report)
+    entries = _json_entries(data) if re.match(rb'\s*+(\{\s*+"|\[\s*+["\d\]-])', data) else None
+    return _text_entries(data, finder, report) if entries is None else entries
 
 
 def _json_entries(data: bytes) -> Entries | None:
@@ -275,7 +317,7 @@ def _json_entries(data: bytes) -> Entries | None:
     ]
 
 
-def _text_entries(data: bytes, finder: NodeFinder, limits: Limits) -> Entries:
+def _text_entries(data: bytes, finder: NodeFinder, report: Report) -> Entries:
     """A whole line is a label if it can be, whatever it holds. Only then is the text taken for a table."""
     lines = [
         (number, line.strip()) for number, line in enumerate(data.decode().split("\n"), 1) if line.strip()
@@ -286,12 +328,19 @@ def _text_entries(data: bytes, finder: NodeFinder, limits: Limits) -> Entries:
     whole = Grid("", [[_unquoted(line, finder)] for _, line in lines], [number for number, _ in lines])
     known = sum(finder.knows(row[0]) for row in whole.rows)
     if 2 * known < len(lines):
-        table = text_grid(data, "", finder, limits.nodes)
+        table = text_grid(data, "", finder, Limits().nodes)
         if len(table.rows) == 1 and all(map(finder.knows, table.rows[0])):
             return [(f"line {table.numbers[0]}", cell) for cell in table.rows[0]]
-        if _seed_column(table, finder) or sum(finder.knows(row[0]) for row in table.rows) > known:
+        has_heading = any(
+            _LABEL_HEADING.fullmatch(normal_name(cell)) for row in table.rows[:1] for cell in row[1:]
+        )
+        if (
+            has_heading
+            or _seed_column(table, finder)
+            or sum(finder.knows(row[0]) for row in table.rows) > known
+        ):
             whole = table
-    return _grid_entries(whole, finder, "line")
+    return _grid_entries(whole, finder, report, "line")
 
 
 def _unquoted(line: str, finder: NodeFinder) -> str:
@@ -306,23 +355,52 @@ def _seed_column(grid: Grid, finder: NodeFinder) -> tuple[int, int] | None:
     for at, row in enumerate(grid.rows[:TOP_ROWS]):
         for column, cell in enumerate(row):
             if _SEED.fullmatch(cell.casefold()) and not all(map(finder.knows, row)):
-                return at, column
+                cells = [_cell(below, column) for below in grid.rows[at + 1 :]]
+                is_status = len(row) > 1 and _are_flags(cells) and len(set(cells)) < len(cells)
+                return None if is_status else (at, column)
     return None
 
 
-def _grid_entries(grid: Grid, finder: NodeFinder, unit: str = "row") -> Entries:
-    first = -1
-    column = 0
+def _grid_entries(grid: Grid, finder: NodeFinder, report: Report, unit: str = "row") -> Entries:
+    rows = list(zip(grid.numbers, grid.rows, strict=True))
     if heading := _seed_column(grid, finder):
-        first, column = heading
-    elif (
-        grid.rows
-        and not finder.knows(cell := grid.rows[0][0])
-        and _LABEL_HEADING.fullmatch(normal_name(cell) or cell)
-    ):
-        first = 0
-    rows = list(zip(grid.numbers, grid.rows, strict=True))[first + 1 :]
-    for number, row in rows if first < 0 else ():
-        if len(row) > 1 and all(map(finder.knows, row)):
-            raise InputError(f"{unit} {number} names several nodes: {shown(row)}. Write one on each {unit}.")
-    return [(f"{unit} {number}", row[column]) for number, row in rows if len(row) > column and row[column]]
+        first, key = heading
+        rows = rows[first + 1 :]
+    elif rows:
+        top = grid.rows[0]
+        is_heading = any(_LABEL_HEADING.fullmatch(normal_name(cell) or cell) for cell in filter(None, top))
+        has_status = any(_STATUS_HEADING.search(normal_name(cell)) for cell in top[1:])
+        has_header = (is_heading or has_status) and not finder.knows(top[0])
+        key = (_key_column(grid, finder) or 0) if has_header else 0
+        for number, row in () if has_header else rows:
+            if len(row) > 1 and all(map(finder.knows, row)):
+                raise InputError(
+                    f"{unit} {number} names several nodes: {shown(row)}. Write one on each {unit}."
+                )
+        rows = _true_rows(rows[has_header:], top if has_header else [], key, finder, report)
+    return [(f"{unit} {number}", row[key]) for number, row in rows if _cell(row, key)]
+
+
+def _true_rows(
+    rows: list[tuple[int, list[str]]], header: list[str], key: int, finder: NodeFinder, report: Report
+) -> list[tuple[int, list[str]]]:
+    """The rows whose status is true, if a column holds a status; and else all rows."""
+    names = unique_names(header, max((len(row) for _, row in rows), default=0))
+    columns = {name: [_cell(row, at) for _, row in rows] for at, name in enumerate(names) if at != key}
+    statuses = [name for name in columns if _STATUS_HEADING.search(normal_name(name))]
+    if len(statuses) == 1 and _are_flags(cells := columns[statuses[0]]):
+        return [row for row, cell in zip(rows, cells, strict=True) if to_entry(cell)]
+    for name, cells in columns.items():
+        if (name in statuses or _are_flags(cells)) and len(set(cells)) > 1:
+            message = (
+                f"{shown(name)} may say which rows are meant. If so, call it status, with 1 or 0 in each row."
+            )
+            if not header or len(rows) >= finder.count:
+                raise InputError(f"{message} If not, remove it.")
+            report.warn(f"Read all rows, though {message}")
+            break
+    return rows
+
+
+def _are_flags(cells: list[str]) -> bool:
+    return any(cells) and all(to_entry(cell) in (0, 1) for cell in set(cells))

@@ -11,39 +11,57 @@ import numpy as np
 
 from im_gym.errors import InputError
 from im_gym.graph.node_data import as_column
-from im_gym.readers.labels import NumberedEdges, number_integers, number_objects
-from im_gym.readers.options import Options
-from im_gym.readers.records import Attribute, Records, attributes_of, columns_of, matrix_records
+from im_gym.readers.labels import ROUNDED_IDS, NumberedEdges, check_labels, number_integers, number_objects
+from im_gym.readers.options import HYPERGRAPH_REMEDY, Options
+from im_gym.readers.records import (
+    Attribute,
+    Records,
+    attributes_of,
+    columns_of,
+    matrix_records,
+    summed_entries,
+)
 from im_gym.readers.report import Report, shown
-from im_gym.readers.tables.column_names import chosen_endpoints, guess_endpoints, names_edges, unique_names
+from im_gym.readers.tables.column_names import (
+    chosen_endpoints,
+    guess_endpoints,
+    names_edges,
+    unique_names,
+    weight_rank,
+)
 from im_gym.readers.tables.directions import apply_directions
+from im_gym.readers.tables.frames import column_texts, frame_columns, is_frame
 from im_gym.readers.tables.matrices import COULD_BE_EDGES, could_be_edges, is_like_matrix
+from im_gym.readers.tables.node_columns import check_other_columns
+from im_gym.readers.tables.numerals import EXACT_IN_FLOAT
 from im_gym.readers.tables.rows import WIDEST_EDGE_LIST
 
 _SETTLE = "Settle it with format='matrix' or format='edgelist'."
-_EXACT_IN_FLOAT = 2**53
 
 
 def read_object(source: Any, options: Options, report: Report) -> Records:
     if hasattr(source, "edge_types") and hasattr(source, "to_homogeneous"):
         raise InputError("it has several types of nodes or edges. Pass data.to_homogeneous().")
-    is_frame = hasattr(source, "iloc") and hasattr(source, "columns")
-    read = None if is_frame else _reader_of(source)
+    read = None if is_frame(source) else _reader_of(source)
     if read is not None:
         options.refuse_unused(f"a {type(source).__name__}")
         return read(source)
+    if "hypergraph" in type(source).__name__.lower():
+        raise InputError(f"it is a hypergraph. {HYPERGRAPH_REMEDY}")
     if isinstance(source, Mapping | bytes | bytearray) or not (
         isinstance(source, Iterable) or hasattr(source, "__array__")
     ):
         raise InputError(
-            "this is no graph. Give a path, a data set name, a networkx graph, an adjacency matrix, "
-            "a pandas table of edges, an edge index, or an array or list of edges."
+            "this is no graph. Give a path, a data set name, a networkx or igraph graph, an adjacency "
+            "matrix, a pandas table of edges, an edge index, or an array or list of edges."
         )
     options.refuse_unused("a table in memory", ("columns", "format"))
     if options.format not in (None, "edgelist", "matrix") or (options.format == "matrix" and options.columns):
         raise InputError("a table in memory takes the format 'edgelist', or 'matrix' without columns.")
-    if is_frame:
-        return _frame_as_matrix(source, options, report) or _read_frame(source, options, report)
+    if is_frame(source):
+        matrix = _frame_as_matrix(source, options, report) if hasattr(source, "iloc") else None
+        library = type(source).__module__.partition(".")[0]
+        return matrix or read_columns(library, *frame_columns(source), options, report)
     if hasattr(source, "__array__"):
         return _read_array(source, options, report)
     return _read_edges(list(source), options, report)
@@ -55,6 +73,8 @@ def _reader_of(source: Any) -> Callable[[Any], Records] | None:
         return _read_geometric
     if hasattr(source, "is_directed") and hasattr(source, "adj"):
         return _read_networkx
+    if hasattr(source, "get_edgelist"):
+        return _read_igraph
     if type(source).__module__.startswith("networkx.") and "Edge" in type(source).__name__:
         return _read_edge_view
     if (
@@ -85,6 +105,24 @@ def _read_networkx(graph: Any) -> Records:
     )
 
 
+def _read_igraph(graph: Any) -> Records:
+    """The labels are the vertices' names if these tell them apart, and else their indices."""
+    attributes = {name: graph.vs[name] for name in graph.vs.attributes()}
+    names = attributes.pop("_nx_name", attributes.get("name", [None]))  # the first is from_networkx's
+    ends = np.array(graph.get_edgelist(), np.int32).reshape(-1, 2)
+    return Records(
+        "igraph",
+        names if None not in names and len(set(names)) == len(names) else range(graph.vcount()),
+        ends[:, 0],
+        ends[:, 1],
+        undirected=not graph.is_directed(),
+        direction_reason="the igraph graph says so",
+        attributes={name: Attribute.of(graph.es[name]) for name in graph.es.attributes()},
+        is_graph_object=True,
+        node_attributes=attributes,
+    )
+
+
 def _read_edge_view(view: Any) -> Records:
     """``G.edges``, or what calling it gives. The views of directed graphs are called Out... and In...."""
     kind = type(view).__name__
@@ -93,6 +131,7 @@ def _read_edge_view(view: Any) -> Records:
     records.undirected = not kind.startswith(("Out", "In"))
     records.direction_reason = f"it is a networkx {kind}"
     records.is_graph_object = True
+    records.node_columns = None
     return records
 
 
@@ -123,7 +162,7 @@ def _read_array(source: Any, options: Options, report: Report) -> Records:
             "an array of edges has 2 or 3 columns, an edge index has 2 rows, and an adjacency matrix is "
             f"square, but the shape is {array.shape}. Pick two columns with columns=."
         )
-    return _read_columns("array", list(array.T), [], options, report)
+    return read_columns("array", [], list(array.T), options, report)
 
 
 def _read_edges(edges: list[Any], options: Options, report: Report) -> Records:
@@ -145,10 +184,10 @@ def _read_edges(edges: list[Any], options: Options, report: Report) -> Records:
         if not is_row or len(row) < 2 or (len(row) > 3 and must_guess):
             raise InputError(
                 f"item {position + 1} is {shown(row)}, but edges must all be (source, target) "
-                "or all be (source, target, weight)."
+                f"or all be (source, target, weight). {HYPERGRAPH_REMEDY}"
             )
     columns = [np.fromiter(column, object, len(rows)) for column in zip(*rows, strict=True)]
-    records = _read_columns("edges", columns or [np.zeros(0, int)] * 2, [], options, report)
+    records = read_columns("edges", [], columns or [np.zeros(0, int)] * 2, options, report)
     if len(columns) == 3 and all(isinstance(values, dict) for values in columns[2]):
         records.attributes = attributes_of(list(columns[2]))
         records.weight = None
@@ -156,18 +195,8 @@ def _read_edges(edges: list[Any], options: Options, report: Report) -> Records:
     return records
 
 
-def _read_frame(frame: Any, options: Options, report: Report) -> Records:
-    columns = [frame.iloc[:, position] for position in range(frame.shape[1])]
-    arrays = [
-        column.astype(object).to_numpy(na_value=None) if column.hasnans else column.to_numpy()
-        for column in columns
-    ]
-    is_named = list(frame.columns) != list(range(len(columns)))
-    return _read_columns("pandas", arrays, [str(name) for name in frame.columns if is_named], options, report)
-
-
-def _read_columns(
-    format: str, columns: list[np.ndarray], header: list[str], options: Options, report: Report
+def read_columns(
+    format: str, header: list[str], columns: list[np.ndarray], options: Options, report: Report
 ) -> Records:
     if len(columns) < 2:
         raise InputError("a table of edges needs a source column and a target column.")
@@ -176,22 +205,28 @@ def _read_columns(
         ends = chosen_endpoints(options.columns, names)
     else:
         ends = guess_endpoints(header, report) if header else (0, 1)
-    records = Records(format, *_number_nodes(columns[ends[0]], columns[ends[1]]), is_table=True)
+    records = Records(format, *_number_nodes(columns[ends[0]], columns[ends[1]], report), is_table=True)
+    records.node_columns = (names[ends[0]], names[ends[1]]) if header else ("", "")
     others = [position for position in range(len(columns)) if position not in ends]
     records.attributes = {names[position]: Attribute.of(columns[position]) for position in others}
     if not header:
         records.weight = next((names[position] for position in others if position > max(ends)), None)
     else:
-
-        def texts(position: int) -> tuple[np.ndarray, list[str]]:
-            kinds, codes = number_objects([str(kind) for kind in columns[position]])
-            return codes, kinds
-
-        apply_directions(records, header, texts, report)
+        check_labels(records, report)
+        if options.columns is None:
+            check_other_columns(
+                records, header, len(names), ends, lambda at: column_texts(columns[at])[1], report
+            )
+        apply_directions(records, header, lambda at: column_texts(columns[at]), report)
     return records
 
 
-def _number_nodes(sources: np.ndarray, targets: np.ndarray) -> NumberedEdges:
+def _number_nodes(sources: np.ndarray, targets: np.ndarray, report: Report) -> NumberedEdges:
+    for column in (sources, targets):
+        largest = abs(column).max(initial=0) if column.dtype.kind == "f" else 0
+        if largest and np.spacing(largest) > 1:
+            report.warn(f"Ids such as {largest} {ROUNDED_IDS}")
+            break
     if _holds_integers(sources) and _holds_integers(targets):
         return number_integers(sources.astype(np.int64), targets.astype(np.int64))
     ids = [
@@ -211,7 +246,7 @@ def _number_nodes(sources: np.ndarray, targets: np.ndarray) -> NumberedEdges:
 
 def _holds_integers(ids: np.ndarray) -> bool:
     if ids.dtype.kind == "f":
-        return bool(((ids == np.floor(ids)) & (abs(ids.astype(np.float64)) <= _EXACT_IN_FLOAT)).all())
+        return bool(((ids == np.floor(ids)) & (abs(ids.astype(np.float64)) <= EXACT_IN_FLOAT)).all())
     return ids.dtype.kind in "iu" and int(ids.max(initial=0)) < 2**63
 
 
@@ -225,58 +260,55 @@ def _is_hashable(node: Any) -> bool:
 
 def _read_geometric(data: Any) -> Records:
     """PyTorch Geometric's ``Data``, whose arcs are in ``edge_index``, ``adj_t`` or ``adj``, if it has any."""
-    weights = {name: getattr(data, name, None) for name in ("edge_weight", "edge_attr")}
     if getattr(data, "edge_index", None) is not None:
-        index = _to_array(data.edge_index)
-        count = getattr(data, "num_nodes", None)
+        records = _read_edge_index(_to_array(data.edge_index), getattr(data, "num_nodes", None))
     elif getattr(data, "adj_t", None) is not None:
-        index, weights["edge_weight"], count = _sparse_entries(data.adj_t)
-        index = index[::-1]
+        records = _read_sparse(data.adj_t)
+        records = replace(records, tails=records.heads, heads=records.tails)
     elif getattr(data, "adj", None) is not None:
-        index, weights["edge_weight"], count = _sparse_entries(data.adj)
+        records = _read_sparse(data.adj)
     else:
-        index = np.zeros((2, 0), int)
-        count = data.num_nodes or 0
-    records = _read_edge_index(index, count)
-    for name, values in weights.items():
-        if values is not None and _to_array(values).size == len(records.tails):
-            records.attributes[name] = Attribute.of(_to_array(values).ravel())
-            records.weight = records.weight or name
+        records = _read_edge_index(np.zeros((2, 0), int), data.num_nodes or 0)
+    arcs = len(records.tails)
     for name, values in data.to_dict().items() if hasattr(data, "to_dict") else vars(data).items():
-        shape = (len(values),) if isinstance(values, list | tuple) else getattr(values, "shape", ())
-        if tuple(shape[:1]) == (len(records.labels),) and not name.startswith(("edge_", "adj", "ptr")):
-            records.node_attributes[name] = values
-    if (features := records.node_attributes.get("x")) is not None:
-        records.node_attributes["x"] = as_column(features).reshape(len(records.labels), -1)
+        shape = (len(values),) if isinstance(values, list | tuple) else tuple(getattr(values, "shape", ()))
+        if not shape or name in ("edge_index", "adj_t", "adj", "ptr"):
+            continue
+        # With as many arcs as nodes, only the name tells whose values these are.
+        is_for_arcs = name.startswith("edge_") or weight_rank(name) in (0, 1)
+        if shape[0] == arcs > 0 and (is_for_arcs or arcs != records.count):
+            columns = [values] if isinstance(values, list | tuple) else _to_array(values).reshape(arcs, -1).T
+            for at, column in enumerate(columns, 1):
+                records.attributes[name if len(columns) == 1 else f"{name} {at}"] = Attribute.of(column)
+        elif shape[0] == records.count and not name.startswith("edge_"):
+            records.node_attributes[name] = as_column(values).reshape(shape[0], -1) if name == "x" else values
+    records.weight = next((name for name in ("edge_weight", "edge_attr") if name in records.attributes), None)
     return records
 
 
 def _read_sparse(matrix: Any) -> Records:
-    index, values, count = _sparse_entries(matrix)
-    records = _read_edge_index(index, count)
-    records.format = "scipy" if hasattr(matrix, "tocoo") else records.format
-    records.direction_reason = "entry (i, j) is the arc from i to j"
-    records.place = lambda record: f"entry ({index[0, record]}, {index[1, record]})"
-    if values is not None and _to_array(values).ndim == 1:
-        records.attributes = {"weight": Attribute.of(_to_array(values))}
-    return records
-
-
-def _sparse_entries(matrix: Any) -> tuple[np.ndarray, Any, int]:
-    """The positions and values of the entries of a matrix of SciPy, torch or torch_sparse; and its size."""
+    """A matrix of SciPy, torch or torch_sparse."""
     shape = matrix.sparse_sizes() if hasattr(matrix, "sparse_sizes") else tuple(matrix.shape)
     if len(shape) != 2 or shape[0] != shape[1]:
         raise InputError(f"an adjacency matrix must be square, not of shape {shape}.")
     if hasattr(matrix, "tocoo"):
-        entries = matrix.tocoo(copy=True)
-        if matrix.format == "bsr":  # its blocks are padded with zeros that nobody stored
-            entries.eliminate_zeros()
-        return np.stack([entries.row, entries.col]), entries.data, shape[0]
-    if hasattr(matrix, "sparse_sizes"):
-        rows, columns, values = matrix.coo()
-        return np.stack([_to_array(rows), _to_array(columns)]), values, shape[0]
-    entries = matrix.to_sparse_coo().coalesce()
-    return _to_array(entries.indices()), entries.values(), shape[0]
+        entries = matrix.tocoo()
+        arrays = entries.row, entries.col, entries.data
+    elif hasattr(matrix, "sparse_sizes"):
+        arrays = matrix.coo()
+    else:
+        entries = matrix.to_sparse_coo().coalesce()
+        arrays = (*entries.indices(), entries.values())
+    rows, columns, values = (np.ones(len(arrays[0])) if part is None else _to_array(part) for part in arrays)
+    format = "scipy" if hasattr(matrix, "tocoo") else "edge index"
+    values = np.where(values == values, values, 0)  # NaN is no arc, as in a dense matrix
+    stored = summed_entries(
+        Records(format, range(shape[0]), rows, columns, attributes={"weight": Attribute.of(values)})
+    )
+    values = stored.attributes["weight"].numbers(len(stored.tails))
+    return replace(
+        matrix_records(format, stored.labels, stored.tails, stored.heads, values), is_graph_object=True
+    )
 
 
 def _read_edge_index(index: np.ndarray, count: int | None) -> Records:

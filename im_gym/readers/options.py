@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 from numbers import Integral
 from typing import Any
 
-from im_gym._utils.checks import check_count
+from im_gym._utils.checks import check_choice, check_count
 from im_gym.errors import InputError
 from im_gym.readers.report import listed, shown
 
@@ -24,11 +24,20 @@ HEADER = "header=True (--header)"
 NO_HEADER = "header=False (--no-header)"
 PROBABILITIES = "probabilities= (--probabilities)"
 REVERSE = "reverse=True (--reverse)"
+REPEATS_OPTION = "repeats= (--repeats)"
 SEPARATOR = "separator= (--separator)"
 SHEET = "sheet= (--sheet)"
 SKIP_LINES = "skip_lines= (--skip-lines)"
 STRENGTH = "strength= (--strength)"
+TWO_MODE = "two_mode=True (--two-mode)"
+ONE_MODE = "two_mode=False (--one-mode)"
 UNDIRECTED = "directed=False (--undirected)"
+
+HYPERGRAPH_REMEDY = (
+    "If it lists groups (hyperedges), save a CSV with a row 'group,member' for each member, and read it with "
+    f"{TWO_MODE} and {UNDIRECTED}."
+)
+REPEATS = ("max", "sum", "independent")
 
 
 class LimitError(InputError):
@@ -48,11 +57,11 @@ class Limits:
         cells of a sheet count as unpacked.
     """
 
-    nodes: int = 50_000_000
-    arcs: int = 500_000_000
+    nodes: int = 2**27
+    arcs: int = 2**31 - 1
     line_length: int = 2**20
     nesting: int = 100
-    unpacked_bytes: int = 2**32
+    unpacked_bytes: int = 2**37
     expansion: int = 200
 
     def __post_init__(self) -> None:
@@ -147,13 +156,20 @@ class ArcOptions:
     probabilities: Any = None
     strength: str | int | None = None
     reverse: bool = False
+    repeats: str | None = None
+    two_mode: bool | None = None
     why: str = "as requested"
 
     def __post_init__(self) -> None:
         _check_switch("directed", self.directed)
         _check_switch("reverse", self.reverse)
+        _check_switch("two_mode", self.two_mode)
+        if self.repeats is not None:
+            check_choice("repeats", self.repeats, REPEATS)
+            if self.strength is not None:
+                raise InputError(f"With {STRENGTH}, repeated rows always add up. Leave out {REPEATS_OPTION}.")
         if isinstance(self.strength, bool) or not isinstance(self.strength, str | Integral | None):
-            raise InputError(f"{STRENGTH} takes the name of a column or attribute, not {self.strength!r}.")
+            raise InputError(f"{STRENGTH} takes a column, an attribute or 'rows', not {self.strength!r}.")
 
 
 def choose_sheet(names: Sequence[str], wanted: str | int) -> int:

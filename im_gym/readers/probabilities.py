@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from im_gym.errors import InputError
-from im_gym.graph import PROBABILITY_RULES
-from im_gym.readers.options import PROBABILITIES, STRENGTH, ArcOptions
+from im_gym.graph import PROBABILITY_RULES, Graph
+from im_gym.readers.options import PROBABILITIES, REPEATS_OPTION, STRENGTH, ArcOptions
 from im_gym.readers.records import Attribute, Records, arc_keys, with_reverse_arcs
 from im_gym.readers.report import Report, listed, shown
 from im_gym.readers.tables.column_names import (
@@ -21,14 +21,22 @@ from im_gym.readers.tables.column_names import (
     normal_name,
     weight_rank,
 )
-from im_gym.readers.tables.numerals import are_fractions, is_number, to_amounts, to_entry, to_number
+from im_gym.readers.tables.numerals import (
+    MOST_COUNTED,
+    are_fractions,
+    cell_text,
+    is_number,
+    to_amounts,
+    to_entry,
+    to_number,
+)
 from im_gym.readers.tables.rows import LARGE_SAMPLE_ROWS
 
 _PROBABILITY_RULE = (
     f"a probability must be a number in [0, 1]. Correct it, or set {PROBABILITIES} to 'in-degree'."
 )
+_SIGNS = re.compile(r"^sign|sign$|rating|trust|polarity|sentiment|valence|vote")
 _MOST_ATTRIBUTES = 50
-_MOST_COUNTED = 10**8  # larger numbers are rather times
 _FEW_NODES = 5  # with fewer, any small graph may have an edge for every pair
 _EDGE_FLAG = re.compile(
     r"(.*[\W_])?(is|has)?(ties?|tied|edge|link(ed)?|connect(ed|ion)|adjacent|exists|present)"
@@ -39,24 +47,42 @@ def choose_probabilities(records: Records, wanted: Any, report: Report) -> tuple
     """A rule, a number or one number per record; and the words for it, where ``Graph`` has none."""
     if wanted is None:
         return _own_weights(records, report) or ("in-degree", "")
-    if not isinstance(wanted, str) or wanted in PROBABILITY_RULES:
-        return wanted, ""
-    names = list(records.attributes)
-    name = _find_attribute(records, wanted)
+    is_text = isinstance(wanted, str) and wanted not in PROBABILITY_RULES
+    name = _find_attribute(records, wanted) if is_text else None
     if name is not None:
-        values = _weights(records, name)
+        values = _weights(records, name, report)
         _require(records, name, (values >= 0) & (values <= 1))
         return values, _describe(records, name)
-    if is_number(wanted):
-        return to_number(wanted), ""
-    own = (
-        f"one of the input's own: {listed(names)}"
-        if names
-        else "a column or attribute, of which there is none"
-    )
-    raise InputError(
-        f"it has nothing called {shown(wanted)}. "
-        f"{PROBABILITIES} takes 'in-degree', 'trivalency', a number, or {own}."
+    if is_text and not is_number(wanted):
+        own = f", or one of the input's own: {listed(list(records.attributes))}" if records.attributes else ""
+        raise InputError(
+            f"it has nothing called {shown(wanted)}. {PROBABILITIES} takes 'in-degree', 'trivalency' or a "
+            f"number{own}."
+        )
+    _check_signs(records, None, report)
+    return to_number(wanted) if is_text else wanted, ""
+
+
+def _check_signs(records: Records, chosen: str | None, report: Report) -> None:
+    """Warn of negative ties in the columns that were not ``chosen`` as weights, by a look at their ends."""
+    count = len(records.tails)
+    for name, attribute in records.attributes.items():
+        may_be_signed = (
+            name == records.weight or weight_rank(name) is not None or _SIGNS.search(normal_name(name))
+        )
+        if may_be_signed and name != chosen and count:
+            negative = [*np.flatnonzero(attribute.numbers(LARGE_SAMPLE_ROWS) < 0), count - 1]
+            if to_number(attribute.cell(int(negative[0]))) < 0:
+                _warn_of_negative_tie(records, name, int(negative[0]), report)
+                return
+
+
+def _warn_of_negative_tie(records: Records, name: str, record: int, report: Report) -> None:
+    report.warn(
+        f"There are negative ties: {records.place(record)} has "
+        f"{shown(records.attributes[name].cell(record))} for {_describe(records, name)}. Such values mean "
+        "distrust and not probabilities, yet these arcs pass on influence like any other, whatever "
+        f"{PROBABILITIES} says. To leave them out, delete their rows."
     )
 
 
@@ -69,15 +95,20 @@ def _find_attribute(records: Records, wanted: str) -> str | None:
 def _own_weights(records: Records, report: Report) -> tuple[np.ndarray, str] | None:
     proper = records.tails != records.heads
     name = _weight_name(records, report) if records.attributes and proper.any() else None
+    _check_signs(records, name, report)
     if name is None:
         return None
-    values = _weights(records, name)
+    values = _weights(records, name, report)
+    if (values < 0).any():
+        _warn_of_negative_tie(records, name, int((values < 0).argmax()), report)
+        return None
     readable = np.isfinite(values)
     known = values[readable & proper]
-    outside = readable & ((values < 0) | (values > 1))
+    outside = readable & (values > 1)
     fractions = np.count_nonzero((known > 0) & (known < 1))
     if fractions and not outside.any():
         _require(records, name, readable)
+        _warn_of_dropped_numbers(records, name, report)
         return values, _describe(records, name)
     if outside.any() or not len(known):
         record = int((outside if len(known) else proper).argmax())
@@ -89,13 +120,10 @@ def _own_weights(records: Records, report: Report) -> tuple[np.ndarray, str] | N
     )
     is_unweighted = len(known) > 0 and bool((known == 1).all())
     is_usual = is_unweighted or (records.is_graph_object and 2 * fractions < len(known))
-    counts = (
-        _suggest_strength([name])
-        if len(known) and known.min() >= 0 and 1 < known.max() < _MOST_COUNTED
-        else ""
-    )
+    counts = _suggest_strength([name]) if len(known) and 1 < known.max() < MOST_COUNTED else ""
     if is_usual and weight_rank(name) != 0:
         report.note(message + counts)
+        _warn_of_dropped_numbers(records, name, report)
     else:
         report.warn(f"{message} To choose, use {PROBABILITIES}.{counts}")
     return None
@@ -109,11 +137,7 @@ def _weight_name(records: Records, report: Report) -> str | None:
         if others := [other for other in records.attributes if other != name]:
             report.note(f"Took no probabilities from {listed(others)}.")
         return name
-    samples = {
-        name: records.attributes[name].numbers(LARGE_SAMPLE_ROWS)
-        for name in list(records.attributes)[:_MOST_ATTRIBUTES]
-        if not is_time_name(name)
-    }
+    samples = _samples(records)
     numeric = [name for name, values in samples.items() if np.isfinite(values).mean() >= 0.5]
     fractional = [name for name, values in samples.items() if are_fractions(values[np.isfinite(values)])]
     if records.weight in numeric + fractional and (records.weight in fractional or not fractional):
@@ -137,17 +161,46 @@ def _weight_name(records: Records, report: Report) -> str | None:
     return None
 
 
+def _warn_of_dropped_numbers(records: Records, chosen: str, report: Report) -> None:
+    """Point out other columns that hold fractions, or numbers that have no name and are no times."""
+    dropped = []
+    for name, values in _samples(records).items():
+        known = values[np.isfinite(values)]
+        is_unnamed = _describe(records, name) == name and 2 * len(known) > len(values)
+        is_rival = are_fractions(known) and not records.is_graph_object
+        if name != chosen and (is_rival or (is_unnamed and known.max() < MOST_COUNTED)):
+            dropped.append(name)
+    if dropped:
+        report.warn(
+            f"The numbers of {listed(dropped)} could be probabilities too, but were left out for those of "
+            f"{_describe(records, chosen)}. To choose, use {PROBABILITIES}. A probability for the way back "
+            "needs a row of its own."
+        )
+
+
+def _samples(records: Records) -> dict[str, np.ndarray]:
+    """The first values of each attribute that is no time."""
+    names = [name for name in list(records.attributes)[:_MOST_ATTRIBUTES] if not is_time_name(name)]
+    return {name: records.attributes[name].numbers(LARGE_SAMPLE_ROWS) for name in names}
+
+
 def _suggest_strength(names: list[str]) -> str:
     names = [name for name in names if not is_row_number(name)]
     return f" If {shown(names[0])} holds counts, {STRENGTH} turns them into probabilities." if names else ""
 
 
-def _weights(records: Records, name: str) -> np.ndarray:
-    values = records.attributes[name].numbers(len(records.tails))
-    if "%" in name and not any(
-        "%" in str(records.attributes[name].cell(row)) for row in range(len(values[:9]))
-    ):
-        values = values / 100
+def _weights(records: Records, name: str, report: Report) -> np.ndarray:
+    attribute = records.attributes[name]
+    values = attribute.numbers(len(records.tails))
+    if "%" in name:
+        # A cell with its own percent sign is a fraction already.
+        is_bare = np.array(["%" not in str(attribute.cell(row)) for row in range(len(values))], bool)
+        if are_fractions(values[is_bare]):
+            report.warn(
+                f"Read the values of {shown(name)} as percentages, though none is above 1. If they are "
+                "fractions, take the % out of the name."
+            )
+        values[is_bare] /= 100
     values[records.tails == records.heads] = 0  # self-loops are dropped, so their weights do not count
     return values
 
@@ -174,40 +227,106 @@ def read_strengths(
     chance = _contact_chance(arc_options)
     wanted = str(arc_options.strength)
     name = _find_attribute(records, wanted) or _find_attribute(records, f"column {wanted}")
-    if name is None:
-        own = f"one of {listed(list(records.attributes))}" if records.attributes else "one, but it has none"
-        raise InputError(f"it has no column or edge attribute {shown(wanted)}. {STRENGTH} takes {own}.")
+    if name is None and wanted.casefold() == "rows":
+        _check_signs(records, None, report)
+        records = drop_absent_edges(records, None, report)
+        records = replace(records, attributes={"rows": Attribute.of(np.ones(len(records.tails)))})
+    elif name is None:
+        own = f", or one of {listed(list(records.attributes))}" if records.attributes else ""
+        raise InputError(
+            f"it has no column or edge attribute {shown(wanted)}. {STRENGTH} takes 'rows' to count the "
+            f"rows{own}."
+        )
+    source = "the number of rows" if name is None else f"the strength in {_describe(records, name)}"
+    name = name or "rows"
     values = _counts(records.attributes[name], len(records.tails))
     loops = records.tails == records.heads
     valid = (np.isfinite(values) & (values >= 0)) | loops
-    _require(records, name, valid, "a strength must be a number that is not negative. Correct it.")
+    _require(
+        records,
+        name,
+        valid,
+        "a strength must be a number that is not negative, and not such as 1.200, "
+        "which has two readings. Correct it.",
+    )
     values[loops] = 0
     kept = np.flatnonzero((values > 0) | loops)
     if len(kept) < len(values):
         report.note(f"{len(values) - len(kept):,} record(s) of strength 0 give no arc.")
         records = records.only(kept)
         values = values[kept]
-    source = f"the strength in {_describe(records, name)}"
     if chance is None:
         return records, values, f"share of {source} that enters the target"
     return records, values, f"1 - (1 - {chance:g}) to the power of {source}"
 
 
-def probabilities_from_strengths(
-    tails: np.ndarray, heads: np.ndarray, strengths: np.ndarray, both_ways: bool, arc_options: ArcOptions
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Give each record the probability of its arc, which all records of that arc make up together."""
+def merge_repeats(
+    graph: Graph,
+    tails: np.ndarray,
+    heads: np.ndarray,
+    values: Any,
+    both_ways: bool,
+    arc_options: ArcOptions,
+    report: Report,
+) -> Graph:
+    """Give each arc the probability that its records make up together. So far it has their largest.
+
+    ``values`` holds a strength or a probability for each record, or is a rule.
+    """
+    origin = graph.provenance.probabilities
+    is_rule = isinstance(values, str | Real)
+    if arc_options.strength is None:
+        if not graph.provenance.arcs_merged or arc_options.repeats == "max":
+            return graph
+        if arc_options.repeats is None:
+            if not is_rule:
+                _warn_of_repeats(graph, tails, heads, both_ways, report)
+            return graph
+    proper = tails != heads
+    tails = tails[proper]
+    heads = heads[proper]
+    if not is_rule:
+        values = np.tile(np.asarray(values, np.float64)[proper], 1 + both_ways)
     if both_ways:
-        proper = tails != heads
-        tails, heads = with_reverse_arcs(tails, heads, proper)
-        strengths = np.append(strengths, strengths[proper])
-    arcs = np.unique(arc_keys(tails, heads), return_inverse=True)[1]
-    totals = np.bincount(arcs, strengths)[arcs]
-    chance = _contact_chance(arc_options)
-    if chance is not None:
-        return tails, heads, 1 - (1 - chance) ** totals
-    entering = np.bincount(heads, strengths)[heads]
-    return tails, heads, np.minimum(totals / np.where(entering > 0, entering, 1), 1)
+        tails, heads = with_reverse_arcs(tails, heads, slice(None))
+    arcs = np.unique(arc_keys(tails, heads), return_inverse=True)[1]  # in the graph's order
+    if is_rule:
+        values = 1 / np.bincount(heads)[heads] if values == "in-degree" else graph.probabilities[arcs]
+    totals = np.bincount(arcs, values)
+    if arc_options.strength is not None:
+        chance = _contact_chance(arc_options)
+        totals = (
+            totals / np.bincount(heads, values)[graph.targets]
+            if chance is None
+            else 1 - (1 - chance) ** totals
+        )
+    elif arc_options.repeats == "independent":
+        misses = np.ones(graph.num_edges)
+        np.multiply.at(misses, arcs, 1 - values)
+        totals = np.where(np.bincount(arcs) > 1, 1 - misses, totals)
+        origin += ", with a try for each repeat"
+    else:
+        if excess := np.count_nonzero(totals > 1 + 1e-9):
+            report.warn(
+                f"The probabilities of {excess:,} repeated arc(s) add up to more than 1, and were cut to 1."
+            )
+        origin += ", added up over repeats"
+    graph = graph.with_probabilities(np.minimum(totals, 1))
+    return graph.with_provenance(replace(graph.provenance, probabilities=origin))
+
+
+def _warn_of_repeats(
+    graph: Graph, tails: np.ndarray, heads: np.ndarray, both_ways: bool, report: Report
+) -> None:
+    count = graph.provenance.arcs_merged // (1 + both_ways)
+    if both_ways and not graph.provenance.merged_arcs_differed:
+        # An undirected edge that is listed once from each end is no repeat.
+        count = len(keys := arc_keys(tails, heads)[tails != heads]) - len(np.unique(keys))
+    if count:
+        report.warn(
+            f"Merged {count:,} repeated arc(s), keeping the largest probability. To confirm that, to add "
+            f"them up or to give each its own try, set {REPEATS_OPTION} to 'max', 'sum' or 'independent'."
+        )
 
 
 def _contact_chance(arc_options: ArcOptions) -> float | None:
@@ -227,10 +346,14 @@ def _counts(attribute: Attribute, count: int) -> np.ndarray:
     """Among counts, unlike among probabilities, ``1,200`` is more than a thousand."""
     values = attribute.numbers(count)
     unusual = np.flatnonzero(values != np.floor(values))[:LARGE_SAMPLE_ROWS].tolist()
-    cells = [attribute.cell(record) for record in (*unusual, *range(min(count, LARGE_SAMPLE_ROWS)))]
-    if any(isinstance(cell, str) and not cell.replace(".", "", 1).isdigit() for cell in cells):
-        values = to_amounts([str(attribute.cell(record)) for record in range(count)])
-    return values
+    texts = [
+        row
+        for row in (*unusual, *range(min(count, LARGE_SAMPLE_ROWS)))
+        if isinstance(attribute.cell(row), str)
+    ]
+    if np.array_equal(to_amounts([attribute.cell(row) for row in texts]), values[texts]):
+        return values
+    return to_amounts([cell_text(attribute.cell(row)) for row in range(count)])
 
 
 def drop_absent_edges(records: Records, probabilities: Any, report: Report) -> Records:
@@ -239,12 +362,12 @@ def drop_absent_edges(records: Records, probabilities: Any, report: Report) -> R
         is_per_row = probabilities not in PROBABILITY_RULES and not is_number(probabilities)
     else:
         is_per_row = hasattr(probabilities, "__len__")
-    if is_per_row or not (records.is_table or records.format == "json") or not records.attributes:
+    if is_per_row or not records.attributes:
         return records
     names = list(records.attributes)[:_MOST_ATTRIBUTES]
     if not any(_has_zero(records.attributes[name], len(records.tails)) for name in names):
         return records
-    is_complete = _lists_every_pair(records)
+    is_complete = (records.is_table or records.format == "json") and _lists_every_pair(records)
     names = [
         name
         for name in names

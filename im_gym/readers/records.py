@@ -42,6 +42,7 @@ class Grid:
     name: str
     rows: list[list[str]]
     numbers: list[int]
+    has_semicolons: bool = False
 
 
 @dataclass
@@ -57,6 +58,9 @@ class Records:
     :param node_table: A table of nodes that came in the same file, to be joined with the graph.
     :param names: What the input calls each node besides its label; None for a node without a name.
     :param node_attributes: For each attribute, one value per node.
+    :param node_columns: For a table of edges, the names above source and target; "" without a header.
+    :param is_two_mode: The input declares that sources and targets are different kinds of thing.
+    :param keys: From a large file, the ``arc_keys`` of which ``tails`` and ``heads`` were views at first.
     """
 
     format: str
@@ -74,6 +78,9 @@ class Records:
     node_attributes: dict[str, Any] = field(default_factory=dict)
     is_symmetric: bool = False
     node_table: Grid | None = None
+    node_columns: tuple[str, str] | None = None
+    is_two_mode: bool = False
+    keys: np.ndarray | None = None
 
     @property
     def count(self) -> int:
@@ -111,10 +118,26 @@ def matrix_records(
     )
 
 
+def summed_entries(records: Records) -> Records:
+    """A sparse matrix as its dense form would be read: an entry stored twice is the sum, and 0 is no arc."""
+    if "weight" not in records.attributes:
+        return records
+    values = records.attributes["weight"].numbers(len(records.tails))
+    keys = arc_keys(records.tails, records.heads)
+    ordered = np.sort(keys)
+    if (ordered[1:] == ordered[:-1]).any():
+        _, first, entries = np.unique(keys, return_index=True, return_inverse=True)
+        sums = np.bincount(entries, values)
+        values = np.zeros(len(keys))
+        values[first] = sums
+        records = replace(records, attributes={**records.attributes, "weight": Attribute.of(values)})
+    return records if values.all() else records.only(np.flatnonzero(values))
+
+
 def with_reverse_arcs(
-    tails: np.ndarray, heads: np.ndarray, chosen: np.ndarray
+    tails: np.ndarray, heads: np.ndarray, chosen: np.ndarray | slice
 ) -> tuple[np.ndarray, np.ndarray]:
-    """The arcs, followed by the reverse of those that the mask ``chosen`` marks."""
+    """The arcs, followed by the reverse of the ``chosen`` ones."""
     return np.append(tails, heads[chosen]), np.append(heads, tails[chosen])
 
 

@@ -9,6 +9,7 @@ import io
 import lzma
 import os
 import re
+import sys
 import tarfile
 import zipfile
 import zlib
@@ -16,7 +17,8 @@ from collections.abc import Callable
 from pathlib import PurePosixPath
 from typing import IO, Any, Protocol
 
-from im_gym.errors import InputError
+from im_gym._utils.escaping import terminal_text
+from im_gym.errors import InputError, MissingFileError
 from im_gym.readers.options import Limits
 from im_gym.readers.report import Report, listed, shown
 
@@ -43,6 +45,28 @@ class Preview(Protocol):
     next_size: int
 
     def look(self, beginning: bytes) -> None: ...
+
+
+def is_file(source: Any) -> bool:
+    return isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None))
+
+
+def locate(source: Any, alternative: str = "") -> tuple[Any, str]:
+    """What to read, and what to call it."""
+    if not isinstance(source, str | os.PathLike):
+        return source, type(source).__name__
+    if source == "-":
+        if sys.stdin is None:
+            raise InputError("Standard input is closed. Give the name of a file.")
+        return getattr(sys.stdin, "buffer", sys.stdin), "standard input"
+    name = os.fsdecode(source)
+    path = name if os.path.exists(name) else os.path.expanduser(name)
+    if os.path.isdir(path):
+        raise InputError(f"{terminal_text(name)} is a folder. Name the file inside it.")
+    if not os.path.exists(path):
+        remedy = "Download it first" if "://" in name else "Check the path"
+        raise MissingFileError(f"There is no file {terminal_text(name)}. {remedy}{alternative}.")
+    return path, name
 
 
 def read_unpacked(source: Any, limits: Limits, report: Report, preview: Preview | None = None) -> bytes:
@@ -133,6 +157,10 @@ def _open_zip(packed: IO[bytes], limits: Limits, report: Report) -> IO[bytes]:
 
 def _only_graph(names: list[str], report: Report) -> str:
     graphs = [name for name in names if not _NO_GRAPH.fullmatch(PurePosixPath(name).name)]
+    if len(graphs) > 1 and (arrays := [name for name in graphs if name.endswith((".npy", "/data.pkl"))]):
+        return arrays[
+            0
+        ]  # NumPy's or torch's own format: unpacking is no remedy, and the content tells what is
     if len(graphs) != 1:
         raise InputError(
             f"the archive must hold one graph, but it holds {listed(graphs or names) or 'no file'}. "

@@ -7,6 +7,8 @@ import pytest
 
 from im_gym import InputError, load_graph
 
+pytestmark = pytest.mark.filterwarnings("ignore:.*repeated arc")
+
 
 @pytest.fixture
 def table(tmp_path):

@@ -13,6 +13,7 @@ from im_gym.readers.formats import (
     metis,
     node_link,
     pajek,
+    parquet,
     sif,
     workbook,
 )
@@ -20,6 +21,7 @@ from im_gym.readers.formats import (
 # The first that recognises a file reads it.
 ALL = (
     workbook.FORMAT,
+    parquet.FORMAT,
     matrix_market.FORMAT,
     graphml.FORMAT,
     gexf.FORMAT,

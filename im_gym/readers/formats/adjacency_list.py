@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from im_gym.readers.formats.base import Document, Format
-from im_gym.readers.labels import is_grouped, number_objects, to_labels
-from im_gym.readers.options import COLUMNS, FORMAT_OPTION, UNDIRECTED, Limits
+from im_gym.readers.labels import check_labels, is_grouped, number_objects, to_labels
+from im_gym.readers.options import COLUMNS, FORMAT_OPTION, HYPERGRAPH_REMEDY, UNDIRECTED, Limits
 from im_gym.readers.records import Attribute, Records, is_mirrored
 from im_gym.readers.report import Report, shown
 from im_gym.readers.tables.column_names import describe_reversal, is_follow_role, names_edges, normal_name
@@ -172,6 +172,7 @@ def _read(document: Document, report: Report) -> Records:
         )
     style = _ListStyle.of(rows)
     records = read_lists("adjlist", rows, style.split(rows), options.limits)
+    check_labels(records, report)
     if style.is_weighted:
         records.attributes = {"weight": Attribute.of(_weights_of(rows))}
     if style.has_counts:
@@ -197,7 +198,8 @@ def _read(document: Document, report: Report) -> Records:
         report.note(message)
     else:
         report.warn(
-            f"{message} Confirm that with {FORMAT_OPTION} 'adjlist'; if a line is one edge, use {COLUMNS}."
+            f"{message} Confirm that with {FORMAT_OPTION} 'adjlist'; if a line is one edge, use {COLUMNS}. "
+            + HYPERGRAPH_REMEDY
         )
     return records
 

@@ -10,10 +10,15 @@ from functools import cached_property
 from im_gym.readers.options import Options
 from im_gym.readers.records import Records
 from im_gym.readers.report import Report
+from im_gym.readers.streaming import Pieces
 from im_gym.readers.tables.headers import TextTable, find_table
 
 _HEAD = 2**16
 _COMMENTS = re.compile(rb"(?:\s++|[#%][^\n]*+)*+")
+
+
+class ReadWhole(Exception):
+    """The file cannot be read in pieces, or only a look at all of its text can tell how to read it."""
 
 
 @dataclass
@@ -21,11 +26,13 @@ class Document:
     """A file's content: unpacked, and unless it is binary, UTF-8 with LF after every line.
 
     ``name`` is the file's name in lower case, without the suffix of any packing. It may only break a tie.
+    ``pieces`` is a large file of which ``data`` holds only the beginning.
     """
 
     data: bytes
     name: str
     options: Options
+    pieces: Pieces | None = None
 
     @cached_property
     def start(self) -> int:

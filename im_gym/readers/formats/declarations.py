@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from typing import Any
 
@@ -12,9 +13,10 @@ from im_gym.readers.labels import find_names, name_nodes
 from im_gym.readers.options import Limits
 from im_gym.readers.records import Records, attributes_of, columns_of
 from im_gym.readers.report import Report, shown
-from im_gym.readers.tables.numerals import to_number
+from im_gym.readers.tables.numerals import NUMBER_SUFFIX, typed_cells
 
-_TRUTH = {"true": 1.0, "false": 0.0}
+_NUMERIC = re.compile(r"^.?.?\d|^(true|false)$", re.IGNORECASE)
+_DECIMAL = re.compile(r"-?\d+\.\d{3}")
 
 
 class Declarations:
@@ -88,12 +90,12 @@ class Declarations:
 
 
 def _typed(cells: list[Any]) -> list[Any]:
-    """Numbers for the texts that spell one, in a column where most do."""
-    texts = {cell for cell in cells if isinstance(cell, str)}
-    if not any(text[:1].isdigit() or text[1:2].isdigit() or text.lower() in _TRUTH for text in texts):
+    """Programs write these files, so a point in a bare number is a decimal point."""
+    if not any(isinstance(cell, str) and _NUMERIC.search(cell) for cell in cells):
         return cells
-    numbers = {text: _TRUTH.get(text.lower(), to_number(text)) if text else None for text in texts}
-    numbers = {text: number for text, number in numbers.items() if number == number}
-    if 2 * len(numbers) < len(texts):
-        return cells
-    return [numbers.get(cell, cell) if isinstance(cell, str) else cell for cell in cells]
+    typed = typed_cells([cell + NUMBER_SUFFIX if _is_decimal(cell) else cell for cell in cells])
+    return [cell if isinstance(value, str) else value for cell, value in zip(cells, typed, strict=True)]
+
+
+def _is_decimal(cell: Any) -> bool:
+    return isinstance(cell, str) and _DECIMAL.fullmatch(cell) is not None

@@ -33,6 +33,7 @@ _ARC_BYTES = 100
 
 Token = tuple[str, str, int]  # its kind ("id", "end", a keyword or a mark), its text and its offset
 Defaults = dict[str, dict[str, str]]
+Scope = tuple[str | int, ...]  # the names of the open subgraphs, with the offset for one that has none
 
 
 def _tokens(data: bytes) -> Iterator[Token]:
@@ -71,17 +72,21 @@ class _Parser:
         self._tokens = _tokens(data)
         self._kind, self._text, self._offset = next(self._tokens)
         self._subgraphs: dict[str, dict[str, None]] = {}
+        self._own_defaults: dict[Scope, Defaults] = {}
+        self._edges: dict[tuple[str, ...], dict[str, str]] = {}
         self._arcs = 0
+        self._is_strict = False
+        self._is_undirected = False
 
     def parse(self) -> bool:
         """Read the file, and return whether the graph is undirected."""
-        self._accept("strict")
-        undirected = self._accept("graph")
-        if not undirected:
+        self._is_strict = self._accept("strict")
+        self._is_undirected = self._accept("graph")
+        if not self._is_undirected:
             self._take("digraph")
         while self._kind == "id":
             self._take("id")
-        self._block({"node": {}, "edge": {}}, 1)
+        self._block({"node": {}, "edge": {}}, ())
         self._accept(";")
         if self._kind in ("strict", "graph", "digraph"):
             raise InputError(
@@ -89,7 +94,7 @@ class _Parser:
             )
         if self._kind != "end":
             self._refuse("the end of the file")
-        return undirected
+        return self._is_undirected
 
     def _accept(self, kind: str) -> bool:
         if self._kind != kind:
@@ -115,39 +120,55 @@ class _Parser:
             f"{expected} should be. Correct the line."
         )
 
-    def _block(self, outer: Defaults, depth: int) -> dict[str, None]:
+    def _block(self, outer: Defaults, scope: Scope) -> dict[str, None]:
         """Read the statements in braces, and return their nodes."""
-        self._limits.check("nesting", depth)
+        self._limits.check("nesting", len(scope) + 1)
         self._take("{")
-        defaults = {kind: dict(values) for kind, values in outer.items()}
+        own = self._own_defaults.setdefault(
+            scope, {"graph": {}, "node": {}, "edge": {}}
+        )  # kept for a reopening
+        defaults = {kind: {**outer.get(kind, {}), **values} for kind, values in own.items()}
         members = dict[str, None]()
         while not self._accept("}"):
             kind = self._kind
             if kind in ("graph", "node", "edge"):
                 self._take(kind)
-                defaults.setdefault(kind, {}).update(self._attributes())
+                own[kind].update(self._attributes())
+                defaults[kind].update(own[kind])
             elif not (self._accept(";") or self._accept(",")):
-                self._statement(defaults, depth, members)
+                self._statement(defaults, scope, members)
         return members
 
-    def _statement(self, defaults: Defaults, depth: int, members: dict[str, None]) -> None:
+    def _statement(self, defaults: Defaults, scope: Scope, members: dict[str, None]) -> None:
         offset = self._offset
         is_node = self._kind == "id"
-        groups = [self._group(defaults, depth)]
+        groups = [self._group(defaults, scope)]
         while self._accept("->") or self._accept("--"):
-            groups.append(self._group(defaults, depth))
+            groups.append(self._group(defaults, scope))
         values = self._attributes()
         for group in groups:
             members.update(dict.fromkeys(group))
         if len(groups) == 1 and is_node:
             for node in groups[0]:
                 self.declarations.node_values[node].update(values)
-        values = {**defaults["edge"], **values}
         for tails, heads in pairwise(groups):
-            self._count(len(tails) * len(heads), values)
+            self._count(len(tails) * len(heads), {**defaults["edge"], **values})
             for tail in tails:
                 for head in heads:
-                    self.declarations.add_edge({"source": tail, "target": head}, None, values, offset)
+                    self._add_edge(tail, head, defaults["edge"], values, offset)
+
+    def _add_edge(
+        self, tail: str, head: str, defaults: dict[str, str], values: dict[str, str], offset: int
+    ) -> None:
+        """In a strict graph, or under the same key, a second statement only changes the first one's edge."""
+        edge = {**defaults, **values}
+        if self._is_strict or "key" in values:
+            ends = sorted((tail, head)) if self._is_undirected else (tail, head)
+            first = self._edges.setdefault((*ends, "" if self._is_strict else values["key"]), edge)
+            if first is not edge:
+                first.update(values)
+                return
+        self.declarations.add_edge({"source": tail, "target": head}, None, edge, offset)
 
     def _count(self, arcs: int, values: dict[str, str]) -> None:
         """A few bytes can join two large subgraphs, which is refused before it is done."""
@@ -157,7 +178,7 @@ class _Parser:
         if self._arcs > _FREE_ARCS:
             self._limits.check("expansion", self._arcs * _ARC_BYTES // len(self._data))
 
-    def _group(self, defaults: Defaults, depth: int) -> list[str]:
+    def _group(self, defaults: Defaults, scope: Scope) -> list[str]:
         """One end of an edge: a subgraph or some nodes. A setting such as rankdir=LR gives none."""
         if self._kind not in ("id", "subgraph", "{"):
             self._refuse("a node")
@@ -165,7 +186,7 @@ class _Parser:
             name = self._take("id") if self._accept("subgraph") and self._kind == "id" else None
             members = {} if name is None else self._subgraphs.setdefault(name, {})
             if name is None or self._kind == "{":
-                members.update(self._block(defaults, depth + 1))
+                members.update(self._block(defaults, (*scope, self._offset if name is None else name)))
             return list(members)
         nodes: list[str] = []
         while True:

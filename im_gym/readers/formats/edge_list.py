@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
+import codecs
 import re
-import unicodedata
 from dataclasses import replace
 from itertools import chain
 from typing import Any
@@ -11,16 +11,38 @@ from typing import Any
 import numpy as np
 
 from im_gym.errors import InputError
-from im_gym.readers.formats.base import Document, Format
-from im_gym.readers.labels import NumberedEdges, is_grouped, number_integers, number_objects, to_labels
-from im_gym.readers.options import COLUMNS, FORMAT_OPTION, SEPARATOR, SKIP_LINES, Options
-from im_gym.readers.records import Records, attributes_of
+from im_gym.readers.formats.base import Document, Format, ReadWhole
+from im_gym.readers.labels import NumberedEdges, check_labels, number_integers, number_objects, to_labels
+from im_gym.readers.options import (
+    COLUMNS,
+    FORMAT_OPTION,
+    HEADER,
+    HYPERGRAPH_REMEDY,
+    NO_HEADER,
+    SEPARATOR,
+    SKIP_LINES,
+    Options,
+)
+from im_gym.readers.records import Attribute, Records, attributes_of
 from im_gym.readers.report import Report, shown
-from im_gym.readers.tables.column_names import ARROWS, TOTALS, describe_reversal, normal_name, unique_names
+from im_gym.readers.streaming import IrregularLine, Layout, Pieces, read_edges
+from im_gym.readers.tables.column_names import (
+    ARROWS,
+    TOTALS,
+    describe_reversal,
+    is_time_name,
+    normal_name,
+    unique_names,
+)
 from im_gym.readers.tables.directions import apply_directions
-from im_gym.readers.tables.headers import TextTable, add_declared_nodes, is_size_line
-from im_gym.readers.tables.node_columns import check_guessed_columns, find_node_columns
-from im_gym.readers.tables.numerals import is_number
+from im_gym.readers.tables.headers import TextTable, add_declared_nodes, is_size_line, may_be_size_line
+from im_gym.readers.tables.node_columns import (
+    check_guessed_columns,
+    check_other_columns,
+    find_node_columns,
+    refuse_node_list,
+)
+from im_gym.readers.tables.numerals import MOST_COUNTED, cell_text, is_number
 from im_gym.readers.tables.rows import LARGE_SAMPLE_ROWS, Rows
 
 _KONECT = re.compile(rb"^[ \t]*+%[ \t]*+(sym|asym|bip)\b", re.MULTILINE)
@@ -30,7 +52,6 @@ _SNAP = re.compile(
 _UNIT_CELL = re.compile(r"|:?[-=]++:?|[(\[](id|name|text|-)?[)\]]", re.IGNORECASE)
 _DICT_TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*+'?|"(?:[^"\\]|\\.)*+"?|[\[\](){},:]|[^'"\[\](){},:]++""")
 _NUMPY_SCALAR = re.compile(r"(?:np|numpy)\.\w+\(([^()]*)\)")
-_PUNCTUATION = ".,;:()[]{}'\"\u200b\u200e\u200f\ufeff"
 _TARGET_SEPARATOR = re.compile("[|;]")
 
 
@@ -42,7 +63,10 @@ def _read(document: Document, report: Report) -> Records:
         raise InputError("it holds no edges. Check that it was saved or fetched in full.")
     all_rows = table.rows
     top = table.rows.data[: table.rows.starts[0]]
-    has_size_line = not table.names and is_size_line(all_rows, options, report)
+    pieces = document.pieces
+    has_size_line = not table.names and (
+        may_be_size_line(all_rows, options) if pieces else is_size_line(all_rows, options, report)
+    )
     table.rows = all_rows[int(has_size_line) :]
     options.limits.check("arcs", len(table.rows))
     _align_header(table)
@@ -50,21 +74,107 @@ def _read(document: Document, report: Report) -> Records:
     ends = find_node_columns(table, names, options, report)
     rows = table.rows = _edge_rows(table, ends, report)
     _check_widths(table, ends, options)
-    numbered = _number_nodes(rows, ends, report)
-    if has_size_line:
-        numbered = add_declared_nodes(all_rows, numbered, options, report)
-    records = Records("edgelist", *numbered, place=rows.place, is_table=True)
-    if options.columns is None and len(rows):
-        check_guessed_columns(table, ends, options, report)
-        if describe_reversal(table.names, ends):
-            records.direction_reason = "the followed one influences the follower"
+    records = Records("edgelist", *_number_nodes(rows, ends), place=rows.place, is_table=True)
+    records.node_columns = (names[ends[0]], names[ends[1]]) if max(ends) < len(table.names) else ("", "")
     _add_attributes(records, table, names, ends, report)
+    is_guessed = options.columns is None and len(rows) > 0
+    if pieces:
+        records = _read_rest(pieces, records, table, names, ends, options)
+        numbered = records.labels, records.tails, records.heads
+        if has_size_line and not is_size_line(all_rows, options, report, numbered):
+            raise IrregularLine(
+                f"{all_rows.quoted(0)} may count the nodes and edges. Settle it with {HEADER} or {NO_HEADER}."
+            )
+        # Such a first line may be the counts "n m" after all, or the start of a METIS graph.
+        is_like_counts = all_rows.cell(0, 1) == str(len(records.tails) - 1) and not has_size_line
+        if (
+            is_like_counts or (has_size_line and len(records.tails) <= records.count)
+        ) and pieces.fits_in_memory():
+            raise ReadWhole
+    elif is_guessed:
+        refuse_node_list(records, rows)
+    if has_size_line:
+        numbered = records.labels, records.tails, records.heads
+        records.labels, records.tails, records.heads = add_declared_nodes(all_rows, numbered, options, report)
+    check_labels(records, report)
+    if is_guessed:
+        check_other_columns(records, table.names, len(names), ends, rows.distinct, report)
+        check_guessed_columns(table, ends, options, report)
+        if describe_reversal(table.names, ends) and not isinstance(records.undirected, np.ndarray):
+            records.direction_reason = "the followed one influences the follower"
     _follow_declaration(records, top, report)
     separator = "blanks" if table.dialect.separator == " " else shown(table.dialect.separator)
     separated = f", separated by {separator}" if options.separator is None else ""
     report.note(f"Arcs run from {shown(names[ends[0]])} to {shown(names[ends[1]])}{separated}.")
     is_like_kumu = options.columns is None and [normal_name(names[end]) for end in ends] == ["from", "to"]
     return _split_targets(records, report) if is_like_kumu else records
+
+
+def _read_rest(
+    pieces: Pieces,
+    sample: Records,
+    table: TextTable,
+    names: list[str],
+    ends: tuple[int, int],
+    options: Options,
+) -> Records:
+    """The records of a large file, which is read as the ``sample`` from its beginning was."""
+    rows = table.rows
+    is_regular = (
+        len(rows) > LARGE_SAMPLE_ROWS
+        and rows.widths.min() == rows.widths.max()
+        and table.dialect.quote == '"'
+    )
+    if not (is_regular and sample.is_table) or isinstance(sample.undirected, np.ndarray):
+        raise ReadWhole
+    if table.report.warnings and pieces.fits_in_memory():  # the rest may tell a header from an edge
+        raise ReadWhole
+    numeric = {
+        name: names.index(name)
+        for name, attribute in sample.attributes.items()
+        if np.isfinite(values := attribute.numbers(len(rows))).all()
+        and (name == sample.weight or not (is_time_name(name) or values.min() > MOST_COUNTED))
+    }
+    *above, _ = pieces.beginning.split(b"\n", rows.data.count(b"\n", 0, rows.starts[0]))
+    offset = sum(map(len, above)) + len(above) or 3 * pieces.beginning.startswith(codecs.BOM_UTF8)
+    has_hashtags = any(text.startswith("#") for text in rows.distinct(0))
+    layout = Layout(
+        offset, table.dialect.separator, int(rows.widths[0]), *ends, tuple(numeric.values()), has_hashtags
+    )
+    edges = read_edges(pieces, layout, options.limits)
+    has_gaps = ((edges.skipped > 0) & (edges.skipped < len(edges.keys))).any()
+    if not isinstance(edges.labels, np.ndarray):
+        is_mixed = len({str(label).isdigit() for label in edges.labels}) > 1
+        has_gaps = has_gaps or is_mixed or any(name in edges.labels for name in table.names)
+    if has_gaps and pieces.fits_in_memory():  # these may be rows of another kind, or the header again
+        raise ReadWhole
+    attributes = {
+        name: _extended(attribute, len(rows), edges.numbers.get(numeric.get(name, -1)))
+        for name, attribute in sample.attributes.items()
+    }
+    return replace(
+        sample,
+        labels=edges.labels,
+        tails=edges.tails,
+        heads=edges.heads,
+        keys=edges.keys,
+        place=edges.place,
+        attributes=attributes,
+    )
+
+
+def _extended(sample: Attribute, size: int, values: np.ndarray | None) -> Attribute:
+    """A column of which the first ``size`` cells are known as text, and all as ``values`` if it was read."""
+
+    def numbers(count: int) -> np.ndarray:
+        if values is None and count > size:
+            raise ReadWhole
+        return sample.numbers(count) if values is None else values[:count].copy()
+
+    def cell(row: int) -> str | None:
+        return sample.cell(row) if row < size else None if values is None else cell_text(values.item(row))
+
+    return Attribute(numbers, cell)
 
 
 def _align_header(table: TextTable) -> None:
@@ -143,11 +253,11 @@ def _check_widths(table: TextTable, ends: tuple[int, int], options: Options) -> 
         fits,
         f"does not have the {usual} columns that are expected. Correct the line, and quote any cell that "
         f"holds the separator. To ignore the other columns, pick source and target with {COLUMNS}; if a line "
-        f"lists neighbours, give {FORMAT_OPTION} 'adjlist'.",
+        f"lists neighbours, give {FORMAT_OPTION} 'adjlist'. {HYPERGRAPH_REMEDY}",
     )
 
 
-def _number_nodes(rows: Rows, ends: tuple[int, int], report: Report) -> NumberedEdges:
+def _number_nodes(rows: Rows, ends: tuple[int, int]) -> NumberedEdges:
     sources = rows.integers(ends[0])
     targets = None if sources is None else rows.integers(ends[1])
     if sources is not None and targets is not None:
@@ -157,10 +267,7 @@ def _number_nodes(rows: Rows, ends: tuple[int, int], report: Report) -> Numbered
     tails, tail_texts = rows.texts(ends[0])
     heads, head_texts = rows.texts(ends[1])
     labels, positions = number_objects(to_labels(tail_texts + head_texts))
-    numbered = labels, positions[tails], positions[len(tail_texts) :][heads]
-    if isinstance(labels[0], str):
-        _warn_of_typos(rows, numbered, report)
-    return numbered
+    return labels, positions[tails], positions[len(tail_texts) :][heads]
 
 
 def _add_attributes(
@@ -199,22 +306,10 @@ def _follow_declaration(records: Records, top: bytes, report: Report) -> None:
     if konect := _KONECT.search(top):
         records.undirected = konect[1] != b"asym"
         records.direction_reason = f"the KONECT header says {konect[1].decode()}"
-        if konect[1] == b"bip" and len(np.intersect1d(records.tails, records.heads)):
-            _separate_sides(records)
-            report.warn(
-                "The two sides of this bipartite graph reuse ids, so the nodes are L1, L2... and R1, R2..."
-            )
+        records.is_two_mode = konect[1] == b"bip"
     elif (snap := _SNAP.search(top)) and not isinstance(records.undirected, np.ndarray):
         records.undirected = bool(snap[1])
         records.direction_reason = "a comment above the edges says so"
-
-
-def _separate_sides(records: Records) -> None:
-    left, records.tails = np.unique(records.tails, return_inverse=True)
-    right, heads = np.unique(records.heads, return_inverse=True)
-    records.heads = heads + len(left)
-    labels = records.labels
-    records.labels = [f"L{labels[node]}" for node in left] + [f"R{labels[node]}" for node in right]
 
 
 def _parse_dict(text: str) -> dict[str, Any] | None:
@@ -273,41 +368,6 @@ def _split_targets(records: Records, report: Report) -> Records:
     tails = positions[starts[split.tails]]
     heads = positions[starts[split.heads] + offsets]
     return replace(split, labels=nodes, tails=tails, heads=heads)
-
-
-def _warn_of_typos(rows: Rows, numbered: NumberedEdges, report: Report) -> None:
-    """Point out nodes that look like slips. They are kept, since any text can be a name."""
-    labels, tails, heads = numbered
-    names = [str(label) for label in labels]
-
-    def place(node: int) -> str:
-        return rows.place(int(((tails == node) | (heads == node)).argmax()))
-
-    words = [node for node, name in enumerate(names) if not name.removeprefix("-").isdecimal()]
-    if words and all(is_grouped(name, ".") for name in names):
-        report.warn(
-            f"Ids such as {shown(names[words[0]])} at {place(words[0])} were kept as text, since the point "
-            "may mark thousands or decimals. To have numbers, save them without it."
-        )
-    elif 0 < len(words) <= max(2, len(names) // 100) and 2 * len(words) < len(names):
-        report.warn(
-            f"Nodes are numbers here, except {shown(names[words[0]])} at {place(words[0])}, which was "
-            "read as a node too. If it is none, correct or remove the line."
-        )
-    seen: dict[str, int] = {}
-    for node in words:
-        if "\n" in names[node]:
-            report.warn(f"The name {shown(names[node])} at {place(node)} spans lines. Is a quote missing?")
-            return
-    for node, name in enumerate(names):
-        core = unicodedata.normalize("NFKC", name).strip(_PUNCTUATION)
-        twin = seen.setdefault(core.casefold() if len(core) > 2 else core or name, node)
-        if twin != node:
-            report.warn(
-                f"{shown(names[twin])} at {place(twin)} and {shown(name)} at {place(node)} differ only in "
-                "letter case or punctuation, and were read as two nodes. If they are one, spell them alike."
-            )
-            return
 
 
 FORMAT = Format("edgelist", lambda document: True, _read, ("columns", "separator", "header"), by_shape=True)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import re
+
 from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.formats.xml_events import XmlReader, root_of
 from im_gym.readers.records import Records
@@ -22,9 +24,10 @@ class _GEXF(XmlReader):
             if "weight" in attributes:
                 self.values["weight"] = attributes["weight"]
                 self.declarations.defaults.setdefault("weight", 1.0)  # Gephi leaves out weights of 1
-            self.declarations.add_edge(
-                attributes, self.direction(attributes, "type", IS_UNDIRECTED), self.values, self.line
-            )
+            # Some programs put the kind of relation here, such as "retweet".
+            is_direction = re.search("direct|mutual", attributes.get("type", ""), re.IGNORECASE)
+            undirected = self.direction(attributes, "type", IS_UNDIRECTED) if is_direction else None
+            self.declarations.add_edge(attributes, undirected, self.values, self.line)
         elif tag == "attvalue" and parent == "attvalues":
             key = attributes.get("for", attributes.get("id", ""))
             kind = self.open[-2][0]

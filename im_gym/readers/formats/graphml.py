@@ -6,6 +6,7 @@ import re
 
 from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.formats.xml_events import XmlReader, root_of
+from im_gym.readers.options import HYPERGRAPH_REMEDY
 from im_gym.readers.records import Records
 from im_gym.readers.report import Report
 from im_gym.readers.tables.directions import IS_UNDIRECTED
@@ -28,7 +29,7 @@ class _GraphML(XmlReader):
         elif parent == "NodeLabel" and self.text:  # yEd puts a label's placement after its text
             self.declarations.node_values.get(self.open_node() or "", {}).setdefault("label", self.text)
         elif tag == "hyperedge":
-            self.refuse("declares a hyperedge. Replace it with edges between pairs of nodes.")
+            self.refuse(f"declares a hyperedge, which is no pair of nodes. {HYPERGRAPH_REMEDY}")
 
     def end(self, tag: str, attributes: dict[str, str], text: str) -> None:
         parent, owner = self.open[-1]

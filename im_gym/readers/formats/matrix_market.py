@@ -9,7 +9,7 @@ import numpy as np
 from im_gym.errors import InputError
 from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.options import FORMAT_OPTION, Options
-from im_gym.readers.records import Records
+from im_gym.readers.records import Records, summed_entries
 from im_gym.readers.report import Report
 from im_gym.readers.tables.rows import Dialect, Rows, check_line_lengths, read_rows
 
@@ -70,7 +70,7 @@ def _read(document: Document, report: Report) -> Records:
         if body.filled[0] > 2 - 2 * dense and "complex" not in words:
             records.attributes = {"weight": body.attribute(2 - 2 * dense)}
             records.weight = "weight"
-    return records
+    return summed_entries(records)
 
 
 def _check_count(body: Rows, declared: int, options: Options, report: Report) -> None:

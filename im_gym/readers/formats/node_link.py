@@ -13,11 +13,12 @@ from im_gym.errors import InputError
 from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.formats.declarations import Declarations
 from im_gym.readers.objects import read_object
-from im_gym.readers.options import Limits, Options
+from im_gym.readers.options import HYPERGRAPH_REMEDY, Limits, Options
 from im_gym.readers.records import Records
 from im_gym.readers.report import Report, listed, shown
 from im_gym.readers.tables.column_names import describe_reversal, named_endpoints, names_edges
 from im_gym.readers.tables.directions import IS_UNDIRECTED
+from im_gym.readers.tables.numerals import cell_text
 
 _START = re.compile(rb'\{\s*+["}]|\[\s*+[\[{]')
 _IDS = ("id", "key", "_id", "name", "label", "index")
@@ -98,7 +99,7 @@ def _edge(item: Any, number: int) -> Item:
         return _edge_item(*item)
     if not isinstance(item, dict):
         raise InputError(
-            f"item {number} of the edges is {shown(item)}, and has no source and target. Correct it."
+            f"item {number} of the edges is {shown(item)}, and has no source and target. {HYPERGRAPH_REMEDY}"
         )
     return _flat(item)
 
@@ -128,8 +129,8 @@ def _text(value: Any) -> str | None:
     """An id as text. d3 replaces an end with the whole node, and networkx writes a tuple as a list."""
     if isinstance(value, dict):
         value = next((value[key] for key in _IDS if key in value), None)
-    if isinstance(value, float) and value.is_integer():
-        value = int(value)
+    if isinstance(value, float):
+        return cell_text(value) if value.is_integer() else str(value)
     return None if value is None else str(tuple(value) if isinstance(value, list) else value)
 
 
@@ -228,6 +229,8 @@ def _find_parts(content: Any, outer: Item) -> tuple[list[Any], list[Any], Item]:
     if not isinstance(content, dict):
         raise InputError("it is JSON without a graph. Give it a list of nodes and a list of links.")
     own = {key.lower(): value for key, value in content.items()}
+    if not own.keys().isdisjoint(("incidences", "hyperedges", "edge-dict")):
+        raise InputError(f"it is JSON that holds a hypergraph. {HYPERGRAPH_REMEDY}")
     settings = {**outer, **(own["options"] if isinstance(own.get("options"), dict) else {}), **own}
     nodes = _member(own, _NODES)
     edges = _member(own, _EDGES)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from im_gym.readers.formats.adjacency_list import read_lists
 from im_gym.readers.formats.base import Document, Format
+from im_gym.readers.labels import check_labels
 from im_gym.readers.options import NO_HEADER
 from im_gym.readers.records import Records
 from im_gym.readers.report import Report, listed
@@ -92,7 +93,9 @@ def _read(document: Document, report: Report) -> Records:
     report.note(
         f"Column 2 holds kinds of interaction ({listed(kinds)}), and each gives arcs from left to right."
     )
-    return read_lists("sif", rows, lists, limits)
+    records = read_lists("sif", rows, lists, limits)
+    check_labels(records, report)
+    return records
 
 
 FORMAT = Format("sif", _recognises, _read, ("separator", "header"), by_shape=True)

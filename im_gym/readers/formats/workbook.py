@@ -17,7 +17,7 @@ from im_gym.readers.report import Report, listed, shown
 from im_gym.readers.tables.column_names import WEAK_RANK, named_endpoints, normal_name
 from im_gym.readers.tables.numerals import is_number
 from im_gym.readers.tables.rows import SAMPLE_ROWS, TOP_ROWS
-from im_gym.readers.tables.sheets import NODE_SHEETS, Sheet, is_workbook, open_sheets
+from im_gym.readers.tables.sheets import NODE_SHEETS, Sheet, is_workbook, open_sheets, quoted_cell
 
 _EDGE_SHEETS = re.compile(r"edge|connection|link|relation|kanten|matrix|adjacency|^(ties|arcs)$")
 _SHAPES = (matrix.FORMAT, sif.FORMAT, adjacency_list.FORMAT, edge_list.FORMAT)
@@ -116,7 +116,9 @@ def _read_sheet(sheet: Sheet, document: Document, report: Report) -> Records:
         # Positions of columns count from A. Otherwise empty columns at the left are dropped.
         margin = _margin(rows) if options.columns is None else 0
         indent = "\t" * (left if options.columns is not None else 0)
-        lines = [indent + "\t".join(map(_quoted, row[margin:] if any(row[margin:]) else row)) for row in rows]
+        lines = [
+            indent + "\t".join(map(quoted_cell, row[margin:] if any(row[margin:]) else row)) for row in rows
+        ]
         options = replace(options, separator="\t")
     lines = [""] * above + lines
     lines[: options.skip_lines] = [""] * min(options.skip_lines, len(lines))
@@ -137,11 +139,6 @@ def _margin(rows: list[list[str]]) -> int:
         if not margin:
             break
     return margin
-
-
-def _quoted(cell: str) -> str:
-    """A cell is never a comment, a quotation or a dict."""
-    return '"' + cell.replace('"', '""') + '"' if cell[:1] in ("#", "%", '"', "'", "{") else cell
 
 
 def _follow_nodexl(records: Records, sheets: list[Sheet], report: Report) -> None:

@@ -40,7 +40,7 @@ CLOCK = re.compile(rf"({_DAY}|\d\d?:\d\d(:\d\d)?([.,]\d+)?)([T ][\d:.,+ APMZUTC-
 _ROW_NUMBERS = re.compile(r"(edge|row)?(id|index|no|nr|key)?|unnamed\d+|column1")
 _TIMES = re.compile(
     r"(contact|event|start|end|unix)?(time|timestamp|timestep|ts|date|datetime|year|month|week|day|hour|minute|sec(ond)?|step|wave|period)s?"
-    r"|t|tick|frame|round|(created|sent|updated)(at|on)?|when|zeit|datum"
+    r"|t|tick|frame|round|(created|sent|updated)(at|on)?|when|since|until|zeit|datum"
 )
 _NEVER_NODES = re.compile(
     r"(edge|interaction|relation)?type|count|rating|sign|direct(ion|ed)|interaction|relation(ship)?|predicate"
@@ -52,6 +52,30 @@ _FOLLOWER = re.compile(
 _FOLLOWED = re.compile(
     r"follow(ee|ed|ing|s)|leader|subscribedto|retweeted|cite[ds](paper)?|trust(ee|ed|s)|mentor|advis[eo]r"
 )
+# Who is named so has caused the other's action, or has only received it: the names cannot tell.
+_REACTED_TO = re.compile(
+    r"retweet(?!er)|^rt|repost|reshare|repl(y|ied)|quote|mention|original|liked|(?<=ed)by|referrer|inviter"
+)
+# A node of the same kind as the other, by its relation to it.
+_RELATIVE = re.compile(
+    r"friend|neighbou?r|contact|partner|peer|colleague|co(author|worker)|manager|boss|supervisor|spouse|other|"
+    r"second|right|next|loser|ref|link"
+)
+_NO_KIND = {
+    "id",
+    "ids",
+    "no",
+    "nr",
+    "num",
+    "number",
+    "key",
+    "code",
+    "name",
+    "label",
+    "node",
+    "vertex",
+    "column",
+}
 _NUMBERED = re.compile(r"(node|vertex)1 \1[2]")
 _FILLERS = re.compile(r"node|vertex|user|name|label|account|^id|(id|col)$")
 _ROLE_FILLERS = re.compile(r"^(source|target|src|dst)|screen|(handle|login|email|url|uid|doi|pmid|patent)$")
@@ -149,13 +173,40 @@ def describe_reversal(names: Sequence[str], ends: tuple[int, ...]) -> str | None
     )
 
 
+def is_reacted_to(name: str) -> bool:
+    """Whether a column is named like that of the retweeted, the mentioned or the one who referred."""
+    return _REACTED_TO.search(normal_name(name)) is not None
+
+
+def name_different_kinds(source: str, target: str) -> bool:
+    """Whether two columns are named after different kinds of thing, as patient_id and provider_id are."""
+    kinds = []
+    is_pair = named_endpoints([source, target]) is not None
+    for name in (source, target):
+        words = re.findall(r"[^\W\d_]{2,}", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+        is_relative = is_follow_role(name) or is_reacted_to(name) or any(map(_RELATIVE.match, words))
+        if is_relative or (is_pair and len(words) < 2):
+            return False
+        kinds.append(
+            {word.removesuffix("id") for word in words if word not in _NO_KIND} - {*_SOURCES, *_TARGETS}
+        )
+    return all(kinds) and kinds[0].isdisjoint(kinds[1])
+
+
+def may_hold_nodes(name: str) -> bool:
+    is_other = is_time_name(name) or is_row_number(name) or _NEVER_NODES.fullmatch(normal_name(name))
+    return not is_other and weight_rank(name) is None
+
+
 def _matches(names: Sequence[str], ranks: dict[str, int]) -> list[tuple[int, bool, int]]:
     """For each name that has one of these words: its rank, whether it has more, and its position."""
     found = []
     for position, name in enumerate(names):
         stem = _stem(word := normal_name(name))
         if stem in ranks:
-            found.append((ranks[stem], stem != word, position))
+            # Unlike "start", "start_id" can only be a node.
+            is_node = stem != word and len(stem) > 1
+            found.append((min(ranks[stem], WEAK_RANK - is_node), stem != word, position))
         elif (prefix := _QUALIFIED.match(name)) and prefix[1].lower() in ranks:
             found.append((WEAK_RANK, True, position))
     return sorted(found)
@@ -202,22 +253,25 @@ def unique_names(names: Sequence[str], width: int) -> list[str]:
     return list(unique)
 
 
+def choose_column(names: Sequence[str], wanted: str | int, option: str) -> int:
+    """The position of the column that the user gave to an ``option``, by name or by position from 1."""
+    position = find_name(names, wanted) if isinstance(wanted, str) else None
+    if position is None and re.fullmatch(r"[0-9]{1,9}", str(wanted).strip()):
+        position = int(wanted) - 1
+    if position is None or not 0 <= position < len(names):
+        raise InputError(
+            f"there is no column {shown(wanted)}. Give {option} positions from 1 to {len(names)}, "
+            f"or names among {listed(names)}."
+        )
+    return position
+
+
 def chosen_endpoints(columns: Sequence[str | int], names: Sequence[str]) -> tuple[int, int]:
     """The positions of the columns that the user picked."""
-    positions = []
-    for column in columns:
-        position = find_name(names, column) if isinstance(column, str) else None
-        if position is None and re.fullmatch(r"[0-9]{1,9}", str(column).strip()):
-            position = int(column) - 1
-        if position is None or not 0 <= position < len(names):
-            raise InputError(
-                f"there is no column {shown(column)}. Give {COLUMNS} positions from 1 to {len(names)}, "
-                f"or names among {listed(names)}."
-            )
-        positions.append(position)
-    if positions[0] == positions[1]:
+    source, target = (choose_column(names, column, COLUMNS) for column in columns)
+    if source == target:
         raise InputError(f"{COLUMNS} names one column twice. Give the source and the target.")
-    return positions[0], positions[1]
+    return source, target
 
 
 def guess_endpoints(names: Sequence[str], report: Report) -> tuple[int, int]:

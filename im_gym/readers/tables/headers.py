@@ -7,12 +7,14 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
+from typing import Any
 
 import numpy as np
 
-from im_gym.readers.labels import NumberedEdges
+from im_gym.errors import InputError
+from im_gym.readers.labels import SHEET_ERROR, SHEET_ERROR_REMEDY, NumberedEdges
 from im_gym.readers.options import HEADER, NO_HEADER, SKIP_LINES, Options
-from im_gym.readers.report import Report
+from im_gym.readers.report import Report, line_at, shown
 from im_gym.readers.tables.column_names import (
     ARROWS,
     CLOCK,
@@ -207,6 +209,11 @@ def _read_body(data: bytes, dialect: Dialect, start: int, options: Options, repo
     rows = read_rows(data, dialect, options.limits.arcs, start)
     if data.find(b"#", start) < 0 and data.find(b"%", rows.starts[0] if len(rows) else start) < 0:
         return rows
+    for mark in re.finditer(rb"\n#(?=[A-Z])", data):
+        if error := SHEET_ERROR.match(data[mark.end() - 1 : mark.end() + 20].decode(errors="ignore")):
+            raise InputError(
+                f"{shown(error[0])} at {line_at(data, mark.end())} is no node. {SHEET_ERROR_REMEDY}"
+            )
     if len(rows) and _starts_with_numbers(rows.cells(-1)):
         return rows
     if not len(rows) or any(re.match(r"#[^\s#]", name) for name in rows.distinct(1)):
@@ -294,6 +301,7 @@ def _is_header(rows: Rows, options: Options, report: Report) -> bool:
         return False
     is_known = named_endpoints(names) is not None or any(map(is_follow_role, names[:2]))
     if _has_word_above_numbers(names, body):
+        is_known = is_known or all(len(name) > 2 and _HEADING.search(name) for name in names)
         if len(names) == 2 == body.filled[0] and len(body) < _CONVINCING_ROWS and not is_known:
             report.warn(f"Took {rows.quoted(0)} for a header. If it is an edge, use {NO_HEADER}.")
         return True
@@ -378,28 +386,37 @@ def _declared_size(rows: Rows) -> tuple[int, int | None] | None:
     return numbers[0], numbers[-1] if len(numbers) > 1 else None
 
 
-def is_size_line(rows: Rows, options: Options, report: Report) -> bool:
-    """Whether the first row counts the nodes and edges below it, as in IMM's files. It looks like an edge."""
+def may_be_size_line(rows: Rows, options: Options) -> bool:
+    """As ``is_size_line``, by the beginning of a file alone."""
+    size = _declared_size(rows)
+    if options.header is not None or size is None:
+        return bool(options.header)
+    return _is_no_edge(rows) or _highest_index(_integer_ids(rows[1:]), size[0]) is not None
+
+
+def is_size_line(rows: Rows, options: Options, report: Report, below: NumberedEdges | None = None) -> bool:
+    """Whether the first row counts the nodes and edges, as in IMM's files. It looks like an edge.
+
+    ``below`` holds all the edges below it, if ``rows`` is only the beginning of the file.
+    """
     size = _declared_size(rows)
     if options.header is not None or size is None:
         return bool(options.header)
     nodes, edges = size
     body = rows[1:]
-    found = len(rows) - 1
+    found = len(body if below is None else below[1])
     if not found:
         return False
-    is_no_edge = rows.filled[0] != np.median(rows.filled[1:4]) and rows.filled[0] != rows.filled[1]
+    is_no_edge = _is_no_edge(rows)
     # A look at a few rows spares most large files a second reading.
     if not is_no_edge and edges != found and not (body[:1000].numbers(0) < min(nodes + 1, edges or 0)).all():
         return False
-    highest = _highest_index(body, nodes)
+    highest = _highest_index(_integer_ids(body) if below is None else below[0], nodes)
     if highest is None:
-        is_telling = edges == found and (is_no_edge or found >= FEW_ROWS)
-        return (
-            is_telling
-            and len({*body.distinct(0), *body.distinct(1)}) == nodes
-            and _report_size_line(rows, report, is_no_edge)
-        )
+        if edges != found or not (is_no_edge or found >= FEW_ROWS):
+            return False
+        named = {*body.distinct(0), *body.distinct(1)} if below is None else below[0]
+        return len(named) == nodes and _report_size_line(rows, report, is_no_edge)
     is_full = highest == nodes - 1 and found >= _CONVINCING_ROWS
     if is_no_edge or edges == found:
         return _report_size_line(rows, report, sure=is_no_edge or (is_full and found > nodes))
@@ -413,14 +430,22 @@ def is_size_line(rows: Rows, options: Options, report: Report) -> bool:
     return False
 
 
-def _highest_index(body: Rows, nodes: int) -> int | None:
-    """The last node that has an edge, from 0; or None unless ids run within 0..n-1 or 1..n."""
+def _is_no_edge(rows: Rows) -> bool:
+    return rows.filled[0] not in (np.median(rows.filled[1:4]), rows.filled[1])
+
+
+def _integer_ids(body: Rows) -> np.ndarray | None:
     sources = body.integers(0)
     targets = body.integers(1)
-    if sources is None or targets is None:
+    return None if sources is None or targets is None else np.append(sources, targets)
+
+
+def _highest_index(ids: Any, nodes: int) -> int | None:
+    """The last node that has an edge, from 0; or None unless the ids run within 0..n-1 or 1..n."""
+    if not isinstance(ids, np.ndarray):
         return None
-    lowest = int(min(sources.min(), targets.min()))
-    highest = int(max(sources.max(), targets.max()))
+    lowest = int(ids.min())
+    highest = int(ids.max())
     index = highest - (lowest > 0 and highest == nodes)
     return index if lowest >= 0 and index < nodes else None
 
@@ -443,7 +468,9 @@ def add_declared_nodes(
     if not nodes:
         return numbered
     options.limits.check_declared(
-        nodes, len(rows.data), f"{rows.quoted(0)}, taken for a header without {NO_HEADER},"
+        nodes,
+        max(len(rows.data), 4 * len(tails)),
+        f"{rows.quoted(0)}, taken for a header without {NO_HEADER},",
     )
     if edges not in (None, len(tails)):
         report.warn(f"The header declares {edges:,} edges, but {len(tails):,} follow. Is the file complete?")
@@ -451,7 +478,10 @@ def add_declared_nodes(
         return range(nodes), tails, heads
     if isinstance(labels, np.ndarray) and labels[0] >= 0 and labels[-1] <= nodes - int(labels[0] == 0):
         first = _first_id(labels, nodes, report)
-        return range(first, first + nodes), labels[tails] - first, labels[heads] - first
+        if len(labels) < nodes:
+            positions = (labels - first).astype(np.int32)
+            return range(first, first + nodes), positions[tails], positions[heads]
+        return range(first, first + nodes), tails, heads
     if len(labels) != nodes:
         report.warn(f"The header declares {nodes:,} nodes, but the edges name {len(labels):,}.")
     return numbered

@@ -1,24 +1,45 @@
-"""Tells which columns of an edge list hold the nodes, and checks that guess against the cells."""
+"""Tells which columns of a table of edges hold the nodes, and checks that reading against the cells."""
 
 from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from im_gym.errors import InputError
-from im_gym.readers.options import COLUMNS, FORMAT_OPTION, SEPARATOR, UNDIRECTED, Options
-from im_gym.readers.report import Report, shown
+from im_gym.readers.options import (
+    COLUMNS,
+    FORMAT_OPTION,
+    ONE_MODE,
+    REVERSE,
+    SEPARATOR,
+    SKIP_LINES,
+    TWO_MODE,
+    UNDIRECTED,
+    ArcOptions,
+    Options,
+)
+from im_gym.readers.records import Records
+from im_gym.readers.report import Report, listed, shown
 from im_gym.readers.tables.column_names import (
     ARROWS,
     CLOCK,
+    WEAK_RANK,
     chosen_endpoints,
     guess_endpoints,
+    header_rank,
+    is_reacted_to,
     is_time_name,
+    may_hold_nodes,
+    name_different_kinds,
     named_endpoints,
+    unique_names,
 )
-from im_gym.readers.tables.headers import TextTable
+from im_gym.readers.tables.headers import FEW_ROWS, TextTable
 from im_gym.readers.tables.matrices import MATRIX_OR_EDGES
 from im_gym.readers.tables.numerals import are_fractions, is_number
-from im_gym.readers.tables.rows import LARGE_SAMPLE_ROWS, SAMPLE_ROWS, Rows, has_shared_nodes
+from im_gym.readers.tables.rows import LARGE_SAMPLE_ROWS, SAMPLE_ROWS, TOP_ROWS, Rows, has_shared_nodes
 
 _TIME_ROWS = 3000
 _EPOCHS = ((3e8, 4e9), (3e11, 4e12))  # seconds and milliseconds since 1970
@@ -225,3 +246,113 @@ def _is_square(rows: Rows) -> bool:
 def _is_row_counter(rows: Rows, column: int) -> bool:
     numbers = rows.integers(column)
     return numbers is not None and len(numbers) > 3 and bool((np.diff(numbers) == 1).all())
+
+
+def check_other_columns(
+    records: Records,
+    header: list[str],
+    width: int,
+    ends: tuple[int, int],
+    distinct: Callable[[int], list[str]],
+    report: Report,
+) -> None:
+    """Question guessed columns that share no node, if one of them shares its nodes with a third column."""
+    if width < 3 or header_rank(header) < WEAK_RANK or _mask(records, records.tails)[records.heads].any():
+        return
+    names = unique_names(header, width)
+    for other in [at for at in range(min(width, TOP_ROWS)) if at not in ends and may_hold_nodes(names[at])]:
+        cells = set(distinct(other))
+        for end in ends if len(cells) > 1 else ():
+            if _overlap(set(distinct(end)), cells) >= 0.5 and (header or len(records.tails) >= FEW_ROWS):
+                message = (
+                    f"{listed([names[at] for at in ends])} have no node in common, but {shown(names[end])} "
+                    f"and {shown(names[other])} do. Pick source and target with {COLUMNS}."
+                )
+                if header:
+                    raise InputError(f"the columns {message}")
+                report.warn(f"Read the first two columns as the nodes, though {message}")
+                return
+
+
+def refuse_node_list(records: Records, rows: Rows) -> None:
+    """Refuse a file in which a block of rows, above or below the edges, only describes each node."""
+    # No edge could end in such a row's second cell, since every node has a row and so is a "source".
+    is_source = _mask(records, records.tails)
+    if len(rows) < 3 or is_source[records.heads[0]] == is_source[records.heads[-1]]:
+        return
+    describes = ~is_source[records.heads]
+    changes = np.flatnonzero(describes[1:] != describes[:-1])
+    listed_nodes = records.tails[describes]
+    is_listed = _mask(records, listed_nodes)
+    edges = np.append(records.tails[~describes], records.heads[~describes])
+    if len(changes) > 1 or not 1 < len(listed_nodes) == is_listed.sum() or not is_listed[edges].all():
+        return
+    first = int(changes[0]) + 1
+    has_gap = any(
+        rows.end(row - 1) < rows.starts[row] for row in range(max(first - 1, 1), min(first + 2, len(rows)))
+    )
+    has_names = all(is_number(rows.cell(row, 0)) for row in (0, -1)) and not is_number(
+        rows.cell(0 if describes[0] else -1, 1)
+    )
+    if has_gap or has_names:
+        rows.refuse(
+            first,
+            "starts rows of another kind: one part lists the nodes, and the other the edges. Skip a list "
+            f"at the top with {SKIP_LINES}, or move it to a file for nodes= (--nodes). If all rows are "
+            f"edges, use {COLUMNS}.",
+        )
+
+
+def _mask(records: Records, nodes: np.ndarray) -> np.ndarray:
+    mask = np.zeros(records.count, bool)
+    mask[nodes] = True
+    return mask
+
+
+def apply_column_meanings(
+    records: Records, arc_options: ArcOptions, options: Options, report: Report
+) -> Records:
+    """Keep the nodes of two-mode data apart, and warn where the header doubts the default reading."""
+    if records.node_columns is None:
+        if arc_options.two_mode is not None:
+            raise InputError(
+                "two_mode= (--two-mode) applies only to a table with one edge a row. Leave it out."
+            )
+        return records
+    source, target = records.node_columns
+    is_settled = arc_options.reverse or arc_options.directed is False or options.columns is not None
+    if is_reacted_to(target) and not is_reacted_to(source) and not is_settled:
+        report.warn(
+            f"Arcs run from {shown(source)} to {shown(target)}, but influence may run from the second to "
+            f"the first. To turn them round, use {REVERSE}; {COLUMNS} confirms them."
+        )
+    two_mode = records.is_two_mode if arc_options.two_mode is None else arc_options.two_mode
+    is_likely = arc_options.two_mode is None and name_different_kinds(source, target)
+    if not (two_mode or is_likely):
+        return records
+    sides = [_mask(records, nodes) for nodes in (records.tails, records.heads)]
+    shared = np.flatnonzero(sides[0] & sides[1])
+    if not len(shared):
+        return records
+    example = str(records.labels[shared[0]])
+    if not two_mode:
+        if example.isdigit():  # names do not coincide by chance
+            report.warn(
+                f"{shown(source)} and {shown(target)} look like two kinds of node (two-mode data), but "
+                f"{len(shared):,} id(s) such as {example} are in both, and each was read as one node. To "
+                f"keep them apart, use {TWO_MODE}; {ONE_MODE} confirms this reading."
+            )
+        return records
+    prefixes = (f"{source}:", f"{target}:") if source and target and source != target else ("L", "R")
+    (report.note if arc_options.two_mode else report.warn)(
+        f"The two sides of this bipartite graph reuse ids, so the nodes are called {prefixes[0]}{example}, "
+        f"{prefixes[1]}{example} and so on."
+    )
+    labels = [
+        f"{prefix}{records.labels[node]}"
+        for prefix, side in zip(prefixes, sides, strict=True)
+        for node in np.flatnonzero(side)
+    ]
+    tails = np.cumsum(sides[0])[records.tails] - 1
+    heads = np.cumsum(sides[1])[records.heads] - 1 + sides[0].sum()
+    return replace(records, labels=labels, tails=tails, heads=heads)

@@ -1,20 +1,33 @@
-"""Reads a table that is about nodes, from text, a workbook or a data frame."""
+"""Reads tables that hold no edges, such as those of nodes and logs, and finds the nodes that cells name."""
 
 from __future__ import annotations
 
-from contextlib import suppress
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, replace
 from typing import Any
+
+import numpy as np
 
 from im_gym.errors import InputError
 from im_gym.graph import Graph
 from im_gym.graph.lookup import NodeIndex
 from im_gym.readers.decoding import decode
 from im_gym.readers.labels import to_labels
-from im_gym.readers.options import Options
-from im_gym.readers.records import Grid
-from im_gym.readers.report import Report, listed, shown
-from im_gym.readers.tables.column_names import WEAK_RANK, header_rank, normal_name
+from im_gym.readers.options import Limits, Options
+from im_gym.readers.records import Attribute, Grid
+from im_gym.readers.report import Report, listed, reporting, shown
+from im_gym.readers.tables.column_names import (
+    CLOCK,
+    WEAK_RANK,
+    choose_column,
+    header_rank,
+    normal_name,
+    unique_names,
+)
+from im_gym.readers.tables.frames import column_texts, frame_columns, is_frame, is_parquet, parquet_columns
 from im_gym.readers.tables.headers import EXCEL_SEPARATOR, names_in_comment
+from im_gym.readers.tables.numerals import cell_text, is_number
 from im_gym.readers.tables.rows import (
     SAMPLE_ROWS,
     SEPARATORS,
@@ -26,15 +39,16 @@ from im_gym.readers.tables.rows import (
     peek_rows,
     read_rows,
 )
-from im_gym.readers.tables.sheets import NODE_SHEETS, Sheet, cell_text, grid_of, is_workbook, open_sheets
-from im_gym.readers.unpacking import read_unpacked
+from im_gym.readers.tables.sheets import NODE_SHEETS, Sheet, grid_of, is_workbook, open_sheets, quoted_cell
+from im_gym.readers.unpacking import is_file, locate, read_unpacked
 
 
 class NodeFinder:
     """Finds the node that a cell names, however a spreadsheet has spelled it."""
 
     def __init__(self, graph: Graph) -> None:
-        self.index = NodeIndex(graph.labels, graph.node_data.names)
+        self.index = NodeIndex(graph.label_sequence, graph.node_data.names)
+        self.count = graph.num_nodes
 
     def find(self, cell: str) -> int | None:
         node = self.index.find(cell)
@@ -49,11 +63,124 @@ class NodeFinder:
             return True
 
 
+@dataclass(frozen=True)
+class Table:
+    """A table that is read by columns, so that it may have millions of rows.
+
+    :ivar names: The header, or "column 1" and so on where ``has_header`` is false.
+    :ivar texts: Gives each cell's position among a column's distinct texts, and those texts. A gap is "".
+    :ivar numbers: Gives a column as floats, with NaN for what is no number. Typed times are in seconds.
+    :ivar place: Says where in the input a row is.
+    :ivar report: Takes the warnings about the table.
+    """
+
+    names: list[str]
+    has_header: bool
+    length: int
+    texts: Callable[[int], tuple[np.ndarray, list[str]]]
+    numbers: Callable[[int], np.ndarray]
+    place: Callable[[int], str]
+    report: Report
+
+    def __len__(self) -> int:
+        return self.length
+
+    def find(self, *names: str) -> int | None:
+        """The column with the earliest of these names, whatever its letter case and punctuation."""
+        own = [normal_name(name) for name in self.names]
+        return next((own.index(name) for name in map(normal_name, names) if name in own), None)
+
+    def choose(self, wanted: str | int, option: str) -> int:
+        """The column that the user gave to an ``option``, by name or by position from 1."""
+        return choose_column(self.names, wanted, option)
+
+    def nodes(self, column: int, graph: Graph) -> np.ndarray:
+        """The index of the node that each cell names, or -1 where the graph has none."""
+        codes, texts = self.texts(column)
+        found = map(NodeFinder(graph).find, texts)
+        return np.array([-1 if node is None else node for node in found], np.int32)[codes]
+
+
+@contextmanager
+def open_table(source: Any) -> Iterator[Table]:
+    """Read a path, a stream or a data frame. Errors and warnings inside the block start with its name."""
+    source, name = locate(source)
+    limits = Limits()
+    with reporting(name) as report:
+        if is_frame(source):
+            yield _column_table(*frame_columns(source), report)
+        elif not is_file(source):
+            raise InputError("this is no table. Give a path, an open file or a data frame.")
+        elif is_parquet(data := read_unpacked(source, limits, report)):
+            yield _column_table(*parquet_columns(data, limits), report)
+        elif is_workbook(data):
+            sheets = [sheet for sheet in open_sheets(data, limits) if sheet.rows(1)]
+            if len(sheets) > 1:
+                report.warn(f"Read only the first of the sheets {listed([sheet.name for sheet in sheets])}.")
+            rows = [[]] * sheets[0].corner[0] + sheets[0].rows() if sheets else []
+            text = "".join("\t".join(map(quoted_cell, row)) + "\n" for row in [*rows, []])
+            table = _text_table(text.encode(errors="replace"), "\t", limits, report)
+            yield replace(table, place=lambda row: table.place(row).replace("line", "row"))
+        else:
+            yield _text_table(decode(data, Options(), report), None, limits, report)
+
+
+def _text_table(data: bytes, separator: str | None, limits: Limits, report: Report) -> Table:
+    check_line_lengths(data, limits)
+    hint = EXCEL_SEPARATOR.match(data)
+    start = hint.end() if hint else 0
+    quote = find_quote(data)
+    separator = hint[1].decode() if hint else separator or find_separator(data, start, quote, None, Report())
+    dialect = Dialect(separator, quote, hashtags=True)
+    rows = read_rows(data, dialect, limits.arcs, start)
+    if not len(rows):
+        raise InputError("it holds no rows. Check that it was saved or fetched in full.")
+    width = int(np.median(rows.filled[:SAMPLE_ROWS]))
+    is_title = rows.filled[:TOP_ROWS] < min(width, 2)
+    rows = rows[int(is_title.argmin()) :]
+    header = rows.cells(0)
+    if any(is_number(cell) or CLOCK.fullmatch(cell) for cell in header):
+        header = names_in_comment(rows, dialect, bool)
+    else:
+        rows = rows[1:]
+        rows.require(rows.filled <= max(len(header), width), "has more cells than the header. Correct it.")
+    names = unique_names(header, width)
+    return Table(names, bool(header), len(rows), rows.texts, rows.numbers, rows.place, report)
+
+
+def _column_table(header: list[str], columns: list[np.ndarray], report: Report) -> Table:
+    def numbers(at: int) -> np.ndarray:
+        cells = columns[at]
+        if cells.dtype.kind in "mM":
+            return (cells - np.zeros(1, cells.dtype)) / np.timedelta64(1, "s")
+        return Attribute.of(cells).numbers(len(cells))
+
+    names = unique_names(header, len(columns))
+    length = len(columns[0]) if columns else 0
+    return Table(
+        names,
+        bool(header),
+        length,
+        lambda at: column_texts(columns[at]),
+        numbers,
+        lambda row: f"row {row + 1}",
+        report,
+    )
+
+
 def read_grid(source: Any, name: str, graph: Graph, options: Options, report: Report) -> Grid:
     """The graph's ``options`` lend their limits, and their encoding to a text that is not UTF-8."""
-    if hasattr(source, "itertuples"):
-        return _frame_grid(source, name)
+    if is_frame(source):
+        has_index = hasattr(source, "iloc") and (
+            type(source.index).__name__ != "RangeIndex" or source.index.name
+        )
+        frame = (
+            source.reset_index(names=source.index.name or "", allow_duplicates=True) if has_index else source
+        )
+        return columns_grid(name, *frame_columns(frame))
     data = read_unpacked(source, options.limits, report)
+    if is_parquet(data):
+        return columns_grid(name, *parquet_columns(data, options.limits))
     if is_workbook(data):
         sheet = _node_sheet(open_sheets(data, options.limits), NodeFinder(graph), report)
         return sheet.grid(f"{name}, sheet {shown(sheet.name)}")
@@ -98,15 +225,13 @@ def text_grid(data: bytes, name: str, finder: NodeFinder, most: int) -> Grid:
     if lacks_header and (header := names_in_comment(rows, dialect, lambda names: not finder.knows(names[0]))):
         cells = [header, *cells]
         numbers = [numbers[0] - 1, *numbers]
-    return Grid(name, cells, numbers)
+    return Grid(name, cells, numbers, separator == ";")
 
 
-def _frame_grid(frame: Any, name: str) -> Grid:
-    if type(frame.index).__name__ != "RangeIndex" or frame.index.name is not None:
-        frame = frame.reset_index(names=frame.index.name or "", allow_duplicates=True)
-    cells = frame.astype(object).where(frame.notna(), "").itertuples(index=False)
-    header = [f"column {at}" if isinstance(key, int) else str(key) for at, key in enumerate(frame.columns, 1)]
-    return grid_of(name, [header, *([cell_text(cell) for cell in row] for row in cells)], 0)
+def columns_grid(name: str, header: list[str], columns: list[np.ndarray]) -> Grid:
+    names = [f"column {at}" if title.isdigit() else title for at, title in enumerate(header, 1)]
+    texts = [map(cell_text, column) for column in columns]
+    return grid_of(name, [names or unique_names([], len(columns)), *map(list, zip(*texts, strict=True))], 0)
 
 
 def _node_sheet(sheets: list[Sheet], finder: NodeFinder, report: Report) -> Sheet:

@@ -7,6 +7,7 @@ import re
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from decimal import Decimal
 from functools import cached_property, reduce
 from typing import Any
 
@@ -14,6 +15,7 @@ from im_gym.errors import InputError
 from im_gym.readers.options import Limits
 from im_gym.readers.records import Grid
 from im_gym.readers.report import shown
+from im_gym.readers.tables.numerals import cell_text
 from im_gym.readers.unpacking import ARCHIVE_DAMAGE, is_office_document, read_member
 
 NODE_SHEETS = re.compile(
@@ -22,9 +24,14 @@ NODE_SHEETS = re.compile(
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"
 _CELL_BYTES = 32  # calamine holds the whole rectangle around a sheet's cells, empty ones included
 _FILLED_CELL = re.compile(rb"""[<:]c\s[^>]*?\br=["']([A-Za-z]{1,7})(\d{1,20})[^>]*+(?<!/)>""")
+_XLSX_CELL = re.compile(rb"<((?:\w++:)?)c(\s[^>]*+)(?<!/)>((?:[^<]++|<(?!/?\1c\b))*+)</\1c>")
+_XLSX_VALUE = re.compile(rb"[<:]v>([^<]++)<")
+_XML_ATTRIBUTE = re.compile(rb"""([\w:-]++)=["']([^"']*+)""")
+_ODS_PERCENTAGE = re.compile(rb'office:value-type="percentage" office:value="([^"]++)"')
+_ODS_TEXT = b'office:value-type="string" office:string-value="%s"'
+_ODS_ERROR = re.compile(rb'office:string-value=""(?= calcext:value-type="error")')
 _ODS_PART = re.compile(rb"<\w++:(?:covered-)?table(-row|-cell|)(\s[^>]*+)?>")
 _ODS_REPEATS = re.compile(rb"""number-(?:rows|columns)-repeated=["'](\d{1,20})""")
-_BREAKS = re.compile(r"[\0\t\n\r]+")
 
 
 class Sheet:
@@ -63,19 +70,13 @@ def open_sheets(data: bytes, limits: Limits) -> list[Sheet]:
 
     with _failures():
         if not data.startswith(_OLD_OFFICE):
-            _check_size(data, limits)
+            data = _prepared(data, limits)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(data))
     return [
         Sheet(workbook, sheet.name, sheet.visible == SheetVisibleEnum.Visible)
         for sheet in workbook.sheets_metadata
         if sheet.typ == SheetTypeEnum.WorkSheet
     ]
-
-
-def cell_text(cell: Any) -> str:
-    if isinstance(cell, str):
-        return (cell if cell.isprintable() else _BREAKS.sub(" ", cell)).strip()
-    return str(int(cell)) if isinstance(cell, float) and cell.is_integer() else str(cell)
 
 
 def grid_of(name: str, rows: list[list[str]], first_number: int) -> Grid:
@@ -105,20 +106,72 @@ def _failures() -> Iterator[None]:
         ) from error
 
 
-def _check_size(data: bytes, limits: Limits) -> None:
-    """Unpack each part once, to measure it and the sheets that it stands for."""
-    total = 0
+def _prepared(data: bytes, limits: Limits) -> bytes:
+    """The workbook, measured against the limits, and with text in the cells that calamine would misreport.
+
+    It reads an error or a formula without a result as an empty cell, and 25% as a bare 0.25.
+    """
+    parts = {}
     with zipfile.ZipFile(io.BytesIO(data)) as archive:
         if "xl/workbook.bin" in archive.namelist():
             raise InputError("it is a binary workbook (.xlsb). Save it as .xlsx.")
         limits.check_unpacked(sum(member.file_size for member in archive.infolist()), len(data))
+        total = 0
         for member in archive.infolist():
-            part = read_member(archive, member, len(data), limits)
+            part = parts[member.filename] = read_member(archive, member, len(data), limits)
             total += len(part)
             limits.check_unpacked(total, len(data))
             height, width = _ods_extent(part) if member.filename == "content.xml" else _xlsx_extent(part)
             subject = f"a sheet whose cells are spread over {height:,} rows and {width:,} columns"
             limits.check_unpacked(height * width * _CELL_BYTES, max(len(part), len(data)), subject)
+    percent_styles = _percent_styles(parts.get("xl/styles.xml", b""))
+    is_uncalculated = b'fullCalcOnLoad="1"' in parts.get("xl/workbook.xml", b"")
+    content = io.BytesIO()
+    with zipfile.ZipFile(content, "w") as archive:
+        for name, part in parts.items():
+            if name == "content.xml":
+                part = _ODS_ERROR.sub(b'office:string-value="#ERROR!"', part)
+                part = _ODS_PERCENTAGE.sub(lambda cell: _ODS_TEXT % _percentage(cell[1]), part)
+            elif "sheets/" in name and (percent_styles or re.search(rb"""t=["']e["']|[<:]f[ >/]""", part)):
+                part = _XLSX_CELL.sub(lambda cell: _xlsx_cell(cell, percent_styles, is_uncalculated), part)
+            archive.writestr(name, part)
+    return content.getvalue()
+
+
+def _percent_styles(styles: bytes) -> set[bytes]:
+    """The numbers of the cell styles that show a percentage. The formats 9 and 10 are built in."""
+    formats = {b"9", b"10"}
+    for tag in re.findall(rb"numFmt\s[^<>]*+", styles):
+        attributes = dict(_XML_ATTRIBUTE.findall(tag))
+        if b"%" in re.sub(rb"&quot;.*?&quot;|\\.", b"", attributes.get(b"formatCode", b"")):
+            formats.add(attributes.get(b"numFmtId", b""))
+    tags = re.findall(rb"[<:]xf\s[^<>]*+", styles.partition(b"cellXfs")[2].partition(b"cellXfs")[0])
+    used = [dict(_XML_ATTRIBUTE.findall(tag)).get(b"numFmtId") for tag in tags]
+    return {b"%d" % style for style, format in enumerate(used) if format in formats}
+
+
+def _xlsx_cell(cell: re.Match[bytes], percent_styles: set[bytes], is_uncalculated: bool) -> bytes:
+    prefix, tag, content = cell.groups()
+    attributes = dict(_XML_ATTRIBUTE.findall(tag))
+    kind = attributes.get(b"t", b"n")
+    place = attributes.get(b"r", b"")
+    value = match[1] if (match := _XLSX_VALUE.search(content)) else b""
+    # Libraries that write formulas leave out the result, or put 0 and ask for a calculation.
+    lacks_result = not value or (value == b"0" and is_uncalculated)
+    if kind == b"e":
+        text = b"%s in %s" % (value, place)
+    elif kind == b"n" and lacks_result and re.search(rb"[<:]f[ >/]", content):
+        text = b"#UNCALCULATED! in " + place
+    elif kind == b"n" and value and attributes.get(b"s") in percent_styles:
+        text = _percentage(value)
+    else:
+        return cell[0]
+    position = b' r="%s"' % place if place else b""
+    return b'<%sc%s t="str"><%sv>%s</%sv></%sc>' % (prefix, position, prefix, text, prefix, prefix)
+
+
+def _percentage(fraction: bytes) -> bytes:
+    return f"{Decimal(repr(float(fraction))).scaleb(2):f}%".encode()
 
 
 def _xlsx_extent(part: bytes) -> tuple[int, int]:
@@ -151,3 +204,8 @@ def _ods_extent(part: bytes) -> tuple[int, int]:
             row = 0
             height = 0
     return above + height, width
+
+
+def quoted_cell(cell: str) -> str:
+    """A cell is never a comment, a quotation or a dict."""
+    return '"' + cell.replace('"', '""') + '"' if cell[:1] in ("#", "%", '"', "'", "{") else cell

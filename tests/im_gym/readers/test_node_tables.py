@@ -29,7 +29,7 @@ def costs(graph):
     [
         TABLE,
         TABLE.replace(",", ";").replace("2.5", "2,5").replace("1200", "1.200"),
-        TABLE.replace("1200", '"$1,200"').replace(",7,", ",7 €,"),
+        TABLE.replace("1200", '"$1,200"').replace(",7,", ",7 USD,"),
         TABLE.replace(",", "\t").replace("@dee", "'@dee").replace("cost", " COST "),
         "Prices, spring\n\n# checked\n" + TABLE,
         "".join(f"{row - 1 if row else ''},{line}\n" for row, line in enumerate(TABLE.splitlines())),
@@ -65,9 +65,6 @@ def test_numbers_as_labels_with_names_beside_them():
         ("1200", "ask", r"row 3 .* 'ask'"),
         ("Bo,1200,no\n", "", "no row for node 'Bo'"),
         ("Li Wei", "Bo", r"row 4: 'Bo' is repeated from row 3"),
-        ("Li Wei", "Li Wie", r"row 4: .* no node 'Li Wie'.*nearest matches are 'Li Wei'"),
-        ("Li Wei", "Zoe", r"row 4: .* no node 'Zoe'.*'Li Wei'"),
-        ("Bo,", "Annna,1,no\nBo,", r"row 3: .* no node 'Annna'.*'Anna'"),
         ("1200", "1,200", "row 3: .*more cells"),
         (TABLE, "id,cost\n1,2\n", "names none of the graph's nodes"),
     ],
@@ -81,6 +78,15 @@ def test_a_node_without_edges_is_added_aloud(arcs):
     with pytest.warns(ImGymWarning, match="no edge.*'Zoe'"):
         graph = with_nodes(TABLE + "Zoe,4,no\n")
     assert (costs(graph), arcs(graph)) == (COSTS | {"Zoe": 4}, arcs(load_graph(EDGES)))
+
+
+def test_a_new_name_that_resembles_a_node_is_added_with_a_hint():
+    with pytest.warns(ImGymWarning, match="If 'Anne' stands for 'Anna'"):
+        assert costs(with_nodes(TABLE + "Anne,4,no\n")) == COSTS | {"Anne": 4}
+    with pytest.warns(ImGymWarning, match="If 'Li Wie' stands for 'Li Wei'"):
+        graph = with_nodes(TABLE.replace("Li Wei", "Li Wie"))
+    with pytest.raises(InputError, match="no row for node 'Li Wei'"):
+        costs(graph)
 
 
 def test_strengths_add_up_and_become_shares(load, arcs):

@@ -1,0 +1,68 @@
+"""The columns of a data frame, an Arrow table or a Parquet file, as names and NumPy arrays."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+
+from im_gym.errors import InputError
+from im_gym.readers.labels import number_objects
+from im_gym.readers.options import Limits
+from im_gym.readers.report import shown
+from im_gym.readers.tables.numerals import cell_text
+
+Columns = tuple[list[str], list[np.ndarray]]  # no names where the columns are only numbered
+
+
+def is_frame(source: Any) -> bool:
+    """Whether this is a table of pandas, polars or pyarrow."""
+    return hasattr(source, "columns") and any(hasattr(source, name) for name in ("iloc", "schema"))
+
+
+def frame_columns(frame: Any) -> Columns:
+    """A column with gaps holds objects, with None for a gap, so that no integer is rounded to a float."""
+    if hasattr(frame, "iloc"):
+        series = [frame.iloc[:, position] for position in range(frame.shape[1])]
+        is_named = list(frame.columns) != list(range(len(series)))
+        return [str(name) for name in frame.columns if is_named], [
+            cells.astype(object).to_numpy(na_value=None) if cells.hasnans else cells.to_numpy()
+            for cells in series
+        ]
+    table = frame.to_arrow() if hasattr(frame, "to_arrow") else frame
+    kept = [at for at, name in enumerate(table.column_names) if not name.startswith("__index_level_")]
+    return [table.column_names[at] for at in kept], [
+        np.fromiter(cells.to_pylist(), object, len(cells)) if cells.null_count else cells.to_numpy()
+        for cells in map(table.column, kept)
+    ]
+
+
+def is_parquet(data: bytes) -> bool:
+    return data.startswith(b"PAR1\x15")
+
+
+def parquet_columns(data: bytes, limits: Limits) -> Columns:
+    try:
+        import pyarrow.parquet
+    except ImportError as error:
+        raise InputError(
+            "it is a Parquet file, which needs pyarrow: pip install 'im-gym[parquet]'."
+        ) from error
+    try:
+        file = pyarrow.parquet.ParquetFile(pyarrow.BufferReader(data))
+        sizes = file.metadata
+        limits.check("arcs", sizes.num_rows)
+        # A column of equal values takes no room in the file, however long it is.
+        limits.check_unpacked(sizes.num_rows * sizes.num_columns, len(data))
+        groups = map(sizes.row_group, range(sizes.num_row_groups))
+        limits.check_unpacked(sum(group.total_byte_size for group in groups), len(data))
+        return frame_columns(file.read(use_threads=False))
+    except (pyarrow.ArrowException, OSError) as error:
+        raise InputError(f"it cannot be opened as Parquet: {shown(str(error))}. Fetch it again.") from error
+
+
+def column_texts(cells: np.ndarray) -> tuple[np.ndarray, list[str]]:
+    """Each cell's position among the column's distinct texts, and those texts."""
+    distinct, codes = (cells, slice(None)) if cells.dtype == object else np.unique(cells, return_inverse=True)
+    texts, positions = number_objects([cell_text(cell) for cell in distinct])
+    return positions[codes], texts
