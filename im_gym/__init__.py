@@ -4,36 +4,61 @@ import gymnasium
 
 from im_gym import generators, wrappers
 from im_gym._utils import moved
-from im_gym.diffusion import Diffusion, Threshold
-from im_gym.envs import AdaptiveInfluenceMaxEnv, InfluenceMaxEnv, InfluenceMaxVectorEnv
+from im_gym.diffusion import (
+    SIR,
+    CascadeResults,
+    Diffusion,
+    IndependentCascade,
+    LinearThreshold,
+    Objective,
+    Threshold,
+)
+from im_gym.envs import (
+    AdaptiveInfluenceMaxEnv,
+    InfluenceMaxEnv,
+    InfluenceMaxVectorEnv,
+    NodeSelectionEnv,
+    set_budget,
+)
 from im_gym.errors import ImGymError, ImGymWarning, InputError, MemoryLimitError
 from im_gym.estimators.certificate import Certificate, certify
 from im_gym.estimators.spread import SpreadEstimate, activation_chances, estimate_spread
+from im_gym.estimators.traces import Trace, simulate, spread_by_round
 from im_gym.graph import Graph
 from im_gym.problem import Problem
 from im_gym.readers.loading import Limits, load_graph
 
 __version__ = "0.2.0"
 __all__ = [
+    "SIR",
     "AdaptiveInfluenceMaxEnv",
+    "CascadeResults",
     "Certificate",
     "Diffusion",
     "Graph",
     "ImGymError",
     "ImGymWarning",
+    "IndependentCascade",
     "InfluenceMaxEnv",
     "InfluenceMaxVectorEnv",
     "InputError",
     "Limits",
+    "LinearThreshold",
     "MemoryLimitError",
+    "NodeSelectionEnv",
+    "Objective",
     "Problem",
     "SpreadEstimate",
     "Threshold",
+    "Trace",
     "activation_chances",
     "certify",
     "estimate_spread",
     "generators",
     "load_graph",
+    "set_budget",
+    "simulate",
+    "spread_by_round",
     "wrappers",
 ]
 

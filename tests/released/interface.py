@@ -2,6 +2,7 @@
 
 import contextlib
 import csv
+import functools
 import inspect
 import io
 import json
@@ -48,7 +49,19 @@ def resolve(name):
     owner, _, member = name.rpartition(".")
     if ":" in owner and member in getattr(pkgutil.resolve_name(owner), "__dataclass_fields__", ()):
         return member
+    if (
+        owner.endswith("Env")
+        and owner.startswith("im_gym:")
+        and not hasattr(pkgutil.resolve_name(owner), member)
+    ):
+        getattr(_env_of(owner), member)  # an env's settings are read from an object
+        return member
     return pkgutil.resolve_name(name)
+
+
+@functools.cache
+def _env_of(name):
+    return pkgutil.resolve_name(name)(graph="karate")
 
 
 def command_flags():

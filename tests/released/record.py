@@ -27,7 +27,7 @@ from probe import seeds_of
 import agents
 import im_gym
 from agents.registry import find
-from benchmarks import runner, store
+from benchmarks.harness import runner, store
 
 HERE = Path(__file__).resolve().parent
 SAMPLES = HERE / (sys.argv[1] if len(sys.argv) > 1 else im_gym.__version__)

@@ -13,7 +13,7 @@ import pytest
 import agents
 import im_gym
 from agents.cli import main
-from benchmarks import runner
+from benchmarks.harness import runner
 from benchmarks.report import figures
 from tests.released.probe import seeds_of
 from tests.support import real_graph
