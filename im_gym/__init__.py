@@ -24,6 +24,7 @@ from im_gym.errors import ImGymError, ImGymWarning, InputError, MemoryLimitError
 from im_gym.estimators.certificate import Certificate, certify
 from im_gym.estimators.spread import SpreadEstimate, activation_chances, estimate_spread
 from im_gym.estimators.traces import Trace, simulate, spread_by_round
+from im_gym.fitting import FittedProbabilities, fit_probabilities
 from im_gym.graph import Graph
 from im_gym.problem import Problem
 from im_gym.readers.loading import Limits, load_graph
@@ -35,6 +36,7 @@ __all__ = [
     "CascadeResults",
     "Certificate",
     "Diffusion",
+    "FittedProbabilities",
     "Graph",
     "ImGymError",
     "ImGymWarning",
@@ -54,6 +56,7 @@ __all__ = [
     "activation_chances",
     "certify",
     "estimate_spread",
+    "fit_probabilities",
     "generators",
     "load_graph",
     "set_budget",
