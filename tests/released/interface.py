@@ -61,7 +61,7 @@ def resolve(name):
 
 @functools.cache
 def _env_of(name):
-    return pkgutil.resolve_name(name)(graph="karate")
+    return pkgutil.resolve_name(name)(*[1] if "Vector" in name else [], graph="karate")
 
 
 def command_flags():
