@@ -18,6 +18,7 @@ from im_gym.graph import Graph
 from im_gym.readers.loading import load_graph
 
 FOLDS = 5
+REPORTED_FOLD = 0
 SHRINKAGES = (1000.0, 100.0, 30.0, 10.0, 3.0, 1.0)
 DEFAULT_SHRINKAGE = 10.0
 ADOPTIONS_TO_VALIDATE = 20_000  # further folds would not change the choice
@@ -150,7 +151,7 @@ def fit_probabilities(
     folds = np.arange(cascades.num_cascades) % FOLDS
     shrinkage = _choose_shrinkage(graph, cascades, folds)
     progress.report("Scoring held-out cascades")
-    scores = _held_out_scores(graph, cascades, folds == FOLDS - 1, shrinkage)
+    scores = _held_out_scores(graph, cascades, folds == REPORTED_FOLD, shrinkage)
     if not scores:
         message = f"Too few of the log's {cascades.num_cascades} cascades spread to check the fit. Log more."
         warnings.warn(message, ImGymWarning, stacklevel=2)
@@ -167,11 +168,11 @@ def fit_probabilities(
 
 
 def _choose_shrinkage(graph: Graph, cascades: CascadeLog, folds: np.ndarray) -> float:
-    """Cross-validate on all folds but the last."""
+    """Cross-validate on all folds but the reported one."""
     scores = np.zeros(len(SHRINKAGES))
     validated = 0
-    for fold in range(FOLDS - 1):
-        training = Evidence(graph, cascades.take((folds != fold) & (folds != FOLDS - 1)))
+    for fold in range(REPORTED_FOLD + 1, FOLDS):
+        training = Evidence(graph, cascades.take((folds != fold) & (folds != REPORTED_FOLD)))
         validation = Evidence(graph, cascades.take(folds == fold))
         if not (training.exposed_adoptions and validation.adoptions):
             continue

@@ -1,5 +1,7 @@
 import itertools
 import math
+import os
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -196,3 +198,12 @@ def test_the_fitted_graph_leads_to_the_true_influencer():
     truth = graph.with_probabilities([0.05] * 7 + [0.9] * 3)
     fit = fit_probabilities(graph, simulated_log(truth, 200, np.random.default_rng(5)))
     assert im_gym.estimate_spread(fit.graph, [8]).mean > 2 * im_gym.estimate_spread(fit.graph, [0]).mean
+
+
+def test_a_real_log_is_predicted_better_than_by_one_probability():
+    folder = Path(os.environ.get("IM_GYM_DATA", ""))
+    if not (folder / "christianity-log.csv.gz").exists():
+        pytest.skip("IM_GYM_DATA does not hold the Stack Exchange log")
+    graph = im_gym.load_graph(folder / "christianity-edges.csv.gz", directed=False)
+    scores = fit_probabilities(graph, folder / "christianity-log.csv.gz").log_likelihood
+    assert scores["fitted"] >= -5.0 > scores["one_probability"] > scores["no_graph"]
