@@ -30,6 +30,7 @@ ABLE_AGENTS = {
     "utility": "auto, greedy or anneal",
 }
 NEEDS = {"rr_sets": "RR sets", "beliefs": "belief propagation"}
+_NEW_DETAILS: dict[str, Any] = {}  # as a default, stands for a dict of the task's own
 
 
 class AgentError(ImGymError, ValueError):
@@ -61,7 +62,7 @@ class Task:
         model: Model | None = None,
         seed: int = 0,
         threads: int = 1,
-        details: dict[str, Any] | None = None,
+        details: dict[str, Any] = _NEW_DETAILS,
         problem: Problem | None = None,
     ) -> None:
         own = {"graph": graph, "budget": budget, "diffusion": None if model is None else resolve(model)}
@@ -73,7 +74,7 @@ class Task:
         elif parts:
             problem = replace(problem, **parts)
         vars(self).update(problem=problem, seed=seed, threads=threads)
-        vars(self).update(details={} if details is None else details)
+        vars(self).update(details={} if details is _NEW_DETAILS else details)
 
     @classmethod
     def of(cls, problem: Problem, seed: int, threads: int) -> Task:
