@@ -10,6 +10,8 @@ import click
 
 import im_gym
 from agents.cli.compare import compare
+from agents.cli.convert import convert
+from agents.cli.fit import fit
 from agents.cli.info import info, list_agents
 from agents.cli.messages import error_message, print_message, show_warning
 from agents.cli.solve import solve, spread
@@ -21,7 +23,7 @@ CLOSED_PIPE = 141  # and SIGPIPE
 
 
 @click.group(
-    commands=[solve, spread, compare, train, info, list_agents],
+    commands=[solve, spread, compare, fit, train, info, convert, list_agents],
     context_settings={"help_option_names": ["-h", "--help"], "max_content_width": 110},
 )
 @click.version_option(im_gym.__version__, message="%(prog)s %(version)s")

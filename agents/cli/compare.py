@@ -6,10 +6,11 @@ from itertools import chain
 from typing import Any
 
 import click
+import numpy as np
 from click import Option
 
 from agents.base import Agent
-from agents.cli.destinations import agent_files, check_outputs
+from agents.cli.destinations import Output, check_outputs, files_named_by
 from agents.cli.messages import error_message, stage
 from agents.cli.options import (
     BUDGET_OPTION,
@@ -18,26 +19,28 @@ from agents.cli.options import (
     SEED_OPTION,
     THREADS_OPTION,
     Command,
-    count_option,
     output_option,
     parse_list,
     parse_setting,
     refuse_stray_words,
+    runs_option,
+    settle_runs,
 )
 from agents.cli.problem_options import (
     PROBLEM_SECTIONS,
-    SEEDS_FILE_HELP,
     ProblemOptions,
     check_own_seeds,
     find_nodes,
     node_list_options,
     warn_of_too_few_seeds,
 )
-from agents.cli.report import FORMAT_VERSION, Report, list_text, spread_text
+from agents.cli.report import Report, list_text, spread_text
 from agents.evaluation import Score, run_agent, score_seeds
 from agents.registry import make
 from im_gym import ImGymError, ImGymWarning, InputError
 from im_gym.problem import Budget, Problem, count_seeds
+from im_gym.writers import PICTURE_SUFFIXES, TABLE_SUFFIXES
+from im_gym.writers.results import FORMAT_VERSION
 from im_gym.writers.tables import Table
 
 USUAL_AGENTS = (DEFAULT_AGENT, "degree-discount", "weighted-degree", "pagerank", "random")
@@ -52,24 +55,30 @@ COMPARE_SECTIONS = {
             type=parse_list,
             multiple=True,
             metavar="A,B",
-            help=f"The agents to compare. Repeatable. By default {', '.join(USUAL_AGENTS)}.",
+            help="The agents to compare, each a name from 'im-gym agents' or module:attribute. By default "
+            f"those of {', '.join(USUAL_AGENTS)} that can solve the problem.",
         ),
         Option(
             ["--option", "settings"],
             multiple=True,
             metavar="AGENT.NAME=VALUE",
-            help="An agent's option. Repeatable.",
+            help="Set an option of one agent, as in imm.epsilon=0.05. Repeat the flag for each.",
         ),
         *node_list_options(
-            "--seeds", "Seeds of your own. Each time that you give it makes one row.", SEEDS_FILE_HELP
+            "--seeds",
+            "Seeds of your own, by label or name. Each use of this flag or of --seeds-file makes one row. "
+            "Without -k or --max-cost, the agents choose as many seeds as the longest row has.",
         ),
     ],
     "Scores and files": [
-        count_option("--runs", minimum=2, default=10_000, help="Fresh cascades that score the seeds."),
+        runs_option(minimum=2, help="How many cascades to simulate for each row."),
         SEED_OPTION,
         THREADS_OPTION,
-        output_option("--out", help="Write the table, as .csv, .xlsx or .json."),
-        output_option("--plot", help="Draw it, as .png, .svg or .pdf."),
+        output_option("--out", help="Write the table as .csv, .tsv, .xlsx, .json or .parquet."),
+        output_option(
+            "--plot",
+            help="Draw the table as bars, beside the curve of each row, as .png, .svg, .pdf or .jpg.",
+        ),
         JSON_OPTION,
     ],
 }
@@ -91,16 +100,20 @@ def compare(
     as_json: bool,
     **values: Any,
 ) -> None:
-    """Score agents, and seeds of your own, on the same fresh cascades."""
+    """Score agents, and seeds of your own, on the same fresh cascades.
+
+    Every row meets the same random outcomes, so a difference between two rows is more precise than their
+    intervals suggest. If an agent fails, the other rows are still printed and written.
+    """
     if not agent_lists:
         refuse_stray_words(list(chain(*more_agents)))
     stated = ProblemOptions.take_from(values)
+    stated.check_cost_limited()
     if not stated.seeds and not stated.seeds_file:
         stated.check_limited(budget)
     options = _options_by_agent(list(chain(*agent_lists, *more_agents)) or USUAL_AGENTS, settings)
-    outputs = {"--out": out, "--plot": plot}
-    inputs = [*stated.inputs, *chain(*(agent_files(name, own) for name, own in options.items()))]
-    check_outputs(outputs, inputs)
+    inputs = [*stated.inputs, *chain(*(files_named_by(name, own) for name, own in options.items()))]
+    check_outputs([Output("--out", out, TABLE_SUFFIXES), Output("--plot", plot, PICTURE_SUFFIXES)], inputs)
     with stage("Loading the agents"):
         agents = {name: make(name, **own) for name, own in options.items()}
 
@@ -114,6 +127,9 @@ def compare(
     _drop_unsuitable(
         agents, problem, report, required=[name for name in agents if agent_lists or options[name]]
     )
+    # All rows get the same runs, so the largest hubs stand in for seeds that are yet to be chosen.
+    hubs = np.argpartition(-np.diff(problem.graph.out_offsets), problem.budget - 1)[: problem.budget]
+    runs = settle_runs(runs, problem, hubs)
     basis = f"all on the same {runs:,} fresh cascades" if problem.diffusion.is_random else "exactly"
     failures: dict[str, str] = {}
     report.add("scored", basis, budget=asked, seed=seed, runs=runs, failures=failures)
@@ -141,7 +157,6 @@ def compare(
             else:
                 warn_of_too_few_seeds(name, len(scores[name].seeds), problem)
                 _show_scores(report, problem, scores)
-        check_outputs(outputs, inputs)
         if scores and out:
             report.save(out, _results_table(report.fields["results"]))
         if scores and plot:
@@ -251,7 +266,7 @@ def _results_table(results: list[dict[str, Any]]) -> Table:
         **{key: [list_text(result[key]) for result in results] for key in ("seeds", "names")},
         "format_version": [FORMAT_VERSION] * len(results),
     }
-    return Table("results", columns, ("agent", "seeds", "names"))
+    return Table("results", lambda: [columns], ("agent", "seeds", "names"))
 
 
 def _draw(path: str, problem: Problem, scores: dict[str, Score]) -> None:

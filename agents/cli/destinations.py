@@ -5,33 +5,35 @@ import sys
 import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from im_gym import InputError, datasets
-from im_gym.writers.tables import check_table_name
+from im_gym._utils.files import refuse_write_protected
+from im_gym.writers import check_suffix
 
 SHIPPED_WEIGHTS = Path(__file__).parents[1] / "weights"
 
 
-def check_outputs(paths: Mapping[str, str | None], inputs: Sequence[str]) -> None:
-    """Check the path of each flag. None may replace one of the ``inputs``, or another flag's file."""
-    for flag, path in paths.items():
-        if path is None:
-            continue
-        others = [other for other_flag, other in paths.items() if other and other_flag != flag]
-        check_destination(flag, path, [*inputs, *others])
-        if flag == "--plot":
-            from im_gym.drawing import check_picture_name
+class Output(NamedTuple):
+    """A flag that writes, its ``path`` if it was given, and the endings that it can write."""
 
-            check_picture_name(path)
-        else:
-            check_table_name(flag, path)
+    flag: str
+    path: str | None
+    suffixes: Sequence[str]
 
 
-def agent_files(agent: str, options: Mapping[str, Any]) -> list[str]:
-    """What an agent may read: its module, its weights, and any file that an option names."""
-    named = [str(value) for value in options.values() if os.path.exists(os.path.expanduser(str(value)))]
-    module = [agent] if ":" in agent else []
+def check_outputs(outputs: Sequence[Output], inputs: Sequence[str | None]) -> None:
+    """None of the files may replace one of the ``inputs``, or another of the ``outputs``."""
+    for flag, path, suffixes in outputs:
+        if path is not None:
+            check_destination(flag, path, [*inputs, *(other.path for other in outputs if other.flag != flag)])
+            check_suffix(path, suffixes)
+
+
+def files_named_by(name: str, settings: Mapping[str, Any]) -> list[str]:
+    """What an agent or a model may read: its module, shipped weights, and any file that a setting names."""
+    named = [str(value) for value in settings.values() if os.path.exists(os.path.expanduser(str(value)))]
+    module = [name] if ":" in name else []
     return [*module, *named, *map(str, SHIPPED_WEIGHTS.glob("*.safetensors"))]
 
 
@@ -52,6 +54,7 @@ def check_destination(flag: str, path: str, other_files: Iterable[object]) -> No
         raise InputError(f"Cannot write {flag} {path}: {error.strerror}. Choose another place.") from error
     if used is not None:
         raise InputError(f"{flag} would overwrite {used}, which this command uses. Choose another name.")
+    refuse_write_protected(path)
 
 
 def _uses_of(target: Path, other_files: Iterable[object]) -> Iterator[str]:

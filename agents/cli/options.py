@@ -8,17 +8,19 @@ import json
 import os
 import re
 import sys
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from itertools import chain
 from typing import Any, TypeVar
 
 import click
 from click import Option
+from click.core import ParameterSource
 
 from agents.cli.messages import stage
 from im_gym import Graph, InputError, Limits, load_graph
-from im_gym.problem import count_seeds
-from im_gym.readers.loading import FORMATS
+from im_gym.diffusion.cascades import affordable_runs
+from im_gym.problem import Problem, count_seeds
+from im_gym.readers.loading import FORMATS, REPEATS
 
 Options = TypeVar("Options")
 
@@ -66,7 +68,9 @@ def without_none(**values: Any) -> dict[str, Any]:
     return {name: value for name, value in values.items() if value is not None}
 
 
-def count_option(*flags: str, minimum: int = 1, maximum: float = 10**15, **details: Any) -> Option:
+def count_option(
+    *flags: str, minimum: int = 1, maximum: float = 10**15, metavar: str = "N", **details: Any
+) -> Option:
     """An option that takes a whole number."""
 
     def parse(text: str | int) -> int:
@@ -77,12 +81,33 @@ def count_option(*flags: str, minimum: int = 1, maximum: float = 10**15, **detai
             raise click.BadParameter(f"{text} is too large. Stay below {maximum:.3g}.")
         return number
 
-    return Option(flags, type=parse, metavar="N", show_default=True, **details)
+    return Option(flags, type=parse, metavar=metavar, show_default=True, **details)
+
+
+def runs_option(minimum: int, help: str) -> Option:
+    help += " If you leave it out, fewer are run where a cascade crosses millions of arcs."
+    return count_option("--runs", minimum=minimum, default=10_000, help=help)
+
+
+def settle_runs(runs: int, problem: Problem, seeds: Iterable[int]) -> int:
+    """The number that the user gave, or else as many of the default as cascades from ``seeds`` allow."""
+    if click.get_current_context().get_parameter_source("runs") is not ParameterSource.DEFAULT:
+        return runs
+    return affordable_runs(problem.diffusion, problem.graph, [*problem.given, *seeds], most=runs)
 
 
 def output_option(flag: str, **details: Any) -> Option:
     """An option that names a file to write. A shell leaves the ~ in ``--out=~/plan.csv`` as it is."""
     return Option([flag], type=os.path.expanduser, metavar="FILE", **details)
+
+
+def settings_option(help: str) -> Option:
+    """``--option NAME=VALUE``, which arrives as pairs."""
+    help += " A value is read as a number, true, false or a list if it is one, and else as text."
+    help += " Repeat the flag for each."
+    return Option(
+        ["--option", "settings"], type=parse_setting, multiple=True, metavar="NAME=VALUE", help=help
+    )
 
 
 def parse_list(text: str) -> list[str]:
@@ -129,7 +154,7 @@ def _parse_name_or_position(text: str) -> str | int:
     return int(text) if text.isdecimal() else text
 
 
-def _parse_columns(text: str) -> list[str | int]:
+def parse_columns(text: str) -> list[str | int]:
     return [_parse_name_or_position(name) for name in parse_list(text)]
 
 
@@ -150,69 +175,119 @@ def _parse_probabilities(text: str) -> str | float:
         return text
 
 
-SEED_OPTION = count_option("--seed", minimum=0, maximum=2**64, default=0, help="The random seed.")
-THREADS_OPTION = count_option("--threads", help="By default all cores.")
+SEED_OPTION = count_option(
+    "--seed",
+    minimum=0,
+    maximum=2**64,
+    default=0,
+    help="The seed of the random numbers. The same seed gives the same result.",
+)
+THREADS_OPTION = count_option(
+    "--threads", help="How many threads to use. By default all cores. The result is the same with any number."
+)
 BUDGET_OPTION = Option(
     ["-k", "--budget"],
     type=_parse_budget,
     metavar="K",
-    help="How many seeds to choose: a number, or a share of the nodes such as 5%. Optional with --max-cost.",
+    help="How many seeds to choose: a number, or a share of the nodes such as 5%, which is rounded down and "
+    "is at least 1. With --max-cost it may be left out.",
 )
-JSON_OPTION = Option(["--json", "as_json"], is_flag=True, help="Print one JSON object.")
-SETTINGS_OPTION = Option(
-    ["--option", "settings"],
-    type=parse_setting,
-    multiple=True,
-    metavar="NAME=VALUE",
-    help="Any option of the agent. Repeatable.",
-)
+JSON_OPTION = Option(["--json", "as_json"], is_flag=True, help="Print the result as one JSON object.")
 
 # Each has the name of a keyword of load_graph.
 READING_OPTIONS = [
-    Option(["--nodes"], metavar="FILE", help="A table of nodes, with labels in its first column."),
+    Option(
+        ["--nodes"],
+        metavar="FILE",
+        help="A table with a row for each node: its label, and columns such as a name, a price or a value. "
+        "A node that only this table has is added without arcs.",
+    ),
     Option(
         ["--probabilities"],
         type=_parse_probabilities,
         metavar="RULE",
-        help="in-degree, trivalency, one number, or the name of a column or edge attribute. "
-        "By default the input's weights if they are probabilities, else in-degree.",
+        help="The chance that influence passes along an arc: in-degree (1 / the number of arcs into the "
+        "target), trivalency (0.1, 0.01 or 0.001 at random), one number for all arcs, or the name of a "
+        "column or edge attribute. By default the file's weights if they are probabilities, and else "
+        "in-degree.",
     ),
     Option(
         ["--strength"],
         type=_parse_name_or_position,
         metavar="COLUMN",
-        help="Counts, such as of messages. An arc's probability is its share of what enters its target; with "
-        "--probabilities P it is 1 - (1 - P)^strength.",
+        help="Make the probabilities from a column of counts, such as of messages; the word rows counts the "
+        "rows of each pair instead. An arc's probability is its share of all that enters its target. With "
+        "--probabilities P it is 1 - (1 - P)^count.",
     ),
-    Option(["--reverse"], is_flag=True, default=None, help="Turn every arc round."),
+    Option(
+        ["--repeats"],
+        type=click.Choice(REPEATS),
+        help="How the probabilities of a repeated arc merge: max keeps the largest, sum adds them up, and "
+        "independent gives each repeat its own try. By default max, with a warning.",
+    ),
+    Option(
+        ["--reverse"],
+        is_flag=True,
+        default=None,
+        help="Turn every arc round. Use it when a row says who follows whom, since influence runs the other "
+        "way.",
+    ),
     Option(
         ["--directed/--undirected"],
         default=None,
-        help="Read each record as one arc, or add the reverse arcs. By default as the input declares.",
-    ),
-    Option(["--format"], metavar="NAME", help=f"{', '.join(FORMATS)}. By default the content decides."),
-    Option(
-        ["--sheet"], type=_parse_name_or_position, metavar="NAME", help="A sheet, or its position from 1."
+        help="Read each edge as one arc, or as an arc in each direction. By default as the file declares, "
+        "and directed if it declares nothing.",
     ),
     Option(
-        ["--columns"], type=_parse_columns, metavar="SOURCE,TARGET", help="By name, or by position from 1."
+        ["--two-mode/--one-mode"],
+        default=None,
+        help="Whether sources and targets are different kinds of node, such as patients and providers, so "
+        "that equal ids in the two columns stay apart.",
+    ),
+    Option(
+        ["--format"],
+        metavar="NAME",
+        help=f"The format of the file: {', '.join(FORMATS)}. By default the content decides.",
+    ),
+    Option(
+        ["--sheet"],
+        type=_parse_name_or_position,
+        metavar="NAME",
+        help="Which sheet of a workbook, or matrix of a UCINET file, to read: its name, or its position "
+        "from 1.",
+    ),
+    Option(
+        ["--columns"],
+        type=parse_columns,
+        metavar="SOURCE,TARGET",
+        help="The two columns that hold the ends of the arcs, by name or by position from 1.",
     ),
     Option(
         ["--separator"],
         type=lambda text: "tab" if text == r"\t" else text,
         metavar="CHAR",
-        help="One character, tab or space.",
+        help="What separates the columns: one character, or the word tab or space. By default it is "
+        "detected.",
     ),
-    Option(["--header/--no-header"], default=None, help="Whether the first row is a header and not an edge."),
-    count_option("--skip-lines", minimum=0, help="Lines to ignore at the top of the file."),
-    Option(["--encoding"], metavar="NAME", help="The file's encoding, such as cp1251."),
+    Option(
+        ["--header/--no-header"],
+        default=None,
+        help="Whether the first row is a header and not an edge. By default it is detected.",
+    ),
+    count_option("--skip-lines", minimum=0, help="Ignore this many lines at the top of the file."),
+    Option(
+        ["--encoding"],
+        metavar="NAME",
+        help="The encoding of the file, such as cp1251. By default what the file declares, or UTF-8.",
+    ),
     Option(
         ["--limit", "limits"],
         type=parse_setting,
         callback=_build_limits,
         multiple=True,
         metavar="NAME=VALUE",
-        help=f"Change a limit on the input: {', '.join(LIMIT_NAMES)}. Repeatable.",
+        help="Change a limit on the size of the input, which guards against running out of memory. The "
+        f"limits are {', '.join(LIMIT_NAMES)}. Repeat the flag for each.",
     ),
 ]
 READING_SECTION = {"Reading the graph (most files need none of these)": READING_OPTIONS}

@@ -1,19 +1,19 @@
 """A command's result, as lines for people and as JSON."""
 
-import json
-from collections.abc import Hashable, Iterable
-from dataclasses import dataclass, field
-from pathlib import Path
+from collections.abc import Hashable, Iterable, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+import numpy as np
 
 from agents.cli.messages import shown_warnings, with_flags
 from im_gym import Graph
 from im_gym._utils.escaping import amount_text, probabilities_text, terminal_text
-from im_gym._utils.files import write_atomically
 from im_gym.problem import Problem
-from im_gym.writers.tables import Table, write_table
+from im_gym.writers.results import FORMAT_VERSION
+from im_gym.writers.tables import Table, json_text, write_table
 
-FORMAT_VERSION = 1
+LISTED_NODES = 10
 
 
 @dataclass
@@ -36,23 +36,18 @@ class Report:
 
     def print(self, as_json: bool) -> None:
         if as_json:
-            text = json_text(self.fields)
+            text = json_text({"format_version": FORMAT_VERSION} | self.fields)
         else:
             width = max(len(title) for title, _ in self.lines)
             lines = [f"{title:{width}}  {text}" for title, text in self.lines]
             text = "\n".join(lines + self._table_lines())
         print(text, flush=True)  # a closed pipe must show here, and not at exit
 
-    def save(self, path: str, table: Table, holds_rows: bool = True) -> None:
-        """Write a table of results. A workbook has this report on a second sheet, and JSON is this report.
-
-        :param holds_rows: Whether the report's fields hold what the table does. If not, JSON gets its rows.
-        """
-        if Path(path).suffix.lower() == ".json":
-            rows = {} if holds_rows else {table.title: table.records(without="format_version")}
-            write_atomically(path, _portable_json(self.fields | rows))
-        else:
-            write_table(path, table, [*self.lines, ("format_version", str(FORMAT_VERSION))])
+    def save(self, path: str, table: Table) -> None:
+        """Write a table of results. A workbook has this report on a second sheet, and JSON is this report."""
+        summary = [*self.lines, ("format_version", str(FORMAT_VERSION))]
+        fields = {"format_version": FORMAT_VERSION} | self.fields
+        write_table(path, replace(table, float_format=".10g", summary=summary, fields=fields))
 
     def _table_lines(self) -> list[str]:
         """The first and last columns hold text, and those between them numbers."""
@@ -64,22 +59,6 @@ class Report:
             "",
             *("  ".join([row[0].ljust(first), *map(str.rjust, row[1:], widths), row[-1]]) for row in rows),
         ]
-
-
-def json_text(fields: dict[str, Any]) -> str:
-    return json.dumps({"format_version": FORMAT_VERSION} | fields, default=_plain)
-
-
-def _portable_json(fields: dict[str, Any]) -> str:
-    """Many programs would round a long numeric label, so it is written as text."""
-    safe = json.loads(
-        json_text(fields), parse_int=lambda text: text if abs(int(text)) >= 2**53 else int(text)
-    )
-    return json.dumps(safe) + "\n"
-
-
-def _plain(value: Any) -> Any:
-    return value.tolist() if hasattr(value, "tolist") else str(value)
 
 
 def graph_report(source: str, graph: Graph, uses_probabilities: bool = True) -> Report:
@@ -112,6 +91,16 @@ def graph_report(source: str, graph: Graph, uses_probabilities: bool = True) -> 
 def list_text(labels: Iterable[Hashable]) -> str:
     """Labels as ``--seeds`` reads them."""
     return ", ".join(_quoted(str(label)) for label in labels)
+
+
+def first_names_text(graph: Graph, nodes: Sequence[int] | np.ndarray) -> str:
+    """The names of the first few nodes, and how many follow."""
+    more = f", and {len(nodes) - LISTED_NODES:,} more" if len(nodes) > LISTED_NODES else ""
+    return list_text(graph.names_of(nodes[:LISTED_NODES])) + more
+
+
+def count_isolated(graph: Graph) -> int:
+    return int(np.count_nonzero((np.diff(graph.out_offsets) == 0) & (np.diff(graph.in_offsets) == 0)))
 
 
 def _quoted(text: str) -> str:

@@ -1,82 +1,151 @@
 """The commands ``solve`` and ``spread``. Both score seeds on samples that had no part in choosing them."""
 
 import math
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from itertools import accumulate
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import asdict, dataclass, replace
+from functools import cached_property
+from typing import Any, TypeVar
 
 import click
 import numpy as np
 from click import Option
 
-from agents.cli.destinations import agent_files, check_outputs
+from agents.cli.destinations import Output, check_outputs, files_named_by
 from agents.cli.messages import stage
 from agents.cli.options import (
     BUDGET_OPTION,
     DEFAULT_AGENT,
     JSON_OPTION,
     SEED_OPTION,
-    SETTINGS_OPTION,
     THREADS_OPTION,
     Command,
-    count_option,
     output_option,
+    runs_option,
+    settings_option,
+    settle_runs,
     take_options,
     without_none,
 )
 from agents.cli.problem_options import (
     PROBLEM_SECTIONS,
-    SEEDS_FILE_HELP,
     ProblemOptions,
     check_own_seeds,
     find_nodes,
     node_list_options,
+    parse_amount,
     warn_of_too_few_seeds,
 )
-from agents.cli.report import FORMAT_VERSION, Report, list_text, spread_text
+from agents.cli.report import Report, first_names_text, list_text, spread_text
 from agents.registry import make
-from im_gym import SpreadEstimate, activation_chances, certify, estimate_spread
+from im_gym import Diffusion, InputError, SpreadEstimate, activation_chances, certify, estimate_spread
 from im_gym._utils.checks import stream_seed
 from im_gym._utils.escaping import amount_text
 from im_gym.estimators.certificate import check_certifiable
+from im_gym.estimators.traces import Trace, simulate, spread_by_round
 from im_gym.problem import Budget, Problem, count_seeds
-from im_gym.writers.tables import Table, check_table_name
+from im_gym.writers import PICTURE_SUFFIXES, TABLE_SUFFIXES, XML_SUFFIXES, suffix_of
+from im_gym.writers.results import (
+    ROUNDING,
+    chances_table,
+    given_spread,
+    graph_with_seeds,
+    log_table,
+    seeds_table,
+)
+from im_gym.writers.tables import Table, check_row_count
 
+Result = TypeVar("Result")
+
+SHOWN_ROUNDS = 12
 PICTURE_RUNS = 1000  # for --plot with --runs 0
+
+
+def _parse_reach(text: str) -> str | float:
+    """A share stays text. Agents check it against the graph."""
+    is_share = text.strip().endswith("%")
+    amount = parse_amount(text.strip().removesuffix("%"))
+    if not amount or (is_share and amount > 100):
+        raise click.BadParameter(f"give a number above 0, or a share up to 100%, not {text!r}.")
+    return f"{amount:.15g}%" if is_share else amount
+
 
 AGENT_OPTIONS = [
     BUDGET_OPTION,
+    Option(
+        ["--reach"],
+        type=_parse_reach,
+        metavar="GOAL",
+        help="In place of -k, find the fewest seeds whose expected spread meets this goal: a share such as "
+        "30%, or a number of nodes. With --value the goal is in value, and with --cost the seeds are the "
+        "cheapest.",
+    ),
     Option(
         ["--agent"],
         default=DEFAULT_AGENT,
         show_default=True,
         metavar="NAME",
-        help="A name from 'im-gym agents', or module:attribute for your own.",
+        help="The method that chooses the seeds: a name from 'im-gym agents', or module:attribute for your "
+        "own.",
     ),
-    Option(["--weights"], metavar="FILE", help="A learned agent's weights, or untrained. By default ours."),
+    Option(
+        ["--weights"],
+        metavar="FILE",
+        help="The weights of a learned agent: a file from 'im-gym train', or the word untrained. By default "
+        "the shipped ones.",
+    ),
     Option(
         ["--selection"],
         type=click.Choice(["one-time", "iterative"]),
-        help="Whether a learned agent scores the nodes once, or after each seed.",
+        help="Whether a learned agent scores the nodes once, or again after each seed.",
     ),
-    Option(["--epsilon"], type=float, metavar="X", help="The error that imm and opim-c allow themselves."),
-    SETTINGS_OPTION,
+    Option(
+        ["--epsilon"],
+        type=float,
+        metavar="X",
+        help="The error that the agents imm and opim-c allow themselves. A smaller one takes longer.",
+    ),
+    settings_option("Set any option of the agent, as in memory_limit=8e9."),
 ]
 SEEDS_OPTIONS = node_list_options(
-    "--seeds", 'Labels or names. Quote one that holds a comma: A,"B, Jr".', SEEDS_FILE_HELP
+    "--seeds", 'The seeds to score, by label or name. Quote one that holds a comma, as in A,"B, Jr".'
 )
 SCORING_SECTION = {
     "Scores and files": [
-        count_option(
-            "--runs", minimum=0, default=10_000, help="Fresh cascades that score the seeds; 0 skips them."
+        runs_option(
+            minimum=0,
+            help="How many fresh cascades to simulate for the spread. With 0 the seeds are not scored.",
         ),
         SEED_OPTION,
         THREADS_OPTION,
-        Option(["--certify"], is_flag=True, help="Prove what share of the best possible spread is reached."),
-        output_option("--out", help="Write the seeds and their marginal gains, as .csv, .xlsx or .json."),
-        output_option("--chances", help="Write each node's chance of activation, likewise."),
-        output_option("--plot", help="Draw the seeds and their reach, as .png, .svg or .pdf."),
+        Option(
+            ["--certify"],
+            is_flag=True,
+            help="Prove, with 99% confidence, that the seeds reach some share of the best possible spread. "
+            "The proof has slack, so even the best seeds may get less than 100%. It needs a model whose "
+            "gains diminish, which rules out thresholds.",
+        ),
+        Option(
+            ["--by-round"],
+            is_flag=True,
+            help="Also give the spread after each round, and add that curve to --plot. With --runs 1, or "
+            "under thresholds, the picture then shows the one cascade: who reached whom, and when.",
+        ),
+        output_option(
+            "--out",
+            help="Write the seeds with what each adds, as .csv, .tsv, .xlsx, .json or .parquet. A .gexf or "
+            ".graphml file gets the whole graph with each node's role, rank and chance, for Gephi.",
+        ),
+        output_option("--chances", help="Write each node's chance to turn active, in any format of --out."),
+        output_option(
+            "--log",
+            help="Write the simulated cascades, as .csv, .tsv, .xlsx, .json or .parquet. There is a row for "
+            "each active node of each run, with the columns cascade, node, time and parent. Use --runs to "
+            "keep it small.",
+        ),
+        output_option(
+            "--plot",
+            help="Draw the seeds and their reach, as .png, .svg, .pdf or .jpg. This needs the extra plot.",
+        ),
         JSON_OPTION,
     ]
 }
@@ -84,19 +153,33 @@ SCORING_SECTION = {
 
 @click.command(cls=Command, sections={"Choosing seeds": AGENT_OPTIONS, **SCORING_SECTION, **PROBLEM_SECTIONS})
 @click.argument("source", metavar="GRAPH")
-def solve(budget: Budget, agent: str, settings: Sequence[tuple[str, Any]], **values: Any) -> None:
-    """Choose seeds for a graph, and score them on fresh cascades."""
+def solve(
+    budget: Budget, reach: str | float | None, agent: str, settings: Sequence[tuple[str, Any]], **values: Any
+) -> None:
+    """Choose seeds for a graph, and score them on fresh cascades.
+
+    Say how many with -k, what they may cost with --cost and --max-cost, or what they must achieve with
+    --reach.
+    """
     stated = ProblemOptions.take_from(values)
-    stated.check_limited(budget)
+    if reach is None:
+        stated.check_cost_limited()
+        stated.check_limited(budget, ", or --reach")
+    elif budget is not None:
+        raise click.UsageError("--reach finds the number of seeds, and -k fixes it. Give only one of them.")
     options = dict(settings)
     options |= without_none(**{name: values.pop(name) for name in ("weights", "selection", "epsilon")})
-    scoring = take_options(Scoring, values, stated=stated, agent_inputs=agent_files(agent, options))
+    scoring = take_options(Scoring, values, stated=stated, agent_inputs=files_named_by(agent, options))
     with stage(f"Loading {agent}"):
         solver = make(agent, **options)
-    problem = scoring.load_problem().with_budget(budget)
+    problem = scoring.load_problem()
     with stage(f"Choosing seeds with {agent}"):
-        chosen = solver.solve_problem(problem, scoring.seed, scoring.threads)
-    warn_of_too_few_seeds(agent, len(chosen.seeds), problem)
+        if reach is None:
+            problem = problem.with_budget(budget)
+            chosen = solver.solve_problem(problem, scoring.seed, scoring.threads)
+            warn_of_too_few_seeds(agent, len(chosen.seeds), problem)
+        else:
+            chosen = solver.solve_to_reach(problem, reach, scoring.seed, scoring.threads)
 
     report = stated.report(problem)
     details = chosen.details
@@ -106,13 +189,17 @@ def solve(budget: Budget, agent: str, settings: Sequence[tuple[str, Any]], **val
     for title in ("method", "samples", "guarantee"):
         if title in details:
             report.add(title, f"{details[title]:,}" if isinstance(details[title], int) else details[title])
+    if reach is not None:
+        count = len(chosen.seeds)
+        text = f"{_amount_with_share(problem, details['goal'])}, met with {count:,} seed{'s' * (count != 1)}"
+        report.add("goal", text, reach=reach, goal=details["goal"])
     scoring.finish(report, problem, problem.graph.indices_of(chosen.seeds).tolist())
 
 
 @click.command(cls=Command, sections={"Your seeds": SEEDS_OPTIONS, **SCORING_SECTION, **PROBLEM_SECTIONS})
 @click.argument("source", metavar="GRAPH")
 def spread(**values: Any) -> None:
-    """Score seeds of your own."""
+    """Score seeds of your own on fresh cascades."""
     stated = ProblemOptions.take_from(values)
     if not stated.seeds and not stated.seeds_file:
         raise click.UsageError("Which seeds? Give --seeds A,B,C or --seeds-file FILE.")
@@ -121,6 +208,47 @@ def spread(**values: Any) -> None:
     labels = find_nodes(problem.graph, "--seeds", stated.seeds, stated.seeds_file)
     seeds = check_own_seeds(problem, labels, "--seeds" if stated.seeds else "--seeds-file")
     scoring.finish(stated.report(problem), problem, seeds)
+
+
+@dataclass(frozen=True)
+class Cascades:
+    """Simulated cascades from the ``seeds``, which are node indices. Each result is made when needed."""
+
+    problem: Problem
+    seeds: list[int]
+    model: Diffusion
+    runs: int
+    seed: int
+    threads: int | None
+
+    def _run(self, function: Callable[..., Result], **keywords: Any) -> Result:
+        graph = self.problem.graph
+        with stage(f"Simulating {self.runs:,} cascades"):
+            return function(
+                graph,
+                graph.labels_of(self.seeds),
+                self.model,
+                self.runs,
+                self.seed,
+                **keywords,
+                **self.problem.conditions,
+            )
+
+    @cached_property
+    def estimate(self) -> SpreadEstimate:
+        return self._run(estimate_spread, threads=self.threads)
+
+    @cached_property
+    def chances(self) -> np.ndarray:
+        return self._run(activation_chances, threads=self.threads)
+
+    @cached_property
+    def by_round(self) -> np.ndarray:
+        return self._run(spread_by_round)
+
+    @cached_property
+    def trace(self) -> Trace:
+        return self._run(simulate)
 
 
 @dataclass(frozen=True)
@@ -135,8 +263,10 @@ class Scoring:
     seed: int
     threads: int | None
     certify: bool
+    by_round: bool
     out: str | None
     chances: str | None
+    log: str | None
     plot: str | None
     as_json: bool
     stated: ProblemOptions
@@ -144,32 +274,38 @@ class Scoring:
 
     def __post_init__(self) -> None:
         """Refuse now whatever would fail after the work."""
-        if self.chances is not None and not self.runs:
-            raise click.UsageError("--chances needs cascades to count in. Leave out --runs 0.")
-        self._check_outputs()
+        for flag, value in (("--chances", self.chances), ("--log", self.log), ("--by-round", self.by_round)):
+            if value and not self.runs:
+                raise click.UsageError(f"{flag} needs simulated cascades. Leave out --runs 0.")
+        outputs = [
+            Output("--out", self.out, TABLE_SUFFIXES + XML_SUFFIXES),
+            Output("--chances", self.chances, TABLE_SUFFIXES + XML_SUFFIXES),
+            Output("--log", self.log, TABLE_SUFFIXES),
+            Output("--plot", self.plot, PICTURE_SUFFIXES),
+        ]
+        check_outputs(outputs, [*self.stated.inputs, *self.agent_inputs])
+        diffusion = self.stated.diffusion
         if self.certify:
-            check_certifiable(self.stated.diffusion)
-
-    def _check_outputs(self) -> None:
-        paths = {"--out": self.out, "--chances": self.chances, "--plot": self.plot}
-        check_outputs(paths, [*self.stated.inputs, *self.agent_inputs])
+            check_certifiable(diffusion)
+        if (self.log or self.by_round) and not diffusion.has_rounds:
+            raise InputError(f"The model {diffusion.name!r} has no rounds. Leave out --log and --by-round.")
 
     def load_problem(self) -> Problem:
         problem = self.stated.load()
-        if self.chances is not None:
-            check_table_name("--chances", self.chances, problem.graph.num_nodes)
+        if self.chances:
+            check_row_count(self.chances, problem.graph.num_nodes)
         return problem
 
     def finish(self, report: Report, problem: Problem, seeds: list[int]) -> None:
         """Score the seeds, write the files and print the report."""
         labels = problem.graph.labels_of(seeds)
         names = problem.graph.names_of(seeds)
-        report.add("seeds", list_text(names), seed=self.seed, seeds=labels, names=names)
+        report.add("seeds", list_text(names) or "none", seed=self.seed, seeds=labels, names=names)
         if names != labels:
             report.add("labels", list_text(labels))
         if problem.costs is not None:
             cost = problem.cost_of(seeds)
-            report.add("cost", f"{cost:,.10g} for {len(seeds):,} seed{'s' * (len(seeds) > 1)}", cost=cost)
+            report.add("cost", f"{cost:,.10g} for {len(seeds):,} seed{'s' * (len(seeds) != 1)}", cost=cost)
         report.fields.update(spread=None, stderr=None, runs=self.runs, gains=None)
         try:
             self._score(report, problem, seeds)
@@ -181,39 +317,52 @@ class Scoring:
             report.print(self.as_json)
 
     def _score(self, report: Report, problem: Problem, seeds: list[int]) -> None:
-        runs = self.runs or PICTURE_RUNS
+        # With rounds, every figure comes from the very cascades that are traced.
+        model = problem.diffusion.by_rounds() if self.log or self.by_round else problem.diffusion
         seed = stream_seed(self.seed, "command line/scoring")
-        cascades = (
-            problem.graph,
-            problem.graph.labels_of(seeds),
-            problem.diffusion,
-            runs,
-            seed,
-            self.threads,
-        )
-        if self.runs or self.plot:
-            with stage(f"Simulating {runs:,} cascades"):
-                estimate = estimate_spread(*cascades, **problem.conditions)
+        runs = settle_runs(self.runs, problem, seeds)
+        report.fields["runs"] = runs
+        cascades = Cascades(problem, seeds, model, runs or PICTURE_RUNS, seed, self.threads)
         if self.runs:
-            _report_spread(report, problem, estimate)
-        self._check_outputs()  # by now a plug-in has loaded all its modules, and a data set is downloaded
-        table = _seeds_table(problem, seeds, estimate if self.runs else None)
-        if self.out:
-            report.save(self.out, table)
+            _report_spread(report, problem, cascades.estimate)
+            _report_needless_seeds(report, problem, seeds, cascades.estimate)
+        if self.by_round:
+            _report_rounds(report, problem, cascades.by_round)
+        table = seeds_table(problem, seeds, cascades.estimate if self.runs else None)
+        self._save(self.out, table, report, cascades)  # at once, in case a later step fails
         if self.certify:
             self._certify(report, problem, seeds)
-            if self.out:
-                report.save(self.out, table)
-        if self.chances or self.plot:
-            with stage("Finding each node's chance"):
-                chances = activation_chances(*cascades, **problem.conditions)
+            if self.out and suffix_of(self.out) in (".json", ".xlsx"):  # these hold the report too
+                self._save(self.out, table, report, cascades)
         if self.chances:
-            report.save(self.chances, _chances_table(problem, seeds, chances), holds_rows=False)
+            self._save(self.chances, chances_table(problem, seeds, cascades.chances), report, cascades)
+        if self.log:
+            self._save(self.log, log_table(problem.graph, cascades.trace), report, cascades)
         if self.plot:
-            from im_gym.drawing import save_reach
+            self._draw(self.plot, cascades)
 
-            with stage("Drawing"):
-                save_reach(self.plot, problem, seeds, estimate, chances)
+    def _save(self, path: str | None, table: Table, report: Report, cascades: Cascades) -> None:
+        """Write the table, or the whole graph in a format that is made for graphs."""
+        if path and suffix_of(path) in XML_SUFFIXES:
+            chances = cascades.chances if self.runs else None
+            with stage(f"Writing {path}"):
+                graph_with_seeds(self.stated.graph, cascades.problem, cascades.seeds, chances).write(path)
+        elif path:
+            with stage(f"Writing {path}"):
+                report.save(path, table)
+
+    def _draw(self, path: str, cascades: Cascades) -> None:
+        from im_gym.drawing import Cascade, save_reach
+
+        problem = cascades.problem
+        estimate = cascades.estimate
+        chances = cascades.chances
+        by_round = cascades.by_round if self.by_round else None
+        single = None
+        if self.by_round and (self.runs == 1 or not problem.diffusion.is_random):
+            single = Cascade.of(replace(cascades, runs=1).trace, problem.graph.num_nodes)
+        with stage("Drawing"):
+            save_reach(path, problem, cascades.seeds, estimate, chances, by_round, single)
 
     def _certify(self, report: Report, problem: Problem, seeds: list[int]) -> None:
         with stage("Certifying"):
@@ -230,6 +379,9 @@ class Scoring:
         text = f"these seeds reach at least {share}% of the best possible"
         text += f", with {proof.confidence:.0%} confidence"
         report.add("certified", text, certified_ratio=proof.ratio, certificate=asdict(proof))
+        if proof.added_ratio is not None:
+            text = f"they add at least {math.floor(proof.added_ratio * 100)}% of what can be added"
+            report.add("", text, added_ratio=proof.added_ratio)
 
 
 def _report_spread(report: Report, problem: Problem, estimate: SpreadEstimate) -> None:
@@ -240,61 +392,43 @@ def _report_spread(report: Report, problem: Problem, estimate: SpreadEstimate) -
         accuracy = "from one run"
     else:
         accuracy = f"standard error {amount_text(stderr)}, {estimate.runs:,} runs"
-    unit, whole = ("nodes", "the graph") if problem.values is None else ("in value", "all")
-    share = estimate.mean / problem.total_value
-    text = f"{spread_text(problem, estimate.mean)} {unit}, {share:.1%} of {whole} ({accuracy})"
+    text = f"{_amount_with_share(problem, estimate.mean)} ({accuracy})"
     report.add("spread", text, spread=estimate.mean, stderr=stderr, gains=estimate.gains)
     if len(problem.given):
         added = math.fsum(estimate.gains)
-        alone = _given_spread(estimate)
+        alone = given_spread(estimate)
         text = f"the given seeds reach {spread_text(problem, alone)}"
         text += f", and the new ones add {spread_text(problem, added)}"
         report.add("", text, given_spread=alone)
 
 
-def _given_spread(estimate: SpreadEstimate) -> float:
-    """What the given seeds reach alone, without the residue of rounding where that is nothing."""
-    rest = estimate.mean - math.fsum(estimate.gains)
-    return rest if abs(rest) > 1e-9 * estimate.mean else 0.0
+def _amount_with_share(problem: Problem, spread: float) -> str:
+    share = f"{spread / problem.total_value:.1%}"
+    if problem.values is None:
+        return f"{spread_text(problem, spread)} nodes, {share} of the graph"
+    return f"{spread_text(problem, spread)} in value, {share} of all"
 
 
-def _seeds_table(problem: Problem, seeds: list[int], estimate: SpreadEstimate | None) -> Table:
-    """One row per seed: what it adds to those before it, and the spread so far."""
-    gains: Sequence[Any] = [None] * len(seeds)
-    spreads = gains
-    if estimate is not None:
-        gains = estimate.gains
-        alone = _given_spread(estimate)
-        spreads = [alone + total for total in accumulate(gains)]
-    columns: dict[str, Sequence[Any]] = {
-        "rank": range(1, len(seeds) + 1),
-        "seed": problem.graph.labels_of(seeds),
-        "marginal_gain": gains,
-        "spread": spreads,
-        "format_version": [FORMAT_VERSION] * len(seeds),
-        "names": problem.graph.names_of(seeds),
-    }
-    if problem.costs is not None:
-        costs = problem.costs[seeds].tolist()
-        columns |= {"cost": costs, "total_cost": list(accumulate(costs))}
-    return Table("seeds", columns, ("seed", "names"))
+def _report_needless_seeds(
+    report: Report, problem: Problem, seeds: list[int], estimate: SpreadEstimate
+) -> None:
+    """Say how many seeds were enough, if some add nothing."""
+    is_needless = np.abs(estimate.gains) <= ROUNDING * estimate.mean
+    # Elsewhere a seed that adds nothing by itself may still help a later one over a threshold.
+    if not (problem.has_diminishing_gains or (problem.diffusion.relays and problem.values is None)):
+        is_needless = np.logical_and.accumulate(is_needless[::-1])[::-1]
+    if not is_needless.any():
+        return
+    needless = np.array(seeds)[is_needless]
+    enough = len(seeds) - len(needless)
+    where = " in any simulated cascade" if problem.diffusion.is_random else ""
+    note = f"{enough:,} of the {len(seeds):,} seeds would be enough. "
+    note += f"These add nothing{where}: {first_names_text(problem.graph, needless)}."
+    report.add("note", note, enough_seeds=enough, notes=[*report.fields["notes"], note])
 
 
-def _chances_table(problem: Problem, seeds: list[int], chances: np.ndarray) -> Table:
-    """One row per node, the likeliest first."""
-    order = np.argsort(-chances, kind="stable")
-    roles = np.full(len(chances), "", object)
-    roles[problem.excluded] = "excluded"
-    roles[problem.given] = "given"
-    roles[seeds] = "seed"
-    columns: dict[str, Sequence[Any]] = {
-        "node": problem.graph.labels_of(order.tolist()),
-        "chance": chances[order].tolist(),
-        "names": problem.graph.names_of(order.tolist()),
-        "role": roles[order].tolist(),
-    }
-    if problem.values is not None:
-        columns["value"] = problem.values[order].tolist()
-    return Table(
-        "chances", columns | {"format_version": [FORMAT_VERSION] * len(order)}, ("node", "names", "role")
-    )
+def _report_rounds(report: Report, problem: Problem, spreads: np.ndarray) -> None:
+    shown = [f"{number}: {spread_text(problem, spread)}" for number, spread in enumerate(spreads)]
+    if len(shown) > SHOWN_ROUNDS:
+        shown[SHOWN_ROUNDS - 1 : -1] = ["..."]
+    report.add("by round", "; ".join(shown), spread_by_round=spreads)

@@ -9,6 +9,8 @@ from pathlib import Path
 
 from im_gym.errors import InputError
 
+_ANY_WRITE_BIT = 0o222
+
 
 @contextmanager
 def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
@@ -19,6 +21,7 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     target = Path(os.path.realpath(path))
     if target.exists() and not target.is_file():
         raise InputError(f"Cannot write {path}: it is not a regular file. Give the name of a file.")
+    refuse_write_protected(path)
     scratch = target.with_name(f".{uuid.uuid4().hex}{target.suffix}")
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
@@ -35,6 +38,12 @@ def atomic_path(path: str | os.PathLike[str]) -> Iterator[Path]:
     finally:
         if os.path.exists(scratch):
             scratch.unlink()
+
+
+def refuse_write_protected(path: str | os.PathLike[str]) -> None:
+    """Renaming would replace such a file all the same. Root may write anything, so the mode counts too."""
+    if os.path.isfile(path) and not (os.access(path, os.W_OK) and os.stat(path).st_mode & _ANY_WRITE_BIT):
+        raise InputError(f"{path} is write-protected. Choose another name, or make the file writable.")
 
 
 def _copy_permissions(old: Path, new: Path) -> None:

@@ -1,6 +1,5 @@
 """Pictures for ``--plot`` and the envs' frames: the seeds' reach, beside spread against budget."""
 
-import os
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
@@ -12,10 +11,11 @@ import numpy as np
 from im_gym._utils.checks import stream_seed
 from im_gym._utils.files import atomic_path
 from im_gym.diffusion import Model
-from im_gym.errors import ImGymError, InputError
+from im_gym.errors import ImGymError
 from im_gym.estimators.spread import SpreadEstimate, activation_chances, estimate_spread
 from im_gym.graph import Graph
 from im_gym.problem import Problem
+from im_gym.writers import PICTURE_SUFFIXES, FilePath, check_suffix
 
 try:
     from matplotlib import style
@@ -24,13 +24,13 @@ try:
 except ImportError as error:
     raise ImGymError("Pictures need matplotlib. Install it: pip install matplotlib") from error
 
-from im_gym.drawing.charts import ComparisonRow, draw_bars, draw_curve, draw_curves, draw_growth
-from im_gym.drawing.network import Scene, draw_network
+from im_gym.drawing.charts import ComparisonRow, draw_bars, draw_curve, draw_curves, draw_growth, draw_rounds
+from im_gym.drawing.network import Cascade, Scene, draw_network
 from im_gym.drawing.text import write_caption
 
 __all__ = [
+    "Cascade",
     "ComparisonRow",
-    "check_picture_name",
     "draw_cascade_frame",
     "draw_frame",
     "save_comparison",
@@ -43,10 +43,10 @@ FRAME_RUNS_WITHOUT_KERNEL = 200
 INCHES = (12, 6.4)
 FILE_DPI = 130
 FRAME_DPI = 80  # frames of 960 x 512: video codecs want multiples of 16
-SUFFIXES = (".png", ".svg", ".pdf", ".jpg", ".jpeg")
 CHART_BOX = (0.68, 0.17, 0.3, 0.73)  # places are fixed, so that nothing shifts between the frames of a video
 
-FilePath = str | os.PathLike[str]
+UPPER_BOX = (0.68, 0.62, 0.3, 0.28)
+LOWER_BOX = (0.68, 0.17, 0.3, 0.28)
 
 
 def draw_frame(
@@ -59,7 +59,7 @@ def draw_frame(
     estimate = estimate_spread(*cascades, **conditions)
     chances = activation_chances(*cascades, **conditions)
     with _new_figure() as figure:
-        _draw_reach(figure, problem, list(seed_indices), estimate, chances)
+        _draw_reach(figure, Scene(problem, list(seed_indices), chances), estimate)
         return _pixels(figure)
 
 
@@ -96,7 +96,7 @@ def save_picture(
     **conditions: Any,
 ) -> None:
     """Write the picture of ``seeds``, which are labels. Its figures are those of ``estimate_spread``."""
-    check_picture_name(path)
+    check_suffix(path, PICTURE_SUFFIXES)
     problem = Problem.terms(graph, model, **conditions)
     cascades = (graph, seeds, model, runs, seed, threads)
     estimate = estimate_spread(*cascades, **conditions)
@@ -105,11 +105,26 @@ def save_picture(
 
 
 def save_reach(
-    path: FilePath, problem: Problem, seeds: list[int], estimate: SpreadEstimate, chances: np.ndarray
+    path: FilePath,
+    problem: Problem,
+    seeds: list[int],
+    estimate: SpreadEstimate,
+    chances: np.ndarray,
+    by_round: np.ndarray | None = None,
+    cascade: Cascade | None = None,
 ) -> None:
-    """The same picture, of seeds (indices) that are scored already."""
+    """The same picture, of seeds (indices) that are scored already.
+
+    :param by_round: The spread after each round, for a second chart.
+    :param cascade: How the cascade ran, if the estimate is of a single one.
+    """
     with _new_figure() as figure:
-        _draw_reach(figure, replace(problem, budget=len(seeds)), seeds, estimate, chances)
+        _draw_reach(
+            figure,
+            Scene(replace(problem, budget=len(seeds)), seeds, chances, cascade=cascade),
+            estimate,
+            by_round,
+        )
         _save(figure, path)
 
 
@@ -122,23 +137,21 @@ def save_comparison(path: FilePath, problem: Problem, rows: Sequence[ComparisonR
         _save(figure, path)
 
 
-def check_picture_name(path: FilePath) -> None:
-    if Path(path).suffix.lower() not in SUFFIXES:
-        raise InputError(
-            f"Cannot tell what kind of picture {path} is. End its name in {', '.join(SUFFIXES)}."
-        )
-
-
 def _draw_reach(
-    figure: Figure, problem: Problem, seeds: list[int], estimate: SpreadEstimate, chances: np.ndarray
+    figure: Figure, scene: Scene, estimate: SpreadEstimate, by_round: np.ndarray | None = None
 ) -> None:
-    draw_network(figure, Scene(problem, seeds, chances))
-    draw_curve(figure.add_axes(CHART_BOX), problem, seeds, estimate)
+    problem = scene.problem
+    draw_network(figure, scene)
+    draw_curve(figure.add_axes(CHART_BOX if by_round is None else UPPER_BOX), problem, scene.seeds, estimate)
+    if by_round is not None:
+        draw_rounds(figure.add_axes(LOWER_BOX), problem, by_round)
     write_caption(figure, problem, _accuracy_text(problem, estimate))
 
 
 def _accuracy_text(problem: Problem, estimate: SpreadEstimate) -> str:
-    return f"From {estimate.runs:,} cascades." if problem.diffusion.is_random else "The spread is exact."
+    if not problem.diffusion.is_random:
+        return "The spread is exact."
+    return f"From {estimate.runs:,} cascades." if estimate.runs > 1 else "From one cascade."
 
 
 @contextmanager

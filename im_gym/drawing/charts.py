@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from im_gym._utils.escaping import amount_text
-from im_gym.drawing.network import SEED_COLOUR
+from im_gym.drawing.network import ACTIVE_COLOUR, SEED_COLOUR
 from im_gym.drawing.text import drawable
 from im_gym.estimators.spread import SpreadEstimate
 from im_gym.problem import Problem
@@ -41,6 +41,13 @@ def draw_growth(axes: Axes, problem: Problem, spreads: Sequence[float]) -> None:
     axes.set_title(f"Spread {spreads[-1]:,.10g}{news}", size=11)
     measure = "active nodes" if problem.values is None else "value of the active nodes"
     _label_axes(axes, None, max(problem.budget, len(spreads) - 1), "step", measure)
+
+
+def draw_rounds(axes: Axes, problem: Problem, spreads: np.ndarray) -> None:
+    """The spread after each round, from the seeds' round 0."""
+    axes.plot(spreads, color=ACTIVE_COLOUR, marker=_marker(len(spreads)), markersize=4, clip_on=False)
+    axes.set_title("Spread by round", size=11)
+    _label_axes(axes, None, len(spreads) - 1, "round", _spread_label(problem))
 
 
 def draw_curves(axes: Axes, problem: Problem, rows: Sequence[ComparisonRow]) -> None:
@@ -97,7 +104,7 @@ def _running_spreads(estimate: SpreadEstimate) -> np.ndarray:
 def _plot_spreads(
     axes: Axes, problem: Problem, seeds: list[int], spreads: np.ndarray, colour: object
 ) -> None:
-    """Under a limit on costs, the curve runs along what is spent."""
+    """Where seeds have prices, the curve runs along what is spent."""
     steps = np.ones(len(seeds)) if problem.costs is None else problem.costs[seeds]
     marker = _marker(max(len(seeds), problem.budget if problem.costs is None else 0))
     axes.plot(np.cumsum([0, *steps]), spreads, color=colour, marker=marker, markersize=4, clip_on=False)
@@ -106,8 +113,9 @@ def _plot_spreads(
 def _label_axes(axes: Axes, priced: Problem | None, steps: int, x_label: str, y_label: str) -> None:
     highest = max(np.max(line.get_ydata()) for line in axes.lines)
     axes.set(ylabel=y_label, ylim=(0, 1.08 * highest if highest > 0 else 1))
-    if priced is not None and priced.max_cost is not None:
-        axes.set(xlabel="cost of the first seeds", xlim=(0, priced.max_cost or 1))
+    if priced is not None and priced.costs is not None:
+        spent = max(np.max(line.get_xdata()) for line in axes.lines)
+        axes.set(xlabel="cost of the first seeds", xlim=(0, priced.max_cost or spent or 1))
         axes.xaxis.set_major_locator(MaxNLocator(5, steps=[1, 2, 2.5, 5, 10]))
     else:
         axes.set(xlabel=x_label, xlim=(0, max(steps, 1)))

@@ -20,6 +20,7 @@ MAJORIZATION_ROUNDS = 150
 FIXED_NODES = 4000
 FIXED_ACTIVE_NODES = 2000
 LANDMARKS = 24
+ARCS_PER_HOP = 500_000
 UNWEIGHTED_ARC = 0.4  # stands in for a probability where none plays a part
 
 
@@ -40,15 +41,27 @@ def lay_out(
     :param weighted: Whether the arcs' probabilities play a part.
     :param is_certain: Whether the chances are the outcome itself, each 0 or 1.
     """
-    strengths = graph.probabilities if weighted else np.full(graph.num_edges, UNWEIGHTED_ARC)
     if graph.num_nodes <= WHOLE_GRAPH_NODES:
-        return graph.derived(("layout", weighted), lambda: _whole_graph(graph, strengths))
+        return graph.derived(("layout", weighted), lambda: _whole_graph(graph, weighted))
     roots = list(dict.fromkeys(seeds)) or [int(np.diff(graph.out_offsets).argmax())]
+    tails, heads, probabilities = _arcs_near(graph, roots, chances)
     if weighted and not is_certain:
-        return _sample_of_reach(graph, roots, chances, strengths)
+        return _sample_of_reach(roots, chances, tails, heads, probabilities)
     # Paths keep to the nodes that the cascade reaches, where they can.
-    part = _sample_of_reach(graph, roots, chances, UNWEIGHTED_ARC * np.maximum(chances[graph.sources], 1e-3))
-    return part._replace(probabilities=np.full(len(part.arcs), UNWEIGHTED_ARC))
+    sample = _sample_of_reach(roots, chances, tails, heads, UNWEIGHTED_ARC * np.maximum(chances[tails], 1e-3))
+    return sample._replace(probabilities=np.full(len(sample.arcs), UNWEIGHTED_ARC))
+
+
+def lay_out_cascade(
+    graph: Graph, seeds: Sequence[int], active: np.ndarray, parents: np.ndarray, weighted: bool
+) -> Layout:
+    """One cascade, with only the arcs along which it ran. ``parents`` has -1 for seeds and inactive nodes."""
+    children = np.flatnonzero(parents >= 0)
+    certain = np.ones(len(children))
+    if graph.num_nodes > WHOLE_GRAPH_NODES and seeds:
+        return _sample_of_reach(list(seeds), active, parents[children], children, certain)
+    layout = lay_out(graph, seeds, active, weighted)
+    return layout._replace(arcs=np.stack([parents[children], children], axis=1), probabilities=certain)
 
 
 def lay_out_fixed(graph: Graph, marked: Sequence[int], active: np.ndarray, weighted: bool = True) -> Layout:
@@ -101,26 +114,52 @@ def _even_disc(count: int) -> np.ndarray:
     return np.sqrt(steps / count) * np.exp(1j * steps * math.pi * (3 - math.sqrt(5)))
 
 
-def _whole_graph(graph: Graph, strengths: np.ndarray) -> Layout:
+def _whole_graph(graph: Graph, weighted: bool) -> Layout:
+    tails, heads, probabilities = graph.arcs_at(np.arange(graph.num_edges))
+    strengths = probabilities if weighted else np.full(graph.num_edges, UNWEIGHTED_ARC)
     strongest = np.lexsort((np.random.default_rng(0).random(graph.num_edges), -strengths))[:MOST_ARCS]
-    arcs = np.stack([graph.sources, graph.targets], axis=1)
+    arcs = np.stack([tails, heads], axis=1)
     places = _place(graph.num_nodes, arcs)
     return Layout(np.arange(graph.num_nodes), places, arcs[strongest], strengths[strongest])
 
 
-def _sample_of_reach(graph: Graph, roots: list[int], chances: np.ndarray, strengths: np.ndarray) -> Layout:
-    """Draw nodes in proportion to their chances, each with its most probable path from a seed."""
+def _arcs_near(
+    graph: Graph, roots: list[int], chances: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The arcs within ``SAMPLE_HOPS`` of the roots. Of too many, those of the likeliest nodes."""
+    offsets = graph.out_offsets
+    is_explored = np.zeros(graph.num_nodes, bool)
+    frontier = np.array(roots)
+    found = []
+    for _ in range(SAMPLE_HOPS):
+        frontier = frontier[np.argsort(-chances[frontier], kind="stable")]
+        is_explored[frontier] = True
+        degrees = offsets[frontier + 1] - offsets[frontier]
+        ends = np.cumsum(degrees)
+        steps = np.arange(min(degrees.sum(), ARCS_PER_HOP))
+        owners = ends.searchsorted(steps, "right")
+        found.append(offsets[frontier + 1][owners] - ends[owners] + steps)
+        heads = graph.targets[found[-1]]
+        frontier = np.unique(heads[~is_explored[heads]])
+    return graph.arcs_at(np.sort(np.concatenate(found)))
+
+
+def _sample_of_reach(
+    roots: list[int], chances: np.ndarray, tails: np.ndarray, heads: np.ndarray, strengths: np.ndarray
+) -> Layout:
+    """Draw nodes in proportion to their chances, each with its likeliest path from a seed on these arcs."""
+    count = len(chances)
     rng = np.random.default_rng(0)
     # Paths often tie, and without the noise one seed would win all the ties.
-    lengths = rng.uniform(1e-9, 1e-6, graph.num_edges) - np.log(np.maximum(strengths, 1e-30))
-    matrix = _adjacency(graph.num_nodes, graph.sources, graph.targets, lengths)
+    lengths = rng.uniform(1e-9, 1e-6, len(tails)) - np.log(np.maximum(strengths, 1e-30))
+    matrix = _adjacency(count, tails, heads, lengths)
     distances, parents, _ = dijkstra(matrix, indices=roots, min_only=True, return_predecessors=True)
     children = np.flatnonzero(parents >= 0)
-    forest = _adjacency(graph.num_nodes, parents[children], children)
+    forest = _adjacency(count, parents[children], children)
     reached = np.flatnonzero(np.isfinite(dijkstra(forest, indices=roots, min_only=True, limit=SAMPLE_HOPS)))
     # Where no cascade got to, the path's probability decides.
     weights = chances[reached] + 1e-6 * np.exp(-np.minimum(distances[reached], 100))
-    order = np.argsort(rng.exponential(size=graph.num_nodes)[reached] / weights)
+    order = np.argsort(rng.exponential(size=count)[reached] / weights)
     shown = dict.fromkeys(roots)
     for node in reached[order].tolist():
         path = []

@@ -1,18 +1,27 @@
 """The left half of a picture: nodes, arcs, and what the colours and shapes mean."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-from matplotlib import patheffects
+from matplotlib import colormaps, patheffects
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection, PolyCollection
+from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.lines import Line2D
-from matplotlib.ticker import PercentFormatter
+from matplotlib.ticker import MaxNLocator, PercentFormatter
 
-from im_gym.drawing.layout import SHOWN_SEEDS, WHOLE_GRAPH_NODES, Layout, lay_out, lay_out_fixed
+from im_gym.drawing.layout import (
+    SHOWN_SEEDS,
+    WHOLE_GRAPH_NODES,
+    Layout,
+    lay_out,
+    lay_out_cascade,
+    lay_out_fixed,
+)
 from im_gym.drawing.text import drawable
+from im_gym.estimators.traces import Trace
 from im_gym.problem import Problem
 
 SEED_COLOUR = "#d1361f"
@@ -34,14 +43,35 @@ X_RANGE = (-1.15, 1.15)
 Y_RANGE = (-1.08, 1.13)
 
 
+class Cascade(NamedTuple):
+    """For each node, the round in which it turned active and the node that won it over; -1 for none."""
+
+    rounds: np.ndarray
+    parents: np.ndarray
+
+    @classmethod
+    def of(cls, trace: Trace, num_nodes: int) -> Self:
+        """The cascade of a trace that has one run."""
+        cascade = cls(np.full(num_nodes, -1), np.full(num_nodes, -1))
+        for rows in trace.chunks():
+            cascade.rounds[rows.node] = rows.time
+            cascade.parents[rows.node] = rows.parent
+        return cascade
+
+
 class Scene(NamedTuple):
-    """What to show. ``newly`` is set for one real cascade, whose ``chances`` are 0 or 1."""
+    """What to show. For one real cascade the ``chances`` are 0 or 1, and one of two more fields is set.
+
+    :ivar newly: In a frame of an episode, whether each node turned active in the last step.
+    :ivar cascade: In the picture of a whole cascade, how it ran.
+    """
 
     problem: Problem
     seeds: list[int]
     chances: np.ndarray
     newly: np.ndarray | None = None
     refused: Sequence[int] = ()
+    cascade: Cascade | None = None
 
     @property
     def is_certain(self) -> bool:
@@ -53,7 +83,9 @@ def draw_network(figure: Figure, scene: Scene) -> None:
     graph = problem.graph
     roots = [*scene.seeds[:SHOWN_SEEDS], *problem.given[:SHOWN_SEEDS].tolist()]
     weighted = problem.diffusion.uses_probabilities
-    if scene.newly is None:
+    if scene.cascade is not None:
+        layout = lay_out_cascade(graph, roots, scene.chances, scene.cascade.parents, weighted)
+    elif scene.newly is None:
         layout = lay_out(graph, roots, scene.chances, weighted, scene.is_certain)
     else:
         layout = lay_out_fixed(graph, roots, scene.chances > 0, weighted)
@@ -64,7 +96,12 @@ def draw_network(figure: Figure, scene: Scene) -> None:
     sizes, legend = _marker_sizes(scene, layout.nodes)
     legend = [*_colour_nodes(axes, scene, layout, sizes), *legend]
     legend = [*_mark_roles(axes, scene, layout, sizes), *legend]
-    _draw_arcs(axes, layout, sizes, graph.provenance.directed)
+    if scene.cascade is not None and graph.num_nodes <= WHOLE_GRAPH_NODES:
+        unused = layout.places[lay_out(graph, roots, scene.chances, weighted).arcs]
+        axes.add_collection(
+            LineCollection(list(unused), colors="0.9", linewidths=0.5, zorder=-1), autolim=False
+        )
+    _draw_arcs(axes, layout, sizes, graph.provenance.directed or scene.cascade is not None)
     _write_names(axes, scene, layout, sizes)
     figure.legend(
         handles=legend,
@@ -74,7 +111,10 @@ def draw_network(figure: Figure, scene: Scene) -> None:
         frameon=False,
         handletextpad=0.1,
     )
-    if scene.newly is not None and graph.num_nodes > WHOLE_GRAPH_NODES:
+    if scene.cascade is not None:
+        sample = "" if graph.num_nodes <= WHOLE_GRAPH_NODES else f", in a sample of {len(layout.nodes)} nodes"
+        axes.set_title(f"One cascade: who reached whom{sample}", size=11)
+    elif scene.newly is not None and graph.num_nodes > WHOLE_GRAPH_NODES:
         nodes = "All nodes" if len(layout.nodes) == graph.num_nodes else "A sample of the nodes"
         axes.set_title(f"{nodes}, with arcs among the active", size=10)
     elif len(layout.nodes) < graph.num_nodes:
@@ -115,6 +155,8 @@ def _colour_nodes(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -
     """Colour the nodes by their chances, or by their state where that is certain."""
     x, y = layout.places.T
     chances = scene.chances[layout.nodes]
+    if scene.cascade is not None:
+        return _colour_by_round(axes, layout, sizes, scene.cascade.rounds[layout.nodes])
     if not scene.is_certain:
         dots = axes.scatter(
             x, y, sizes, chances, cmap="YlGnBu", vmin=0, vmax=1, edgecolors="0.35", linewidths=0.4
@@ -134,8 +176,21 @@ def _colour_nodes(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -
     return legend
 
 
+def _colour_by_round(axes: Axes, layout: Layout, sizes: np.ndarray, rounds: np.ndarray) -> list[Line2D]:
+    x, y = layout.places.T
+    last = max(int(rounds.max()), 1)
+    shades = ListedColormap(colormaps["viridis"](np.linspace(0.15, 0.95, last))).with_extremes(under="white")
+    dots = axes.scatter(
+        x, y, sizes, rounds, cmap=shades, vmin=0.5, vmax=last + 0.5, edgecolors="0.35", linewidths=0.4
+    )
+    ticks = MaxNLocator(8, integer=True, min_n_ticks=1)
+    bar = axes.figure.colorbar(dots, cax=axes.figure.add_axes(SCALE_BOX), ticks=ticks)
+    bar.ax.set_title("reached\nin round", size=9, pad=10)
+    return [_legend_entry("not reached", "white")] if (rounds < 0).any() else []
+
+
 def _mark_roles(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> list[Line2D]:
-    """Seeds with their ranks, and the nodes that are given, excluded, or said no."""
+    """Seeds with their ranks, and the nodes that are given, excluded, immune, or said no."""
     nodes = layout.nodes
     x, y = layout.places.T
     problem = scene.problem
@@ -149,11 +204,17 @@ def _mark_roles(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) -> 
             own = np.isin(nodes, members)
             axes.scatter(x[own], y[own], sizes[own], colour, marker=marker, edgecolors="white", zorder=3)
             legend.append(_legend_entry(label, colour, marker, edge="white"))
-    if len(problem.excluded):
-        own = np.isin(nodes, problem.excluded)
-        halo = [patheffects.withStroke(linewidth=2.4, foreground="white")]
-        axes.scatter(x[own], y[own], 0.5 * sizes[own], "black", marker="x", linewidths=1, path_effects=halo)
-        legend.append(_legend_entry("excluded", "black", "x", 6, "black"))
+    halo = [patheffects.withStroke(linewidth=2.4, foreground="white")]
+    for label, members, marker in (
+        ("excluded", np.setdiff1d(problem.excluded, problem.immune), "x"),
+        ("immune", problem.immune, "_"),
+    ):
+        if len(members):
+            own = np.isin(nodes, members)
+            axes.scatter(
+                x[own], y[own], 0.5 * sizes[own], "black", marker=marker, linewidths=1, path_effects=halo
+            )
+            legend.append(_legend_entry(label, "black", marker, 6, "black"))
     ranks = {node: rank for rank, node in enumerate(scene.seeds[:SHOWN_SEEDS], 1)}
     for node, place in zip(nodes.tolist(), layout.places.tolist(), strict=True):
         if node in ranks:
@@ -204,7 +265,7 @@ def _write_names(axes: Axes, scene: Scene, layout: Layout, sizes: np.ndarray) ->
     taken = [(*centres[at], radii[at], radii[at]) for at in named]  # boxes: centre, half width, half height
     gap = 6 if graph.provenance.directed and len(nodes) <= NAMED_NODES else 1  # room for arrowheads
     for at in named:
-        if (text := _legible(graph.names[nodes[at]], graph.labels[nodes[at]])) is None:
+        if (text := _legible(*graph.names_of([nodes[at]]), graph.label_sequence[nodes[at]])) is None:
             continue
         half = np.array([0.3 * len(text), 0.55]) * NAME_SIZE
         boxes = np.array(taken)

@@ -22,10 +22,12 @@ def write_caption(figure: Figure, problem: Problem, accuracy: str) -> None:
     graph = problem.graph
     diffusion = problem.diffusion
     origin = graph.provenance
+    excluded = len(problem.excluded) - len(problem.immune)
     facts = [
         f"{graph.num_nodes:,} nodes, {graph.num_edges:,} arcs, {'' if origin.directed else 'un'}directed",
         *([f"{len(problem.given):,} given"] if len(problem.given) else []),
-        *([f"{len(problem.excluded):,} excluded"] if len(problem.excluded) else []),
+        *([f"{excluded:,} excluded"] if excluded else []),
+        *([f"{len(problem.immune):,} immune"] if len(problem.immune) else []),
         *([f"seeds may cost {problem.max_cost:,.10g}"] if problem.max_cost is not None else []),
         *([f"all nodes are worth {problem.total_value:,.10g}"] if problem.values is not None else []),
     ]

@@ -113,9 +113,69 @@ def test_one_name_with_a_comma_needs_no_inner_quotes(run):
     assert run("spread people.csv --json --seeds Bo --seeds", EVE).json["seeds"] == ["Bo", EVE]
 
 
-def test_a_workbook_that_we_do_not_write_is_csv_with_one_warning(run):
-    assert run("solve people.csv -k 1 --out plan.xls").err.count("end the name in .xlsx") == 1
-    assert rows("plan.xls")[0]["seed"] == "Ada"
+@pytest.mark.parametrize(
+    ("flags", "seeds"),
+    [
+        ("--reach 4", {"Ada"}),
+        ("--reach 60%", {"Ada", EVE}),
+        ("--reach 100% --model threshold --threshold 1", {"Ada", "Bo", EVE}),
+        ("--reach 4 --cost price", {"Bo", EVE}),
+        ("--reach 70% --value worth --exclude w", {EVE}),
+        ("--reach 4 --given Ada", set()),
+    ],
+)
+def test_the_fewest_or_cheapest_seeds_for_a_goal(run, flags, seeds):
+    result = run(f"solve {CERTAIN} {flags} --json --out plan.csv").json
+    assert (set(result["seeds"]), result["budget"]) == (seeds, None)
+    assert result["spread"] >= result["goal"] > 0
+    assert {row["seed"] for row in rows("plan.csv")} == seeds
+
+
+@pytest.mark.parametrize(
+    ("flags", "enough", "needless"),
+    [
+        ("--seeds Ada,x,w,y", 2, "x, y"),
+        ("--seeds x,Ada,w", None, ""),
+        ("--seeds x --given Ada", 0, "x"),
+        ("--seeds Ada,Bo,z --model threshold --threshold 2 --value worth", None, ""),
+        ("--seeds Ada,Bo,x --model threshold --threshold 2 --value worth", 2, "x"),
+    ],
+)
+def test_a_note_says_how_many_seeds_were_enough(run, flags, enough, needless):
+    """Under thresholds Ada adds no value by herself, but Bo needs her."""
+    assert run(f"spread {CERTAIN} {flags} --json").json.get("enough_seeds") == enough
+    assert run(f"spread {CERTAIN} {flags}").out.count(f": {needless}.\n") == (enough is not None)
+
+
+@pytest.mark.parametrize("flag", ["--exclude-file", "--immune-file"])
+def test_a_list_of_people_to_leave_out_may_name_strangers(run, flag):
+    Path("list.txt").write_text("Ada\nStranger\n")
+    outcome = run(f"solve {CERTAIN} -k 1 {flag} list.txt --json")
+    assert outcome.json["seeds"] == ["Bo"]
+    assert outcome.err.startswith("Warning: ") and "Stranger" in outcome.err
+    assert "Stranger" in run(f"solve {CERTAIN} -k 1 --given-file list.txt").error
+
+
+def test_a_status_column_marks_the_seeds(run):
+    Path("status.csv").write_text("node,status\nAda,0\nBo,1\nx,0\n")
+    assert run(f"spread {CERTAIN} --seeds-file status.csv --json").json["seeds"] == ["Bo"]
+
+
+def test_costs_as_people_write_them_and_without_a_limit(run):
+    assert run(f"solve {CERTAIN} -k 1 --cost price --max-cost $1,200 --json").json["max_cost"] == 1200
+    assert run(f"spread {CERTAIN} --seeds Ada,Bo --cost price").lines["cost"] == "7 for 2 seeds"
+
+
+@pytest.mark.parametrize(("repeats", "chance"), [("max", 0.25), ("sum", 0.75), ("independent", 1 - 0.75**3)])
+def test_repeated_arcs(run, repeats, chance):
+    Path("thrice.txt").write_text("a b 0.25\n" * 3)
+    outcome = run(f"info thrice.txt --repeats {repeats} --json")
+    assert (outcome.json["probability_range"]["max"], outcome.err) == (pytest.approx(chance), "")
+
+
+def test_two_kinds_of_node(run):
+    Path("visits.csv").write_text("patient_id,provider_id\n1,1\n2,1\n3,2\n1,2\n")
+    assert [run(f"info visits.csv --{kind}-mode --json").json["nodes"] for kind in ("two", "one")] == [5, 3]
 
 
 def test_chances(run, monkeypatch):

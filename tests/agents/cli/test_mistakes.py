@@ -28,7 +28,20 @@ def repeats(graph, budget):
         ("solve people.csv -k 0", "--budget"),
         ("solve people.csv -k two", "whole number"),
         ("solve people.csv -k 8", "exceeds the graph's 7 nodes"),
-        ("solve people.csv -k 1 --model sir", "ic, lt, threshold"),
+        ("solve people.csv -k 1 --model sis", "ic, lt, threshold"),
+        ("solve people.csv -k 1 --model sir", "needs a value for --recovery"),
+        ("solve people.csv -k 1 --recovery 0.5", "Add --model sir"),
+        ("solve people.csv -k 1 --model sir --recovery 2", "from 0 to 1"),
+        ("solve people.csv -k 1 --model sir --recovery 0", "deadline"),
+        ("solve people.csv -k 1 --deadline -1", "at least 0"),
+        ("solve people.csv -k 1 --model ic,deadline=2 --deadline 3", "set the same thing"),
+        ("solve people.csv -k 1 --model ic,hops=2", "hops"),
+        ("solve people.csv -k 1 --reach 2", "only one of them"),
+        ("solve people.csv --reach 120%", "up to 100%"),
+        ("solve people.csv --reach 0", "above 0"),
+        ("solve people.csv --reach 7 --exclude Ada --probabilities 1", "6"),
+        ("spread people.csv --seeds Ada --immune Ada", "'Ada' is"),
+        ("spread people.csv --seeds Ada --runs 0 --log c.csv", "--runs 0"),
         ("solve people.csv -k 1 --model lt --probabilities 0.9", "sum to at most 1"),
         ("solve people.csv -k 1 --probabilities 1.5", "[0, 1]"),
         ("solve people.csv -k 1 --probabilities nan", "[0, 1]"),
@@ -61,7 +74,7 @@ def repeats(graph, budget):
         ("solve people.csv -k 1 --given Bo --exclude Bo", "both given and excluded"),
         ("solve people.csv -k 1 --cost price", "--cost needs --max-cost"),
         ("solve people.csv --max-cost 5", "--max-cost needs --cost"),
-        ("solve people.csv --cost price --max-cost 1,000", "plain number"),
+        ("solve people.csv --cost price --max-cost lots", "lots"),
         ("solve people.csv --cost price --max-cost 5", "give a table of nodes with --nodes."),
         ("solve people.csv --nodes nodes.csv --cost prize --max-cost 5", "Use one of 'price'"),
         ("solve people.csv --nodes nodes.csv --cost price --max-cost 0.5", "more than --max-cost 0.5"),
@@ -72,7 +85,7 @@ def repeats(graph, budget):
         ("solve people.csv -k 1 --model threshold --threshold 120%", "neither a count"),
         ("solve people.csv -k 1 --model threshold --threshold 1/0", "neither a count"),
         ("solve people.csv -k 1 --model threshold --threshold half", "no number"),
-        ("solve nowhere.csv -k 1 --model threshold --certify", "gains that diminish"),
+        ("solve nowhere.csv -k 1 --model threshold --certify", "cannot be certified"),
         ("solve people.csv -k 1 --model threshold --agent imm", "needs RR sets"),
         ("solve people.csv -k 1 --model mine:fails", "cannot be built"),
         ("compare people.csv", "--budget"),
@@ -133,24 +146,24 @@ def test_a_bad_destination_is_caught_before_the_work(run, monkeypatch, flags, me
         ("spread people.csv --seeds-file list.txt", "list.txt"),
         ("solve people.csv -k 1 --agent mine:pick", "mine.py"),
         ("solve people.csv -k 1 --agent mine.py:pick", "mine.py"),
-        ("solve people.csv -k 1 --agent mine:pick", "mine_too.py"),
         ("solve people.csv -k 1 --agent mine:pick --option table=list.txt", "list.txt"),
         ("solve people.csv -k 1 --agent piano --weights list.txt", "list.txt"),
-        ("solve people.csv -k 1 --model mine:Model", "mine.py"),
+        ("solve people.csv -k 1 --model mine:Model,hops=2", "mine.py"),
+        ("solve people.csv -k 1 --model mine:Model,table=list.txt", "list.txt"),
+        ("solve people.csv -k 1 --immune-file list.txt", "list.txt"),
     ],
 )
 def test_no_input_is_overwritten(run, monkeypatch, tmp_path, line, victim, flag):
     for variable in ("HOME", "IM_GYM_DATA"):
         monkeypatch.setenv(variable, str(tmp_path))
-    Path("mine.py").write_text("def pick(graph, budget, table=''):\n    import mine_too\n    return ['Bo']\n")
-    for name in ("mine_too.py", "list.txt", DATASETS["jazz"].file):
+    Path("mine.py").write_text("def pick(graph, budget, table=''):\n    return ['Bo']\n")
+    for name in ("list.txt", DATASETS["jazz"].file):
         Path(name).write_text("# precious")
     os.link("people.csv", "hard-link.csv")
     before = Path(victim).expanduser().read_bytes()
     with open("people.csv") as redirected:
         monkeypatch.setattr(sys, "stdin", redirected)
         status, _, err = run(f"{line} {flag} {victim}")
-    sys.modules.pop("mine_too", None)
     assert (status, f"{flag} would overwrite" in err) == (1, True)
     assert Path(victim).expanduser().read_bytes() == before
 

@@ -70,3 +70,22 @@ def test_a_model_of_ones_own(run):
         "cannot be certified under the model 'OneHop'"
         in run("solve chain.txt -k 1 --model mine:OneHop --certify").error
     )
+
+
+def test_a_model_of_ones_own_takes_settings(run):
+    Path("mine.py").write_text(
+        "import im_gym\n"
+        "class Fixed(im_gym.Diffusion):\n"
+        "    def __init__(self, nodes, deadline=0):\n"
+        "        self.nodes = [*nodes, deadline]\n"
+        "    def simulate(self, graph, seeds, rng):\n"
+        "        return [*seeds, *self.nodes]\n"
+    )
+    flags = "spread karate --seeds 0 --runs 2 --model mine:Fixed,nodes=[1,2]"
+    result = run(f"{flags} --json").json
+    assert (result["spread"], result["model_settings"]) == (3, {"nodes": [1, 2]})
+    assert [run(f"{flags}{more} --json").json["spread"] for more in (",deadline=7", " --deadline 7")] == [
+        4,
+        4,
+    ]
+    assert "has no rounds" in run(f"{flags} --log log.csv").error

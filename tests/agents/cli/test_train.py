@@ -12,7 +12,7 @@ SMALL += " --option learning_starts=20 --option pdw=false --option width=4"
 
 @pytest.fixture(autouse=True)
 def quick_validation(monkeypatch):
-    monkeypatch.setattr("agents.dqn.yardstick.Yardstick.SETS", 2000)
+    monkeypatch.setattr("agents.rl.validation.RR_SETS", 2000)
 
 
 def test_the_weights_solve_and_their_recorded_command_repeats_them(run):
@@ -47,6 +47,10 @@ def test_an_interrupted_run_resumes(run, monkeypatch):
     assert "--resume" in err
     assert run("solve people.csv -k 1 --agent touplegdd --weights w.safetensors").status == 0
     assert run(f"{SMALL} --resume --json").json["steps"] == 60
+
+
+def test_a_name_is_no_input_file(run):
+    assert run(f"{SMALL.replace('w.safetensors', 'lt')} --model lt --json").json["weights"] == "lt"
 
 
 def test_reader_flags_apply_to_the_training_graphs(run):

@@ -1,0 +1,59 @@
+"""The command ``convert``."""
+
+import os
+import warnings
+from typing import Any
+
+import click
+
+from agents.cli.destinations import Output, check_outputs
+from agents.cli.messages import stage
+from agents.cli.options import JSON_OPTION, READING_SECTION, Command, read_graph, without_none
+from agents.cli.report import count_isolated, graph_report, list_text
+from im_gym import Graph, ImGymWarning
+from im_gym.writers import GRAPH_SUFFIXES
+from im_gym.writers.graphs import GraphFile, holds_nodes
+from im_gym.writers.tables import check_row_count
+
+
+@click.command(cls=Command, sections={"Options": [JSON_OPTION], **READING_SECTION})
+@click.argument("source", metavar="GRAPH")
+@click.argument("out", type=os.path.expanduser, metavar="FILE")
+def convert(source: str, out: str, as_json: bool, **reading: Any) -> None:
+    """Write a graph in another format, with its probabilities.
+
+    The ending of FILE names the format. An .imgraph file opens at once in every command, however large it is,
+    and keeps all that is known of the graph. A .gexf, .graphml or .json file holds the nodes with their
+    columns, and the arcs. A .csv, .tsv, .xlsx or .parquet file is a table of the arcs alone, with the columns
+    source, target and probability.
+    """
+    check_outputs([Output("FILE", out, GRAPH_SUFFIXES)], [source, reading["nodes"]])
+    graph = read_graph(source, without_none(**reading))
+    check_row_count(out, graph.num_edges)
+    warn_of_lost_nodes(graph, out)
+    with stage(f"Writing {out}"):
+        GraphFile(graph).write(out)
+    report = graph_report(source, graph)
+    report.add_notes(graph.provenance.notes)
+    size = os.path.getsize(out)
+    report.add("written", f"{out}: {size:,} bytes", out=out, bytes=size)
+    report.print(as_json)
+
+
+def warn_of_lost_nodes(graph: Graph, path: str) -> None:
+    """A table of arcs has no place for what is known of the nodes."""
+    if holds_nodes(path):
+        return
+    lost = []
+    if isolated := count_isolated(graph):
+        lost.append(f"{isolated:,} node(s) without arcs")
+    if graph.node_data.names is not None:
+        lost.append("the nodes' names")
+    if graph.node_attributes:
+        lost.append(f"the node columns {list_text(graph.node_attributes)}")
+    if lost:
+        message = (
+            f"{path} is a table of arcs, which leaves out {' and '.join(lost)}. To keep them, write "
+            ".imgraph, .gexf, .graphml or .json, or give a table of nodes with --nodes when you read it."
+        )
+        warnings.warn(message, ImGymWarning, stacklevel=1)
