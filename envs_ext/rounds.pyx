@@ -103,7 +103,7 @@ cdef class Rounds:
                         sizes[run] = self.total(weights, NULL)
                         gains[i] += sizes[run] - before
                 else:
-                    self.run_crediting_seeds(world, &seeds[0], count)
+                    self.run_with_gains(world, &seeds[0], count)
                     sizes[run] = self.total(weights, &gains[0])
 
     def trace(self, uint64_t seed, int64_t first_run, int64_t stop, const int32_t[::1] seeds, int64_t enough):
@@ -127,7 +127,7 @@ cdef class Rounds:
         self.clear()
         return self.extend(world, seeds, 0, count, False)
 
-    cdef int run_crediting_seeds(self, uint64_t world, const int32_t* seeds, Py_ssize_t count) except -1 nogil:
+    cdef int run_with_gains(self, uint64_t world, const int32_t* seeds, Py_ssize_t count) except -1 nogil:
         # Without a deadline the first seeds may go ahead. Few nodes then spread twice in a huge cascade.
         cdef Py_ssize_t start = 0, stop = 1 if self.deadline == INT32_MAX else count
         self.clear()
@@ -262,11 +262,11 @@ cdef class EpidemicRounds(Rounds):
     ) noexcept nogil:
         cdef Row row = self.arcs.rows[spreader.node]
         cdef uint64_t bits, state = stream[0]
-        cdef Py_ssize_t i
+        cdef Py_ssize_t i, _hit
         cdef int32_t target
         cdef Slot* slot
         if self.arcs.equal:
-            for i in range(hits):
+            for _hit in range(hits):
                 bits = draw(&state)
                 target = self.arcs.neighbours[row.first + below(bits, row.width)]
                 last[0] = Spreader(target, spreader.node, spreader.seed, 0)
@@ -275,7 +275,7 @@ cdef class EpidemicRounds(Rounds):
             for i in range(row.extra, self.arcs.rows[spreader.node + 1].extra):
                 last[0] = Spreader(self.arcs.sure[i], spreader.node, spreader.seed, 0)
                 last += 1
-            for i in range(hits):
+            for _hit in range(hits):
                 bits = draw(&state)
                 slot = &self.arcs.slots[row.first + below(bits, row.width)]
                 target = slot.choices[<uint32_t>bits >= slot.threshold]

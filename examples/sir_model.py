@@ -1,4 +1,6 @@
-"""A diffusion model of your own: an SIR epidemic, simulated by NDlib (pip install ndlib six).
+"""A diffusion model of your own, run by another library: NDlib's SIR epidemic (pip install ndlib six).
+
+Any of NDlib's models can be wrapped in this way. For SIR itself, the built-in im_gym.SIR is far quicker.
 
 im-gym solve florentine -k 2 --model examples/sir_model.py:SIR --agent degree --runs 100
 """

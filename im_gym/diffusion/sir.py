@@ -51,7 +51,7 @@ class SIR(DiscreteTimeDiffusion):
                 "With a recovery of 0 the epidemic never ends, and takes all that it can reach. "
                 "Give deadline= (--deadline), or a recovery above 0."
             )
-        self.recovery = float(recovery)
+        self.recovery: float = float(recovery)
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(recovery={self.recovery}, deadline={self.deadline})"

@@ -157,7 +157,7 @@ def spread_by_round(
         raise InputError("The spread by round knows no utility. Estimate it with one deadline after another.")
     check_count("runs", runs)
     trace = Trace(problem, seeds, runs if problem.diffusion.is_random else 1, seed)
-    totals = np.zeros(1)
+    totals: np.ndarray = np.zeros(1)
     for chunk in trace.chunks():
         weights = None if problem.values is None else problem.values[chunk.node]
         added = np.bincount(chunk.time, weights, len(totals))
