@@ -98,6 +98,7 @@ class SetFunctionObjective(Objective):
         self.num_nodes = num_nodes
         self.samples = samples
         self._scores: dict[bytes, float] = {}
+        self._work = 0
         self.clear()
 
     @abstractmethod
@@ -107,6 +108,10 @@ class SetFunctionObjective(Objective):
     @property
     def spread(self) -> float:
         return self._score_of(self._seeds)
+
+    @property
+    def work(self) -> int:
+        return self._work
 
     def clear(self) -> None:
         self._seeds: list[int] = []
@@ -155,11 +160,6 @@ class SimulatedObjective(SetFunctionObjective):
         super().__init__(num_nodes, samples)
         self._run_from = run_from
         self._work_for = work_for
-        self._work = 0
-
-    @property
-    def work(self) -> int:
-        return self._work
 
     def chances_from(self, seeds: Sequence[int]) -> np.ndarray:
         return self._run(seeds).chances

@@ -14,7 +14,7 @@ from envs_ext.rounds import Rounds, ThresholdRounds
 from envs_ext.threshold import Contagion
 from im_gym._utils.classes import classproperty
 from im_gym.diffusion.base import CascadeResults
-from im_gym.diffusion.objective import Objective
+from im_gym.diffusion.objective import Objective, SetFunctionObjective
 from im_gym.diffusion.rounds import DiscreteTimeDiffusion
 from im_gym.errors import InputError
 from im_gym.graph import Graph
@@ -22,6 +22,7 @@ from im_gym.graph.node_numbers import node_numbers
 
 LARGEST_NEED = 2**30  # more than any node has in-neighbours
 BYTES_PER_NODE = 80
+CALL_WORK = 2000  # scoring seeds from Python takes as long as the kernel needs for this many arcs
 _RULES = {
     "fraction": "A threshold fraction lies between 0 and 1. For a number of neighbours, give a count.",
     "count": "A threshold count is a whole number of at least 1. For a share of neighbours, give a fraction.",
@@ -145,8 +146,10 @@ class Threshold(DiscreteTimeDiffusion):
         threads: int,
         memory_limit: int,
     ) -> Objective:
-        if not self.has_thresholds:
+        if not self._matches_simulate("objective"):
             return super().objective(graph, values, samples, stream, threads, memory_limit)
+        if self.deadline is not None:
+            return DeadlineObjective(self.rounds(graph), graph, values)
         return ThresholdObjective(self.contagion(graph, values), graph.num_nodes)
 
 
@@ -185,6 +188,30 @@ class ThresholdObjective(Objective):
         for node in seeds:
             self.add(node)
         return self.contagion.active().astype(float)
+
+
+class DeadlineObjective(SetFunctionObjective):
+    """The exact spread under a deadline. A score takes the time of its cascade, whatever the graph's size."""
+
+    def __init__(self, kernel: Rounds, graph: Graph, values: np.ndarray | None) -> None:
+        super().__init__(graph.num_nodes, 1)
+        self._kernel = kernel
+        self._values = values
+        self._degrees = np.diff(graph.out_offsets)
+
+    def chances_from(self, seeds: Sequence[int]) -> np.ndarray:
+        return np.bincount(self._active(seeds), minlength=self.num_nodes).astype(float)
+
+    def _evaluate(self, seeds: list[int]) -> float:
+        active = self._active(seeds)
+        return len(active) if self._values is None else math.fsum(self._values[active].tolist())
+
+    def _active(self, seeds: Sequence[int]) -> np.ndarray:
+        if not len(seeds):
+            return np.zeros(0, np.int64)
+        active = self._kernel.trace(0, 0, 1, np.array(seeds, np.int32), 1)[1]
+        self._work += CALL_WORK + int(self._degrees[active].sum())
+        return active
 
 
 def adjacency_arrays(graph: Graph) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:

@@ -51,17 +51,16 @@ class UtilityObjective(SetFunctionObjective):
         self.size_in_bytes = simulations.size_in_bytes
         self._problem = problem
         self._simulations = simulations
-        self._calls = 0
 
     @property
     def work(self) -> int:
-        return self._simulations.work + self._calls * (UTILITY_WORK + self.num_nodes)
+        return self._simulations.work + self._work
 
     def chances_from(self, seeds: Sequence[int]) -> np.ndarray:
         return self._simulations.chances_from(seeds)
 
     def _evaluate(self, seeds: list[int]) -> float:
-        self._calls += 1
+        self._work += UTILITY_WORK + self.num_nodes
         return self._problem.utility_of(self.chances_from(seeds))
 
 

@@ -155,6 +155,9 @@ def test_thresholds_match_a_plain_loop(number, deadline):
     seeds = [4, 9, 4, 17]
     estimate = estimate_spread(graph, seeds, model)
     assert np.cumsum(estimate.gains).tolist() == [truth(seeds[:count]).sum() for count in (1, 2, 3, 4)]
+    objective = model.objective(graph, np.arange(25.0), None, 0, 1, 10**6)
+    assert objective.score(seeds[:2]) + objective.gain(17) == truth(seeds) @ np.arange(25)
+    assert (objective.chances_from([9, 4]) == truth([9, 4])).all()
     assert estimate.stderr == 0 and (activation_chances(graph, seeds, model) == truth(seeds)).all()
 
 

@@ -1,5 +1,8 @@
 """A utility in place of the spread, against enumeration."""
 
+import re
+import runpy
+
 import numpy as np
 import pytest
 
@@ -7,7 +10,7 @@ from im_gym import InputError, Problem, Threshold, activation_chances, certify, 
 from im_gym.diffusion import resolve
 from im_gym.estimators.objectives import make_objective, problem_pool
 from im_gym.estimators.spread import estimate_with_samples
-from tests.im_gym.test_diffusion import KARATE, OneHop, one_hop_chances
+from tests.im_gym.test_diffusion import KARATE, ROOT, OneHop, one_hop_chances
 from tests.support import exact_chances, tiny_graph
 
 
@@ -73,3 +76,10 @@ def test_what_cannot_honour_a_utility_refuses():
 def test_a_utility_must_return_one_finite_number(answer):
     with pytest.raises(InputError, match="The utility returned"):
         estimate_spread(KARATE, [0], runs=2, utility=lambda graph, chances: answer)
+
+
+def test_the_example_serves_the_worst_group_far_better_than_the_largest_spread_does(capsys):
+    runpy.run_path(str(ROOT / "examples" / "fair_coverage.py"))["main"]()
+    shares = re.findall(r"reach (\d+)% of the large group and (\d+)%", capsys.readouterr().out)
+    plain, fair = (min(map(int, pair)) for pair in shares)
+    assert plain < 10 and fair >= 20
