@@ -3,11 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Collection, Iterable
+from contextlib import suppress
 from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
 import gymnasium as gym
+import numpy as np
 
 from agents.adapters.functions import digest_of, name_of
 from agents.adapters.observing import (
@@ -23,6 +26,8 @@ from agents.base import BARRED_NODES, CONDITIONS, Agent, Policy, Task
 from im_gym._utils.checks import check_choice
 from im_gym.envs import NodeSelectionEnv
 
+MISREADINGS = (TypeError, LookupError, ValueError, AttributeError, RuntimeError)
+
 
 class PolicyAgent(Agent):
     """Wraps ``policy(observation) -> action``, and selects by playing one episode.
@@ -31,7 +36,7 @@ class PolicyAgent(Agent):
     [0, 1]
 
     :param policy: The function.
-    :param wrapper: The wrapper whose observations the policy expects. Without one it gets the env's ``Dict``.
+    :param wrapper: The wrapper whose observations the policy expects, if any.
     :param honours: ``"costs"`` or ``"values"``, if the policy reads ``node_cost`` or ``node_value``.
     :param env_options: Keywords for that env, such as ``max_nodes`` or ``observation``.
     """
@@ -72,7 +77,20 @@ class PolicyAgent(Agent):
             is_so_wrapped = base_env.observation_space != offered == view.observation_space
             return self.act if is_so_wrapped else lambda _: self.act(view.observe())
         only_adds_keys = shapes_of(base_env.observation_space).items() <= shapes_of(offered).items()
-        return self.act if only_adds_keys else lambda _: self.act(base_env.observe())
+        return self.act if only_adds_keys else partial(self._act_on_either_form, base_env)
+
+    def _act_on_either_form(self, env: NodeSelectionEnv, wrapped: Any) -> int:
+        # Released programs pass policies for the env's Dict, and for its wrappers' observations, without
+        # saying which. So take the wrapped form, unless the policy fails on it or only the Dict works.
+        try:
+            action = self.act(wrapped)
+        except MISREADINGS:
+            return self.act(env.observe())
+        with suppress(*MISREADINGS):
+            legal = np.flatnonzero(env.action_masks()).tolist()
+            if action not in legal and (other := self.act(env.observe())) in legal:
+                return other
+        return action
 
     def choose(self, task: Task) -> Iterable[int]:
         def act(observation: Any) -> int:

@@ -211,3 +211,19 @@ def test_a_models_policy_is_evaluated_as_the_model_is(algorithm, policy):
     model = algorithm(policy, make_env(**SIZES), seed=0, device="cpu")
     results = [agents.evaluate(own, GRAPH, 2, reference="degree", runs=9) for own in (model, model.policy)]
     assert results[0].results[0].seeds == results[1].results[0].seeds
+
+
+def test_a_policy_for_the_envs_own_wrappers_need_not_name_them():
+    agent = PolicyAgent(lambda graph: np.flatnonzero(graph.nodes[:, 0] == 0)[-1])
+    assert agent.play(GraphObservation(make_env()))["seeds"] == (3, 2, 1)
+
+
+def test_an_actor_critic_model_plays_graphs_of_any_size(tmp_path):
+    PPO(agents.GraphActorCriticPolicy, make_env(), seed=0, device="cpu").save(tmp_path / "model")
+    model = PPO.load(tmp_path / "model")
+    env = gym.make("InfluenceMax-v0", graph="les-miserables", budget=4, rr_sets=1)
+    observation, _ = env.reset()
+    for _ in range(4):
+        observation, *_, info = env.step(model.predict(observation, deterministic=True)[0])
+    assert ModelAgent(model).play(env)["seeds"] == info["seeds"]
+    assert ModelAgent(model).select("les-miserables", 4) == env.unwrapped.graph.labels_of(info["seeds"])
