@@ -11,6 +11,7 @@ import numpy as np
 
 from im_gym._utils.checks import check_seed, stream_seed
 from im_gym.envs import NodeSelectionEnv, Observation
+from im_gym.envs.hidden import RANDOM_NODE
 from im_gym.errors import InputError
 from im_gym.problem import Problem
 
@@ -38,9 +39,12 @@ def follow_plans(
     planned_for = None
     plan = []
     own_seed = check_seed(seed)
+    ask = _ChangeQueries(own_seed)
 
     def act(observation: Observation) -> int:
         nonlocal planned_for, plan
+        if base_env.observation_arrays.get("remaining_queries", 0):
+            return ask(base_env.observation_arrays)
         if (problem := base_env.problem) is not planned_for:
             planned_for = problem
             plan = problem.graph.indices_of(planner(problem, own_seed)).tolist()
@@ -48,6 +52,33 @@ def follow_plans(
         return next((node for node in plan if legal[node]), plan[-1])
 
     return act
+
+
+class _ChangeQueries:
+    """Asks a random node, then a random neighbour of it, and so on (CHANGE, of Wilder et al. 2018).
+
+    A neighbour of a random node has more neighbours than a random node has, on average.
+    """
+
+    def __init__(self, seed: int) -> None:
+        self._rng = np.random.default_rng(stream_seed(seed, "queries"))
+        self._asked_before = np.zeros(0, np.int8)
+        self._neighbour_at = -1  # the remaining queries at which it is the neighbour's turn
+
+    def __call__(self, observation: Observation) -> int:
+        asked = observation["asked_mask"]
+        remaining = int(observation["remaining_queries"][0])
+        if remaining == self._neighbour_at:
+            drawn = asked > self._asked_before
+            sources = observation["edge_source"]
+            targets = observation["edge_target"]
+            neighbours = np.union1d(targets[drawn[sources]], sources[drawn[targets]])
+            if len(unasked := neighbours[asked[neighbours] == 0]):
+                self._neighbour_at = -1
+                return int(self._rng.choice(unasked))
+        self._asked_before = asked.copy()
+        self._neighbour_at = remaining - 1
+        return RANDOM_NODE
 
 
 class _Replanning:

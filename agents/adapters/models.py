@@ -64,6 +64,8 @@ class ModelAgent(Agent):
         base_env = getattr(env, "unwrapped", env)
         if not isinstance(base_env, NodeSelectionEnv):
             return super().policy(env, seed)
+        if self._fits_any_graph and base_env.queries and "remaining_queries" not in self._shapes:
+            return super().policy(env, seed)  # it has learned to choose seeds, and not to ask
         act = self._acting(env)
         is_wrapped = env.observation_space != base_env.observation_space
         if (is_wrapped or not self.wrapper) and self._can_read(env.observation_space):

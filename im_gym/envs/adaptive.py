@@ -13,9 +13,9 @@ from gymnasium import spaces
 
 from envs_ext.worlds import Worlds
 from im_gym._utils.checks import stream_seed
-from im_gym.diffusion import LiveArcDiffusion, Model
+from im_gym.diffusion import Diffusion, LiveArcDiffusion, Model
 from im_gym.diffusion.base import simulate_run
-from im_gym.envs.base import ARGUMENTS, NodeSelectionEnv, Step
+from im_gym.envs.base import ARGUMENTS, NodeSelectionEnv
 from im_gym.envs.conditions import for_graph, reusable
 from im_gym.envs.remainder import without_active
 from im_gym.envs.rendering import describe_feedback
@@ -67,7 +67,7 @@ class AdaptiveInfluenceMaxEnv(NodeSelectionEnv):
 
     :param acceptance: The chance that an invited node agrees: one number, or one per node in the forms of
         ``costs``. With it, ``info["refused"]`` tells of a refusal.
-    :param options: The other arguments of :class:`NodeSelectionEnv`.
+    :param options: The other arguments of :class:`NodeSelectionEnv`, but for ``utility``.
     """
 
     fixed_arguments = frozenset((*ARGUMENTS, "acceptance"))
@@ -84,6 +84,11 @@ class AdaptiveInfluenceMaxEnv(NodeSelectionEnv):
         acceptance: Any = None,
         **options: Any,
     ) -> None:
+        if options.get("utility") is not None:
+            raise InputError(
+                "AdaptiveInfluenceMax-v0 takes no utility, because that is a function of chances, and here "
+                "one cascade really runs. Give values, or use InfluenceMax-v0."
+            )
         super().__init__(graph, budget, model, probabilities, rr_sets, **options)
         self._acceptance = reusable(acceptance)
         vars(self).setdefault("acceptance", self._acceptance)
@@ -115,21 +120,23 @@ class AdaptiveInfluenceMaxEnv(NodeSelectionEnv):
     def masks_more_than_seeds(self) -> bool:
         return self._problems.masks_nodes or self._acceptance is not None
 
-    def check_model(self, problem: Problem) -> None:
-        """Refuse a model whose cascades do not grow with the seeds. A few trials expose most.
-
-        :param problem: A problem to try the model on.
-        """
-        graph = problem.graph
-        if problem.diffusion.has_live_arcs:
+    def check_model(self, model: Diffusion, example: Problem | None) -> None:
+        if getattr(model, "deadline", None) is not None:
+            raise InputError(
+                "AdaptiveInfluenceMax-v0 takes no deadline, because each cascade runs to its end before the "
+                "next seed is chosen, so the seeds share no clock. Leave it out, or use InfluenceMax-v0."
+            )
+        if model.has_live_arcs or example is None:
             return
+        # A few trials expose most models whose cascades do not grow with the seeds.
+        graph = example.graph
         rng = np.random.default_rng(0)
         hubs = np.argsort(-np.diff(graph.out_offsets), kind="stable")[: 2 * TRIAL_SEEDS]
-        for world in range(TRIAL_WORLDS if problem.diffusion.is_random else 1):
+        for world in range(TRIAL_WORLDS if model.is_random else 1):
             seeds = rng.permutation(hubs)[:TRIAL_SEEDS].tolist()
             active = np.zeros(graph.num_nodes, bool)
             for count in range(len(seeds)):
-                active = _reached(problem, world, seeds[: count + 1], active)
+                active = _reached(example, world, seeds[: count + 1], active)
 
     def start_episode(self, problem: Problem) -> None:
         count = problem.graph.num_nodes
@@ -152,22 +159,18 @@ class AdaptiveInfluenceMaxEnv(NodeSelectionEnv):
             self._run_cascade()
         self._spreads = [self._spread]
 
-    def step(self, action: int) -> Step:
-        self._running_episode()
-        self._just_refused = False
-        self._newly_active.fill(False)
-        outcome = super().step(action)
-        if len(self._spreads) <= self._episode.steps:
-            self._spreads.append(self._spread)
-        return outcome
-
     def take_action(self, node: int) -> float:
         self._invited.append(node)
         if not self._agrees[node]:
-            self._just_refused = True
-            return 0.0
+            return self._gain_nothing(refused=True)
         self.add_seed(node)
-        return self._run_cascade()
+        gain = self._run_cascade()
+        self._just_refused = False
+        self._spreads.append(self._spread)
+        return gain
+
+    def take_masked_action(self, node: int) -> float:
+        return self._gain_nothing(refused=False)
 
     def episode_info(self) -> dict[str, Any]:
         if self._acceptance is None:
@@ -206,6 +209,13 @@ class AdaptiveInfluenceMaxEnv(NodeSelectionEnv):
     def _seed(self, seed: int | None) -> None:
         """This env keeps no samples, so it draws no seed for them."""
         gym.Env.reset(self, seed=seed)
+
+    def _gain_nothing(self, refused: bool) -> float:
+        self._just_refused = refused
+        self._newly_active.fill(False)
+        if len(self._spreads) <= self._episode.steps:
+            self._spreads.append(self._spread)
+        return 0.0
 
     def _run_cascade(self) -> float:
         """Activate whom the seeds reach in the hidden world, and return the gain."""

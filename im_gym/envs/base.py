@@ -21,11 +21,11 @@ from im_gym.envs.problems import Instance, ProblemSupply
 from im_gym.envs.remainder import remainder
 from im_gym.envs.rendering import describe, frame_of
 from im_gym.envs.rewards import Rewards, RewardSamples
-from im_gym.envs.supply import GraphSupply
+from im_gym.envs.supply import GraphSupply, Measure
 from im_gym.errors import InputError
 from im_gym.graph import Graph
 from im_gym.graph.lookup import nearest
-from im_gym.problem import CONDITIONS, Budget, Problem
+from im_gym.problem import CONDITIONS, Budget, Problem, Utility
 from im_gym.readers.loading import load_graph
 
 Step = tuple[Observation, float, bool, bool, dict[str, Any]]
@@ -85,8 +85,14 @@ class NodeSelectionEnv(FixedArguments, gym.Env[Observation, int], ABC):
     :param values: What each active node counts for.
     :param exclude: Nodes that are masked: labels, or the name of a node attribute that marks them.
     :param given: Nodes that are seeds from the start, in the forms of ``exclude``.
+    :param immune: Nodes that are masked and never turn active, in the forms of ``exclude``.
+    :param utility: A function ``f(graph, chances)`` of each node's chance to end active. Rewards and
+        ``info["spread"]`` then measure it in place of the spread.
     :param load_options: Further keywords of ``load_graph``.
-    :ivar queries: Steps that come before those of the budget, and only gather information.
+    :ivar queries: Steps that come before those of the budget, and only gather information. Set it before
+        calling ``__init__``.
+    :ivar observed_size: For an env that shows only a part of each graph: a function from a graph to the most
+        nodes and arcs that it will show. Set it before calling ``__init__``.
     :ivar has_feedback: Whether agents should plan again after each step, on :meth:`remaining_problem`.
     """
 
@@ -95,7 +101,9 @@ class NodeSelectionEnv(FixedArguments, gym.Env[Observation, int], ABC):
     _instance: Instance
     max_nodes: int
     max_edges: int
+    node_features: tuple[str, ...]
     queries = 0
+    observed_size: Measure | None = None
     has_feedback = False
 
     def __init__(
@@ -120,6 +128,8 @@ class NodeSelectionEnv(FixedArguments, gym.Env[Observation, int], ABC):
         values: Any = None,
         exclude: Any = None,
         given: Any = None,
+        immune: Any = None,
+        utility: Utility | None = None,
         **load_options: Any,
     ) -> None:
         _check_keywords(load_options)
@@ -131,12 +141,13 @@ class NodeSelectionEnv(FixedArguments, gym.Env[Observation, int], ABC):
         threads = check_threads(threads)
         conditions = reusable_conditions(
             {"costs": costs, "max_cost": max_cost, "values": values, "exclude": exclude, "given": given}
+            | {"immune": immune, "utility": utility}
         )
         load_options.update(directed=directed, probabilities=probabilities)
         self._seeds_in_info = seeds_in_info
         self._features = feature_names(node_features)
         self._samples = RewardSamples(rr_sets, threads, memory_limit)
-        graphs = GraphSupply(graph, load_options, max_nodes, max_edges)
+        graphs = GraphSupply(graph, load_options, max_nodes, max_edges, self.observed_size)
         self._supply(ProblemSupply(graphs, budget, resolve(model), conditions))
         self._problem = self._problems.example if graphs.listed else None
 
@@ -177,6 +188,14 @@ class NodeSelectionEnv(FixedArguments, gym.Env[Observation, int], ABC):
         :return: The reward.
         """
 
+    def take_masked_action(self, node: int) -> float:
+        """Override this to react to an action that was not legal. Its step is counted already.
+
+        :param node: The index of the chosen node, which may be padding.
+        :return: The reward.
+        """
+        return 0.0
+
     def episode_info(self) -> dict[str, Any]:
         """Override this to add to ``info``.
 
@@ -192,10 +211,11 @@ class NodeSelectionEnv(FixedArguments, gym.Env[Observation, int], ABC):
         """
         raise InputError(f"{type(self).__name__} does not tell what an action would earn. Let an agent play.")
 
-    def check_model(self, problem: Problem) -> None:
+    def check_model(self, model: Diffusion, example: Problem | None) -> None:
         """Override this to refuse a diffusion model early, with an ``InputError``.
 
-        :param problem: A problem such as the env will pose. The env itself is not yet complete.
+        :param model: The model that the env is being made with, or that is being assigned.
+        :param example: A problem such as the env will pose, unless a function of the user's draws the graphs.
         """
 
     # What a subclass calls.
@@ -231,7 +251,7 @@ class NodeSelectionEnv(FixedArguments, gym.Env[Observation, int], ABC):
     def spread_objective(self) -> Rewards:
         """The spread of a growing seed set in :attr:`true_problem`, on samples that stay fixed.
 
-        Call it once, in :meth:`start_episode`. A listed graph's samples are drawn once for each seeded reset.
+        Call it in :meth:`start_episode`. A listed graph's samples are drawn once for each seeded reset.
 
         :return: An objective with the given seeds only: ``add(node)`` makes a node a seed and returns its
             gain, ``gain(node)`` and ``gains()`` only tell it, and ``spread`` is the total.
@@ -325,7 +345,7 @@ class NodeSelectionEnv(FixedArguments, gym.Env[Observation, int], ABC):
         episode = self._running_episode()
         node = action if type(action) is int and 0 <= action < self._width else self._checked_action(action)
         is_legal = episode.spend_step(node)
-        reward = float(self.take_action(node)) if is_legal else 0.0
+        reward = float(self.take_action(node) if is_legal else self.take_masked_action(node))
         return episode.observe(), reward, episode.has_ended(), False, self._info(not is_legal)
 
     def observe(self) -> Observation:
@@ -365,8 +385,7 @@ class NodeSelectionEnv(FixedArguments, gym.Env[Observation, int], ABC):
         """
         episode = self._running_episode()
         legal = self.action_masks()[: self.graph.num_nodes]
-        steps = min(episode.steps_left, episode.steps - self.queries)
-        return remainder(self.problem, episode.seeds, legal, steps, episode.spent)
+        return remainder(self.problem, episode.seeds, legal, episode.steps_left, episode.spent)
 
     def render(self) -> Any:
         """Show the episode so far.
@@ -381,8 +400,7 @@ class NodeSelectionEnv(FixedArguments, gym.Env[Observation, int], ABC):
         return describe(self.problem, episode, self.episode_info().get("spread"))
 
     def _supply(self, problems: ProblemSupply) -> None:
-        if problems.example is not None:
-            self.check_model(problems.example)
+        self.check_model(problems.diffusion, problems.example)
         self._problems = problems
         self._budget = problems.usual_budget
 

@@ -16,9 +16,12 @@ def reusable_conditions(conditions: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def conditions_for_graph(graph: Graph, conditions: Mapping[str, Any]) -> dict[str, Any]:
-    """The keywords of ``Problem.of`` for this graph. A node attribute may mark nodes as excluded or given."""
-    settings = {name: for_graph(setting, graph) for name, setting in conditions.items()}
-    for name in ("exclude", "given"):
+    """The keywords of ``Problem.of`` for this graph. A node attribute may stand for a list of nodes."""
+    settings = {
+        name: setting if name == "utility" else for_graph(setting, graph)
+        for name, setting in conditions.items()
+    }
+    for name in ("exclude", "given", "immune"):
         if isinstance(marks := settings.get(name), str) and marks in graph.node_attributes:
             settings[name] = graph.labels_of(np.flatnonzero(graph.node_amounts(marks, "mark")).tolist())
     return settings

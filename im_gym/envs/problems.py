@@ -59,7 +59,7 @@ class ProblemSupply:
     @property
     def masks_nodes(self) -> bool:
         """Whether the side conditions can mask a node that is no seed."""
-        return "exclude" in self.conditions or "costs" in self.conditions
+        return not self.conditions.keys().isdisjoint(("exclude", "immune", "costs"))
 
     def draw(self, rng: np.random.Generator, options: Mapping[str, Any] | None = None) -> Instance:
         """The next problem. ``options`` are those of ``reset``, and hold for this one only."""

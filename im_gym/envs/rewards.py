@@ -73,7 +73,7 @@ class RewardSamples:
     def _for_listed(self, problem: Problem, index: int) -> Rewards:
         seed = self.seed if self._leader.seed is None else self._leader.seed
         # Only RR sets can serve several episodes at once.
-        kept = (self._leader if problem.diffusion.has_rr_sets else self)._listed
+        kept = (self._leader if problem.has_rr_sets else self)._listed
         if index in kept and kept[index][0] == seed and kept[index][1] is problem.diffusion:
             return kept[index][2]
         for stale in [own for own in kept if own == index or kept[own][0] != seed]:
@@ -90,7 +90,7 @@ class RewardSamples:
         graph = problem.graph
         is_tiny = graph.num_nodes <= TINY_NODES and graph.num_edges <= TINY_ARCS
         is_plain = self.count is None and problem.values is None and not len(problem.given)
-        if is_tiny and is_plain and problem.diffusion.has_live_arcs:
+        if is_tiny and is_plain and problem.has_rr_sets and problem.diffusion.has_live_arcs:
             words = -(-self._num_sets(problem) // (64 * graph.num_nodes))
             if 8 * words * graph.num_nodes**2 <= self.memory_limit:
                 arcs = graph.in_offsets, graph.in_sources, graph.in_probabilities

@@ -17,6 +17,8 @@ from im_gym.readers.loading import is_one_graph, load_graph
 
 PROBES = 16
 
+Measure = Callable[[Graph], tuple[int, int]]
+
 
 def is_generator(source: Any) -> bool:
     """Whether this is a function from a NumPy generator to a graph."""
@@ -59,12 +61,19 @@ def graph_sources(source: Any) -> list[Any]:
 class GraphSupply:
     """Draws each episode's graph, and knows the sizes that observations are padded to.
 
+    :param measure: Tells how many nodes and arcs of a graph can be observed, if that is not all of them.
     :ivar listed: The listed graphs; none for a generator.
     """
 
     def __init__(
-        self, source: Any, load_options: dict[str, Any], max_nodes: int | None, max_edges: int | None
+        self,
+        source: Any,
+        load_options: dict[str, Any],
+        max_nodes: int | None,
+        max_edges: int | None,
+        measure: Measure | None,
     ) -> None:
+        self._measure = measure or _whole_size
         source = ErdosRenyi() if source is None else source
         self._load_options = {name: value for name, value in load_options.items() if value is not None}
         self._generator: Callable[[np.random.Generator], Any] | None = None
@@ -73,10 +82,10 @@ class GraphSupply:
         if not is_generator(source):
             self.listed = [load_graph(item, **load_options) for item in graph_sources(source)]
             self._example = self.listed[0]
-            nodes, edges = _largest(self.listed)
+            nodes, edges = np.max([self._measure(graph) for graph in self.listed], axis=0).tolist()
         else:
             self._generator = for_training(source)
-            if hasattr(source, "max_nodes") and hasattr(source, "max_edges"):
+            if measure is None and hasattr(source, "max_nodes") and hasattr(source, "max_edges"):
                 nodes = source.max_nodes
                 edges = source.max_edges * (1 + (load_options["directed"] is False))
             elif max_nodes is None or max_edges is None:
@@ -128,21 +137,23 @@ class GraphSupply:
         rng = np.random.default_rng(0)
         graphs = [self._generate(rng) for _ in range(PROBES)]
         self._example = graphs[0]
-        nodes, edges = _largest(graphs)
-        if any(graph.num_nodes != nodes for graph in graphs):
+        sizes = np.array([self._measure(graph) for graph in graphs])
+        nodes, edges = sizes.max(axis=0).tolist()
+        if sizes[:, 0].min() < nodes:
             nodes += nodes // 2
-        if any(graph.num_edges != edges for graph in graphs):
+        if sizes[:, 1].min() < edges:
             edges = min(2 * edges + 16, nodes * (nodes - 1))
         return nodes, edges
 
     def _check_size(self, graph: Graph) -> Graph:
-        if graph.num_nodes > self.max_nodes or graph.num_edges > self.max_edges:
+        nodes, edges = self._measure(graph)
+        if nodes > self.max_nodes or edges > self.max_edges:
             raise InputError(
-                f"A graph has {graph.num_nodes} nodes and {graph.num_edges} arcs, but observations hold "
+                f"A graph has {nodes} nodes and {edges} arcs to show, but observations hold "
                 f"{self.max_nodes} and {self.max_edges}. Pass larger max_nodes and max_edges to the env."
             )
         return graph
 
 
-def _largest(graphs: list[Graph]) -> tuple[int, int]:
-    return max(graph.num_nodes for graph in graphs), max(graph.num_edges for graph in graphs)
+def _whole_size(graph: Graph) -> tuple[int, int]:
+    return graph.num_nodes, graph.num_edges

@@ -8,7 +8,8 @@ import numpy as np
 import pytest
 from gymnasium.utils.env_checker import check_env, data_equivalence
 
-from im_gym import Graph, InfluenceMaxEnv, InputError
+from im_gym import Graph, InfluenceMaxEnv, InfluenceMaxVectorEnv, InputError
+from im_gym.diffusion import SIR, IndependentCascade
 from im_gym.diffusion.threshold import Threshold
 from im_gym.envs import AdaptiveInfluenceMaxEnv
 from im_gym.generators import ErdosRenyi, Subgraphs
@@ -254,3 +255,54 @@ def test_what_only_looks_like_a_generator_is_refused_with_the_remedy():
 
 def test_the_values_of_a_dict_are_a_list_of_graphs():
     assert make(graph={"small": people(6), "large": people(9)}.values()).action_space.n == 9
+
+
+def worst_half(graph, chances):
+    return min(chances[:3].mean(), chances[3:].mean())
+
+
+@pytest.mark.parametrize("generated", [False, True])
+@pytest.mark.parametrize("model", ["ic", "lt"])
+def test_rewards_are_gains_in_utility(model, generated):
+    graph = tiny_graph(0, model)
+    source = (lambda rng: graph) if generated else graph
+    env = InfluenceMaxEnv(source, 2, model, utility=worst_half)
+    envs = InfluenceMaxVectorEnv(2, source, 2, model, utility=worst_half)
+    env.reset(seed=0)
+    envs.reset(seed=0)
+    foreseen = env.marginal_gains()[4]
+    rewards = [env.step(node)[1] for node in (4, 0)]
+    assert rewards[0] == pytest.approx(foreseen)
+    assert sum(rewards) == pytest.approx(worst_half(graph, exact_chances(graph, [4, 0], model)), abs=0.04)
+    first, second = envs.step([4, 0])[1], envs.step([0, 4])[1]
+    assert [first[0], second[0]] == rewards
+    assert first[1] + second[1] == pytest.approx(sum(rewards), abs=0.05)
+
+
+@BOTH
+def test_an_immune_node_is_masked_and_stops_the_cascade(env_class):
+    env = env_class(people(4), 2, probabilities=1, immune="busy")
+    assert env.reset(seed=0)[0]["action_mask"].tolist() == [1, 0, 1, 1]
+    assert env.step(0)[1] == pytest.approx(1, abs=0.1)
+    assert env.remaining_problem().eligible.tolist() == [False, False, True, True]
+    assert env.step(3)[1] == pytest.approx(2, abs=0.1)
+
+
+def test_a_deadline_cuts_the_reward_short_and_sir_has_a_hidden_world():
+    path = Graph(5, range(4), range(1, 5), 1)
+    env = InfluenceMaxEnv(path, 1, IndependentCascade(deadline=2))
+    env.reset(seed=0)
+    assert env.step(0)[1] == pytest.approx(3, abs=0.1)
+    env = AdaptiveInfluenceMaxEnv(path, 2, SIR(0.5))
+    env.reset(seed=0)
+    assert [env.step(node)[1] for node in (3, 0)] == [2, 3]
+
+
+@pytest.mark.parametrize("source", ["karate", lambda rng: people(6)])
+@pytest.mark.parametrize(
+    "options, cause",
+    [({"utility": worst_half}, "no utility"), ({"model": IndependentCascade(deadline=2)}, "no deadline")],
+)
+def test_the_adaptive_env_says_what_it_cannot_honour(source, options, cause):
+    with pytest.raises(InputError, match=cause):
+        AdaptiveInfluenceMaxEnv(source, **options)
