@@ -26,4 +26,7 @@ class OpenSets:
         """Make the node a seed, and return its gain."""
 
     def gain(self, node: int) -> float: ...
+    def gains_of(self, nodes: np.ndarray) -> np.ndarray:
+        """The gain of each of these int64 nodes."""
+
     def gains(self) -> np.ndarray: ...

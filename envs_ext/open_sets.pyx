@@ -114,6 +114,15 @@ cdef class OpenSets:
     def gain(self, Py_ssize_t node):
         return self.count_open(node) * self.worth
 
+    def gains_of(self, const int64_t[::1] nodes):
+        cdef Py_ssize_t i
+        gains_array = np.empty(nodes.shape[0])
+        cdef double[::1] gains = gains_array
+        with nogil:
+            for i in range(nodes.shape[0]):
+                gains[i] = self.count_open(nodes[i]) * self.worth
+        return gains_array
+
     def gains(self):
         cdef Py_ssize_t node
         gains_array = np.empty(self.num_nodes)

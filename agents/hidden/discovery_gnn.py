@@ -1,0 +1,57 @@
+"""The agent ``discovery-gnn``."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+import torch
+
+from agents.hidden.base import ScoringAgent
+from agents.hidden.learner import DiscoveryLearner
+from agents.hidden.network import DiscoveryNetwork, SeenBatch
+from agents.learned.agent import LearnedAgent, Weights
+from agents.rl.devices import torch_threads
+from agents.training.recipe import Recipe
+from envs_ext.seen_part import SeenPart
+from im_gym._utils.checks import check_seed
+
+
+class DiscoveryGNN(ScoringAgent, LearnedAgent):
+    """One graph network chooses whom to ask and whom to seed. It does no search.
+
+    :param weights: A file from ``train``, or ``"untrained"`` for a network drawn from the selection's seed.
+        By default the shipped weights, which were trained on generated graphs alone.
+    :param device: Where the network runs.
+    """
+
+    kind = "discovery-gnn"
+    recipe = Recipe(
+        steps=8000, validate_every=500, graphs=lambda seed: [], validation=list, learner=DiscoveryLearner
+    )
+    network: Any
+
+    def __init__(
+        self, weights: Weights = None, queries: int = 20, start: int = 5, device: str = "auto"
+    ) -> None:
+        ScoringAgent.__init__(self, queries, start)
+        LearnedAgent.__init__(self, weights, None, device)
+
+    @classmethod
+    def network_defaults(cls) -> dict[str, dict[str, Any]]:
+        return {"features_extractor_kwargs": {"width": 48, "layers": 3}}
+
+    def scorer(self, seed: int | None) -> Callable[[SeenPart], np.ndarray]:
+        network: Any = self.network or self.new_network(self.network_defaults(), check_seed(seed))
+
+        def score(seen: SeenPart) -> np.ndarray:
+            with torch.no_grad(), torch_threads(1):  # the graph is too small for more
+                return network.acting_scores(SeenBatch([seen], self.device)).cpu().numpy()
+
+        return score
+
+    def _build(self, settings: dict[str, Any], seed: int) -> Any:
+        with torch.random.fork_rng(devices=[]):
+            torch.default_generator.manual_seed(seed)
+            return DiscoveryNetwork(**settings["features_extractor_kwargs"]).to(self.device, torch.float32)
