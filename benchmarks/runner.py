@@ -1,1 +1,0 @@
-from benchmarks.harness.runner import main  # noqa: F401

@@ -1,1 +1,0 @@
-from benchmarks.harness.store import _read, _write  # noqa: F401
