@@ -34,7 +34,7 @@ def _load(source: str) -> Graph:
 def _show(line: Line) -> str:
     value = f"{line.value:,.0f}" if line.value >= 1000 else f"{line.value:.3g}"
     value = f"{line.value:,.1f}" if line.unit == "nodes" else value
-    against = f"{line.ratio:.2f} x {line.rival}" if line.ratio else ""
+    against = f"{line.ratio:.{2 if line.ratio >= 0.2 else 3}f} x {line.rival}" if line.ratio else ""
     return f"{line.work:58} {terminal_text(line.graph):22} {value:>12} {line.unit:6} {against}".rstrip()
 
 

@@ -5,15 +5,18 @@ from __future__ import annotations
 import math
 import warnings
 from abc import ABC, abstractmethod
+from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, replace
+from functools import cache
+from itertools import chain
 from numbers import Real
 from typing import Any
 
 import numpy as np
 
-from envs_ext.tiny_graphs import shuffled_acyclic_arcs
+from envs_ext.tiny_graphs import find_places, shuffled_acyclic_arcs
 from im_gym._utils.checks import check_count
 from im_gym.errors import ImGymWarning, InputError
 from im_gym.graph import Graph, Provenance
@@ -28,6 +31,11 @@ FEW_NODES = 100  # up to here, a coin for every pair is quicker than choosing pa
 def _check_range(name: str, value: Any, low: float, high: float) -> None:
     if not isinstance(value, Real) or not low <= float(value) <= high:
         raise InputError(f"{name} must lie between {low} and {high}, not {value!r}.")
+
+
+@cache
+def _provenance(family: str, directed: bool) -> Provenance:
+    return Provenance(family, "generated", directed, "as generated")
 
 
 @dataclass(frozen=True)
@@ -76,8 +84,13 @@ class _RandomGraphs(ABC):
         if self.reciprocity:
             both = rng.random(len(tails)) < self.reciprocity
             tails, heads = np.concatenate([[tails, heads], [heads[both], tails[both]]], axis=1)
-        origin = Provenance(type(self).__name__, "generated", self.reciprocity < 1, "as generated")
-        return Graph(count, tails, heads, self.probabilities, provenance=origin)
+        return Graph(
+            count,
+            tails,
+            heads,
+            self.probabilities,
+            provenance=_provenance(type(self).__name__, self.reciprocity < 1),
+        )
 
     def _cut_short(self, drawn: int, limit: int, count: int) -> str:
         return f"{type(self).__name__} drew {drawn:,} edges, and keeps the {limit:,} that max_edges allows."
@@ -171,14 +184,18 @@ class HeavyTailed(_RandomGraphs):
     def _edges(self, count: int, rng: np.random.Generator) -> Edges:
         size = self._edge_limit(count)
         out_weights = (1.0 + rng.permutation(count)) ** (-1 / (self.exponent - 1))
+        out_total = out_weights.sum()
         # In real networks the nodes that send much also tend to receive much, but only roughly.
         in_weights = out_weights * rng.lognormal(0, 0.7, count)
-        ring = np.cumsum(in_weights / in_weights.sum())
-        tails = np.repeat(np.arange(count), rng.multinomial(size, out_weights / out_weights.sum()))
-        width = 2 * self.edges_per_node * out_weights[tails] / out_weights.sum()
-        nearby = (ring[tails] + width * rng.laplace(0, 0.5, size)) % 1
-        places = np.where(rng.random(size) < self.locality, nearby, rng.random(size))
-        return tails, np.minimum(np.searchsorted(ring, places), count - 1)
+        ring = (in_weights / in_weights.sum()).cumsum()
+        tails = np.arange(count).repeat(rng.multinomial(size, out_weights / out_total))
+        if self.locality:
+            width = 2 * self.edges_per_node * out_weights[tails] / out_total
+            nearby = (ring[tails] + width * rng.laplace(0, 0.5, size)) % 1
+            places = np.where(rng.random(size) < self.locality, nearby, rng.random(size))
+        else:  # the same places as above, where each edge takes two other numbers from the stream first
+            places = rng.random(3 * size)[2 * size :]
+        return tails, find_places(ring, places)
 
 
 @dataclass(frozen=True)
@@ -218,13 +235,12 @@ class Clustered(_RandomGraphs):
         return f"{super()._cut_short(drawn, limit, count)} {remedy}"
 
     def _edges(self, count: int, rng: np.random.Generator) -> Edges:
-        sizes = np.arange(2, self.largest_team + 1)
-        chances = np.cumsum(sizes ** -float(self.team_exponent))
+        chances = np.cumsum(np.arange(2, self.largest_team + 1) ** -float(self.team_exponent)).tolist()
         partners: list[list[int]] = [[]]
         places = [0]  # a node appears once per team, so a uniform pick favours the busy
         edges: dict[tuple[int, int], None] = {}
         while len(partners) < count:
-            size = int(sizes[np.searchsorted(chances, rng.random() * chances[-1])])
+            size = 2 + bisect_left(chances, rng.random() * chances[-1])
             (kind, pick), *others = rng.random((size, 2)).tolist()
             leader = places[int(pick * len(places))] if kind < 0.5 else int(pick * len(partners))
             team = {leader: None}
@@ -239,9 +255,12 @@ class Clustered(_RandomGraphs):
                     partners.append([])
             places.extend(team)
             for member in team:
-                partners[member].extend(other for other in team if other != member)
-                edges.update(((member, other), None) for other in team if member < other)
-        ends = np.array(list(edges), np.int64).reshape(-1, 2)
+                for other in team:
+                    if other != member:
+                        partners[member].append(other)
+                    if member < other:
+                        edges[member, other] = None
+        ends = np.fromiter(chain.from_iterable(edges), np.int64).reshape(-1, 2)
         ends = rng.permutation(count)[rng.permuted(ends, axis=1)]
         return ends[:, 0], ends[:, 1]
 

@@ -1,3 +1,5 @@
+import hashlib
+
 import numpy as np
 import pytest
 
@@ -15,6 +17,20 @@ from im_gym.generators import Clustered, ErdosRenyi, HeavyTailed
 )
 def test_a_seed_gives_the_graph_that_checkpoints_remember(generator, fingerprint):
     assert generator(1).fingerprint == fingerprint
+
+
+def test_a_stream_gives_the_graphs_of_the_first_release():
+    """Each must also leave the stream where it did, or the next graph differs."""
+    rng = np.random.default_rng(0)
+    generators = [
+        HeavyTailed((1, 100)),
+        HeavyTailed((40, 100), 2.5, 2.1, 0.4, reciprocity=0.3),
+        Clustered((1, 100)),
+        Clustered((40, 200), 10, 2.2, 0.7, reciprocity=0.5),
+        ErdosRenyi(reciprocity=0.5),
+    ]
+    joined = "".join(generator(rng).fingerprint for generator in generators * 10)
+    assert hashlib.sha256(joined.encode()).hexdigest()[:16] == "fb149c3261bd2f00"
 
 
 @pytest.mark.parametrize(
