@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from agents.rl.network import GraphExtractor
     from agents.rl.policies import GraphActorCriticPolicy, GraphQPolicy
     from agents.rl.validation import KeepBest
+    from agents.sharing import load_weights, save_weights
     from agents.trainer import train
     from agents.vec_env import InfluenceMaxVecEnv
 
@@ -31,6 +32,8 @@ _LAZY = {
     "KeepBest": "rl.validation",
     "ToupleGDDPolicy": "learned.touplegdd",
     "ToupleGNNExtractor": "learned.touplegdd",
+    "load_weights": "sharing",
+    "save_weights": "sharing",
     "train": "trainer",
 }
 
@@ -60,8 +63,10 @@ __all__ = [
     "available",
     "compare",
     "evaluate",
+    "load_weights",
     "make",
     "register",
+    "save_weights",
     "suite",
     "train",
 ]

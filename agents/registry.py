@@ -62,6 +62,10 @@ def make(name: str, /, **options: Any) -> Agent:
     return agent
 
 
+def built_in() -> list[str]:
+    return list(_BUILT_IN)
+
+
 def build(thing: Any) -> Agent:
     """Build an agent from anything that ``register`` takes."""
     return _build(thing, getattr(thing, "__name__", type(thing).__name__), {})

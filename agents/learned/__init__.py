@@ -11,6 +11,7 @@ AGENTS = {
         "learned.cascade_gnn.agent:CascadeGNN",
         "message passing, trained by imitation and then RL",
     ),
+    "ppo-gnn": ("learned.ppo_gnn:PPOGNN", "message passing, trained by stock PPO from rewards alone"),
     "s2v-dqn": ("learned.s2v:S2VDQN", "structure2vec Q-network, iterative selection"),
     "piano": ("learned.piano:Piano", "weighted structure2vec trained on subgraphs, one-time selection"),
     "gcomb": ("learned.gcomb:GComb", "pruning, a GraphSAGE scorer, then Q-learning"),

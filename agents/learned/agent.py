@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import os
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
 from hashlib import blake2b
 from pathlib import Path
@@ -12,20 +12,26 @@ from typing import Any, ClassVar
 
 import gymnasium as gym
 import torch
+from torch import nn
 
-from agents.base import BARRED_NODES, Agent, Task
+from agents.adapters import ModelAgent
+from agents.adapters.observing import Wrapper
+from agents.base import BARRED_NODES, Agent, Policy, Task
 from agents.rl.devices import check_device, torch_threads
-from agents.rl.network import ScoreNetwork
-from agents.rl.policies import GraphQPolicy
+from agents.rl.network import PooledHead, ScoreHead, ScoreNetwork
+from agents.rl.policies import GraphQPolicy, GreedyPolicy
 from agents.rl.selection import SELECTIONS, pick_seeds
 from agents.rl.state import State
 from agents.training import storage
 from agents.training.generated_graphs import as_seen_under
 from agents.training.harness import TrainingSetup
-from agents.training.recipe import NUM_ENVS, Recipe
+from agents.training.learners import NUM_ENVS
+from agents.training.own_env import OwnEnv
+from agents.training.recipe import Recipe
+from agents.training.record import recorded_space
 from im_gym._utils.checks import check_choice, stream_seed
 from im_gym.diffusion import Diffusion
-from im_gym.envs import InfluenceMaxEnv
+from im_gym.envs import InfluenceMaxEnv, InfluenceMaxVectorEnv
 from im_gym.errors import InputError
 from im_gym.graph import Graph
 
@@ -45,23 +51,50 @@ class LearnedAgent(Agent):
     :cvar kind: The name under which a file records this agent's weights.
     :cvar policy_class: Names the classes of the extractor and the head.
     :cvar variants: The names of further shipped weights.
+    :cvar trains_in_any_env: False if the network acts on something else than the env's nodes.
+    :cvar own_head: A user's head class, which a file may name.
     :ivar origin: The header of the weights file.
     """
 
-    honours = BARRED_NODES
     kind: ClassVar[str]
     policy_class: ClassVar[type[GraphQPolicy]]
     recipe: ClassVar[Recipe]
     default_selection: ClassVar[str] = "one-time"
     variants: ClassVar[tuple[str, ...]] = ()
+    trains_in_any_env: ClassVar[bool] = True
+    own_head: ClassVar[type[nn.Module] | None] = None
 
     def __init__(self, weights: Weights = None, selection: str | None = None, device: str = "auto") -> None:
         self.selection = check_choice("selection", selection or self.default_selection, SELECTIONS)
         self.device = check_device(device)
         self.network: ScoreNetwork | None = None
         self.origin: dict[str, Any] = {}
+        self._wrapper: Wrapper | None = None
         if weights != UNTRAINED:
             self._load(self._path_of(weights))
+        if "observation" in self.origin and selection is None:
+            self.selection = "iterative"
+
+    @property
+    def honours(self) -> Collection[str]:  # type: ignore[override]
+        return self._model_agent().honours if self._acts_on_observations else BARRED_NODES
+
+    @property
+    def head_class(self) -> type[nn.Module]:
+        """The head of the agent's policy, unless the weights name another."""
+        usual = self.policy_class.head_class
+        name = self.origin.get("head", usual.__name__)
+        for head in (self.own_head, usual, PooledHead, ScoreHead):
+            if head is not None and head.__name__ == name:
+                return head
+        raise InputError(
+            f"These weights have a head of your own. Pass its class: load_weights(path, head={name})."
+        )
+
+    @property
+    def _acts_on_observations(self) -> bool:
+        """Weights from a user's env get the observations of that env, and no shortcut past them."""
+        return "observation" in self.origin and self.selection == "iterative"
 
     @classmethod
     def network_defaults(cls) -> dict[str, dict[str, Any]]:
@@ -92,12 +125,30 @@ class LearnedAgent(Agent):
             )
         return {}
 
+    def set_up_for_env(self, settings: dict[str, Any], env: OwnEnv) -> dict[str, Any]:
+        """As ``set_up``, for training in a user's env."""
+        self.origin |= env.record()
+        self.selection = "iterative"
+        self._wrapper = env.wrapper
+        return env.record()
+
+    def use_wrapper(self, wrapper: Wrapper) -> None:
+        """Select behind the wrapper of the training env, which a file cannot hold."""
+        if not self._acts_on_observations:
+            raise InputError("These weights were not trained in an env of your own. Leave wrapper out.")
+        self._wrapper = wrapper
+
     def adopt(self, origin: Mapping[str, Any], source: str | os.PathLike[str]) -> None:
         """Take over what ``set_up`` recorded in the file ``source``, or refuse that file."""
 
-    def training_envs(self, setup: TrainingSetup) -> list[gym.Env]:
-        """The envs in which an RL algorithm trains the network."""
-        return [setup.make_env(self.recipe.budget) for _ in range(NUM_ENVS)]
+    def training_envs(self, setup: TrainingSetup) -> list[gym.Env] | InfluenceMaxVectorEnv:
+        """The envs in which an RL algorithm trains the network. Many of them share their samples."""
+        if setup.num_envs > NUM_ENVS:
+            return InfluenceMaxVectorEnv(setup.num_envs, **setup.env_keywords())
+        return [setup.make_env() for _ in range(setup.num_envs)]
+
+    def tell_model(self, network: ScoreNetwork, diffusion: Diffusion) -> None:
+        """Let a network that depends on the diffusion model know it, as no observation does."""
 
     def prepare(self, setup: TrainingSetup) -> None:
         """Fit whatever of ``self.network`` has to be ready before Q-learning starts."""
@@ -119,13 +170,32 @@ class LearnedAgent(Agent):
     def choose(self, task: Task) -> Iterable[int]:
         network = self.network_for(task)
         with torch_threads(task.threads):
-            yield from self.pick(network, replace(task, graph=as_seen_under(task.diffusion, task.graph)))
+            if self._acts_on_observations:
+                self.tell_model(network, task.diffusion)
+                yield from self._model_agent().choose(task)
+            else:
+                yield from self.pick(network, replace(task, graph=as_seen_under(task.diffusion, task.graph)))
+
+    def policy(self, env: gym.Env, seed: int | None = 0) -> Policy:
+        diffusion = getattr(getattr(env, "unwrapped", None), "diffusion", None)
+        if self.network is None or diffusion is None or not self._acts_on_observations:
+            return super().policy(env, seed)
+        self.tell_model(self.network, diffusion)
+        return self._model_agent().policy(env, seed)
 
     def fingerprint(self) -> str:
         digest = blake2b(repr(self.origin.get("network")).encode(), digest_size=16)
         for tensor in self.network.state_dict().values() if self.network else ():
             digest.update(tensor.cpu().numpy().tobytes())
         return f"{super().fingerprint()} {digest.hexdigest()}"
+
+    def _model_agent(self) -> ModelAgent:
+        assert self.network is not None
+        names = self.origin.get("node_features", {}).get("names")
+        options = {"node_features": names} if names else {}
+        agent = ModelAgent(GreedyPolicy(self.network), self._wrapper, **options)
+        agent.name = self.name
+        return agent
 
     def _path_of(self, weights: Weights) -> str | os.PathLike[str]:
         if weights is None or weights in self.variants:
@@ -158,10 +228,17 @@ class LearnedAgent(Agent):
         return InfluenceMaxEnv(Graph(1, [], []))
 
     def _build(self, settings: dict[str, Any], seed: int) -> ScoreNetwork:
-        env = self.sample_env()
+        if "observation" in self.origin:
+            space: Any = recorded_space(self.origin["observation"])
+        else:
+            space = self.sample_env().observation_space
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(seed)
             extractor_class: Any = self.policy_class.extractor_class
-            extractor = extractor_class(env.observation_space, **settings["features_extractor_kwargs"])
-            head = self.policy_class.head_class(extractor.node_dim, **settings["head_kwargs"])
-        return ScoreNetwork(extractor, head, env.action_space).to(self.device).eval()
+            extractor = extractor_class(space, **settings["features_extractor_kwargs"])
+            head = self.head_class(extractor.node_dim, **settings["head_kwargs"])
+        return (
+            ScoreNetwork(extractor, head, gym.spaces.Discrete(space["node_mask"].shape[0]))
+            .to(self.device)
+            .eval()
+        )

@@ -2,11 +2,9 @@
 
 from __future__ import annotations
 
-import inspect
 import os
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
-from hashlib import blake2b
 from typing import Any, ClassVar
 
 import gymnasium as gym
@@ -21,8 +19,10 @@ from agents.rl.policies import GraphQPolicy
 from agents.rl.selection import ExtraInputs
 from agents.rl.state import State
 from agents.training.harness import TrainingSetup
-from agents.training.recipe import NUM_ENVS, Recipe
-from im_gym.envs import InfluenceMaxEnv
+from agents.training.own_env import OwnEnv
+from agents.training.recipe import Recipe
+from agents.training.record import class_identity
+from im_gym.envs import InfluenceMaxEnv, InfluenceMaxVectorEnv
 from im_gym.errors import InputError
 from im_gym.generators import ErdosRenyi
 from im_gym.graph import Graph
@@ -55,26 +55,32 @@ class CustomAgent(LearnedAgent):
         self._feature_width = 0
         self._extractor_settings: dict[str, Any] = {}
         super().__init__(weights, selection, device)
+        self._wrapper = self.extractor.wrapper
 
     @cached_property
     def inputs(self) -> ExtraInputs:
         wrapper = self.extractor.wrapper or (BeliefObservation if self._reads_beliefs() else None)
-        return ExtraInputs(wrapper, self._feature_names)
+        return ExtraInputs(wrapper, tuple(self._feature_names))
 
     @property
     def needs(self) -> tuple[str, ...]:  # type: ignore[override]
         return ("beliefs",) if self.inputs.wrapper is BeliefObservation else ()
 
     def set_up(self, settings: dict[str, Any], node_features: Sequence[str], graph: Graph) -> dict[str, Any]:
-        record: dict[str, Any] = {"extractor": _identity(self.extractor)}
+        record: dict[str, Any] = {"extractor": class_identity(self.extractor)}
         if node_features:
             space: Any = InfluenceMaxEnv(graph, 1, node_features=list(node_features)).observation_space
             record["node_features"] = {"names": list(node_features), "width": space["node_features"].shape[1]}
         self.adopt(record | {"network": settings}, "this run")
         return record
 
+    def set_up_for_env(self, settings: dict[str, Any], env: OwnEnv) -> dict[str, Any]:
+        record = super().set_up_for_env(settings, env) | {"extractor": class_identity(self.extractor)}
+        self.adopt(record | {"network": settings}, "this run")
+        return record
+
     def adopt(self, origin: Mapping[str, Any], source: str | os.PathLike[str]) -> None:
-        ours = _identity(self.extractor)
+        ours = class_identity(self.extractor)
         theirs = origin.get("extractor", ours)  # the first release did not record it
         # A class may be edited, or moved, but one that differs in both ways is another.
         rewritten = ours["source"] and theirs["source"] and ours["source"] != theirs["source"]
@@ -88,17 +94,18 @@ class CustomAgent(LearnedAgent):
         self._feature_width = features["width"]
         self._extractor_settings = origin["network"]["features_extractor_kwargs"]
 
-    def training_envs(self, setup: TrainingSetup) -> list[gym.Env]:
-        return [
-            self.inputs.wrap(setup.make_env(self.recipe.budget, **self.inputs.env_options))
-            for _ in range(NUM_ENVS)
-        ]
+    def training_envs(self, setup: TrainingSetup) -> list[gym.Env] | InfluenceMaxVectorEnv:
+        if self.inputs == ExtraInputs():
+            return super().training_envs(setup)
+        return [self.inputs.wrap(setup.make_env(**self.inputs.env_options)) for _ in range(setup.num_envs)]
 
     def pick(self, network: ScoreNetwork, task: Task) -> Iterable[int]:
         return self.inputs.pick(network, task, self.selection)
 
     def _reads_beliefs(self) -> bool:
         """An extractor need not name ``BeliefObservation``, so run it once and see what it asks for."""
+        if "observation" in self.origin:
+            return not self.origin["observation"].keys().isdisjoint(BeliefObservation.HIGHEST)
         graph = self._sample_graph()
         env = BeliefObservation(InfluenceMaxEnv(graph, node_features=self._feature_names or None))
         batch = GraphBatch([State.start(graph, 1)])
@@ -132,15 +139,3 @@ class CustomAgent(LearnedAgent):
 def agent_class_for(extractor: type[GraphExtractor]) -> type[LearnedAgent]:
     policy_class = type("CustomPolicy", (GraphQPolicy,), {"extractor_class": extractor})
     return type("CustomAgent", (CustomAgent,), {"extractor": extractor, "policy_class": policy_class})
-
-
-def _identity(extractor: type[GraphExtractor]) -> dict[str, str]:
-    try:
-        source = inspect.getsource(extractor)
-    except (OSError, TypeError):  # typed at a prompt
-        source = ""
-    return {
-        "name": extractor.__name__,
-        "module": extractor.__module__.rpartition(".")[2],
-        "source": source and blake2b(source.encode(), digest_size=8).hexdigest(),
-    }

@@ -21,7 +21,7 @@ from agents.rl.policies import GraphQPolicy
 from agents.rl.validation import greedy
 from agents.training import generated_graphs
 from agents.training.harness import TrainingSetup
-from agents.training.recipe import NUM_ENVS, Recipe
+from agents.training.recipe import Recipe
 from im_gym._utils.checks import check_count, stream_seed
 from im_gym.diffusion import Diffusion
 from im_gym.envs import InfluenceMaxEnv
@@ -208,13 +208,14 @@ class GComb(LearnedAgent):
         },
     )
     default_selection = "iterative"
+    trains_in_any_env = False
 
     def training_envs(self, setup: TrainingSetup) -> list[gym.Env]:
         def start(env: InfluenceMaxEnv) -> ScoredShortlist:
             return ScoredShortlist(Problem(env.graph, env.diffusion, env.budget), _scorer_of(self.network))
 
         width = max(graph.num_nodes for graph in setup.graphs)
-        envs = [setup.make_env(self.recipe.budget, observation="mask") for _ in range(NUM_ENVS)]
+        envs = [setup.make_env(observation="mask") for _ in range(setup.num_envs)]
         return [ShortlistEnv(env, start, width, ScoredShortlist.num_features) for env in envs]
 
     def prepare(self, setup: TrainingSetup) -> None:

@@ -19,6 +19,7 @@ from agents.training import generated_graphs
 from agents.training.harness import TrainingSetup
 from agents.training.recipe import Recipe
 from im_gym._utils.checks import check_choice, check_count, stream_seed
+from im_gym.envs import InfluenceMaxVectorEnv
 from im_gym.generators import Subgraphs
 
 SAMPLES = 200
@@ -72,7 +73,7 @@ class Piano(LearnedAgent):
     recipe = Recipe(graphs=generated_graphs.large_graph, settings={"n_steps": 4})
     nested = True
 
-    def training_envs(self, setup: TrainingSetup) -> list[gym.Env]:
+    def training_envs(self, setup: TrainingSetup) -> list[gym.Env] | InfluenceMaxVectorEnv:
         rng = np.random.default_rng(stream_seed(setup.seed, "subgraphs"))
         size = max(SAMPLE_NODES, 2 * (setup.budget or 0))
         samples = [Subgraphs(setup.graphs[i % len(setup.graphs)], size)(rng) for i in range(SAMPLES)]

@@ -296,6 +296,10 @@ class ToupleGDD(LearnedAgent):
         super().__init__(weights, selection, device)
         self.pdw = pdw
 
+    @property
+    def _acts_on_observations(self) -> bool:
+        return super()._acts_on_observations and not self.pdw  # no observation holds these embeddings
+
     def pick(self, network: ScoreNetwork, task: Task) -> Iterable[int]:
         state = State.of(task.problem)
         if self.pdw:

@@ -177,6 +177,7 @@ class ToupleGDDPlus(LearnedAgent):
         settings={"gamma": 0.0, "batch_size": 128, "reward_per_node": False, "exploration_initial_eps": 0.1},
     )
     default_selection = "iterative"
+    trains_in_any_env = False
 
     @property
     def nested(self) -> bool:  # type: ignore[override]

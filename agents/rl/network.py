@@ -161,3 +161,29 @@ class ScoreNetwork(BasePolicy):
     def _predict(self, observation: Any, deterministic: bool = True) -> Tensor:
         batch = GraphBatch(read_states(observation), self.device)
         return batch.best_actions(self.scores(batch))
+
+
+def copy_weights(source: ScoreNetwork, target: ScoreNetwork, fault: str, remedy: str) -> None:
+    """Start ``target`` from ``source``: its extractor, and its head if that is of the same class.
+
+    The target may also read extra features of the observation, whose weights then stay as they are.
+    """
+    ours = source.features_extractor
+    theirs = target.features_extractor
+    if type(ours) is not type(theirs):
+        raise InputError(
+            f"{fault}: they are of {type(ours).__name__}, not of {type(theirs).__name__}. {remedy}"
+        )
+    if (keys := getattr(ours, "extra_keys", ())) and keys != getattr(theirs, "extra_keys", ()):
+        raise InputError(f"{fault}: they read the observation's keys {', '.join(keys)}. {remedy}")
+    given = source.state_dict()
+    wanted = target.state_dict()
+    names = list(given | wanted)
+    if not keys and getattr(theirs, "extra_keys", ()):
+        names.remove("features_extractor.extra.weight")
+    if type(source.head) is not type(target.head):
+        names = [name for name in names if not name.startswith("head.")]
+    for name in names:
+        if name not in given or name not in wanted or given[name].shape != wanted[name].shape:
+            raise InputError(f"{fault}: the networks differ in {name}. {remedy}")
+    target.load_state_dict(wanted | {name: given[name] for name in names})

@@ -36,7 +36,13 @@ class GraphPolicy(BasePolicy):
     extractor_class: ClassVar[type[GraphExtractor] | None] = None
     head_class: type[nn.Module] = PooledHead
     head_kwargs: dict[str, Any]
+    q_net: ScoreNetwork
     fits_any_graph = True
+
+    @property
+    def network(self) -> ScoreNetwork:
+        """The extractor and the head that choose the actions."""
+        return self.q_net
 
     def is_vectorized_observation(self, observation: Any) -> bool:
         if not isinstance(observation, dict) or "node_mask" not in observation:
@@ -76,6 +82,17 @@ class GraphPolicy(BasePolicy):
             "optimizer_class": self.optimizer_class,
             "optimizer_kwargs": self.optimizer_kwargs,
         } | ({"head_class": self.head_class} if "head_class" in vars(self) else {})
+
+
+class GreedyPolicy(GraphPolicy):
+    """Takes the legal node that a given network scores highest. It cannot be trained."""
+
+    def __init__(self, network: ScoreNetwork) -> None:
+        super().__init__(network.observation_space, network.action_space)
+        self.q_net = network
+
+    def _predict(self, observation: Any, deterministic: bool = True) -> Tensor:
+        return self.q_net._predict(observation)
 
 
 class GraphQPolicy(GraphPolicy, DQNPolicy):
@@ -226,6 +243,11 @@ class GraphActorCriticPolicy(GraphPolicy):
         self.actor = self._make_network()
         self.value_net = Critic(self.actor.features_extractor.node_dim).float()
         self.optimizer = optimizer_class(self.parameters(), lr=lr_schedule(1), **self.optimizer_kwargs)  # type: ignore[call-arg]
+
+    @property
+    def network(self) -> ScoreNetwork:
+        """The actor: the extractor and the head that choose the actions."""
+        return self.actor
 
     def forward(
         self, obs: dict[str, Tensor], deterministic: bool = False, action_masks: Any = None

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from stable_baselines3.common.base_class import BaseAlgorithm
@@ -16,6 +16,7 @@ from agents.adapters.observing import Wrapper, trained_diffusion, trained_featur
 from agents.base import Task
 from agents.graph_sets import load_graphs
 from agents.rl.network import ScoreNetwork
+from agents.rl.policies import GraphPolicy
 from agents.rl.selection import SELECTIONS, ExtraInputs
 from im_gym._utils.checks import check_choice, check_count, stream_seed
 from im_gym.diffusion import Model, Objective, model_name
@@ -35,20 +36,8 @@ Picker = Callable[[ScoreNetwork, Graph, int, str], Iterable[int]]
 
 def greedy(objective: Objective, problem: Problem) -> list[int]:
     """Lazy where that is exact, or where nothing else can be afforded."""
-    if (
-        problem.diffusion.has_diminishing_gains
-        or not problem.diffusion.has_kernel
-        or problem.costs is not None
-    ):
-        return greedy_seeds(objective, problem)
-    objective.reset()
-    legal = problem.eligible.copy()
-    seeds = []
-    for _ in range(problem.budget):
-        seeds.append(node := int(np.where(legal, objective.gains(), -np.inf).argmax()))
-        objective.add(node)
-        legal[node] = False
-    return seeds
+    lazy = problem.has_diminishing_gains or not problem.diffusion.has_kernel or problem.costs is not None
+    return greedy_seeds(objective, problem, lazy=lazy)
 
 
 class ValidationProblem:
@@ -133,8 +122,7 @@ class KeepBest(BaseCallback, BestWeights):
         budget: int = 50,
         model: Model = DEFAULT_MODEL,
         every: int = 1000,
-        selection: str  # From a network, a graph, a budget and a diffusion model to node indices.
-        | Picker = "one-time",
+        selection: str | Picker = "one-time",
         after_validation: Callable[[KeepBest], None] | None = None,
         *,
         wrapper: Wrapper | None = None,
@@ -166,7 +154,7 @@ class KeepBest(BaseCallback, BestWeights):
     def score(self, network: ScoreNetwork) -> float:
         """Score a network on the validation graphs.
 
-        :param network: The network of a model, such as ``model.q_net``.
+        :param network: The network of a model, which is ``model.policy.network``.
         :return: Its spread as a share of greedy's.
         """
         network.set_training_mode(False)
@@ -179,12 +167,13 @@ class KeepBest(BaseCallback, BestWeights):
 
     @property
     def _network(self) -> ScoreNetwork:
-        return self.model.policy.q_net  # type: ignore[return-value]
+        return cast(GraphPolicy, self.model.policy).network
 
     def init_callback(self, model: BaseAlgorithm) -> None:
-        if not isinstance(getattr(model.policy, "q_net", None), ScoreNetwork):
+        if not isinstance(model.policy, GraphPolicy):
             raise InputError(
-                f"KeepBest scores DDQN's networks. For {type(model).__name__}, use EvalCallback."
+                "KeepBest scores a GraphQPolicy or a GraphActorCriticPolicy. "
+                f"For {type(model.policy).__name__}, use EvalCallback."
             )
         if getattr(self, "model", model) is not model:
             BestWeights.__init__(self)

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from agents.training import families
 from im_gym._utils.checks import stream_seed
 from im_gym.diffusion import Diffusion
 from im_gym.errors import InputError
@@ -49,6 +50,22 @@ def mixed_graphs(seed: int, count: int = 400) -> list[Graph]:
 
 def mixed_validation_graphs() -> list[Graph]:
     return mixed_graphs(2**63, 30)
+
+
+def varied_graphs(seed: int, count: int = 2000, nodes: tuple[int, int] = (40, 200)) -> list[Graph]:
+    """Small graphs of every family, with probabilities from far below the critical value to far above it."""
+    rng = np.random.default_rng(stream_seed(seed, "varied graphs"))
+    graphs: list[Graph] = []
+    while len(graphs) < count:
+        size = int(families.log_uniform(rng, *nodes))
+        graph = families.random_graph(rng, families.CASCADE_SHARES, size, directed=0.45)
+        if graph.num_edges <= 12 * nodes[1]:  # every observation is padded to the most arcs
+            graphs.append(families.with_random_probabilities(rng, graph))
+    return graphs
+
+
+def varied_validation_graphs() -> list[Graph]:
+    return varied_graphs(2**63, 16, (400, 2000))
 
 
 def _heavy_tailed(rng: np.random.Generator, nodes: tuple[int, int], densest: float) -> Graph:

@@ -18,16 +18,17 @@ import gymnasium as gym
 import torch
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import configure_logger
-from torch import Tensor
+from torch import Tensor, nn
 
 from agents.base import Task
-from agents.rl.network import ScoreNetwork
+from agents.rl.network import ScoreNetwork, copy_weights
 from agents.rl.policies import GraphQPolicy
 from agents.rl.validation import SIMULATIONS, BestWeights
 from agents.training import storage
+from agents.training.own_env import OwnEnv
 from im_gym import progress
 from im_gym.diffusion import Diffusion, resolve
-from im_gym.envs import InfluenceMaxEnv
+from im_gym.envs import InfluenceMaxEnv, InfluenceMaxVectorEnv
 from im_gym.errors import ImGymWarning, InputError
 from im_gym.graph import Graph
 
@@ -41,12 +42,15 @@ class TrainingSetup:
     :ivar probabilities: The user's rule, for graphs that are generated during the run.
     :ivar settings: Those of the learner.
     :ivar network_settings: The keywords of the extractor and of the head, as ``policy_kwargs`` has them.
+    :ivar env: The user's own env, which takes the place of ``graphs``.
+    :ivar init: The network to start from.
     """
 
     graphs: list[Graph]
     validation_graphs: list[Graph]
     steps: int
     validate_every: int
+    recipe_budget: int
     budget: int | None
     model: Diffusion | None
     probabilities: str | float | None
@@ -54,17 +58,31 @@ class TrainingSetup:
     network_settings: dict[str, Any]
     seed: int
     threads: int
+    num_envs: int
+    scales_rewards: bool
+    env: OwnEnv | None
+    init: ScoreNetwork | None
 
     @property
     def diffusion(self) -> Diffusion:
         return self.model or resolve("ic")
 
-    def make_env(self, budget: int, **options: Any) -> InfluenceMaxEnv:
-        """An env on the training graphs, with this budget unless the user chose another."""
-        budget = self.budget or min(budget, max(graph.num_nodes for graph in self.graphs))
+    def make_env(self, budget: int | None = None, **options: Any) -> InfluenceMaxEnv:
+        """An env on the training graphs, with the user's budget, or else this one, or else the recipe's."""
+        return InfluenceMaxEnv(**self.env_keywords(budget, **options))
+
+    def env_keywords(self, budget: int | None = None, **options: Any) -> dict[str, Any]:
+        budget = self.budget or min(
+            budget or self.recipe_budget, max(graph.num_nodes for graph in self.graphs)
+        )
         if not self.diffusion.has_kernel:
             options["rr_sets"] = SIMULATIONS
-        return InfluenceMaxEnv(self.graphs, budget, self.diffusion, threads=self.threads, **options)
+        return {
+            "graph": self.graphs,
+            "budget": budget,
+            "model": self.diffusion,
+            "threads": self.threads,
+        } | options
 
 
 @dataclass(frozen=True)
@@ -79,7 +97,7 @@ class TrainingResult:
     :ivar updates: The gradient steps of the run.
     :ivar best_updates: Those behind the kept weights.
     :ivar probabilities: For each of the user's files, where its probabilities came from.
-    :ivar reference: The method that scores are measured against.
+    :ivar reference: The method that scores are measured against. None if they are the mean return in an env.
     :ivar stage_scores: The best score of each stage, where a run has stages.
     """
 
@@ -91,11 +109,11 @@ class TrainingResult:
     updates: int = 0
     best_updates: int = 0
     probabilities: dict[str, str] = field(default_factory=dict)
-    reference: str = "greedy"
+    reference: str | None = "greedy"
     stage_scores: dict[str, float] = field(default_factory=dict)
 
     @property
-    def yardstick(self) -> str:
+    def yardstick(self) -> str | None:
         """The name of ``reference`` in release 0.1.0."""
         return self.reference
 
@@ -106,14 +124,17 @@ class Trainable(Protocol):
     policy_class: ClassVar[type[GraphQPolicy]]
     network: ScoreNetwork | None
     device: torch.device
+    head_class: type[nn.Module]
 
     def new_network(self, settings: dict[str, Any], seed: int) -> ScoreNetwork: ...
 
-    def training_envs(self, setup: TrainingSetup) -> list[gym.Env]: ...
+    def training_envs(self, setup: TrainingSetup) -> list[gym.Env] | InfluenceMaxVectorEnv: ...
+
+    def tell_model(self, network: ScoreNetwork, diffusion: Diffusion) -> None: ...
 
     def prepare(self, setup: TrainingSetup) -> None: ...
 
-    def pick(self, network: ScoreNetwork, task: Task) -> Iterable[int]: ...
+    def choose(self, task: Task) -> Iterable[int]: ...
 
 
 class Learner(ABC):
@@ -121,15 +142,19 @@ class Learner(ABC):
 
     :cvar key: The entry of a file's header that holds the settings.
     :cvar defaults: The settings, as far as a recipe gives no others.
+    :cvar fine_tuning: Those that differ in a run that starts from trained weights.
+    :cvar num_envs: How many envs it steps at once; 0 if it cannot train in an env that it is given.
     :cvar draws_graphs: Whether it generates graphs as it goes, if it is given none.
     :cvar resumes_with_other_steps: False if the schedule depends on the length of the run.
     :ivar step: How far the run has come, out of ``setup.steps``.
     :ivar updates: The gradient steps so far.
-    :ivar reference: The method that ``score`` measures against.
+    :ivar reference: The method that ``score`` measures against; None if it is a mean return.
     """
 
     key: ClassVar[str] = "stages"
     defaults: ClassVar[Mapping[str, Any]] = {}
+    fine_tuning: ClassVar[Mapping[str, Any]] = {}
+    num_envs: ClassVar[int] = 0
     draws_graphs: ClassVar[bool] = True
     resumes_with_other_steps: ClassVar[bool] = False
 
@@ -138,8 +163,11 @@ class Learner(ABC):
         self.setup = setup
         self.step = 0
         self.updates = 0
-        self.reference = "greedy"
+        self.reference: str | None = "greedy"
         self.network = self.build_network()
+        if setup.init is not None:
+            remedy = "Give an env with the observations of their training."
+            copy_weights(setup.init, self.network, "The weights of init do not fit this run", remedy)
         agent.network = self.network
 
     def build_network(self) -> ScoreNetwork:
@@ -147,7 +175,7 @@ class Learner(ABC):
 
     def start(self, harness: Harness) -> None:
         """Do what comes before the first update, in a run that does not resume."""
-        harness.validate("untrained")
+        harness.validate("untrained" if self.setup.init is None else "start")
 
     @abstractmethod
     def learn(self, harness: Harness) -> None:
@@ -222,7 +250,8 @@ class Harness(BestWeights):
         self._add_score(learner.network, score, learner.step, learner.updates)
         if stage:
             self.stage_scores[stage] = max(score, self.stage_scores.get(stage, score))
-        self.logger.record(f"validation/share_of_{learner.reference}", score)
+        name = f"share_of_{learner.reference}" if learner.reference else "mean_return"
+        self.logger.record(f"validation/{name}", score)
         self.logger.dump(learner.step)
 
     def save(self) -> None:
@@ -262,16 +291,19 @@ class Harness(BestWeights):
 
     def _warn_if_untrained(self, steps: int, updates_before: int) -> None:
         updates = self.learner.updates
+        is_fresh = self.learner.setup.init is None
         if updates == updates_before and (steps or not updates):
-            state = f"had {self.best_updates:,} updates before" if self.best_updates else "are untrained"
+            state = "are untrained" if is_fresh else "are those of init"
+            state = f"had {self.best_updates:,} updates before" if self.best_updates else state
             message = (
                 f"No update was made in these {steps:,} steps, so the weights {state}. Updates begin once "
                 "the replay buffer has filled. Train for more steps, or lower the option learning_starts."
             )
         elif not self.best_updates:
             message = (
-                f"The untrained network validated best, so the kept weights hold none of the {updates:,} "
-                "updates. Train for more steps, or change the option learning_rate."
+                f"The {'untrained' if is_fresh else 'starting'} network validated best, so the kept weights "
+                f"hold none of the {updates:,} updates. Train for more steps, or change the option "
+                "learning_rate."
             )
         else:
             return

@@ -4,17 +4,15 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from agents.training import generated_graphs
 from agents.training.harness import Learner
-from agents.training.learners import DDQNLearner
+from agents.training.learners import SHORT_SIGHTED, DDQNLearner, PPOLearner
 from im_gym._utils.checks import check_count
 from im_gym.errors import InputError
 from im_gym.graph import Graph
-
-NUM_ENVS = 5  # acting for five envs at once costs little more than for one
 
 NetworkSettings = dict[str, dict[str, Any]]
 
@@ -26,6 +24,7 @@ class Recipe:
     :ivar graphs: From the run's seed to its training graphs. A learner that draws its own gets none.
     :ivar settings: Those of the learner, where they differ from its defaults.
     :ivar extractor: Keywords of the extractor that are no options.
+    :ivar scales_rewards: Whether rewards are normalised, and under a low discount put on a log scale.
     """
 
     steps: int = 40_000
@@ -36,6 +35,10 @@ class Recipe:
     learner: type[Learner] = DDQNLearner
     settings: Mapping[str, Any] = field(default_factory=dict)
     extractor: Mapping[str, Any] = field(default_factory=dict)
+    scales_rewards: bool = False
+
+    def with_settings(self, settings: Mapping[str, Any]) -> Recipe:
+        return replace(self, settings={**self.settings, **settings})
 
     def apply_options(
         self, network: NetworkSettings, options: Mapping[str, Any]
@@ -58,6 +61,22 @@ class Recipe:
                 raise InputError(f"{name} must lie in [0, 1], not {value!r}.")
         network["features_extractor_kwargs"].update(self.extractor)
         return network, settings
+
+
+_VARIED = Recipe(
+    budget=8,
+    validate_every=10_000,
+    graphs=generated_graphs.varied_graphs,
+    validation=generated_graphs.varied_validation_graphs,
+    scales_rewards=True,
+)
+# How each algorithm trains an agent whose own recipe has another.
+ALGORITHMS = {
+    "ddqn": _VARIED.with_settings(
+        {"gamma": SHORT_SIGHTED, "reward_per_node": False, "learning_rate": 2e-3, "exploration_fraction": 0.2}
+    ),
+    "ppo": replace(_VARIED, learner=PPOLearner),
+}
 
 
 def _check_type(name: str, value: Any, default: Any) -> None:

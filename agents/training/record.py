@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import inspect
 import io
 import os
 import shlex
@@ -13,14 +14,18 @@ from pathlib import PurePath
 from typing import Any
 
 import numpy as np
+from gymnasium import spaces
 
 from im_gym.diffusion import MODELS, Diffusion, model_settings, resolve
-from im_gym.diffusion.threshold import Threshold
 from im_gym.graph import Graph
 from im_gym.readers.loading import Limits
 
 # Switches that have a flag for each side. Any other is a flag that is there or not.
-_SWITCHES = {"directed": ("--undirected", "--directed"), "header": ("--no-header", "--header")}
+_SWITCHES = {
+    "directed": ("--undirected", "--directed"),
+    "header": ("--no-header", "--header"),
+    "two_mode": ("--one-mode", "--two-mode"),
+}
 
 
 def graphs_digest(graphs: Iterable[Graph], attributes: Sequence[str] = ()) -> str:
@@ -30,6 +35,46 @@ def graphs_digest(graphs: Iterable[Graph], attributes: Sequence[str] = ()) -> st
         for name in attributes:
             digest.update(repr(np.asarray(graph.node_attributes.get(name)).tolist()).encode())
     return digest.hexdigest()
+
+
+def arrays_digest(text: str, arrays: Mapping[str, Any]) -> str:
+    digest = blake2b(text.encode(), digest_size=16)
+    for array in arrays.values():
+        digest.update(np.asarray(array).tobytes())
+    return digest.hexdigest()
+
+
+def class_identity(extractor: type) -> dict[str, str]:
+    try:
+        source = inspect.getsource(extractor)
+    except (OSError, TypeError):  # typed at a prompt
+        source = ""
+    return {
+        "name": extractor.__name__,
+        "module": extractor.__module__.rpartition(".")[2],
+        "source": source and blake2b(source.encode(), digest_size=8).hexdigest(),
+    }
+
+
+def observations_record(space: Any, node_features: Sequence[str]) -> dict[str, Any]:
+    """What a network was shown, so that ``recorded_space`` can rebuild it without the env."""
+    parts = {key: {"shape": list(part.shape), "dtype": str(part.dtype)} for key, part in space.items()}
+    if "node_features" not in parts:
+        return {"observation": parts}
+    features = {"names": list(node_features), "width": space["node_features"].shape[1]}
+    return {"observation": parts, "node_features": features}
+
+
+def recorded_space(parts: Mapping[str, Any]) -> spaces.Dict:
+    """It has the keys, shapes and types of the original, but not its bounds."""
+    return spaces.Dict(
+        {
+            key: spaces.MultiBinary(part["shape"][0])
+            if key.endswith("_mask") and len(part["shape"]) == 1
+            else spaces.Box(0, 1, tuple(part["shape"]), np.dtype(part["dtype"]))  # type: ignore[arg-type]
+            for key, part in parts.items()
+        }
+    )
 
 
 def model_record(diffusion: Diffusion) -> str:
@@ -60,14 +105,14 @@ def model_flags(model: str | Diffusion | None) -> dict[str, Any]:
     record = model_record(model)
     if record in MODELS:
         return {"model": record}
-    if type(model) is Threshold:
-        # On the command line, 1 is one neighbour and 1.0 is all of them.
-        for setting, kind in ((model.count, int), (model.fraction, float)):
-            if isinstance(setting, int | float | str):
-                return {
-                    "model": model.name,
-                    "threshold": setting if isinstance(setting, str) else kind(setting),
-                }
+    if type(model) is MODELS.get(model.name):
+        settings = {name: getattr(model, name, None) for name in model_settings(model.name)}
+        if all(isinstance(value, int | float | str | None) for value in settings.values()):
+            # Both of these have the flag --threshold, on which 1 is one neighbour and 1.0 is all of them.
+            count = settings.pop("count", None)
+            fraction = settings.pop("fraction", None)
+            fraction = float(fraction) if isinstance(fraction, int) else fraction
+            return {"model": model.name, "threshold": fraction if count is None else count, **settings}
     return {"model": f"<{record}>"}
 
 

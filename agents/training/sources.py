@@ -7,6 +7,8 @@ import os
 from dataclasses import dataclass, field
 from typing import Any
 
+import gymnasium as gym
+
 from agents.graph_sets import load_graphs
 from agents.rl.validation import VALIDATION_DRAWS
 from agents.training.generated_graphs import allows, as_seen_under, fitted_to
@@ -35,6 +37,10 @@ class GraphSource:
     rule: Any = None
     _files: dict[str, Graph] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        for keyword in self.reading.keys() - inspect.signature(load_graph).parameters.keys():
+            raise InputError(f"train has no keyword {keyword!r}. A setting of the network goes into options.")
+
     @property
     def probabilities(self) -> dict[str, str]:
         """For each file or data set that was read, where its probabilities came from."""
@@ -42,8 +48,8 @@ class GraphSource:
 
     def load(self, graphs: Any, validation: Any, need_attributes: bool) -> tuple[list[Graph], list[Graph]]:
         """The training and the validation graphs."""
-        for keyword in self.reading.keys() - inspect.signature(load_graph).parameters.keys():
-            raise InputError(f"train has no keyword {keyword!r}. A setting of the network goes into options.")
+        if isinstance(validation, gym.Env | gym.vector.VectorEnv):
+            raise InputError("An env as validation needs env= too. Give that, or validation graphs.")
         if need_attributes and graphs is None:
             raise InputError("Generated graphs have no node features. Give graphs (--graph) that do.")
         self.rule = self.reading["probabilities"]
@@ -65,6 +71,15 @@ class GraphSource:
         if generated and allows(self.diffusion, generated[0]):
             return training, generated
         return training, training[:VALIDATION_DRAWS]  # only these have what the network or the model reads
+
+    def load_validation(self, validation: Any) -> list[Graph]:
+        """For a run in a user's env, which has no other graphs."""
+        if validation is not None:
+            return self._read(validation, VALIDATION_DRAWS, "validation graphs")
+        for keyword, value in self.reading.items():
+            if value is not None:
+                raise InputError(f"env= has read its graphs already. Make the env with {keyword}=.")
+        return []
 
     def _generated(self, graphs: list[Graph]) -> list[Graph]:
         fitted = [load_graph(fitted_to(self.diffusion, graph), probabilities=self.rule) for graph in graphs]

@@ -5,7 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any
+from typing import Any, ClassVar
 
 from agents.base import Task
 from agents.learned.agent import LearnedAgent, Weights
@@ -13,6 +13,7 @@ from agents.learned.cascade_gnn.episodes import pick
 from agents.learned.cascade_gnn.learner import ImitationLearner
 from agents.rl.network import ScoreNetwork
 from agents.rl.policies import CascadeGNNPolicy
+from agents.training.own_env import OwnEnv
 from agents.training.recipe import Recipe
 from im_gym.diffusion import Diffusion, resolve
 from im_gym.errors import InputError
@@ -41,17 +42,19 @@ class CascadeGNN(LearnedAgent):
     :param weights: By default the shipped weights that suit the task's model. Those for cascades also serve
         a diffusion of your own.
     :param selection: With ``"iterative"``, a pass over a large graph may place several seeds.
+    :cvar tells_cascades_apart: Whether the network is told if the model is linear threshold.
     """
 
     kind = "cascade-gnn"
     policy_class = CascadeGNNPolicy
     recipe = CASCADE_RECIPE
     default_selection = "iterative"
-    variants = ("threshold",)
+    variants: ClassVar[tuple[str, ...]] = ("threshold",)
+    tells_cascades_apart: ClassVar[bool] = True
 
     def __init__(self, weights: Weights = None, selection: str | None = None, device: str = "auto") -> None:
         super().__init__(weights, selection, device)
-        self._follows_model = weights is None
+        self._follows_model = weights is None and "threshold" in self.variants
 
     @classmethod
     def network_defaults(cls) -> dict[str, dict[str, Any]]:
@@ -63,6 +66,14 @@ class CascadeGNN(LearnedAgent):
     @classmethod
     def recipe_for(cls, diffusion: Diffusion) -> Recipe:
         return THRESHOLD_RECIPE if diffusion.has_thresholds else CASCADE_RECIPE
+
+    def set_up_for_env(self, settings: dict[str, Any], env: OwnEnv) -> dict[str, Any]:
+        settings["features_extractor_kwargs"]["extra_features"] = True
+        return super().set_up_for_env(settings, env)
+
+    def tell_model(self, network: ScoreNetwork, diffusion: Diffusion) -> None:
+        if self._is_told(network, diffusion):
+            network.features_extractor.diffusion = diffusion
 
     def check_problem(self, problem: Problem) -> None:
         super().check_problem(problem)
@@ -84,13 +95,19 @@ class CascadeGNN(LearnedAgent):
 
     def pick(self, network: ScoreNetwork, task: Task) -> Iterable[int]:
         problem = task.problem
-        if problem.diffusion.has_thresholds and not network.features_extractor.reads_thresholds:
+        if not self._is_told(network, problem.diffusion):
             problem = replace(problem, diffusion=resolve("ic"))
         return pick(network, problem, self.selection == "one-time")
 
     def fingerprint(self) -> str:
         other = f" {self._for_thresholds.fingerprint()}" if self._follows_model else ""
         return super().fingerprint() + other
+
+    def _is_told(self, network: ScoreNetwork, diffusion: Diffusion) -> bool:
+        """Whether the network has inputs for this model. If not, it sees the graph as under cascades."""
+        if network.features_extractor.reads_thresholds:
+            return diffusion.has_thresholds
+        return self.tells_cascades_apart and not diffusion.has_thresholds
 
     @cached_property
     def _for_thresholds(self) -> CascadeGNN:

@@ -8,8 +8,9 @@ from __future__ import annotations
 
 import math
 import warnings
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any, ClassVar
 
 import numpy as np
 import torch
@@ -56,6 +57,8 @@ class Stage:
 
 class ImitationLearner(Learner):
     """A step is one update. Without graphs, training and validation draw generated ones."""
+
+    fine_tuning: ClassVar[Mapping[str, Any]] = {"learning_rate": 6e-4}
 
     def __init__(self, agent: Trainable, setup: TrainingSetup) -> None:
         super().__init__(agent, setup)
