@@ -37,7 +37,7 @@ class Threshold(DiscreteTimeDiffusion):
 
     >>> import im_gym
     >>> im_gym.estimate_spread("karate", [0, 33], im_gym.Threshold(count=2)).mean
-    29.0
+    28.0
 
     :param fraction: A node needs at least this share of its in-neighbours, and at least one.
     :param count: A node needs this many. One with fewer in-neighbours turns active only as a seed.

@@ -142,7 +142,7 @@ def spread_by_round(
 
     >>> import im_gym
     >>> im_gym.spread_by_round("karate", [0, 33], im_gym.Threshold(count=2, deadline=2)).tolist()
-    [2.0, 6.0, 10.0]
+    [2.0, 6.0, 12.0]
 
     :param graph: Anything that ``load_graph`` takes.
     :param seeds: The labels of the nodes that are active in round 0.

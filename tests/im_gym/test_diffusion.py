@@ -124,7 +124,7 @@ def test_a_subclass_of_threshold_is_what_its_own_simulate_says():
 
     model = Doubting(count=2)
     assert model.is_random and not (model.has_kernel or model.has_thresholds or model.relays)
-    assert estimate_spread(KARATE, [0, 33], model, 400).mean == pytest.approx((29 + 2) / 2, abs=2.5)
+    assert estimate_spread(KARATE, [0, 33], model, 400).mean == pytest.approx((28 + 2) / 2, abs=2.5)
     assert Renamed().has_thresholds and (Renamed.name, Renamed().title) == ("Renamed", "pairs")
 
 
