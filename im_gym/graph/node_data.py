@@ -89,7 +89,8 @@ class NodeData:
         found = (
             "no entry" if _is_missing(cell) else f"{cell:g}" if isinstance(cell, Real) else repr(cell)[:60]
         )
-        remedy = AMOUNT_REMEDY if isinstance(cell, str) and any(map(str.isdigit, cell)) else "Correct it."
+        is_amount = isinstance(cell, str) and any(map(str.isdigit, cell)) and not cell.startswith("#")
+        remedy = AMOUNT_REMEDY if is_amount else "Correct it."
         raise InputError(
             f"{place} has {found} for {name!r}, but a {role} must be a number that is not negative. "
             f"{remedy}{more}"

@@ -16,7 +16,7 @@ from envs_ext.cells import number_ids
 from im_gym.errors import InputError
 from im_gym.readers.records import Records
 from im_gym.readers.report import Report, shown
-from im_gym.readers.tables.numerals import NUMBER_SUFFIX, is_number
+from im_gym.readers.tables.numerals import MISSING, NUMBER_SUFFIX, is_number
 
 NumberedEdges = tuple[Sequence[Hashable] | np.ndarray, np.ndarray, np.ndarray]  # labels, tails, heads
 
@@ -25,6 +25,7 @@ _INTEGER = re.compile(r"0|-?[1-9][0-9]{0,99}")
 _SAVED_AS_FLOAT = re.compile(r"-?((0|[1-9][0-9]{0,14})\.0{1,20}|[0-9](\.[0-9]{1,20})?[eE]\+(0[0-9]|1[0-4]))")
 _PUNCTUATION = ".,;:()[]{}'\"\u200b\u200e\u200f\ufeff"
 _SCIENTIFIC = re.compile(r"\d(?:[.,](\d*))?[eE]\+(\d\d)")
+_STRAY_BRACKET = re.compile(r"^[^(\[{)\]}]*+[)\]}]|[(\[{][^(\[{)\]}]*+$")
 _SAVED_TEXT = re.compile(rf"'([=+@-].*)|(-?\d+\.\d{{3}}){NUMBER_SUFFIX}")
 ROUNDED_IDS = (
     "were rounded when they were stored as numbers, so different nodes may have become one. Export the ids "
@@ -140,7 +141,7 @@ def names_or_labels(names: Sequence[str | None], labels: Sequence[Hashable]) -> 
 
 def check_labels(records: Records, report: Report) -> None:
     """Refuse or point out nodes that look like accidents, in an input that does not declare its nodes."""
-    if isinstance(records.labels, np.ndarray | range):
+    if isinstance(records.labels, np.ndarray | range) or all(type(label) is int for label in records.labels):
         return
     names = [str(label) for label in records.labels]
     words = [node for node, name in enumerate(names) if not name.removeprefix("-").isdecimal()]
@@ -151,6 +152,9 @@ def check_labels(records: Records, report: Report) -> None:
 
     def first(test: Callable[[str], object]) -> str | None:
         return next((quoted(node) for node in words if test(names[node])), None)
+
+    def is_gap(node: int) -> bool:
+        return np.count_nonzero(records.heads == node) > 1 and node not in records.tails
 
     if found := first(SHEET_ERROR.fullmatch):
         raise InputError(f"{found} is no node. {SHEET_ERROR_REMEDY}")
@@ -163,7 +167,11 @@ def check_labels(records: Records, report: Report) -> None:
         report.warn(f"Ids such as {found} {ROUNDED_IDS}")
     elif found := first(lambda name: "\n" in name):
         report.warn(f"The name {found} spans lines. Is a quote missing?")
-    elif twins := _find_twins(names if words or len(set(names)) < len(names) else []):
+    elif gaps := [node for node in words if names[node] in MISSING and is_gap(node)]:
+        report.warn(
+            f"{quoted(gaps[0])} may stand for a gap, but was read as a node. If it is none, remove its rows."
+        )
+    elif twins := _find_twins(names):
         report.warn(
             f"{quoted(twins[0])} and {quoted(twins[1])} differ only in letter case, punctuation or the form "
             "of a number, and were read as two nodes. If they are one, spell them alike."
@@ -181,7 +189,7 @@ def check_labels(records: Records, report: Report) -> None:
 
 
 def _is_unbalanced(name: str) -> bool:
-    return len(name) > 1 and name.count("(") + name.count("[") != name.count(")") + name.count("]")
+    return len(name) > 1 and _STRAY_BRACKET.search(name) is not None
 
 
 def _find_twins(names: list[str]) -> tuple[int, int] | None:

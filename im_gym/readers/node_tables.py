@@ -29,9 +29,9 @@ from im_gym.readers.options import Limits, Options
 from im_gym.readers.records import Grid
 from im_gym.readers.report import Report, listed, shown
 from im_gym.readers.tables.column_names import TOTALS, normal_name, unique_names
-from im_gym.readers.tables.frames import is_parquet, parquet_columns
+from im_gym.readers.tables.frames import is_parquet, read_parquet
 from im_gym.readers.tables.numerals import is_number, to_entry, typed_cells
-from im_gym.readers.tables.plain import NodeFinder, columns_grid, text_grid
+from im_gym.readers.tables.plain import NodeFinder, frame_grid, text_grid
 from im_gym.readers.tables.rows import TOP_ROWS
 from im_gym.readers.tables.sheets import is_workbook, open_sheets
 from im_gym.readers.unpacking import read_unpacked
@@ -46,7 +46,7 @@ _ID_HEADING = re.compile(r"(node|vertex|user|account|person|member)?(id|label|na
 _ROW_HEADING = re.compile(
     r"(row|line|record|serial|s)?(id(?<!^id)|n|no|nr|num|number)?|index|idx|rank|order|unnamed\d+"
 )
-_AMOUNT_HEADING = re.compile(r"cost|fee|price|value|worth|threshold|rank|score")
+_AMOUNT_HEADING = re.compile(r"cost|fee|price|value|worth|threshold|score|rank")
 _STATUS_HEADING = re.compile(
     r"status|state$|^(is)?(seed(ed)?|active|infected|selected|chosen|given|excluded?|immune)$"
 )
@@ -86,6 +86,13 @@ def join_nodes(graph: Graph, grid: Grid, limits: Limits, report: Report, is_embe
     names = unique_names(header, max(map(len, rows)))
     texts = {name: [_cell(row, at) for row in rows] for at, name in enumerate(names) if at != key}
     texts = {name: cells for name, cells in texts.items() if any(cells) or not is_embedded}
+    for name, cells in texts.items():
+        if "%" in name and "threshold" in name.casefold():  # or else 25 would be a count of neighbours
+            texts[name] = [f"{cell}%" if is_number(cell) and "%" not in cell else cell for cell in cells]
+        if normal_name(name) == "currency" and len(kinds := sorted(set(cells) - {""})) > 1:
+            own_report.warn(
+                f"The rows have several currencies ({listed(kinds)}), and no amount is converted."
+            )
     numbers = np.array([grid.numbers[row_of[node]] if node in row_of else 0 for node in range(len(rows))])
     known = graph.node_data
     found_names = find_names(texts, graph.label_sequence)
@@ -122,43 +129,39 @@ def _key_column(grid: Grid, finder: NodeFinder) -> int | None:
     found = [sum(map(finder.knows, cells)) for cells in columns]
     if not any(found):
         return None
-    is_index = not sample[0][0] and max(found[1:]) >= found[0]
     best = found.index(max(found[1:]), 1)
-    # Costs may happen to be labels too, where those are numbers.
-    is_first = found[0] and (2 * found[0] >= found[best] or sum(map(is_number, columns[best])) >= found[best])
-    key = 0 if is_first and not is_index else best
-    return _numbered_key_column(grid, key, found, finder) if is_number(_cell(sample[-1], key)) else key
+    is_index = not sample[0][0] and found[best] >= found[0]
+    if any(is_number(cell) and finder.knows(cell) for cell in columns[best]):
+        return _key_among_numbers(grid, 0 if found[0] else best, found, finder)
+    return 0 if 2 * found[0] >= found[best] and not is_index else best
 
 
-def _numbered_key_column(grid: Grid, key: int, found: list[int], finder: NodeFinder) -> int:
-    """Where nodes are numbers, several columns may name them, and only the header can tell which is meant."""
+def _key_among_numbers(grid: Grid, key: int, found: list[int], finder: NodeFinder) -> int:
+    """Where nodes are numbers, costs and row numbers name them too, and only the header can tell."""
     header, first = _header(grid, key, finder, Report())
     titles = [normal_name(_cell(header, at)) for at in range(_MOST_KEYS)]
     cells = [[_cell(row, at) for row in grid.rows[first:_KEY_SAMPLE_ROWS]] for at in range(_MOST_KEYS)]
-    is_counter = cells[key] in ([str(start + row) for row in range(len(cells[key]))] for start in (0, 1))
-    numbers_rows = bool(header) and _ROW_HEADING.fullmatch(titles[key]) is not None
-    is_named = bool(titles[key]) and _ID_HEADING.fullmatch(titles[key]) is not None
+    is_id = [bool(title and _ID_HEADING.fullmatch(title)) for title in titles]
+    is_row_number = bool(header and _ROW_HEADING.fullmatch(titles[key]))
+    count = len(cells[key])
+    is_counter = any(cells[key] == [str(start + row) for row in range(count)] for start in (0, 1))
+    rivals = [at for at in range(_MOST_KEYS) if found[at] and cells[at] != cells[key]]
     rivals = [
-        at
-        for at in range(_MOST_KEYS)
-        if found[at]
-        and cells[at] != cells[key]
-        and 10 * len(set(cells[at])) >= 9 * len(cells[at])
-        and is_number(cells[at][0])
-        and not _AMOUNT_HEADING.search(titles[at])
+        at for at in rivals if len(set(cells[at])) >= 0.9 * count and not _AMOUNT_HEADING.search(titles[at])
     ]
-    named = [
-        at
-        for at in rivals
-        if (titles[at] and _ID_HEADING.fullmatch(titles[at])) or (numbers_rows and titles[at].endswith("id"))
-    ]
-    named.sort(key=lambda at: titles[at] != "node")
-    if named and (not is_named or titles[named[0]] == "node"):
-        return named[0]
-    rivals = [at for at in (named if is_named else rivals) if found[at] >= found[key]]
-    if rivals and is_counter and numbers_rows and titles[key]:
-        return rivals[0]
-    if rivals and is_counter and (is_named or any(map(any, cells[2:]))) and titles[key] != "node":
+    if titles[key] == "node":
+        return key
+    for at in rivals:
+        if (
+            titles[at] == "node"
+            or (is_id[at] and not is_id[key])
+            or (is_row_number and titles[at].endswith("id"))
+        ):
+            return at
+    rivals = [at for at in rivals if found[at] >= found[key] and (is_id[at] or not is_id[key])]
+    if rivals and is_counter and (is_id[key] or any(map(any, cells[2:]))):
+        if is_row_number:
+            return rivals[0]
         raise InputError(
             f"both column {key + 1} and column {rivals[0] + 1} could name the nodes, as the first may only "
             "number the rows. Call the right one 'node' in the header."
@@ -290,7 +293,7 @@ def find_labels(source: Any, graph: Graph, skip_unknown: bool, report: Report) -
 
 def _entries(data: bytes, finder: NodeFinder, report: Report) -> Entries:
     if is_parquet(data):
-        return _grid_entries(columns_grid("", *parquet_columns(data, Limits())), finder, report)
+        return _grid_entries(frame_grid(read_parquet(data, Limits()), ""), finder, report)
     if is_workbook(data):
         grids = [sheet.grid(sheet.name) for sheet in open_sheets(data, Limits())]
         grids = [grid for grid in grids if _seed_column(grid, finder)] or [
@@ -319,26 +322,15 @@ def _json_entries(data: bytes) -> Entries | None:
 
 def _text_entries(data: bytes, finder: NodeFinder, report: Report) -> Entries:
     """A whole line is a label if it can be, whatever it holds. Only then is the text taken for a table."""
-    lines = [
-        (number, line.strip()) for number, line in enumerate(data.decode().split("\n"), 1) if line.strip()
-    ]
-    lines = [
-        (number, line) for number, line in lines if finder.knows(line) or not re.match(r"#(\s|#|$)", line)
-    ]
+    lines = list(enumerate(map(str.strip, data.decode().split("\n")), 1))
+    lines = [(at, line) for at, line in lines if finder.knows(line) or not re.match(r"$|#(\s|#|$)", line)]
     whole = Grid("", [[_unquoted(line, finder)] for _, line in lines], [number for number, _ in lines])
     known = sum(finder.knows(row[0]) for row in whole.rows)
     if 2 * known < len(lines):
         table = text_grid(data, "", finder, Limits().nodes)
         if len(table.rows) == 1 and all(map(finder.knows, table.rows[0])):
             return [(f"line {table.numbers[0]}", cell) for cell in table.rows[0]]
-        has_heading = any(
-            _LABEL_HEADING.fullmatch(normal_name(cell)) for row in table.rows[:1] for cell in row[1:]
-        )
-        if (
-            has_heading
-            or _seed_column(table, finder)
-            or sum(finder.knows(row[0]) for row in table.rows) > known
-        ):
+        if sum(any(map(finder.knows, row)) for row in table.rows) > known or _seed_column(table, finder):
             whole = table
     return _grid_entries(whole, finder, report, "line")
 
@@ -367,18 +359,23 @@ def _grid_entries(grid: Grid, finder: NodeFinder, report: Report, unit: str = "r
         first, key = heading
         rows = rows[first + 1 :]
     elif rows:
-        top = grid.rows[0]
-        is_heading = any(_LABEL_HEADING.fullmatch(normal_name(cell) or cell) for cell in filter(None, top))
-        has_status = any(_STATUS_HEADING.search(normal_name(cell)) for cell in top[1:])
-        has_header = (is_heading or has_status) and not finder.knows(top[0])
+        first = next((at for at, row in enumerate(grid.rows[:TOP_ROWS]) if _is_label_header(row, finder)), -1)
+        has_header = first >= 0 and not any(finder.knows(row[0]) for row in grid.rows[:first])
+        header = grid.rows[first] if has_header else []
         key = (_key_column(grid, finder) or 0) if has_header else 0
         for number, row in () if has_header else rows:
             if len(row) > 1 and all(map(finder.knows, row)):
                 raise InputError(
                     f"{unit} {number} names several nodes: {shown(row)}. Write one on each {unit}."
                 )
-        rows = _true_rows(rows[has_header:], top if has_header else [], key, finder, report)
+        rows = _true_rows(rows[first + 1 :] if has_header else rows, header, key, finder, report)
     return [(f"{unit} {number}", row[key]) for number, row in rows if _cell(row, key)]
+
+
+def _is_label_header(row: list[str], finder: NodeFinder) -> bool:
+    names = [normal_name(cell) or cell for cell in row if cell]
+    is_named = any(map(_LABEL_HEADING.fullmatch, names)) or any(map(_STATUS_HEADING.search, names[1:]))
+    return is_named and not finder.knows(row[0])
 
 
 def _true_rows(

@@ -61,7 +61,7 @@ def read_object(source: Any, options: Options, report: Report) -> Records:
     if is_frame(source):
         matrix = _frame_as_matrix(source, options, report) if hasattr(source, "iloc") else None
         library = type(source).__module__.partition(".")[0]
-        return matrix or read_columns(library, *frame_columns(source), options, report)
+        return matrix or _read_columns(library, *frame_columns(source), options, report)
     if hasattr(source, "__array__"):
         return _read_array(source, options, report)
     return _read_edges(list(source), options, report)
@@ -162,7 +162,7 @@ def _read_array(source: Any, options: Options, report: Report) -> Records:
             "an array of edges has 2 or 3 columns, an edge index has 2 rows, and an adjacency matrix is "
             f"square, but the shape is {array.shape}. Pick two columns with columns=."
         )
-    return read_columns("array", [], list(array.T), options, report)
+    return _read_columns("array", [], list(array.T), options, report)
 
 
 def _read_edges(edges: list[Any], options: Options, report: Report) -> Records:
@@ -187,7 +187,7 @@ def _read_edges(edges: list[Any], options: Options, report: Report) -> Records:
                 f"or all be (source, target, weight). {HYPERGRAPH_REMEDY}"
             )
     columns = [np.fromiter(column, object, len(rows)) for column in zip(*rows, strict=True)]
-    records = read_columns("edges", [], columns or [np.zeros(0, int)] * 2, options, report)
+    records = _read_columns("edges", [], columns or [np.zeros(0, int)] * 2, options, report)
     if len(columns) == 3 and all(isinstance(values, dict) for values in columns[2]):
         records.attributes = attributes_of(list(columns[2]))
         records.weight = None
@@ -195,7 +195,7 @@ def _read_edges(edges: list[Any], options: Options, report: Report) -> Records:
     return records
 
 
-def read_columns(
+def _read_columns(
     format: str, header: list[str], columns: list[np.ndarray], options: Options, report: Report
 ) -> Records:
     if len(columns) < 2:
@@ -223,7 +223,12 @@ def read_columns(
 
 def _number_nodes(sources: np.ndarray, targets: np.ndarray, report: Report) -> NumberedEdges:
     for column in (sources, targets):
-        largest = abs(column).max(initial=0) if column.dtype.kind == "f" else 0
+        floats = (
+            np.array([node for node in column if isinstance(node, float)])
+            if column.dtype == object
+            else column
+        )
+        largest = abs(floats).max(initial=0) if floats.dtype.kind == "f" else 0
         if largest and np.spacing(largest) > 1:
             report.warn(f"Ids such as {largest} {ROUNDED_IDS}")
             break

@@ -35,6 +35,7 @@ from im_gym.readers.tables.rows import LARGE_SAMPLE_ROWS
 _PROBABILITY_RULE = (
     f"a probability must be a number in [0, 1]. Correct it, or set {PROBABILITIES} to 'in-degree'."
 )
+_NEGATIVE = re.compile(r"-|neg(ative)?|distrust|foe|enemy|oppose")
 _SIGNS = re.compile(r"^sign|sign$|rating|trust|polarity|sentiment|valence|vote")
 _MOST_ATTRIBUTES = 50
 _FEW_NODES = 5  # with fewer, any small graph may have an edge for every pair
@@ -66,14 +67,15 @@ def choose_probabilities(records: Records, wanted: Any, report: Report) -> tuple
 def _check_signs(records: Records, chosen: str | None, report: Report) -> None:
     """Warn of negative ties in the columns that were not ``chosen`` as weights, by a look at their ends."""
     count = len(records.tails)
-    for name, attribute in records.attributes.items():
-        may_be_signed = (
-            name == records.weight or weight_rank(name) is not None or _SIGNS.search(normal_name(name))
-        )
-        if may_be_signed and name != chosen and count:
-            negative = [*np.flatnonzero(attribute.numbers(LARGE_SAMPLE_ROWS) < 0), count - 1]
-            if to_number(attribute.cell(int(negative[0]))) < 0:
-                _warn_of_negative_tie(records, name, int(negative[0]), report)
+    for name, attribute in records.attributes.items() if count else ():
+        is_sign = _SIGNS.search(normal_name(name))
+        if name == chosen or not (is_sign or name == records.weight or weight_rank(name) is not None):
+            continue
+        values = attribute.numbers(LARGE_SAMPLE_ROWS)
+        for record in [*np.flatnonzero(~(values >= 0)).tolist(), count - 1]:
+            cell = attribute.cell(record)
+            if to_number(cell) < 0 or (is_sign and _NEGATIVE.fullmatch(str(cell).casefold())):
+                _warn_of_negative_tie(records, name, record, report)
                 return
 
 
@@ -246,8 +248,7 @@ def read_strengths(
         records,
         name,
         valid,
-        "a strength must be a number that is not negative, and not such as 1.200, "
-        "which has two readings. Correct it.",
+        "a strength must be a number of at least 0. Write 1200 or 1.2, as 1.200 has two readings.",
     )
     values[loops] = 0
     kept = np.flatnonzero((values > 0) | loops)

@@ -13,7 +13,7 @@ from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.labels import check_labels, is_grouped, number_objects, to_labels
 from im_gym.readers.options import COLUMNS, FORMAT_OPTION, HYPERGRAPH_REMEDY, UNDIRECTED, Limits
 from im_gym.readers.records import Attribute, Records, is_mirrored
-from im_gym.readers.report import Report, shown
+from im_gym.readers.report import Report, line_at, shown
 from im_gym.readers.tables.column_names import describe_reversal, is_follow_role, names_edges, normal_name
 from im_gym.readers.tables.headers import FEW_ROWS
 from im_gym.readers.tables.numerals import MISSING, is_number, to_number
@@ -173,6 +173,11 @@ def _read(document: Document, report: Report) -> Records:
     style = _ListStyle.of(rows)
     records = read_lists("adjlist", rows, style.split(rows), options.limits)
     check_labels(records, report)
+    if (
+        document.table.dialect.separator == " "
+        and (at := document.data.find(b"\xc2\xa0", document.start)) >= 0
+    ):
+        report.warn(f"A no-break space, as in {line_at(document.data, at)}, does not separate two nodes.")
     if style.is_weighted:
         records.attributes = {"weight": Attribute.of(_weights_of(rows))}
     if style.has_counts:

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from im_gym.errors import InputError
-from im_gym.readers.labels import find_names, name_nodes
+from im_gym.readers.labels import check_labels, find_names, name_nodes
 from im_gym.readers.options import Limits
 from im_gym.readers.records import Records, attributes_of, columns_of
 from im_gym.readers.report import Report, shown
@@ -61,7 +61,8 @@ class Declarations:
 
     def records(self, format: str, undirected: bool, reason: str, report: Report) -> Records:
         missing = [end for end in dict.fromkeys(self._ends) if end not in self.names]
-        if missing and self.names:
+        has_nodes = bool(self.names)
+        if missing and has_nodes:
             place = self._place(self._positions[self._ends.index(missing[0]) // 2])
             report.warn(
                 f"Added {len(missing)} node(s) that only edges name, such as {shown(missing[0])} at {place}."
@@ -75,7 +76,7 @@ class Declarations:
         ends = np.array([index[end] for end in self._ends], np.int32)
         each = np.array([undirected if own is None else own for own in self._undirected], bool)
         labels = name_nodes(list(self.names), list(self.names.values()), report)
-        return Records(
+        records = Records(
             format,
             labels,
             ends[0::2],
@@ -87,6 +88,9 @@ class Declarations:
             names=find_names(columns, list(self.names), labels),
             node_attributes={name: _typed(cells) for name, cells in columns.items()},
         )
+        if not has_nodes:
+            check_labels(records, report)
+        return records
 
 
 def _typed(cells: list[Any]) -> list[Any]:

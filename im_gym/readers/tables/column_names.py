@@ -54,7 +54,7 @@ _FOLLOWED = re.compile(
 )
 # Who is named so has caused the other's action, or has only received it: the names cannot tell.
 _REACTED_TO = re.compile(
-    r"retweet(?!er)|^rt|repost|reshare|repl(y|ied)|quote|mention|original|liked|(?<=ed)by|referrer|inviter"
+    r"retweet(?!er)|^rt|repost|reshare|repl(y|ie[sd])|(report|subscribe|respond)s?to|quote|mention|original|liked|(?<=ed)by|referrer|inviter"
 )
 # A node of the same kind as the other, by its relation to it.
 _RELATIVE = re.compile(
@@ -304,7 +304,7 @@ def _likeliest_endpoints(names: Sequence[str], report: Report) -> tuple[int, int
         return named[1:]
     if named is not None and list(named[1:]) == likely[1:3] and normal_name(names[named[1]]).endswith("1"):
         likely = [*likely[1:], likely[0]]  # as in "game, player1, player2"
-    likely = likely if len(likely) >= 2 else usable
+    likely = likely if len(likely) >= 2 else [at for at in usable if at not in times or len(names[at]) == 1]
     if len(likely) < 2:
         raise InputError(
             f"an edge needs a source and a target, but the columns are {listed(names)}. "

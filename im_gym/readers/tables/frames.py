@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from importlib.util import find_spec
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from im_gym.errors import InputError
 from im_gym.readers.labels import number_objects
 from im_gym.readers.options import Limits
 from im_gym.readers.report import shown
+from im_gym.readers.tables.column_names import WEAK_RANK, header_rank
 from im_gym.readers.tables.numerals import cell_text
 
 Columns = tuple[list[str], list[np.ndarray]]  # no names where the columns are only numbered
@@ -20,9 +22,17 @@ def is_frame(source: Any) -> bool:
     return hasattr(source, "columns") and any(hasattr(source, name) for name in ("iloc", "schema"))
 
 
-def frame_columns(frame: Any) -> Columns:
-    """A column with gaps holds objects, with None for a gap, so that no integer is rounded to a float."""
+def frame_columns(frame: Any, with_index: bool = False) -> Columns:
+    """A column with gaps holds objects, with None for a gap, so that no integer is rounded to a float.
+
+    A pandas index counts if it names source and target; ``with_index``, unless it only numbers the rows.
+    """
     if hasattr(frame, "iloc"):
+        levels = ["" if name is None else str(name) for name in frame.index.names]
+        titles = list(map(str, frame.columns))
+        has_ends = header_rank(levels + titles) < WEAK_RANK <= header_rank(titles)
+        if has_ends or (with_index and (any(levels) or type(frame.index).__name__ != "RangeIndex")):
+            frame = frame.reset_index(names=levels, allow_duplicates=True)
         series = [frame.iloc[:, position] for position in range(frame.shape[1])]
         is_named = list(frame.columns) != list(range(len(series)))
         return [str(name) for name in frame.columns if is_named], [
@@ -41,7 +51,8 @@ def is_parquet(data: bytes) -> bool:
     return data.startswith(b"PAR1\x15")
 
 
-def parquet_columns(data: bytes, limits: Limits) -> Columns:
+def read_parquet(data: bytes, limits: Limits) -> Any:
+    """An Arrow table; or a data frame, with its index, if pandas wrote the file and is installed."""
     try:
         import pyarrow.parquet
     except ImportError as error:
@@ -56,7 +67,9 @@ def parquet_columns(data: bytes, limits: Limits) -> Columns:
         limits.check_unpacked(sizes.num_rows * sizes.num_columns, len(data))
         groups = map(sizes.row_group, range(sizes.num_row_groups))
         limits.check_unpacked(sum(group.total_byte_size for group in groups), len(data))
-        return frame_columns(file.read(use_threads=False))
+        table = file.read(use_threads=False)
+        is_for_pandas = table.schema.pandas_metadata and find_spec("pandas")
+        return table.to_pandas(integer_object_nulls=True) if is_for_pandas else table
     except (pyarrow.ArrowException, OSError) as error:
         raise InputError(f"it cannot be opened as Parquet: {shown(str(error))}. Fetch it again.") from error
 

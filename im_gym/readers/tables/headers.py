@@ -23,6 +23,7 @@ from im_gym.readers.tables.column_names import (
     find_name,
     header_rank,
     is_follow_role,
+    is_reacted_to,
     named_endpoints,
     normal_name,
     weight_rank,
@@ -300,9 +301,10 @@ def _is_header(rows: Rows, options: Options, report: Report) -> bool:
     if _has_known_node(names, body, (0, 1)):
         return False
     is_known = named_endpoints(names) is not None or any(map(is_follow_role, names[:2]))
+    is_known = is_known or is_reacted_to(names[1])
     if _has_word_above_numbers(names, body):
-        is_known = is_known or all(len(name) > 2 and _HEADING.search(name) for name in names)
-        if len(names) == 2 == body.filled[0] and len(body) < _CONVINCING_ROWS and not is_known:
+        is_short = len(names) == 2 == body.filled[0] and min(map(len, names)) < 3
+        if is_short and len(body) < _CONVINCING_ROWS and not is_known:
             report.warn(f"Took {rows.quoted(0)} for a header. If it is an edge, use {NO_HEADER}.")
         return True
     guess = named_endpoints(names) is not None or any(

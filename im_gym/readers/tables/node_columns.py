@@ -197,10 +197,13 @@ def check_guessed_columns(table: TextTable, ends: tuple[int, int], options: Opti
                 f"nodes. Pick source and target with {COLUMNS}, or give the {SEPARATOR}."
             )
     is_wide = min(len(sample), sample.filled.min()) > _FEW_COLUMNS and not options.format
-    if is_wide and all(set(sample.distinct(end)) <= {"0", "1"} for end in (*ends, _FEW_COLUMNS)):
+    is_binary = is_wide and all(set(sample.distinct(end)) <= {"0", "1"} for end in (*ends, _FEW_COLUMNS))
+    last = set(sample.distinct(int(sample.filled.max()) - 1))
+    has_names_last = len(last) > 2 and last <= set(table.all_rows.cells(0)) and not any(map(is_number, last))
+    if is_binary or has_names_last:
         raise InputError(
             f"it looks like an adjacency matrix, but has {len(table.rows):,} rows of "
-            f"{sample.filled[0]:,} cells. Make it square, or name the nodes above and beside it. "
+            f"{sample.filled[0]:,} cells. Make it square, or name the nodes above it and to its left. "
             f"If its rows are edges, use {COLUMNS}."
         )
     if table.names or sample.filled[0] < 3 or ends != (0, 1):
@@ -276,31 +279,33 @@ def check_other_columns(
 
 def refuse_node_list(records: Records, rows: Rows) -> None:
     """Refuse a file in which a block of rows, above or below the edges, only describes each node."""
-    # No edge could end in such a row's second cell, since every node has a row and so is a "source".
-    is_source = _mask(records, records.tails)
-    if len(rows) < 3 or is_source[records.heads[0]] == is_source[records.heads[-1]]:
+    # What such a row has for a target is never a source, whereas every true node has a row and so is one.
+    is_edge = _mask(records, records.tails)[records.heads]
+    if not is_edge.any():
         return
-    describes = ~is_source[records.heads]
-    changes = np.flatnonzero(describes[1:] != describes[:-1])
-    listed_nodes = records.tails[describes]
-    is_listed = _mask(records, listed_nodes)
-    edges = np.append(records.tails[~describes], records.heads[~describes])
-    if len(changes) > 1 or not 1 < len(listed_nodes) == is_listed.sum() or not is_listed[edges].all():
-        return
-    first = int(changes[0]) + 1
-    has_gap = any(
-        rows.end(row - 1) < rows.starts[row] for row in range(max(first - 1, 1), min(first + 2, len(rows)))
-    )
-    has_names = all(is_number(rows.cell(row, 0)) for row in (0, -1)) and not is_number(
-        rows.cell(0 if describes[0] else -1, 1)
-    )
-    if has_gap or has_names:
-        rows.refuse(
-            first,
-            "starts rows of another kind: one part lists the nodes, and the other the edges. Skip a list "
-            f"at the top with {SKIP_LINES}, or move it to a file for nodes= (--nodes). If all rows are "
-            f"edges, use {COLUMNS}.",
-        )
+    top = int(is_edge.argmax())
+    bottom = len(rows) - int(is_edge[::-1].argmax())
+    for border, block, rest in (
+        (top, slice(top), slice(top, None)),
+        (bottom, slice(bottom, None), slice(bottom)),
+    ):
+        nodes = records.tails[block]
+        if len(nodes) < 2:
+            continue
+        near = range(max(border - 1, 1), min(border + 2, len(rows)))  # a header may stand between
+        has_gap = any(rows.end(row - 1) < rows.starts[row] for row in near)
+        has_names = is_number(rows.cell(border, 0)) and not is_number(rows[block].cell(1, 1))
+        if not (has_gap or (has_names and np.ptp(records.heads[block]))):
+            continue
+        is_listed = _mask(records, nodes)
+        shares = [is_listed[ends[rest]].mean() for ends in (records.tails, records.heads)]
+        if is_listed.sum() == len(nodes) and min(shares) > 0.6:
+            rows.refuse(
+                border,
+                "starts rows of another kind: one part lists the nodes, and the other the edges. Skip a list "
+                f"at the top with {SKIP_LINES}, or move it to a file for nodes= (--nodes). If all rows are "
+                f"edges, use {COLUMNS}.",
+            )
 
 
 def _mask(records: Records, nodes: np.ndarray) -> np.ndarray:

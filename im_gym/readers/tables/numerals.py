@@ -62,6 +62,7 @@ def to_amounts(texts: Sequence[str], has_semicolons: bool = False) -> np.ndarray
     NaN stands for what cannot be told: ``1.200`` where the column leaves its meaning open, and an amount in
     another currency than the first. ``has_semicolons`` is a sign of a country that writes a decimal comma.
     """
+    texts = [unicodedata.normalize("NFKC", text) for text in texts]
     signs = [
         _CURRENCY_SIGNS.get(sign[0], sign[0]) if (sign := _CURRENCY.search(text)) else "" for text in texts
     ]
@@ -90,13 +91,13 @@ def _decimal_mark(numbers: list[str], currency: str, ends_in_euro: bool, has_sem
     with_point = [text for text in unclear if "." in text]
     if not with_point:
         return None if has_semicolons and not currency else "."
-    if ends_in_euro and len(with_point) == len(unclear):
-        return ","
     # A program that writes 1.200 for 1.2 also writes 950.000, and 950 is out of scale beside 1.234.
     wholes = [float(text) for text in clear if text.isdecimal()]
     is_odd = any(text.endswith("0") for text in with_point) or max(wholes, default=0) > 50 * max(
         map(float, with_point)
     )
+    if len(with_point) == len(unclear) and (ends_in_euro or (has_semicolons and wholes and is_odd)):
+        return ","
     return None if currency or has_semicolons or (wholes and is_odd) else "."
 
 

@@ -25,7 +25,7 @@ from im_gym.readers.tables.column_names import (
     normal_name,
     unique_names,
 )
-from im_gym.readers.tables.frames import column_texts, frame_columns, is_frame, is_parquet, parquet_columns
+from im_gym.readers.tables.frames import column_texts, frame_columns, is_frame, is_parquet, read_parquet
 from im_gym.readers.tables.headers import EXCEL_SEPARATOR, names_in_comment
 from im_gym.readers.tables.numerals import cell_text, is_number
 from im_gym.readers.tables.rows import (
@@ -108,11 +108,11 @@ def open_table(source: Any) -> Iterator[Table]:
     limits = Limits()
     with reporting(name) as report:
         if is_frame(source):
-            yield _column_table(*frame_columns(source), report)
+            yield _frame_table(source, report)
         elif not is_file(source):
             raise InputError("this is no table. Give a path, an open file or a data frame.")
         elif is_parquet(data := read_unpacked(source, limits, report)):
-            yield _column_table(*parquet_columns(data, limits), report)
+            yield _frame_table(read_parquet(data, limits), report)
         elif is_workbook(data):
             sheets = [sheet for sheet in open_sheets(data, limits) if sheet.rows(1)]
             if len(sheets) > 1:
@@ -148,7 +148,9 @@ def _text_table(data: bytes, separator: str | None, limits: Limits, report: Repo
     return Table(names, bool(header), len(rows), rows.texts, rows.numbers, rows.place, report)
 
 
-def _column_table(header: list[str], columns: list[np.ndarray], report: Report) -> Table:
+def _frame_table(frame: Any, report: Report) -> Table:
+    header, columns = frame_columns(frame, with_index=hasattr(frame, "iloc") and any(frame.index.names))
+
     def numbers(at: int) -> np.ndarray:
         cells = columns[at]
         if cells.dtype.kind in "mM":
@@ -171,16 +173,10 @@ def _column_table(header: list[str], columns: list[np.ndarray], report: Report) 
 def read_grid(source: Any, name: str, graph: Graph, options: Options, report: Report) -> Grid:
     """The graph's ``options`` lend their limits, and their encoding to a text that is not UTF-8."""
     if is_frame(source):
-        has_index = hasattr(source, "iloc") and (
-            type(source.index).__name__ != "RangeIndex" or source.index.name
-        )
-        frame = (
-            source.reset_index(names=source.index.name or "", allow_duplicates=True) if has_index else source
-        )
-        return columns_grid(name, *frame_columns(frame))
+        return frame_grid(source, name)
     data = read_unpacked(source, options.limits, report)
     if is_parquet(data):
-        return columns_grid(name, *parquet_columns(data, options.limits))
+        return frame_grid(read_parquet(data, options.limits), name)
     if is_workbook(data):
         sheet = _node_sheet(open_sheets(data, options.limits), NodeFinder(graph), report)
         return sheet.grid(f"{name}, sheet {shown(sheet.name)}")
@@ -228,7 +224,8 @@ def text_grid(data: bytes, name: str, finder: NodeFinder, most: int) -> Grid:
     return Grid(name, cells, numbers, separator == ";")
 
 
-def columns_grid(name: str, header: list[str], columns: list[np.ndarray]) -> Grid:
+def frame_grid(frame: Any, name: str) -> Grid:
+    header, columns = frame_columns(frame, with_index=True)
     names = [f"column {at}" if title.isdigit() else title for at, title in enumerate(header, 1)]
     texts = [map(cell_text, column) for column in columns]
     return grid_of(name, [names or unique_names([], len(columns)), *map(list, zip(*texts, strict=True))], 0)

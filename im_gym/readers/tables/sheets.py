@@ -29,7 +29,7 @@ _XLSX_VALUE = re.compile(rb"[<:]v>([^<]++)<")
 _XML_ATTRIBUTE = re.compile(rb"""([\w:-]++)=["']([^"']*+)""")
 _ODS_PERCENTAGE = re.compile(rb'office:value-type="percentage" office:value="([^"]++)"')
 _ODS_TEXT = b'office:value-type="string" office:string-value="%s"'
-_ODS_ERROR = re.compile(rb'office:string-value=""(?= calcext:value-type="error")')
+_ODS_ERROR = re.compile(rb'office:string-value="" calcext:value-type="error"')
 _ODS_PART = re.compile(rb"<\w++:(?:covered-)?table(-row|-cell|)(\s[^>]*+)?>")
 _ODS_REPEATS = re.compile(rb"""number-(?:rows|columns)-repeated=["'](\d{1,20})""")
 
