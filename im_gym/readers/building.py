@@ -14,7 +14,6 @@ from im_gym.graph import PROBABILITY_RULES, Graph, Provenance
 from im_gym.graph.core import graph_from_keys
 from im_gym.graph.node_data import NodeData
 from im_gym.readers.files import read_file, read_in_pieces
-from im_gym.readers.formats.base import ReadWhole
 from im_gym.readers.labels import find_names, names_or_labels
 from im_gym.readers.node_tables import join_nodes
 from im_gym.readers.objects import read_object
@@ -27,6 +26,7 @@ from im_gym.readers.probabilities import (
 )
 from im_gym.readers.records import Records, with_reverse_arcs
 from im_gym.readers.report import Report, reporting
+from im_gym.readers.tables.large_files import ReadWhole
 from im_gym.readers.tables.node_columns import apply_column_meanings
 from im_gym.readers.unpacking import is_file
 

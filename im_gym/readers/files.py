@@ -15,11 +15,12 @@ from im_gym.graph.storage import is_graph_file, looks_like_graph_file
 from im_gym.readers import streaming
 from im_gym.readers.decoding import decode
 from im_gym.readers.formats import FORMATS
-from im_gym.readers.formats.base import Document, Format, ReadWhole
+from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.options import FORMAT_OPTION, HYPERGRAPH_REMEDY, SHEET, LimitError, Options
 from im_gym.readers.records import Records
 from im_gym.readers.report import Report
 from im_gym.readers.streaming import WHOLE_FILE_MEMORY, Pieces, open_pieces
+from im_gym.readers.tables.large_files import ReadWhole
 from im_gym.readers.unpacking import read_unpacked
 
 _PACKING = re.compile(r"(\.(gz|bz2|xz|zip|tar|tgz))+$")

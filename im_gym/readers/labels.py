@@ -75,7 +75,9 @@ def to_labels(texts: Sequence[str]) -> list[Any]:
     for mark in ", \u00a0\u202f":
         if all(is_grouped(text, mark) for text in texts):
             return [int(text.replace(mark, "")) for text in texts]
-    return [unicodedata.normalize("NFC", _as_written(text)) for text in texts]
+    if any(text[:1] == "'" or text[-2:] == NUMBER_SUFFIX for text in texts):
+        texts = list(map(_as_written, texts))
+    return [unicodedata.normalize("NFC", text) for text in texts]
 
 
 def _as_written(text: str) -> str:
@@ -145,20 +147,21 @@ def check_labels(records: Records, report: Report) -> None:
         return
     names = [str(label) for label in records.labels]
     words = [node for node, name in enumerate(names) if not name.removeprefix("-").isdecimal()]
+    with_marks = [node for node in words if not names[node].replace(" ", "").isalnum()]
 
     def quoted(node: int) -> str:
         uses = np.flatnonzero((records.tails == node) | (records.heads == node))
         return shown(names[node]) + (f" at {records.place(int(uses[0]))}" if len(uses) else "")
 
     def first(test: Callable[[str], object]) -> str | None:
-        return next((quoted(node) for node in words if test(names[node])), None)
+        return next((quoted(node) for node in with_marks if test(names[node])), None)
 
     def is_gap(node: int) -> bool:
-        return np.count_nonzero(records.heads == node) > 1 and node not in records.tails
+        return int(np.count_nonzero(records.heads == node)) > 1 and node not in records.tails
 
     if found := first(SHEET_ERROR.fullmatch):
         raise InputError(f"{found} is no node. {SHEET_ERROR_REMEDY}")
-    if 5 * sum(_is_unbalanced(names[node]) for node in words) > max(len(names), 5):
+    if 5 * sum(_is_unbalanced(names[node]) for node in with_marks) > max(len(names), 5):
         raise InputError(
             f"names such as {first(_is_unbalanced)} lack a bracket, so they seem to be cut at the "
             "separator, as tuples would be. Quote the names, or save the file with tabs between them."

@@ -40,8 +40,6 @@ _KEY_SAMPLE_ROWS = 2000
 _MOST_KEYS = 10
 _FEW_ROWS = 3
 _MOST_SUSPECTS = 5
-Entries = list[tuple[str, Any]]  # each with its place
-
 _ID_HEADING = re.compile(r"(node|vertex|user|account|person|member)?(id|label|name)?s?")
 _ROW_HEADING = re.compile(
     r"(row|line|record|serial|s)?(id(?<!^id)|n|no|nr|num|number)?|index|idx|rank|order|unnamed\d+"
@@ -52,6 +50,8 @@ _STATUS_HEADING = re.compile(
 )
 _SEED = re.compile(r"seeds?")
 _LABEL_HEADING = re.compile(r"(seed|node|vertex|user|account)?(id|label|name)?s?|person|exclude|given")
+
+Entries = list[tuple[str, Any]]  # each with its place
 
 
 def join_nodes(graph: Graph, grid: Grid, limits: Limits, report: Report, is_embedded: bool = False) -> Graph:
@@ -86,22 +86,13 @@ def join_nodes(graph: Graph, grid: Grid, limits: Limits, report: Report, is_embe
     names = unique_names(header, max(map(len, rows)))
     texts = {name: [_cell(row, at) for row in rows] for at, name in enumerate(names) if at != key}
     texts = {name: cells for name, cells in texts.items() if any(cells) or not is_embedded}
-    for name, cells in texts.items():
-        if "%" in name and "threshold" in name.casefold():  # or else 25 would be a count of neighbours
-            texts[name] = [f"{cell}%" if is_number(cell) and "%" not in cell else cell for cell in cells]
-        if normal_name(name) == "currency" and len(kinds := sorted(set(cells) - {""})) > 1:
-            own_report.warn(
-                f"The rows have several currencies ({listed(kinds)}), and no amount is converted."
-            )
+    columns = {name: _attribute(name, cells, grid, own_report) for name, cells in texts.items()}
     numbers = np.array([grid.numbers[row_of[node]] if node in row_of else 0 for node in range(len(rows))])
     known = graph.node_data
     found_names = find_names(texts, graph.label_sequence)
     node_data = NodeData(
         tuple(names_or_labels(found_names, graph.names)) if found_names else known.names,
-        {
-            **known.attributes,
-            **{name: as_column(typed_cells(cells, grid.has_semicolons)) for name, cells in texts.items()},
-        },
+        {**known.attributes, **columns},
         {**known.rows, **dict.fromkeys(texts, Rows(grid.name, numbers))},
     )
     own_report.note(
@@ -109,6 +100,14 @@ def join_nodes(graph: Graph, grid: Grid, limits: Limits, report: Report, is_embe
         + (f", with {listed(list(texts))}." if texts else ".")
     )
     return _with_notes(graph.with_node_data(node_data), own_report, report)
+
+
+def _attribute(name: str, cells: list[str], grid: Grid, report: Report) -> np.ndarray:
+    if "%" in name and "threshold" in name.casefold():  # or else 25 would be a count of neighbours
+        cells = [f"{cell}%" if is_number(cell) and "%" not in cell else cell for cell in cells]
+    if normal_name(name) == "currency" and len(kinds := sorted(set(cells) - {""})) > 1:
+        report.warn(f"The rows have several currencies ({listed(kinds)}), and no amount is converted.")
+    return as_column(typed_cells(cells, grid.has_semicolons))
 
 
 def _cell(row: list[str], column: int) -> str:
@@ -131,9 +130,12 @@ def _key_column(grid: Grid, finder: NodeFinder) -> int | None:
         return None
     best = found.index(max(found[1:]), 1)
     is_index = not sample[0][0] and found[best] >= found[0]
-    if any(is_number(cell) and finder.knows(cell) for cell in columns[best]):
-        return _key_among_numbers(grid, 0 if found[0] else best, found, finder)
-    return 0 if 2 * found[0] >= found[best] and not is_index else best
+    has_numbers = {
+        at: any(is_number(cell) and finder.knows(cell) for cell in columns[at]) for at in (0, best)
+    }
+    is_first = found[0] and (has_numbers[best] or (2 * found[0] >= found[best] and not is_index))
+    key = 0 if is_first else best
+    return _key_among_numbers(grid, key, found, finder) if has_numbers[key] else key
 
 
 def _key_among_numbers(grid: Grid, key: int, found: list[int], finder: NodeFinder) -> int:
@@ -145,18 +147,15 @@ def _key_among_numbers(grid: Grid, key: int, found: list[int], finder: NodeFinde
     is_row_number = bool(header and _ROW_HEADING.fullmatch(titles[key]))
     count = len(cells[key])
     is_counter = any(cells[key] == [str(start + row) for row in range(count)] for start in (0, 1))
-    rivals = [at for at in range(_MOST_KEYS) if found[at] and cells[at] != cells[key]]
+    rivals = [at for at in range(_MOST_KEYS) if found[at] and not finder.are_alike(cells[at], cells[key])]
     rivals = [
         at for at in rivals if len(set(cells[at])) >= 0.9 * count and not _AMOUNT_HEADING.search(titles[at])
     ]
     if titles[key] == "node":
         return key
     for at in rivals:
-        if (
-            titles[at] == "node"
-            or (is_id[at] and not is_id[key])
-            or (is_row_number and titles[at].endswith("id"))
-        ):
+        has_better_name = titles[at] == "node" or (is_id[at] and not is_id[key])
+        if has_better_name or (is_row_number and titles[at].endswith("id")):
             return at
     rivals = [at for at in rivals if found[at] >= found[key] and (is_id[at] or not is_id[key])]
     if rivals and is_counter and (is_id[key] or any(map(any, cells[2:]))):
@@ -327,7 +326,7 @@ def _text_entries(data: bytes, finder: NodeFinder, report: Report) -> Entries:
     whole = Grid("", [[_unquoted(line, finder)] for _, line in lines], [number for number, _ in lines])
     known = sum(finder.knows(row[0]) for row in whole.rows)
     if 2 * known < len(lines):
-        table = text_grid(data, "", finder, Limits().nodes)
+        table = text_grid(data, "", finder, Limits())
         if len(table.rows) == 1 and all(map(finder.knows, table.rows[0])):
             return [(f"line {table.numbers[0]}", cell) for cell in table.rows[0]]
         if sum(any(map(finder.knows, row)) for row in table.rows) > known or _seed_column(table, finder):

@@ -312,7 +312,7 @@ def _read_sparse(matrix: Any) -> Records:
     )
     values = stored.attributes["weight"].numbers(len(stored.tails))
     return replace(
-        matrix_records(format, stored.labels, stored.tails, stored.heads, values), is_graph_object=True
+        matrix_records(format, range(shape[0]), stored.tails, stored.heads, values), is_graph_object=True
     )
 
 

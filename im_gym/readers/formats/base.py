@@ -17,10 +17,6 @@ _HEAD = 2**16
 _COMMENTS = re.compile(rb"(?:\s++|[#%][^\n]*+)*+")
 
 
-class ReadWhole(Exception):
-    """The file cannot be read in pieces, or only a look at all of its text can tell how to read it."""
-
-
 @dataclass
 class Document:
     """A file's content: unpacked, and unless it is binary, UTF-8 with LF after every line.

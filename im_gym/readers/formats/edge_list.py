@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import codecs
 import re
 from dataclasses import replace
 from itertools import chain
@@ -11,38 +10,22 @@ from typing import Any
 import numpy as np
 
 from im_gym.errors import InputError
-from im_gym.readers.formats.base import Document, Format, ReadWhole
+from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.labels import NumberedEdges, check_labels, number_integers, number_objects, to_labels
-from im_gym.readers.options import (
-    COLUMNS,
-    FORMAT_OPTION,
-    HEADER,
-    HYPERGRAPH_REMEDY,
-    NO_HEADER,
-    SEPARATOR,
-    SKIP_LINES,
-    Options,
-)
-from im_gym.readers.records import Attribute, Records, attributes_of
+from im_gym.readers.options import COLUMNS, FORMAT_OPTION, HYPERGRAPH_REMEDY, SEPARATOR, SKIP_LINES, Options
+from im_gym.readers.records import Records, attributes_of
 from im_gym.readers.report import Report, shown
-from im_gym.readers.streaming import IrregularLine, Layout, Pieces, read_edges
-from im_gym.readers.tables.column_names import (
-    ARROWS,
-    TOTALS,
-    describe_reversal,
-    is_time_name,
-    normal_name,
-    unique_names,
-)
+from im_gym.readers.tables.column_names import ARROWS, TOTALS, describe_reversal, normal_name, unique_names
 from im_gym.readers.tables.directions import apply_directions
 from im_gym.readers.tables.headers import TextTable, add_declared_nodes, is_size_line, may_be_size_line
+from im_gym.readers.tables.large_files import confirm_first_row, read_rest
 from im_gym.readers.tables.node_columns import (
     check_guessed_columns,
     check_other_columns,
     find_node_columns,
     refuse_node_list,
 )
-from im_gym.readers.tables.numerals import MOST_COUNTED, cell_text, is_number
+from im_gym.readers.tables.numerals import is_number
 from im_gym.readers.tables.rows import LARGE_SAMPLE_ROWS, Rows
 
 _KONECT = re.compile(rb"^[ \t]*+%[ \t]*+(sym|asym|bip)\b", re.MULTILINE)
@@ -79,23 +62,12 @@ def _read(document: Document, report: Report) -> Records:
     _add_attributes(records, table, names, ends, report)
     is_guessed = options.columns is None and len(rows) > 0
     if pieces:
-        records = _read_rest(pieces, records, table, names, ends, options)
-        numbered = records.labels, records.tails, records.heads
-        if has_size_line and not is_size_line(all_rows, options, report, numbered):
-            raise IrregularLine(
-                f"{all_rows.quoted(0)} may count the nodes and edges. Settle it with {HEADER} or {NO_HEADER}."
-            )
-        # Such a first line may be the counts "n m" after all, or the start of a METIS graph.
-        is_like_counts = all_rows.cell(0, 1) == str(len(records.tails) - 1) and not has_size_line
-        if (
-            is_like_counts or (has_size_line and len(records.tails) <= records.count)
-        ) and pieces.fits_in_memory():
-            raise ReadWhole
+        records = read_rest(pieces, records, table, ends, options)
+        confirm_first_row(pieces, records, all_rows, has_size_line, options, report)
     elif is_guessed:
         refuse_node_list(records, rows)
     if has_size_line:
-        numbered = records.labels, records.tails, records.heads
-        records.labels, records.tails, records.heads = add_declared_nodes(all_rows, numbered, options, report)
+        add_declared_nodes(records, all_rows, options, report)
     check_labels(records, report)
     if is_guessed:
         check_other_columns(records, table.names, len(names), ends, rows.distinct, report)
@@ -108,73 +80,6 @@ def _read(document: Document, report: Report) -> Records:
     report.note(f"Arcs run from {shown(names[ends[0]])} to {shown(names[ends[1]])}{separated}.")
     is_like_kumu = options.columns is None and [normal_name(names[end]) for end in ends] == ["from", "to"]
     return _split_targets(records, report) if is_like_kumu else records
-
-
-def _read_rest(
-    pieces: Pieces,
-    sample: Records,
-    table: TextTable,
-    names: list[str],
-    ends: tuple[int, int],
-    options: Options,
-) -> Records:
-    """The records of a large file, which is read as the ``sample`` from its beginning was."""
-    rows = table.rows
-    is_regular = (
-        len(rows) > LARGE_SAMPLE_ROWS
-        and rows.widths.min() == rows.widths.max()
-        and table.dialect.quote == '"'
-    )
-    if not (is_regular and sample.is_table) or isinstance(sample.undirected, np.ndarray):
-        raise ReadWhole
-    if table.report.warnings and pieces.fits_in_memory():  # the rest may tell a header from an edge
-        raise ReadWhole
-    numeric = {
-        name: names.index(name)
-        for name, attribute in sample.attributes.items()
-        if np.isfinite(values := attribute.numbers(len(rows))).all()
-        and (name == sample.weight or not (is_time_name(name) or values.min() > MOST_COUNTED))
-    }
-    *above, _ = pieces.beginning.split(b"\n", rows.data.count(b"\n", 0, rows.starts[0]))
-    offset = sum(map(len, above)) + len(above) or 3 * pieces.beginning.startswith(codecs.BOM_UTF8)
-    has_hashtags = any(text.startswith("#") for text in rows.distinct(0))
-    layout = Layout(
-        offset, table.dialect.separator, int(rows.widths[0]), *ends, tuple(numeric.values()), has_hashtags
-    )
-    edges = read_edges(pieces, layout, options.limits)
-    has_gaps = ((edges.skipped > 0) & (edges.skipped < len(edges.keys))).any()
-    if not isinstance(edges.labels, np.ndarray):
-        is_mixed = len({str(label).isdigit() for label in edges.labels}) > 1
-        has_gaps = has_gaps or is_mixed or any(name in edges.labels for name in table.names)
-    if has_gaps and pieces.fits_in_memory():  # these may be rows of another kind, or the header again
-        raise ReadWhole
-    attributes = {
-        name: _extended(attribute, len(rows), edges.numbers.get(numeric.get(name, -1)))
-        for name, attribute in sample.attributes.items()
-    }
-    return replace(
-        sample,
-        labels=edges.labels,
-        tails=edges.tails,
-        heads=edges.heads,
-        keys=edges.keys,
-        place=edges.place,
-        attributes=attributes,
-    )
-
-
-def _extended(sample: Attribute, size: int, values: np.ndarray | None) -> Attribute:
-    """A column of which the first ``size`` cells are known as text, and all as ``values`` if it was read."""
-
-    def numbers(count: int) -> np.ndarray:
-        if values is None and count > size:
-            raise ReadWhole
-        return sample.numbers(count) if values is None else values[:count].copy()
-
-    def cell(row: int) -> str | None:
-        return sample.cell(row) if row < size else None if values is None else cell_text(values.item(row))
-
-    return Attribute(numbers, cell)
 
 
 def _align_header(table: TextTable) -> None:

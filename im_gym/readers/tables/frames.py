@@ -35,16 +35,18 @@ def frame_columns(frame: Any, with_index: bool = False) -> Columns:
             frame = frame.reset_index(names=levels, allow_duplicates=True)
         series = [frame.iloc[:, position] for position in range(frame.shape[1])]
         is_named = list(frame.columns) != list(range(len(series)))
-        return [str(name) for name in frame.columns if is_named], [
+        arrays = [
             cells.astype(object).to_numpy(na_value=None) if cells.hasnans else cells.to_numpy()
             for cells in series
         ]
+        return [str(name) for name in frame.columns if is_named], arrays
     table = frame.to_arrow() if hasattr(frame, "to_arrow") else frame
     kept = [at for at, name in enumerate(table.column_names) if not name.startswith("__index_level_")]
-    return [table.column_names[at] for at in kept], [
+    arrays = [
         np.fromiter(cells.to_pylist(), object, len(cells)) if cells.null_count else cells.to_numpy()
         for cells in map(table.column, kept)
     ]
+    return [table.column_names[at] for at in kept], arrays
 
 
 def is_parquet(data: bytes) -> bool:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -12,8 +12,9 @@ from typing import Any
 import numpy as np
 
 from im_gym.errors import InputError
-from im_gym.readers.labels import SHEET_ERROR, SHEET_ERROR_REMEDY, NumberedEdges
+from im_gym.readers.labels import SHEET_ERROR, SHEET_ERROR_REMEDY
 from im_gym.readers.options import HEADER, NO_HEADER, SKIP_LINES, Options
+from im_gym.readers.records import Records
 from im_gym.readers.report import Report, line_at, shown
 from im_gym.readers.tables.column_names import (
     ARROWS,
@@ -396,7 +397,7 @@ def may_be_size_line(rows: Rows, options: Options) -> bool:
     return _is_no_edge(rows) or _highest_index(_integer_ids(rows[1:]), size[0]) is not None
 
 
-def is_size_line(rows: Rows, options: Options, report: Report, below: NumberedEdges | None = None) -> bool:
+def is_size_line(rows: Rows, options: Options, report: Report, below: Records | None = None) -> bool:
     """Whether the first row counts the nodes and edges, as in IMM's files. It looks like an edge.
 
     ``below`` holds all the edges below it, if ``rows`` is only the beginning of the file.
@@ -406,18 +407,18 @@ def is_size_line(rows: Rows, options: Options, report: Report, below: NumberedEd
         return bool(options.header)
     nodes, edges = size
     body = rows[1:]
-    found = len(body if below is None else below[1])
+    found = len(body if below is None else below.tails)
     if not found:
         return False
     is_no_edge = _is_no_edge(rows)
     # A look at a few rows spares most large files a second reading.
     if not is_no_edge and edges != found and not (body[:1000].numbers(0) < min(nodes + 1, edges or 0)).all():
         return False
-    highest = _highest_index(_integer_ids(body) if below is None else below[0], nodes)
+    highest = _highest_index(_integer_ids(body) if below is None else below.labels, nodes)
     if highest is None:
         if edges != found or not (is_no_edge or found >= FEW_ROWS):
             return False
-        named = {*body.distinct(0), *body.distinct(1)} if below is None else below[0]
+        named = {*body.distinct(0), *body.distinct(1)} if below is None else below.labels
         return len(named) == nodes and _report_size_line(rows, report, is_no_edge)
     is_full = highest == nodes - 1 and found >= _CONVINCING_ROWS
     if is_no_edge or edges == found:
@@ -461,35 +462,27 @@ def _report_size_line(rows: Rows, report: Report, sure: bool) -> bool:
     return True
 
 
-def add_declared_nodes(
-    rows: Rows, numbered: NumberedEdges, options: Options, report: Report
-) -> NumberedEdges:
+def add_declared_nodes(records: Records, rows: Rows, options: Options, report: Report) -> None:
     """Complete the ids to 0..n-1 or to 1..n, where the size line that starts ``rows`` allows it."""
-    labels, tails, heads = numbered
     nodes, edges = _declared_size(rows) or (0, None)
     if not nodes:
-        return numbered
-    options.limits.check_declared(
-        nodes,
-        max(len(rows.data), 4 * len(tails)),
-        f"{rows.quoted(0)}, taken for a header without {NO_HEADER},",
-    )
-    if edges not in (None, len(tails)):
-        report.warn(f"The header declares {edges:,} edges, but {len(tails):,} follow. Is the file complete?")
+        return
+    labels = records.labels
+    found = len(records.tails)
+    subject = f"{rows.quoted(0)}, taken for a header without {NO_HEADER},"
+    options.limits.check_declared(nodes, max(len(rows.data), 4 * found), subject)
+    if edges not in (None, found):
+        report.warn(f"The header declares {edges:,} edges, but {found:,} follow. Is the file complete?")
     if not len(labels):
-        return range(nodes), tails, heads
-    if isinstance(labels, np.ndarray) and labels[0] >= 0 and labels[-1] <= nodes - int(labels[0] == 0):
-        first = _first_id(labels, nodes, report)
+        records.labels = range(nodes)
+    elif isinstance(labels, np.ndarray) and labels[0] >= 0 and labels[-1] <= nodes - int(labels[0] == 0):
+        if labels[0] != 0 and labels[-1] != nodes:
+            report.note(f"Neither node 0 nor node {nodes} has an edge; the nodes were numbered from 0.")
+        first = int(labels[-1] == nodes)
+        records.labels = range(first, first + nodes)
         if len(labels) < nodes:
             positions = (labels - first).astype(np.int32)
-            return range(first, first + nodes), positions[tails], positions[heads]
-        return range(first, first + nodes), tails, heads
-    if len(labels) != nodes:
+            records.tails = positions[records.tails]
+            records.heads = positions[records.heads]
+    elif len(labels) != nodes:
         report.warn(f"The header declares {nodes:,} nodes, but the edges name {len(labels):,}.")
-    return numbered
-
-
-def _first_id(labels: Sequence[Hashable] | np.ndarray, nodes: int, report: Report) -> int:
-    if labels[0] != 0 and labels[-1] != nodes:
-        report.note(f"Neither node 0 nor node {nodes} has an edge; the nodes were numbered from 0.")
-    return int(labels[-1] == nodes)

@@ -356,7 +356,7 @@ def apply_column_meanings(
     labels = [
         f"{prefix}{records.labels[node]}"
         for prefix, side in zip(prefixes, sides, strict=True)
-        for node in np.flatnonzero(side)
+        for node in np.flatnonzero(side).tolist()
     ]
     tails = np.cumsum(sides[0])[records.tails] - 1
     heads = np.cumsum(sides[1])[records.heads] - 1 + sides[0].sum()

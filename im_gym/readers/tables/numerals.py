@@ -93,12 +93,11 @@ def _decimal_mark(numbers: list[str], currency: str, ends_in_euro: bool, has_sem
         return None if has_semicolons and not currency else "."
     # A program that writes 1.200 for 1.2 also writes 950.000, and 950 is out of scale beside 1.234.
     wholes = [float(text) for text in clear if text.isdecimal()]
-    is_odd = any(text.endswith("0") for text in with_point) or max(wholes, default=0) > 50 * max(
-        map(float, with_point)
-    )
-    if len(with_point) == len(unclear) and (ends_in_euro or (has_semicolons and wholes and is_odd)):
+    is_out_of_scale = max(wholes, default=0) > 50 * max(map(float, with_point))
+    is_odd = bool(wholes) and (is_out_of_scale or any(text.endswith("0") for text in with_point))
+    if len(with_point) == len(unclear) and (ends_in_euro or (has_semicolons and is_odd)):
         return ","
-    return None if currency or has_semicolons or (wholes and is_odd) else "."
+    return None if currency or has_semicolons or is_odd else "."
 
 
 def typed_cells(cells: Sequence[Any], has_semicolons: bool = False) -> list[Any]:

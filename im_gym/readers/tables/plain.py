@@ -56,6 +56,14 @@ class NodeFinder:
             node = self.index.find(cell[1:])
         return self.index.find(to_labels([cell])[0]) if node is None and cell[:1].isdigit() else node
 
+    def are_alike(self, cells: list[str], others: list[str]) -> bool:
+        """Whether two columns mean the same nodes, as ids and names do, wherever both name one."""
+        try:
+            pairs = list(zip(map(self.find, cells), map(self.find, others), strict=True))
+        except InputError:  # a name that several nodes bear, so the column is no rival
+            return True
+        return all(one == other or None in (one, other) for one, other in pairs)
+
     def knows(self, cell: str) -> bool:
         try:
             return self.find(cell) is not None
@@ -115,23 +123,30 @@ def open_table(source: Any) -> Iterator[Table]:
             yield _frame_table(read_parquet(data, limits), report)
         elif is_workbook(data):
             sheets = [sheet for sheet in open_sheets(data, limits) if sheet.rows(1)]
+            if not sheets:
+                raise InputError("none of its sheets holds any cells.")
             if len(sheets) > 1:
                 report.warn(f"Read only the first of the sheets {listed([sheet.name for sheet in sheets])}.")
-            rows = [[]] * sheets[0].corner[0] + sheets[0].rows() if sheets else []
-            text = "".join("\t".join(map(quoted_cell, row)) + "\n" for row in [*rows, []])
-            table = _text_table(text.encode(errors="replace"), "\t", limits, report)
+            lines = [""] * sheets[0].corner[0] + [
+                "\t".join(map(quoted_cell, row)) for row in sheets[0].rows()
+            ]
+            table = _text_table("\n".join([*lines, ""]).encode(errors="replace"), "\t", limits, report)
             yield replace(table, place=lambda row: table.place(row).replace("line", "row"))
         else:
             yield _text_table(decode(data, Options(), report), None, limits, report)
 
 
-def _text_table(data: bytes, separator: str | None, limits: Limits, report: Report) -> Table:
+def _find_dialect(data: bytes, separator: str | None, limits: Limits) -> tuple[Dialect, int]:
+    """The likeliest dialect, and the offset of the rows, which may follow Excel's line that names it."""
     check_line_lengths(data, limits)
-    hint = EXCEL_SEPARATOR.match(data)
-    start = hint.end() if hint else 0
     quote = find_quote(data)
-    separator = hint[1].decode() if hint else separator or find_separator(data, start, quote, None, Report())
-    dialect = Dialect(separator, quote, hashtags=True)
+    if hint := EXCEL_SEPARATOR.match(data):
+        return Dialect(hint[1].decode(), quote, hashtags=True), hint.end()
+    return Dialect(separator or find_separator(data, 0, quote, None, Report()), quote, hashtags=True), 0
+
+
+def _text_table(data: bytes, separator: str | None, limits: Limits, report: Report) -> Table:
+    dialect, start = _find_dialect(data, separator, limits)
     rows = read_rows(data, dialect, limits.arcs, start)
     if not len(rows):
         raise InputError("it holds no rows. Check that it was saved or fetched in full.")
@@ -187,24 +202,20 @@ def read_grid(source: Any, name: str, graph: Graph, options: Options, report: Re
             text = decode(data, Options(encoding=options.encoding), Report())
             own = Report()
     report.extend(own)
-    check_line_lengths(text, options.limits)
-    return text_grid(text, name, NodeFinder(graph), options.limits.nodes)
+    return text_grid(text, name, NodeFinder(graph), options.limits)
 
 
-def text_grid(data: bytes, name: str, finder: NodeFinder, most: int) -> Grid:
+def text_grid(data: bytes, name: str, finder: NodeFinder, limits: Limits) -> Grid:
     """Of the separators that fit, the one that shows the most nodes is right."""
-    hint = EXCEL_SEPARATOR.match(data)
-    quote = find_quote(data)
-    start = hint.end() if hint else 0
+    likeliest, start = _find_dialect(data, None, limits)
 
-    def score(mark: str) -> int:
-        sample = peek_rows(data, Dialect(mark, quote, True), start, SAMPLE_ROWS)
+    def score(dialect: Dialect) -> int:
+        sample = peek_rows(data, dialect, start, SAMPLE_ROWS)
         return sum(map(finder.knows, sample[sample.filled > 1].distinct(0)))
 
-    likeliest = hint[1].decode() if hint else find_separator(data, start, quote, None, Report())
-    separator = max(likeliest + (SEPARATORS[:-1] if not hint else ""), key=score)
-    dialect = Dialect(separator, quote, True)
-    rows = read_rows(data, dialect, most, start)
+    others = [] if start else [replace(likeliest, separator=mark) for mark in SEPARATORS[:-1]]
+    dialect = max([likeliest, *others], key=score)
+    rows = read_rows(data, dialect, limits.nodes, start)
     cells = []
     numbers = []
     number = 1
@@ -221,7 +232,7 @@ def text_grid(data: bytes, name: str, finder: NodeFinder, most: int) -> Grid:
     if lacks_header and (header := names_in_comment(rows, dialect, lambda names: not finder.knows(names[0]))):
         cells = [header, *cells]
         numbers = [numbers[0] - 1, *numbers]
-    return Grid(name, cells, numbers, separator == ";")
+    return Grid(name, cells, numbers, dialect.separator == ";")
 
 
 def frame_grid(frame: Any, name: str) -> Grid:

@@ -248,6 +248,9 @@ def test_two_columns_that_could_be_the_id():
             fees(f"{header},fee\n1,3,30\n2,1,10\n3,2,20\n")
     assert fees(pd.DataFrame({"fee": [3, 1, 2]}, index=[1, 2, 3])) == [3, 1, 2]
     assert fees("fee,row,id\n30,1,3\n10,2,1\n20,3,2\n") == [10, 20, 30]
+    named = Graph(3, [], [], labels=[1, 2, 3], names="abc")
+    assert fees("row,name,fee\n1,c,30\n2,a,10\n3,b,20\n", named) == [10, 20, 30]
+    assert fees("id,name,fee\n1,a,10\n2,b,20\n3,c,30\n", named) == [10, 20, 30]
     assert fees("fee,id\n1,3\n2,1\n3,2\n") == [2, 3, 1]
     assert fees("id,fee,next_id\n1,3,2\n2,1,3\n3,2,1\n") == [3, 1, 2]
 
@@ -410,7 +413,7 @@ def test_tuples_are_not_split(load, write, separator):
     if separator == "\t":
         assert load(text).num_nodes == 6
     else:
-        with pytest.raises(InputError, match="(?i)quote"):
+        with pytest.raises(InputError, match=r"(?i)quote"):
             load(text)
 
 
