@@ -7,6 +7,7 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memset
 
 from envs_ext.lanes cimport LANE_BITS, LANE_MASK, LANES
+from envs_ext.prefetch cimport prefetch
 
 cdef enum:
     BOUND_PREFIXES = 64  # the bound costs k gains at each prefix, so a large k tries only this many
@@ -51,6 +52,7 @@ def fill_index(
                 entry = entries[i]
                 position = cursors[entry >> LANE_BITS]
                 cursors[entry >> LANE_BITS] = position + 1
+                prefetch(&sets[0] + position + 16)  # the next cache line of this node's row
                 sets[position] = <int32_t>((first_batch + batch) * LANES + (entry & LANE_MASK))
             start = ends[batch]
 

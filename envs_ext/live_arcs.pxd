@@ -32,11 +32,17 @@ cdef class WeightedNodes:
 cdef class LiveArcs:
     cdef readonly Py_ssize_t num_nodes
     cdef readonly bint equal
+    cdef Py_ssize_t most_draws  # that a row takes
     cdef Row[::1] rows
     cdef const int32_t[::1] neighbours
     cdef Slot[::1] slots
     cdef uint32_t[::1] sure
     cdef const uint32_t[::1] hit_tables
+
+
+cdef inline uint32_t count_draws(uint32_t table) noexcept nogil:
+    # A rate past the last table is drawn as so many times that table's, and a rest.
+    return 1 + (max(table, 2U) - 2) // <uint32_t>(LAST_TABLE - 1)
 
 
 cdef inline uint32_t count_hits(uint32_t cell, uint64_t bits) noexcept nogil:

@@ -217,3 +217,6 @@ cdef class LiveArcs:
             fill_equal_rows(self, offsets, lookup, pick_one)
         else:
             fill_alias_rows(self, offsets, lookup, pick_one)
+        cdef Py_ssize_t node
+        for node in range(self.num_nodes):
+            self.most_draws = max(self.most_draws, <Py_ssize_t>count_draws(self.rows[node].table))

@@ -17,6 +17,10 @@ cdef inline uint64_t draw(uint64_t* state) noexcept nogil:
     return scramble(state[0])
 
 
+cdef inline void skip_draws(uint64_t* state, uint64_t count) noexcept nogil:
+    state[0] += count * 0x9E3779B97F4A7C15ULL
+
+
 cdef inline uint64_t open_stream(uint64_t seed, uint64_t number) noexcept nogil:
     return draw_at(scramble(seed), number + 1)
 

@@ -18,6 +18,7 @@ class Traversal:
     :param stops: uint8, 1 for the nodes at which a set is given up, and left empty.
     :param root_stride: Take the nodes as roots in turn, this far apart; coprime to their number.
     :param max_hops: Follow no path of more arcs than this.
+    :param vector_bits: Use no wider vectors than these, even where the processor has them.
     """
 
     def __init__(
@@ -27,6 +28,7 @@ class Traversal:
         stops: np.ndarray | None = None,
         root_stride: int = 0,
         max_hops: int | None = None,
+        vector_bits: int = 512,
     ) -> None: ...
     def reverse_sets(
         self, seed: int, first_batch: int, count: int

@@ -2,25 +2,48 @@
 
 The searches of a batch share one queue, and a node's visited flags are one word. Each pass over the
 queue is then a long loop with no unpredictable branch, whose cache misses overlap.
+A pass first draws how many hits each node throws (see ``live_arcs``), then aims all hits, then visits the
+nodes that they reach. Long passes over rows of equal probabilities have a second form, which works on
+whole vectors. It uses the same random numbers, so the processor does not change a result.
 """
 import numpy as np
 
 cimport cython
+from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 from envs_ext.lanes cimport LANE_BITS, LANE_MASK, LANES
 from envs_ext.live_arcs cimport (
-    LAST_TABLE, TABLE_BITS, TABLE_SIZE, LiveArcs, Row, Slot, WeightedNodes, count_hits
+    LAST_TABLE, TABLE_BITS, TABLE_SIZE, LiveArcs, Row, Slot, WeightedNodes, count_draws, count_hits
 )
-from envs_ext.splitmix cimport below, draw, open_stream
+from envs_ext.prefetch cimport prefetch
+from envs_ext.splitmix cimport below, draw, open_stream, skip_draws
+
+cdef extern from "traversal_ops.h":
+    ctypedef ptrdiff_t (*VectorPass)(void*, const uint32_t*, ptrdiff_t, ptrdiff_t) noexcept nogil
+    VectorPass choose_vector_pass(int most_bits)
 
 cdef enum:
     PASS_SIZE = 256  # queue entries expanded per pass, few enough for their rows to stay in cache
+    MOST_HITS = 1024  # are gathered before they are followed
+    HITS_CAPACITY = 1088  # with those of one more draw, and whole vectors
+    VECTOR = 16  # items in the widest vector
+    SHORTEST_VECTOR_PASS = 24
+    DRAWS_AT_ONCE = 64
+    CACHED_NODES = 1 << 15  # on a larger graph, it pays to ask for a node's data early
     SPARE_ENTRIES = 1 << 20
     HITS_PER_ENTRY = 3  # take about as long as drawing and indexing one entry
 
 BATCH = LANES
 MAX_NODES = 1 << (32 - LANE_BITS)
+
+
+cdef struct Hits:
+    # A hit is a copy of its entry. In vectors it has a copy of its row too, so that aiming is arithmetic.
+    uint32_t entries[HITS_CAPACITY]
+    uint32_t firsts[HITS_CAPACITY]
+    uint32_t widths[HITS_CAPACITY]
+    uint32_t extras[HITS_CAPACITY]
 
 
 # Two marker types make Cython compile the search once for each kind of table.
@@ -89,7 +112,10 @@ def draw_roots(
 @cython.final
 cdef class Traversal:
     cdef LiveArcs arcs
-    cdef uint32_t[::1] visited, queue, hits, reached
+    cdef uint32_t[::1] visited, queue, draws
+    cdef Hits hits
+    cdef uint32_t[4 * PASS_SIZE + HITS_CAPACITY] reached
+    cdef VectorPass vector_pass
     cdef uint64_t state
     cdef WeightedNodes roots
     cdef const uint8_t[::1] stops
@@ -104,6 +130,7 @@ cdef class Traversal:
         stops=None,
         int64_t root_stride=0,
         max_hops=None,
+        int vector_bits=512,
     ):
         if not 0 < arcs.num_nodes <= MAX_NODES:
             raise ValueError(f"the graph needs between 1 and {MAX_NODES} nodes")
@@ -119,8 +146,8 @@ cdef class Traversal:
         # Room for the worst case; pages that are never touched cost nothing.
         spare = min(SPARE_ENTRIES, 2048 * arcs.num_nodes)
         self.queue = np.empty(arcs.num_nodes * LANES + spare, np.uint32)
-        self.hits = np.empty((PASS_SIZE + 1) * TABLE_SIZE, np.uint32)
-        self.reached = np.empty((PASS_SIZE + 1) * TABLE_SIZE, np.uint32)
+        self.draws = np.zeros(MOST_HITS + arcs.most_draws + 2 * VECTOR, np.uint32)
+        self.vector_pass = choose_vector_pass(vector_bits)
 
     def reverse_sets(self, uint64_t seed, int64_t first_batch, int64_t count):
         cdef int64_t batches = (count + LANES - 1) // LANES, batch = 0
@@ -199,19 +226,15 @@ cdef class Traversal:
                     for i in range(tail):
                         activations[self.queue[i] >> LANE_BITS] += 1
 
-    cdef Py_ssize_t search(self, Py_ssize_t head, Py_ssize_t tail) except -1 nogil:
+    cdef inline Py_ssize_t search(self, Py_ssize_t head, Py_ssize_t tail) noexcept nogil:
         if self.arcs.equal:
             return search(self, head, tail, <EqualRows*>NULL)
         return search(self, head, tail, <UnequalRows*>NULL)
 
 
-cdef Py_ssize_t search(Traversal self, Py_ssize_t head, Py_ssize_t tail, RowKind* kind) except -1 nogil:
+cdef inline Py_ssize_t search(Traversal self, Py_ssize_t head, Py_ssize_t tail, RowKind* kind) noexcept nogil:
     # Expands the queue from head until it runs dry; returns its new end.
-    cdef Py_ssize_t i, j, stop, num_hits, num_reached, count, sure, checked = head
-    cdef Py_ssize_t level_end = head, hops_left = self.max_hops
-    cdef uint32_t entry, table
-    cdef uint64_t bits, state = self.state
-    cdef Row* row
+    cdef Py_ssize_t stop, checked = head, level_end = head, hops_left = self.max_hops
     while head < tail:
         if self.max_hops < 0:
             if self.has_stops:
@@ -227,53 +250,17 @@ cdef Py_ssize_t search(Traversal self, Py_ssize_t head, Py_ssize_t tail, RowKind
             hops_left -= 1
             level_end = tail
         stop = min(level_end, head + PASS_SIZE)
-        num_hits = 0
-        num_reached = 0
-        for i in range(head, stop):
-            entry = self.queue[i]
-            row = &self.arcs.rows[entry >> LANE_BITS]
-            table = row.table
-            if RowKind is UnequalRows:
-                sure = row.extra
-                count = self.arcs.rows[(entry >> LANE_BITS) + 1].extra - sure
-                for j in range(4):
-                    self.reached[num_reached + j] = self.arcs.sure[sure + j] << LANE_BITS | entry & LANE_MASK
-                if count > 4:
-                    tail = follow_sure_arcs(self, entry & LANE_MASK, sure, count, tail)
-                    count = 0
-                num_reached += count
-            while True:
-                bits = draw(&state)
-                count = count_hits(
-                    self.arcs.hit_tables[
-                        min(table, <uint32_t>LAST_TABLE) * TABLE_SIZE + (bits >> (64 - TABLE_BITS))
-                    ],
-                    bits,
-                )
-                # Writing too many and advancing by the count is cheaper than a loop of unknown length.
-                for j in range(8):
-                    self.hits[num_hits + j] = entry
-                if count > 8:
-                    for j in range(8, TABLE_SIZE):
-                        self.hits[num_hits + j] = entry
-                num_hits += count
-                if table <= LAST_TABLE and num_hits < 4 * PASS_SIZE:
-                    break
-                if num_hits >= 4 * PASS_SIZE:
-                    tail = follow_hits(self, num_hits, num_reached, tail, draw(&state), kind)
-                    num_hits = num_reached = 0
-                if table <= LAST_TABLE:
-                    break
-                table -= LAST_TABLE - 1
+        if RowKind is EqualRows and self.vector_pass and stop - head >= SHORTEST_VECTOR_PASS:
+            tail = self.vector_pass(<void*>self, &self.queue[0] + head, stop - head, tail)
+        else:
+            tail = expand(self, &self.queue[0] + head, stop - head, tail, kind)
         head = stop
-        tail = follow_hits(self, num_hits, num_reached, tail, draw(&state), kind)
-    self.state = state
     return tail
 
 
 cdef Py_ssize_t apply_stops(
     Traversal self, Py_ssize_t head, Py_ssize_t checked, Py_ssize_t tail
-) except -1 nogil:
+) noexcept nogil:
     # Ends the searches whose newest entries hold a stop.
     cdef Py_ssize_t i
     cdef uint32_t lanes = 0
@@ -285,7 +272,7 @@ cdef Py_ssize_t apply_stops(
     return drop_stopped(self, head, tail)
 
 
-cdef Py_ssize_t drop_stopped(Traversal self, Py_ssize_t head, Py_ssize_t tail) except -1 nogil:
+cdef Py_ssize_t drop_stopped(Traversal self, Py_ssize_t head, Py_ssize_t tail) noexcept nogil:
     cdef Py_ssize_t i, kept = head
     cdef uint32_t entry, lanes = self.stopped_lanes
     for i in range(head, tail):
@@ -297,37 +284,81 @@ cdef Py_ssize_t drop_stopped(Traversal self, Py_ssize_t head, Py_ssize_t tail) e
     return kept
 
 
+cdef inline Py_ssize_t expand(
+    Traversal self, const uint32_t* entries, Py_ssize_t count, Py_ssize_t tail, RowKind* kind
+) noexcept nogil:
+    # One pass. Queues the nodes that these entries reach and that are new to their lane; returns the new end.
+    cdef const uint32_t* hit_tables = &self.arcs.hit_tables[0]
+    cdef const Row* row
+    cdef Py_ssize_t i, j, added, num_hits = 0, num_reached = 0
+    cdef uint32_t entry, table, cell
+    cdef uint64_t bits, state = self.state
+    for i in range(count):
+        entry = entries[i]
+        row = &self.arcs.rows[entry >> LANE_BITS]
+        table = row.table
+        if RowKind is UnequalRows:
+            added = row[1].extra - row.extra
+            for j in range(4):
+                self.reached[num_reached + j] = self.arcs.sure[row.extra + j] << LANE_BITS | entry & LANE_MASK
+            if added > 4:
+                tail = follow_sure_arcs(self, entry & LANE_MASK, row.extra, added, tail)
+                added = 0
+            num_reached += added
+        while True:
+            bits = draw(&state)
+            cell = hit_tables[min(table, <uint32_t>LAST_TABLE) * TABLE_SIZE + (bits >> (64 - TABLE_BITS))]
+            added = count_hits(cell, bits)
+            # Writing too many and advancing by the count is cheaper than a loop of unknown length.
+            for j in range(8):
+                self.hits.entries[num_hits + j] = entry
+            if added > 8:
+                for j in range(8, TABLE_SIZE):
+                    self.hits.entries[num_hits + j] = entry
+            num_hits += added
+            if num_hits >= MOST_HITS:
+                tail = follow_hits(self, num_hits, num_reached, tail, draw(&state), kind)
+                num_hits = 0
+                num_reached = 0
+            if table <= LAST_TABLE:
+                break
+            table -= LAST_TABLE - 1
+    tail = follow_hits(self, num_hits, num_reached, tail, draw(&state), kind)
+    self.state = state
+    return tail
+
+
 cdef inline Py_ssize_t follow_hits(
     Traversal self, Py_ssize_t num_hits, Py_ssize_t num_reached, Py_ssize_t tail, uint64_t state, RowKind* kind
-) except -1 nogil:
-    # Aims each hit at an arc, then queues the nodes that are new to their lane.
+) noexcept nogil:
+    # Aims each hit at an arc. A miss lands on its own node, which is visited already.
     cdef Py_ssize_t i
-    cdef uint32_t entry, node
+    cdef uint32_t entry, node, kept = LANE_MASK
     cdef uint64_t bits
-    cdef Row* row
-    cdef Slot* slot
-    self.total_hits += num_hits + num_reached
+    cdef const Row* row
+    cdef const Slot* slot
     for i in range(num_hits):
-        entry = self.hits[i]
+        entry = self.hits.entries[i]
         row = &self.arcs.rows[entry >> LANE_BITS]
         bits = draw(&state)
         if RowKind is EqualRows:
             node = self.arcs.neighbours[row.first + below(bits, row.width)]
-            self.reached[num_reached] = node << LANE_BITS | entry & LANE_MASK
-            num_reached += <uint32_t>bits <= row.extra
+            kept = bits_to_keep(bits, row.extra)
         else:
             slot = &self.arcs.slots[row.first + below(bits, row.width)]
             node = slot.choices[<uint32_t>bits >= slot.threshold]
-            self.reached[num_reached] = node << LANE_BITS | entry & LANE_MASK
-            num_reached += 1
-    for i in range(num_reached):
-        tail = visit(self, self.reached[i], tail)
-    return tail
+        self.reached[num_reached + i] = entry & kept | node << LANE_BITS & ~kept
+    return visit_reached(self, num_reached + num_hits, tail)
+
+
+cdef inline uint32_t bits_to_keep(uint64_t bits, uint32_t highest_coin) noexcept nogil:
+    # Of an entry, after a hit on a row of equal probabilities: its lane, or after a miss its node too.
+    return -<uint32_t>(<uint32_t>bits > highest_coin) | LANE_MASK
 
 
 cdef Py_ssize_t follow_sure_arcs(
     Traversal self, uint32_t lane, Py_ssize_t first, Py_ssize_t count, Py_ssize_t tail
-) except -1 nogil:
+) noexcept nogil:
     cdef Py_ssize_t i
     self.total_hits += count
     for i in range(first, first + count):
@@ -335,8 +366,127 @@ cdef Py_ssize_t follow_sure_arcs(
     return tail
 
 
-cdef inline Py_ssize_t visit(Traversal self, uint32_t entry, Py_ssize_t tail) except -1 nogil:
-    cdef uint32_t seen = self.visited[entry >> LANE_BITS], bit = 1U << (entry & LANE_MASK)
-    self.visited[entry >> LANE_BITS] = seen | bit
+cdef inline Py_ssize_t visit_reached(Traversal self, Py_ssize_t count, Py_ssize_t tail) noexcept nogil:
+    cdef Py_ssize_t i
+    self.total_hits += count
+    if self.arcs.num_nodes > CACHED_NODES:
+        for i in range(count):
+            prefetch(&self.visited[self.reached[i] >> LANE_BITS])
+            prefetch(&self.arcs.rows[self.reached[i] >> LANE_BITS])
+    for i in range(count):
+        tail = visit(self, self.reached[i], tail)
+    return tail
+
+
+cdef inline Py_ssize_t visit(Traversal self, uint32_t entry, Py_ssize_t tail) noexcept nogil:
+    cdef uint32_t before = self.visited[entry >> LANE_BITS], after = before | 1U << (entry & LANE_MASK)
+    self.visited[entry >> LANE_BITS] = after
     self.queue[tail] = entry
-    return tail + ((seen & bit) == 0)
+    return tail + (before < after)
+
+
+cdef ptrdiff_t expand_in_vectors "expand_in_vectors"(
+    void* self, const uint32_t* entries, ptrdiff_t count, ptrdiff_t tail
+) noexcept nogil:
+    # As expand, for rows of equal probabilities. Compilers turn the loops over padded lengths into vectors.
+    return expand_draws(<Traversal>self, entries, count, tail)
+
+
+cdef inline Py_ssize_t expand_draws(
+    Traversal self, const uint32_t* entries, Py_ssize_t count, Py_ssize_t tail
+) noexcept nogil:
+    cdef const uint32_t* draws = &self.draws[0]
+    cdef const Row* rows = &self.arcs.rows[0]
+    cdef uint32_t[DRAWS_AT_ONCE] counts
+    cdef Py_ssize_t i, j, done, size, num_draws, listed = 0, num_hits = 0
+    cdef uint32_t entry
+    while listed < count:
+        num_draws = list_draws(self, entries, &listed, count)
+        done = 0
+        while done < num_draws:
+            size = min(num_draws - done, <Py_ssize_t>DRAWS_AT_ONCE)
+            draw_counts(self, draws + done, size, counts)
+            i = 0
+            while i < size and num_hits < MOST_HITS:
+                entry = entries[draws[done + i] >> 8]
+                write_eight_hits(&self.hits, num_hits, entry, rows[entry >> LANE_BITS])
+                if counts[i] > 8:
+                    for j in range(1, TABLE_SIZE // 8):
+                        write_eight_hits(&self.hits, num_hits + 8 * j, entry, rows[entry >> LANE_BITS])
+                num_hits += counts[i]
+                i += 1
+            done += i
+            skip_draws(&self.state, i)
+            if num_hits >= MOST_HITS:
+                tail = follow_hits_in_vectors(self, num_hits, tail)
+                num_hits = 0
+    return follow_hits_in_vectors(self, num_hits, tail)
+
+
+cdef inline Py_ssize_t list_draws(
+    Traversal self, const uint32_t* entries, Py_ssize_t* listed, Py_ssize_t count
+) noexcept nogil:
+    # Lists the Poisson draws of the next entries, each as position << 8 | table. Returns their number.
+    cdef const Row* rows = &self.arcs.rows[0]
+    cdef uint32_t* draws = &self.draws[0]
+    cdef uint32_t table, more, i = <uint32_t>listed[0]
+    cdef Py_ssize_t j, num_draws = 0
+    if self.arcs.most_draws == 1:
+        for i in range(<uint32_t>count):
+            draws[i] = i << 8 | rows[entries[i] >> LANE_BITS].table
+        listed[0] = count
+        return count
+    while i < count and num_draws < MOST_HITS:
+        table = rows[entries[i] >> LANE_BITS].table
+        more = count_draws(table) - 1
+        for j in range(VECTOR):
+            draws[num_draws + j] = i << 8 | LAST_TABLE
+        if more > VECTOR:
+            for j in range(VECTOR, more):
+                draws[num_draws + j] = i << 8 | LAST_TABLE
+        draws[num_draws + more] = i << 8 | (table - more * (LAST_TABLE - 1))
+        num_draws += more + 1
+        i += 1
+    listed[0] = i
+    return num_draws
+
+
+cdef inline void draw_counts(
+    Traversal self, const uint32_t* draws, Py_ssize_t size, uint32_t* counts
+) noexcept nogil:
+    # Leaves the random state as it is. Past the size, it works on whatever draws were listed earlier.
+    cdef const uint32_t* hit_tables = &self.arcs.hit_tables[0]
+    cdef uint32_t[DRAWS_AT_ONCE] cells, coins
+    cdef Py_ssize_t i, padded = (size + VECTOR - 1) & -VECTOR
+    cdef uint64_t bits, state = self.state
+    for i in range(padded):
+        bits = draw(&state)
+        coins[i] = <uint32_t>bits
+        cells[i] = (draws[i] & 255) * TABLE_SIZE + <uint32_t>(bits >> (64 - TABLE_BITS))
+    for i in range(padded):
+        counts[i] = count_hits(hit_tables[cells[i]], <uint64_t>cells[i] << (64 - TABLE_BITS) | coins[i])
+
+
+cdef inline void write_eight_hits(Hits* hits, Py_ssize_t first, uint32_t entry, Row row) noexcept nogil:
+    cdef Py_ssize_t i
+    for i in range(8):
+        hits.entries[first + i] = entry
+        hits.firsts[first + i] = row.first
+        hits.widths[first + i] = row.width
+        hits.extras[first + i] = row.extra
+
+
+cdef inline Py_ssize_t follow_hits_in_vectors(Traversal self, Py_ssize_t count, Py_ssize_t tail) noexcept nogil:
+    cdef Hits* hits = &self.hits
+    cdef uint32_t[HITS_CAPACITY] arcs, nodes, kept
+    cdef Py_ssize_t i, padded = (count + VECTOR - 1) & -VECTOR
+    cdef uint64_t bits, state = draw(&self.state)
+    for i in range(padded):
+        bits = draw(&state)
+        arcs[i] = hits.firsts[i] + below(bits, hits.widths[i])
+        kept[i] = bits_to_keep(bits, hits.extras[i])
+    for i in range(count):
+        nodes[i] = self.arcs.neighbours[arcs[i]]
+    for i in range(padded):
+        self.reached[i] = hits.entries[i] & kept[i] | nodes[i] << LANE_BITS & ~kept[i]
+    return visit_reached(self, count, tail)
