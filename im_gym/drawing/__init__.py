@@ -144,7 +144,7 @@ def _draw_reach(
     draw_network(figure, scene)
     draw_curve(figure.add_axes(CHART_BOX if by_round is None else UPPER_BOX), problem, scene.seeds, estimate)
     if by_round is not None:
-        draw_rounds(figure.add_axes(LOWER_BOX), problem, by_round)
+        draw_rounds(figure.add_axes(LOWER_BOX), problem, by_round, estimate.runs)
     write_caption(figure, problem, _accuracy_text(problem, estimate))
 
 

@@ -31,7 +31,9 @@ class ComparisonRow(NamedTuple):
 def draw_curve(axes: Axes, problem: Problem, seeds: list[int], estimate: SpreadEstimate) -> None:
     _plot_spreads(axes, problem, seeds, _running_spreads(estimate), SEED_COLOUR)
     axes.set_title(f"Spread {amount_text(estimate.mean, 1)}", size=11)
-    _label_axes(axes, problem, problem.budget, "budget: the first k seeds", _spread_label(problem))
+    _label_axes(
+        axes, problem, problem.budget, "budget: the first k seeds", _spread_label(problem, estimate.runs)
+    )
 
 
 def draw_growth(axes: Axes, problem: Problem, spreads: Sequence[float]) -> None:
@@ -39,15 +41,14 @@ def draw_growth(axes: Axes, problem: Problem, spreads: Sequence[float]) -> None:
     axes.plot(spreads, color=SEED_COLOUR, marker=_marker(problem.budget), markersize=4, clip_on=False)
     news = f", {spreads[-1] - spreads[-2]:+,.6g} in the last step" if len(spreads) > 1 else ""
     axes.set_title(f"Spread {spreads[-1]:,.10g}{news}", size=11)
-    measure = "active nodes" if problem.values is None else "value of the active nodes"
-    _label_axes(axes, None, max(problem.budget, len(spreads) - 1), "step", measure)
+    _label_axes(axes, None, max(problem.budget, len(spreads) - 1), "step", _spread_label(problem, 1))
 
 
-def draw_rounds(axes: Axes, problem: Problem, spreads: np.ndarray) -> None:
+def draw_rounds(axes: Axes, problem: Problem, spreads: np.ndarray, runs: int) -> None:
     """The spread after each round, from the seeds' round 0."""
     axes.plot(spreads, color=ACTIVE_COLOUR, marker=_marker(len(spreads)), markersize=4, clip_on=False)
     axes.set_title("Spread by round", size=11)
-    _label_axes(axes, None, len(spreads) - 1, "round", _spread_label(problem))
+    _label_axes(axes, None, len(spreads) - 1, "round", _spread_label(problem, runs))
 
 
 def draw_curves(axes: Axes, problem: Problem, rows: Sequence[ComparisonRow]) -> None:
@@ -73,7 +74,7 @@ def draw_bars(axes: Axes, problem: Problem, rows: Sequence[ComparisonRow]) -> No
         axes.annotate(text, (end, place), xytext=(5, 0), textcoords="offset points", size=8.5, va="center")
     axes.set_yticks(places, [drawable(row.title, TITLE_LENGTH) for row in rows], parse_math=False)
     axes.set(xlim=(0, 1.2 * np.add(means, margins).max() or 1), ylim=(len(rows) - 0.4, -0.6))
-    axes.set_xlabel(_spread_label(problem))
+    axes.set_xlabel(_spread_label(problem, rows[0].estimate.runs))
     axes.set_title("Spread, with 95% intervals" if is_random else "Spread", size=11)
     axes.spines[["top", "right"]].set_visible(False)
 
@@ -92,9 +93,9 @@ def _marker(count: int) -> str:
     return "o" if count <= MOST_MARKERS else ""
 
 
-def _spread_label(problem: Problem) -> str:
+def _spread_label(problem: Problem, runs: int) -> str:
     what = "active nodes" if problem.values is None else "value of the active nodes"
-    return f"expected {what}" if problem.diffusion.is_random else what
+    return f"expected {what}" if problem.diffusion.is_random and runs > 1 else what
 
 
 def _running_spreads(estimate: SpreadEstimate) -> np.ndarray:
