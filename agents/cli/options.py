@@ -89,9 +89,14 @@ def runs_option(minimum: int, help: str) -> Option:
     return count_option("--runs", minimum=minimum, default=10_000, help=help)
 
 
+def is_default(name: str) -> bool:
+    """Whether the user left this option out."""
+    return click.get_current_context().get_parameter_source(name) is ParameterSource.DEFAULT
+
+
 def settle_runs(runs: int, problem: Problem, seeds: Iterable[int]) -> int:
     """The number that the user gave, or else as many of the default as cascades from ``seeds`` allow."""
-    if click.get_current_context().get_parameter_source("runs") is not ParameterSource.DEFAULT:
+    if not is_default("runs"):
         return runs
     return affordable_runs(problem.diffusion, problem.graph, [*problem.given, *seeds], most=runs)
 

@@ -19,6 +19,7 @@ from agents.cli.options import (
     SEED_OPTION,
     THREADS_OPTION,
     Command,
+    is_default,
     output_option,
     runs_option,
     settings_option,
@@ -193,6 +194,7 @@ def solve(
         count = len(chosen.seeds)
         text = f"{_amount_with_share(problem, details['goal'])}, met with {count:,} seed{'s' * (count != 1)}"
         report.add("goal", text, reach=reach, goal=details["goal"])
+        problem = replace(problem, max_cost=None)  # the seeds were not meant to use it up
     scoring.finish(report, problem, problem.graph.indices_of(chosen.seeds).tolist())
 
 
@@ -330,14 +332,16 @@ class Scoring:
             _report_rounds(report, problem, cascades.by_round)
         table = seeds_table(problem, seeds, cascades.estimate if self.runs else None)
         self._save(self.out, table, report, cascades)  # at once, in case a later step fails
-        if self.certify:
+        if self.certify and seeds:  # the given nodes alone may meet a goal
             self._certify(report, problem, seeds)
             if self.out and suffix_of(self.out) in (".json", ".xlsx"):  # these hold the report too
                 self._save(self.out, table, report, cascades)
         if self.chances:
             self._save(self.chances, chances_table(problem, seeds, cascades.chances), report, cascades)
         if self.log:
-            self._save(self.log, log_table(problem.graph, cascades.trace), report, cascades)
+            are_all_alike = not problem.diffusion.is_random and is_default("runs")
+            trace = (replace(cascades, runs=1) if are_all_alike else cascades).trace
+            self._save(self.log, log_table(problem.graph, trace), report, cascades)
         if self.plot:
             self._draw(self.plot, cascades)
 
@@ -365,6 +369,10 @@ class Scoring:
             save_reach(path, problem, cascades.seeds, estimate, chances, by_round, single)
 
     def _certify(self, report: Report, problem: Problem, seeds: list[int]) -> None:
+        rivals = "the best possible"
+        if problem.costs is not None and problem.max_cost is None:
+            problem = replace(problem, max_cost=problem.cost_of(seeds))
+            rivals += " at their cost"
         with stage("Certifying"):
             proof = certify(
                 problem.graph,
@@ -376,7 +384,7 @@ class Scoring:
                 **problem.conditions,
             )
         share = math.floor(proof.ratio * 100)  # a lower bound is never rounded up
-        text = f"these seeds reach at least {share}% of the best possible"
+        text = f"these seeds reach at least {share}% of {rivals}"
         text += f", with {proof.confidence:.0%} confidence"
         report.add("certified", text, certified_ratio=proof.ratio, certificate=asdict(proof))
         if proof.added_ratio is not None:

@@ -164,6 +164,12 @@ def test_a_status_column_marks_the_seeds(run):
 def test_costs_as_people_write_them_and_without_a_limit(run):
     assert run(f"solve {CERTAIN} -k 1 --cost price --max-cost $1,200 --json").json["max_cost"] == 1200
     assert run(f"spread {CERTAIN} --seeds Ada,Bo --cost price").lines["cost"] == "7 for 2 seeds"
+    # For Ada's 5, Bo and Eve reach 5 nodes and not 4.
+    assert (
+        0.7
+        < run(f"spread {CERTAIN} --seeds Ada --cost price --certify --json").json["certified_ratio"]
+        <= 0.8
+    )
 
 
 @pytest.mark.parametrize(("repeats", "chance"), [("max", 0.25), ("sum", 0.75), ("independent", 1 - 0.75**3)])

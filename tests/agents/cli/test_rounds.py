@@ -54,6 +54,11 @@ def test_the_log_tells_who_reached_whom(run):
     assert sorted(rows) == sorted(f"{number},{row}" for number in (0, 1) for row in cascade)
 
 
+def test_a_model_without_chance_logs_its_one_cascade(run):
+    assert run("spread coin.txt --seeds a --model threshold --log log.csv").status == 0
+    assert Path("log.csv").read_text().splitlines()[1:] == ["0,a,0,", "0,b,1,a"]
+
+
 @pytest.mark.parametrize("model", ["ic", "lt", "sir --recovery 0.4"])
 def test_the_log_holds_the_cascades_behind_every_figure(run, model):
     flags = f"--model {model} --runs 7 --log log.csv --chances all.csv --by-round --json"
