@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Sequence
+from dataclasses import replace
 from itertools import chain
 from typing import Any
 
@@ -160,7 +161,7 @@ def compare(
         if scores and out:
             report.save(out, _results_table(report.fields["results"]))
         if scores and plot:
-            _draw(plot, problem, scores)
+            _draw(plot, replace(problem, graph=stated.graph), scores)
     except BaseException:
         report.fields["incomplete"] = True
         raise

@@ -358,7 +358,7 @@ class Scoring:
     def _draw(self, path: str, cascades: Cascades) -> None:
         from im_gym.drawing import Cascade, save_reach
 
-        problem = cascades.problem
+        problem = replace(cascades.problem, graph=self.stated.graph)  # with the arcs into immune nodes
         estimate = cascades.estimate
         chances = cascades.chances
         by_round = cascades.by_round if self.by_round else None

@@ -34,17 +34,24 @@ class Layout(NamedTuple):
 
 
 def lay_out(
-    graph: Graph, seeds: Sequence[int], chances: np.ndarray, weighted: bool = True, is_certain: bool = False
+    graph: Graph,
+    seeds: Sequence[int],
+    chances: np.ndarray,
+    weighted: bool = True,
+    is_certain: bool = False,
+    immune: Sequence[int] | np.ndarray = (),
 ) -> Layout:
     """A small graph whole, the same for any seeds; of a large one, a sample of the seeds' reach.
 
     :param weighted: Whether the arcs' probabilities play a part.
     :param is_certain: Whether the chances are the outcome itself, each 0 or 1.
+    :param immune: Nodes that no path passes through.
     """
     if graph.num_nodes <= WHOLE_GRAPH_NODES:
         return graph.derived(("layout", weighted), lambda: _whole_graph(graph, weighted))
     roots = list(dict.fromkeys(seeds)) or [int(np.diff(graph.out_offsets).argmax())]
-    tails, heads, probabilities = _arcs_near(graph, roots, chances)
+    arcs = _arcs_near(graph, roots, chances)
+    tails, heads, probabilities = graph.arcs_at(arcs[~np.isin(graph.targets[arcs], immune)])
     if weighted and not is_certain:
         return _sample_of_reach(roots, chances, tails, heads, probabilities)
     # Paths keep to the nodes that the cascade reaches, where they can.
@@ -123,10 +130,8 @@ def _whole_graph(graph: Graph, weighted: bool) -> Layout:
     return Layout(np.arange(graph.num_nodes), places, arcs[strongest], strengths[strongest])
 
 
-def _arcs_near(
-    graph: Graph, roots: list[int], chances: np.ndarray
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """The arcs within ``SAMPLE_HOPS`` of the roots. Of too many, those of the likeliest nodes."""
+def _arcs_near(graph: Graph, roots: list[int], chances: np.ndarray) -> np.ndarray:
+    """The positions of the arcs near the roots. Where a hop has too many, those of its likeliest nodes."""
     offsets = graph.out_offsets
     is_explored = np.zeros(graph.num_nodes, bool)
     frontier = np.array(roots)
@@ -141,7 +146,7 @@ def _arcs_near(
         found.append(offsets[frontier + 1][owners] - ends[owners] + steps)
         heads = graph.targets[found[-1]]
         frontier = np.unique(heads[~is_explored[heads]])
-    return graph.arcs_at(np.sort(np.concatenate(found)))
+    return np.sort(np.concatenate(found))
 
 
 def _sample_of_reach(

@@ -86,7 +86,7 @@ def draw_network(figure: Figure, scene: Scene) -> None:
     if scene.cascade is not None:
         layout = lay_out_cascade(graph, roots, scene.chances, scene.cascade.parents, weighted)
     elif scene.newly is None:
-        layout = lay_out(graph, roots, scene.chances, weighted, scene.is_certain)
+        layout = lay_out(graph, roots, scene.chances, weighted, scene.is_certain, problem.immune)
     else:
         layout = lay_out_fixed(graph, roots, scene.chances > 0, weighted)
     axes = figure.add_axes(BOX)
@@ -112,7 +112,8 @@ def draw_network(figure: Figure, scene: Scene) -> None:
         handletextpad=0.1,
     )
     if scene.cascade is not None:
-        sample = "" if graph.num_nodes <= WHOLE_GRAPH_NODES else f", in a sample of {len(layout.nodes)} nodes"
+        is_whole = scene.chances[layout.nodes].sum() == scene.chances.sum()
+        sample = "" if is_whole else f", in a sample of {len(layout.nodes)} nodes"
         axes.set_title(f"One cascade: who reached whom{sample}", size=11)
     elif scene.newly is not None and graph.num_nodes > WHOLE_GRAPH_NODES:
         nodes = "All nodes" if len(layout.nodes) == graph.num_nodes else "A sample of the nodes"

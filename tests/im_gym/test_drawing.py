@@ -76,6 +76,17 @@ def test_the_part_of_a_large_graph_is_real_arcs_out_of_the_seeds(seed):
     assert part.probabilities == pytest.approx(weights, rel=1e-4)
 
 
+def test_no_path_leads_through_an_immune_node():
+    chain = Graph(300, range(299), range(1, 300))
+    assert layout.lay_out(chain, [0], np.zeros(300), immune=[3]).nodes.tolist() == [0, 1, 2]
+
+
+def test_of_too_many_arcs_those_of_the_likeliest_nodes_are_followed(monkeypatch):
+    monkeypatch.setattr(layout, "ARCS_PER_HOP", 2)
+    graph = Graph(300, [0, 0, 1, 1, 2, 2], [1, 2, 3, 4, 5, 6])
+    assert set(layout.lay_out(graph, [0], np.eye(300)[2]).nodes.tolist()) == {0, 1, 2, 5, 6}
+
+
 def test_record_video_writes_a_frame_per_step(tmp_path):
     from moviepy import VideoFileClip
 
