@@ -4,7 +4,7 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import asdict, dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
 import click
 import numpy as np
@@ -41,6 +41,7 @@ from agents.registry import make
 from im_gym import Diffusion, InputError, SpreadEstimate, activation_chances, certify, estimate_spread
 from im_gym._utils.checks import stream_seed
 from im_gym._utils.escaping import amount_text
+from im_gym.diffusion.rounds import DiscreteTimeDiffusion
 from im_gym.estimators.certificate import check_certifiable
 from im_gym.estimators.traces import Trace, simulate, spread_by_round
 from im_gym.problem import Budget, Problem, count_seeds
@@ -320,7 +321,9 @@ class Scoring:
 
     def _score(self, report: Report, problem: Problem, seeds: list[int]) -> None:
         # With rounds, every figure comes from the very cascades that are traced.
-        model = problem.diffusion.by_rounds() if self.log or self.by_round else problem.diffusion
+        model = problem.diffusion
+        if self.log or self.by_round:
+            model = cast(DiscreteTimeDiffusion, model).by_rounds()
         seed = stream_seed(self.seed, "command line/scoring")
         runs = settle_runs(self.runs, problem, seeds)
         report.fields["runs"] = runs

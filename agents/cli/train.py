@@ -68,7 +68,10 @@ TRAINING_SECTIONS = {
             metavar="GRAPH",
             help="A graph on which the spread decides which weights are kept. Repeat the flag for several.",
         ),
-        count_option("--steps", help="How many steps of the env to train for."),
+        count_option(
+            "--steps",
+            help="How long to train: steps of the env, or updates for an agent that imitates a solver.",
+        ),
         count_option(
             "-k",
             "--budget",

@@ -33,6 +33,8 @@ __all__ = [
     "ComparisonRow",
     "draw_cascade_frame",
     "draw_frame",
+    "new_figure",
+    "pixels_of",
     "save_comparison",
     "save_picture",
     "save_reach",
@@ -58,9 +60,9 @@ def draw_frame(
     cascades = graph, graph.labels_of(seed_indices), model, runs, stream_seed(0, "frames")
     estimate = estimate_spread(*cascades, **conditions)
     chances = activation_chances(*cascades, **conditions)
-    with _new_figure() as figure:
+    with new_figure() as figure:
         _draw_reach(figure, Scene(problem, list(seed_indices), chances), estimate)
-        return _pixels(figure)
+        return pixels_of(figure)
 
 
 def draw_cascade_frame(
@@ -78,11 +80,11 @@ def draw_cascade_frame(
     :param spreads: The spread at the start, and after each step.
     """
     scene = Scene(problem, list(invited), np.asarray(active, float), np.asarray(newly, bool), list(refused))
-    with _new_figure() as figure:
+    with new_figure() as figure:
         draw_network(figure, scene)
         draw_growth(figure.add_axes(CHART_BOX), problem, spreads)
         write_caption(figure, problem, "One cascade, as it ran.")
-        return _pixels(figure)
+        return pixels_of(figure)
 
 
 def save_picture(
@@ -118,7 +120,7 @@ def save_reach(
     :param by_round: The spread after each round, for a second chart.
     :param cascade: How the cascade ran, if the estimate is of a single one.
     """
-    with _new_figure() as figure:
+    with new_figure() as figure:
         _draw_reach(
             figure,
             Scene(replace(problem, budget=len(seeds)), seeds, chances, cascade=cascade),
@@ -130,7 +132,7 @@ def save_reach(
 
 def save_comparison(path: FilePath, problem: Problem, rows: Sequence[ComparisonRow]) -> None:
     """Several seed sets, in the order given: their spreads with intervals, and how these grow."""
-    with _new_figure() as figure:
+    with new_figure() as figure:
         draw_bars(figure.add_axes((0.16, 0.17, 0.4, 0.73)), problem, rows)
         draw_curves(figure.add_axes(CHART_BOX), problem, rows)
         write_caption(figure, problem, _accuracy_text(problem, rows[0].estimate))
@@ -155,13 +157,13 @@ def _accuracy_text(problem: Problem, estimate: SpreadEstimate) -> str:
 
 
 @contextmanager
-def _new_figure() -> Iterator[Figure]:
+def new_figure() -> Iterator[Figure]:
     """The user's own matplotlib settings stay out of it."""
     with style.context("default"):
         yield Figure(INCHES, FRAME_DPI)
 
 
-def _pixels(figure: Figure) -> np.ndarray:
+def pixels_of(figure: Figure) -> np.ndarray:
     canvas = FigureCanvasAgg(figure)
     canvas.draw()
     return np.asarray(canvas.buffer_rgba())[..., :3].copy()

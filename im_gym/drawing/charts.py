@@ -55,9 +55,8 @@ def draw_curves(axes: Axes, problem: Problem, rows: Sequence[ComparisonRow]) -> 
     for place, row in reversed(list(enumerate(rows))):  # the best on top
         _plot_spreads(axes, problem, row.seeds, _running_spreads(row.estimate), _colour(place))
     axes.set_title("Seed by seed, in the order chosen", size=11)
-    _label_axes(
-        axes, problem, max(len(row.seeds) for row in rows), "the first k seeds", _spread_label(problem)
-    )
+    most_seeds = max(len(row.seeds) for row in rows)
+    _label_axes(axes, problem, most_seeds, "the first k seeds", _spread_label(problem, rows[0].estimate.runs))
 
 
 def draw_bars(axes: Axes, problem: Problem, rows: Sequence[ComparisonRow]) -> None:

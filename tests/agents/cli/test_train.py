@@ -49,6 +49,23 @@ def test_an_interrupted_run_resumes(run, monkeypatch):
     assert run(f"{SMALL} --resume --json").json["steps"] == 60
 
 
+def test_another_algorithm_from_the_shipped_weights_and_then_from_a_file(run):
+    line = "train ppo-gnn --graph people.csv --validation karate -k 2 --steps 16 --json"
+    first = run(f"{line} --out a --algorithm ddqn --init shipped").json
+    second = run(f"{line} --out b --algorithm ddqn --init a").json
+    assert second["best_score"] >= first["best_score"] > 0.9
+    assert "--algorithm ddqn" in agents.make("ppo-gnn", weights="b").origin["command"]
+    assert "would overwrite" in run(f"{line} --out a --init a --overwrite").error
+
+
+def test_the_settings_of_a_model_are_recorded(run):
+    assert run(f"{SMALL} --model sir --recovery 0.5 --deadline 2").status == 0
+    first = agents.make("touplegdd", weights="w.safetensors").origin
+    assert run("", *shlex.split(first["command"])[1:], "--overwrite").status == 0
+    assert agents.make("touplegdd", weights="w.safetensors").origin == first
+    assert "recovery=0.5" in first["model"]
+
+
 def test_a_name_is_no_input_file(run):
     assert run(f"{SMALL.replace('w.safetensors', 'lt')} --model lt --json").json["weights"] == "lt"
 
