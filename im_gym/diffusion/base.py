@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from im_gym._utils.classes import classproperty
+from im_gym._utils.classes import classproperty, defaultproperty
 from im_gym.diffusion.objective import Objective, SimulatedObjective
 from im_gym.diffusion.rr_sampler import Roots, RRSampler, python_sampler
 from im_gym.errors import InputError
@@ -110,7 +110,7 @@ class Diffusion(ABC):
         """Whether the model tells in which round, and through whom, each node turns active."""
         return False
 
-    @property
+    @defaultproperty
     def description(self) -> str:
         """The title and the settings in words, for reports and captions."""
         return str(self.title)

@@ -10,7 +10,7 @@ import numpy as np
 from envs_ext.rounds import EpidemicRounds, IntervalRounds, Rounds
 from envs_ext.traversal import Traversal
 from envs_ext.worlds import Worlds
-from im_gym._utils.classes import classproperty
+from im_gym._utils.classes import classproperty, defaultproperty
 from im_gym.diffusion import arc_tables
 from im_gym.diffusion.arc_tables import Intervals
 from im_gym.diffusion.base import CascadeResults, Diffusion
@@ -50,8 +50,8 @@ class LiveArcDiffusion(DiscreteTimeDiffusion):
     def __repr__(self) -> str:
         return f"{type(self).__name__}(deadline={self.deadline})"
 
-    @property
-    def has_beliefs(self) -> bool:  # type: ignore[override]
+    @defaultproperty
+    def has_beliefs(self) -> bool:
         """Whether belief propagation describes the model."""
         return self.has_live_arcs
 

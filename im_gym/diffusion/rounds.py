@@ -11,6 +11,7 @@ import numpy as np
 
 from envs_ext.rounds import NO_DEADLINE, Rounds
 from im_gym._utils.checks import check_count
+from im_gym._utils.classes import defaultproperty
 from im_gym.diffusion.base import CascadeResults, Diffusion
 from im_gym.diffusion.cascades import run_simulator
 from im_gym.errors import InputError
@@ -36,7 +37,7 @@ class DiscreteTimeDiffusion(Diffusion):
     def has_rounds(self) -> bool:
         return self._matches_simulate("rounds")
 
-    @property
+    @defaultproperty
     def description(self) -> str:
         return self.title + self._deadline_text
 

@@ -9,7 +9,7 @@ import numpy as np
 
 from envs_ext.epidemic_sets import EpidemicSets
 from envs_ext.rounds import EpidemicRounds, Rounds
-from im_gym._utils.classes import classproperty
+from im_gym._utils.classes import classproperty, defaultproperty
 from im_gym.diffusion.arc_tables import out_arc_tables
 from im_gym.diffusion.rounds import DiscreteTimeDiffusion
 from im_gym.diffusion.rr_sampler import KernelSampler, Roots, RRSampler
@@ -56,7 +56,7 @@ class SIR(DiscreteTimeDiffusion):
     def __repr__(self) -> str:
         return f"{type(self).__name__}(recovery={self.recovery}, deadline={self.deadline})"
 
-    @property
+    @defaultproperty
     def description(self) -> str:
         return f"{self.title}: recovery {self.recovery:.12g} a round{self._deadline_text}"
 

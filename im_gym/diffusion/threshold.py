@@ -12,7 +12,7 @@ import numpy as np
 
 from envs_ext.rounds import Rounds, ThresholdRounds
 from envs_ext.threshold import Contagion
-from im_gym._utils.classes import classproperty
+from im_gym._utils.classes import classproperty, defaultproperty
 from im_gym.diffusion.base import CascadeResults
 from im_gym.diffusion.objective import Objective, SetFunctionObjective
 from im_gym.diffusion.rounds import DiscreteTimeDiffusion
@@ -75,7 +75,7 @@ class Threshold(DiscreteTimeDiffusion):
     def has_thresholds(self) -> bool:
         return self._matches_simulate("objective") and self.deadline is None
 
-    @property
+    @defaultproperty
     def description(self) -> str:
         return f"{self.title}: {self.rule}{self._deadline_text}"
 

@@ -11,10 +11,12 @@ import numpy as np
 
 from im_gym._utils.checks import check_count, check_seed, check_threads, stream_seed
 from im_gym.diffusion import Model, resolve
+from im_gym.errors import InputError
 from im_gym.problem import Problem
 
 BATCHES = 20
 RESAMPLES = 100
+TRIAL_RUNS = 32
 
 
 @dataclass(frozen=True)
@@ -94,7 +96,10 @@ def activation_chances(
     """
     problem = Problem.terms(graph, model, **conditions)
     runs = check_count("runs", runs)
-    return _chances(problem, all_seeds(problem, seeds), runs, cascade_stream(seed), check_threads(threads))
+    nodes = all_seeds(problem, seeds)
+    stream = cascade_stream(seed)
+    _check_immunity(problem, nodes, stream)
+    return _chances(problem, nodes, runs, stream, check_threads(threads))
 
 
 def estimate_with_samples(
@@ -108,6 +113,7 @@ def estimate_with_samples(
     runs = check_count("runs", runs)
     stream = cascade_stream(seed)
     threads = check_threads(threads)
+    _check_immunity(problem, nodes, stream)
     if problem.utility is None:
         results = problem.diffusion.tally(problem.graph, problem.values, nodes, runs, stream, threads, False)
         samples = results.sizes
@@ -136,6 +142,17 @@ def _chances(problem: Problem, nodes: np.ndarray, runs: int, stream: int, thread
     ).chances
     assert chances is not None
     return chances
+
+
+def _check_immunity(problem: Problem, nodes: np.ndarray, stream: int) -> None:
+    """A user's model may activate nodes in other ways than along arcs. A few runs expose most that do."""
+    if problem.diffusion.has_kernel or not len(problem.immune):
+        return
+    if _chances(problem, nodes, TRIAL_RUNS, stream, 1)[problem.immune].any():
+        raise InputError(
+            f"The model {problem.diffusion.name!r} activated an immune node, though no arc leads to one. "
+            "Drop immune= (--immune), and let the model itself spare those nodes."
+        )
 
 
 def _utility_samples(

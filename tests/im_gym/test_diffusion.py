@@ -180,6 +180,25 @@ def test_rr_sets_are_not_inherited_by_another_simulate():
     assert OneHopWithSets().has_diminishing_gains and not NoHop().has_rr_sets
 
 
+def test_a_model_may_use_the_names_of_computed_attributes():
+    model = OneHop()
+    model.description = model.name = "one hop"
+    assert (model.description, model.name, OneHop().description) == ("one hop", "one hop", "OneHop")
+
+
+def test_a_model_honours_immune_nodes_or_is_refused():
+    class Broadcast(Diffusion):
+        def simulate(self, graph, seeds, rng):
+            return range(graph.num_nodes)
+
+    assert activation_chances(KARATE, [0], OneHop(), 50, immune=[11])[[11, 12]].tolist() == [
+        0,
+        pytest.approx(0.5, abs=0.2),
+    ]
+    with pytest.raises(InputError, match="activated an immune node"):
+        estimate_spread(KARATE, [0], Broadcast(), immune=[11])
+
+
 def test_a_named_model_takes_settings():
     assert find_model("Threshold", count=2).count == 2
     assert find_model(f"{__name__}:Weakened", factor=0.5).factor == 0.5
