@@ -15,6 +15,7 @@ from im_gym.diffusion import (
 )
 from im_gym.envs import (
     AdaptiveInfluenceMaxEnv,
+    HiddenInfluenceMaxEnv,
     InfluenceMaxEnv,
     InfluenceMaxVectorEnv,
     NodeSelectionEnv,
@@ -38,6 +39,7 @@ __all__ = [
     "Diffusion",
     "FittedProbabilities",
     "Graph",
+    "HiddenInfluenceMaxEnv",
     "ImGymError",
     "ImGymWarning",
     "IndependentCascade",
@@ -68,3 +70,4 @@ __all__ = [
 moved.install()
 gymnasium.register("InfluenceMax-v0", entry_point="im_gym.envs:InfluenceMaxEnv")
 gymnasium.register("AdaptiveInfluenceMax-v0", entry_point="im_gym.envs:AdaptiveInfluenceMaxEnv")
+gymnasium.register("HiddenInfluenceMax-v0", entry_point="im_gym.envs:HiddenInfluenceMaxEnv")

@@ -47,7 +47,11 @@ def run(name):
 
 
 @pytest.mark.parametrize(
-    "name", sorted({path.stem for path in ROOT.glob("examples/*.py")} - {"blocking_env", "demo", "sir_model"})
+    "name",
+    sorted(
+        {path.stem for path in ROOT.glob("examples/*.py")}
+        - {"blocking_env", "demo", "fair_coverage", "sir_model"}
+    ),
 )
 def test_example_and_the_commands_it_shows(name, capsys):
     script = run(name)

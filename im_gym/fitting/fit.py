@@ -22,6 +22,7 @@ REPORTED_FOLD = 0
 SHRINKAGES = (1000.0, 100.0, 30.0, 10.0, 3.0, 1.0)
 DEFAULT_SHRINKAGE = 10.0
 ADOPTIONS_TO_VALIDATE = 20_000  # further folds would not change the choice
+ADOPTIONS_TO_JUDGE = 10
 SHARE_IN_ROUNDS = 0.95
 NEGLIGIBLE = 0.01  # of the log-likelihood per adoption
 
@@ -191,7 +192,7 @@ def _held_out_scores(
 ) -> dict[str, float]:
     training = Evidence(graph, cascades.take(~is_held_out))
     held_out = Evidence(graph, cascades.take(is_held_out))
-    if not (training.adoptions and held_out.adoptions):
+    if min(training.adoptions, held_out.adoptions) < ADOPTIONS_TO_JUDGE:
         return {}
     uniform = fit_one_probability(graph, training)
     estimates = {
