@@ -195,7 +195,7 @@ class Comparison(Mapping[str, Evaluation]):
                     f"{100 * low:.1f} to {100 * high:.1f}",
                     f"{100 * min(each.share for each in found.results):.1f}",
                     amount_text(fmean(each.spread for each in found.results)),
-                    f"{found.seconds:.3f}",
+                    f"{found.seconds:.4f}",
                 ]
             )
         first, *others = (max(map(len, column)) for column in zip(*rows, strict=True))

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
+from agents.cli.models import split_model
 from benchmarks.cells import Cell, Json, ModelSpec, Panel, Spec, Training
 from benchmarks.measuring import measure_spreads
 from benchmarks.report.figures import Picture, against_budget
@@ -122,7 +123,7 @@ class Experiment:
 
     def model(self, settings: Settings) -> ModelSpec:
         """The diffusion model. ``--threshold`` may be meant for another experiment's model alone."""
-        takes_threshold = "fraction" in model_settings(settings.model.partition(",")[0])
+        takes_threshold = "fraction" in model_settings(split_model(settings.model)[0])
         return ModelSpec(settings.model, settings.threshold if takes_threshold else None)
 
     def check_model(self, model: Diffusion) -> None:

@@ -3,7 +3,7 @@
 from benchmarks.cells import Spec
 from benchmarks.experiments.base import Experiment, Preset, Presets
 
-LEARNED = ("cascade-gnn", "touplegdd", "touplegdd-plus", "s2v-dqn", "piano", "gcomb")
+LEARNED = ("cascade-gnn", "ppo-gnn", "touplegdd", "touplegdd-plus", "s2v-dqn", "piano", "gcomb")
 SAMPLING = ("imm", "opim-c", "ris-greedy", "celf")
 HEURISTICS = ("degree", "weighted-degree", "degree-discount", "pagerank", "random")
 AGENTS = tuple(Spec(name) for name in ("auto", *LEARNED, "belief", *SAMPLING, *HEURISTICS))

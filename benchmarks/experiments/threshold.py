@@ -6,7 +6,7 @@ DeepIM's figures (Ling et al., ICML 2023) are quoted from a secondary source, an
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -20,11 +20,12 @@ from benchmarks.report.palette import Palette, Style
 from benchmarks.report.tables import NOTHING, counted, spread_table, table, time_table
 from benchmarks.report.view import View, family_of
 from benchmarks.settings import Settings
-from im_gym import Diffusion, Graph
+from im_gym import Diffusion, Threshold, estimate_spread
 from im_gym.problem import count_seeds
 
 SHARES = ("1%", "5%", "10%", "20%")
 DEEPIM_ROUNDS = 99
+DEEPIM_MODEL = Threshold(deadline=DEEPIM_ROUNDS)
 DEEPIM_PERCENT_OF_NODES = {
     "jazz": (1.9, 6.5, 16.4, 99.1),
     "cora-ml": (13.4, 69.2, 83.5, 94.1),
@@ -102,24 +103,12 @@ EXPERIMENT = ThresholdContagion()
 
 def measure_as_deepim(cell: Cell) -> list[Json]:
     """The usual results, and the spread as DeepIM's code finds it, which stops a cascade early."""
+    graph = graph_of(cell.graph)
     selections = select(cell)
-    return [
-        result | {"spread_within_rounds": spread_within(graph_of(cell.graph), chosen.seeds, DEEPIM_ROUNDS)}
-        for chosen, result in zip(selections, score(cell, selections), strict=True)
-    ]
-
-
-def spread_within(graph: Graph, seeds: Sequence[Hashable], rounds: int) -> int:
-    """The nodes active after so many rounds, in each of which those with half their in-neighbours turn."""
-    active = np.zeros(graph.num_nodes, bool)
-    active[graph.indices_of(seeds)] = True
-    needed = np.maximum(np.diff(graph.in_offsets) / 2, 1)
-    for _ in range(rounds):
-        turning = ~active & (np.bincount(graph.targets, active[graph.sources], graph.num_nodes) >= needed)
-        if not turning.any():
-            break
-        active |= turning
-    return int(active.sum())
+    results = score(cell, selections)
+    for chosen, result in zip(selections, results, strict=True):
+        result["spread_within_rounds"] = estimate_spread(graph, chosen.seeds, DEEPIM_MODEL, 1).mean
+    return results
 
 
 def _beside_deepim(view: View) -> Table:

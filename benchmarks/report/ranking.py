@@ -16,6 +16,7 @@ from benchmarks.report.view import View, family_of
 DESCRIPTIONS = {
     "auto": "im-gym's default, which picks a method to suit the problem",
     "cascade-gnn": "a graph neural network, trained on generated graphs",
+    "ppo-gnn": "a graph neural network, trained from rewards alone by proximal policy optimization",
     "touplegdd": "three coupled graph networks, trained by double deep Q-learning",
     "touplegdd-plus": "belief, with a small learned correction",
     "s2v-dqn": "structure2vec, a graph network, trained by deep Q-learning",

@@ -6,8 +6,8 @@ import pytest
 from scipy import stats
 
 import agents
-from agents.evaluation import compare
-from im_gym import Graph, InputError, estimate_spread
+from agents import compare
+from im_gym import Graph, InfluenceMaxEnv, InputError, estimate_spread
 from im_gym.generators import ErdosRenyi
 from tests.support import exact_optimum, exact_spread, three_hubs, tiny_graph
 
@@ -200,3 +200,24 @@ def test_an_agent_with_options_does_not_replace_the_reference_of_its_name():
 
 def test_one_random_run_tells_nothing_of_the_error():
     assert agents.evaluate("random", "karate", 1, reference="degree", runs=1).interval == (-np.inf, np.inf)
+
+
+def test_a_utility_and_immune_nodes_reach_the_agents_and_the_score():
+    graph = Graph(7, [0, 0, 0, 4, 5], [1, 2, 3, 5, 6], 1.0)
+    (found,) = agents.evaluate("greedy", graph, 1, reference="degree", immune=[1, 2], runs=9).results
+    assert (found.seeds, found.spread) == ([4], 3)
+
+    def last_two(graph, chances):
+        return 1 + chances[5:].sum()
+
+    found = compare(["greedy", "auto"], graph, 1, utility=last_two, runs=40, verbose=False)
+    assert [(each.results[0].spread, each.interval) for each in found.values()] == [(3, (1, 1))] * 2
+    with pytest.raises(InputError, match="utility"):
+        agents.evaluate("imm", graph, 1, utility=last_two)
+
+
+def test_a_models_policy_is_scored_as_the_model_is():
+    env = InfluenceMaxEnv("karate", 2)
+    model = agents.DDQN(agents.ToupleGDDPolicy, env, buffer_size=10, seed=0)
+    found = compare([model, model.policy], "karate", 2, reference="degree", runs=10, verbose=False)
+    assert found["DDQN"].results[0].seeds == found["ToupleGDDPolicy"].results[0].seeds

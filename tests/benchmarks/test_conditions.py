@@ -50,17 +50,17 @@ def test_costs_and_values_reach_the_agents_the_scores_and_the_report(bench, star
 
 def test_lists_of_nodes_hold_in_every_experiment_that_takes_them(bench, stars):
     Path("barred.txt").write_text("a\n")
-    flags = "--agents degree --budgets 1 --exclude-file barred.txt --given c"
+    flags = "--agents degree --budgets 1 --exclude-file barred.txt --given c --immune b1"
     stars(f"{flags} --experiments spread threshold adaptive variants --adaptive-episodes 2")
     found = {
         row["experiment"]: (row["seeds"], row["spread"]) for row in bench.rows() if row["agent"] == "degree"
     }
-    assert found == dict.fromkeys(("spread", "threshold", "adaptive"), ('["b"]', "5.0"))
+    assert found == dict.fromkeys(("spread", "threshold", "adaptive"), ('["b"]', "4.0"))
     assert "variants is left out. It takes no side conditions" in bench.stderr
 
     Path("barred.txt").write_text("b\n")
-    degree = stars(f"{flags} --immune a1")["degree"]
-    assert (degree["seeds"], degree["spread"]) == ('["a"]', "5.0")
+    degree = stars(flags)["degree"]
+    assert (degree["seeds"], degree["spread"]) == ('["a"]', "6.0")
 
 
 def test_functions_give_a_utility_or_values_and_a_change_to_them_is_noticed(bench, stars):

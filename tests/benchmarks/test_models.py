@@ -8,10 +8,10 @@ import networkx as nx
 import pytest
 
 import agents
-import im_gym
 from benchmarks import problems
+from benchmarks.cells import Cell, Spec
 from benchmarks.experiments import adaptive
-from benchmarks.experiments.threshold import spread_within
+from benchmarks.experiments.threshold import measure_as_deepim
 from im_gym import Graph, load_graph
 from im_gym.diffusion import resolve
 from tests.benchmarks.planning import plan
@@ -114,12 +114,30 @@ def test_deepims_figures_stand_only_beside_its_own_setting(monkeypatch):
     assert quoted("--graphs generated-dense") == {}
 
 
-def test_deepims_scoring_stops_after_99_rounds_and_is_otherwise_exact():
-    assert spread_within(load_graph(nx.path_graph(150)), [0], 99) == 100
-    for seed in range(20):
-        graph = load_graph(nx.gnm_random_graph(30, 60, seed=seed, directed=seed % 2))
-        exact = im_gym.estimate_spread(graph, [0, 1, 2, 3], "threshold").mean
-        assert spread_within(graph, [0, 1, 2, 3], 99) == exact
+def test_deepims_scoring_stops_after_99_rounds(bench):
+    nx.write_edgelist(nx.path_graph(150), "path.txt", data=False)
+    cell = Cell(Spec("degree"), Spec("path.txt"), {}, "threshold", [1], [], 0, 1, 1)
+    (result,) = measure_as_deepim(cell)
+    assert (result["seeds"], result["spread"], result["spread_within_rounds"]) == ([0], 150, 100)
+
+
+@pytest.mark.parametrize(
+    ("flags", "spreads", "setting"),
+    [
+        ("--deadline 2", [3, 6], "until round 2"),
+        ("--model threshold --threshold 1 --deadline 1", [2, 4], "until round 1"),
+        # An arc passes with the chance 0.5 / (1 - 0.5 * 0.5), which is 2 in 3.
+        ("--model sir --recovery 0.5 --probabilities 0.5", [19 / 9, 38 / 9], "0.5"),
+    ],
+)
+def test_deadlines_and_epidemics(bench, flags, spreads, setting):
+    Path("paths.txt").write_text("a b\nb c\nx y\ny z\n" + "c d\nz w\n" * ("deadline" in flags))
+    quick = "--experiments spread --graphs paths.txt --agents greedy belief --budgets 1 2 --repeats 1"
+    assert bench.run(*flags.split(), quick=quick) == 0, bench.stderr
+    rows = [row for row in bench.rows() if row["agent"] == "greedy"]
+    assert [float(row["spread"]) for row in rows] == pytest.approx(spreads, abs=0.08)
+    assert setting in rows[0]["setting"]
+    assert ": belief. " in bench.stderr
 
 
 def test_the_gain_from_feedback_matches_the_closed_form():
