@@ -3,14 +3,11 @@
 from collections.abc import Sequence
 
 import numpy as np
-from matplotlib import style
-from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.collections import LineCollection
-from matplotlib.figure import Figure
 from scipy.sparse import csr_array
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
-from im_gym.drawing import FRAME_DPI, INCHES
+from im_gym.drawing import new_figure, pixels_of
 from im_gym.drawing.network import ACTIVE_COLOUR, ARC_COLOUR, NEW_COLOUR, SEED_COLOUR
 from im_gym.graph import Graph
 
@@ -26,23 +23,24 @@ def draw_uncovered(
     links = links[:: len(links) // MOST_LINKS + 1]
     is_seen = ~asked & (np.arange(graph.num_nodes) > 0)
     seen_size = float(np.clip(6000 / graph.num_nodes, 2, 30))
-    with style.context("default"):
-        figure = Figure(INCHES, FRAME_DPI)
+    with new_figure() as figure:
         axes = figure.add_axes((0.02, 0.02, 0.96, 0.9), xlim=(-3.4, 2.7), ylim=(-1.5, 1.5))
         axes.set_axis_off()
         alpha = float(np.clip(12 / np.sqrt(len(links) + 1), 0.1, 0.6))
         axes.add_collection(
             LineCollection(list(places[links]), color=ARC_COLOUR, alpha=alpha, lw=0.5, zorder=0)
         )
-        axes.scatter(*places[is_seen].T, seen_size, "white", edgecolors="0.3", linewidths=0.5, label="seen")
-        axes.scatter(*places[asked & drawn].T, 70, NEW_COLOUR, label="asked at random")
-        axes.scatter(*places[asked & ~drawn].T, 70, ACTIVE_COLOUR, label="asked by choice")
-        axes.scatter(*places[list(seeds)].T, 220, "none", edgecolors=SEED_COLOUR, linewidths=2, label="seed")
+        axes.scatter(
+            *places[is_seen].T, s=seen_size, c="white", edgecolors="0.3", linewidths=0.5, label="seen"
+        )
+        axes.scatter(*places[asked & drawn].T, s=70, c=NEW_COLOUR, label="asked at random")
+        axes.scatter(*places[asked & ~drawn].T, s=70, c=ACTIVE_COLOUR, label="asked by choice")
+        axes.scatter(
+            *places[list(seeds)].T, s=220, c="none", edgecolors=SEED_COLOUR, linewidths=2, label="seed"
+        )
         axes.legend(loc="lower left", frameon=False, labelspacing=1)
         figure.suptitle(title)
-        canvas = FigureCanvasAgg(figure)
-        canvas.draw()
-    return np.asarray(canvas.buffer_rgba())[..., :3].copy()
+        return pixels_of(figure)
 
 
 def _place(count: int, links: np.ndarray, asked: np.ndarray) -> np.ndarray:

@@ -121,7 +121,7 @@ class AdaptiveInfluenceMaxEnv(NodeSelectionEnv):
         return self._problems.masks_nodes or self._acceptance is not None
 
     def check_model(self, model: Diffusion, example: Problem | None) -> None:
-        if getattr(model, "deadline", None) is not None:
+        if model.has_rounds and getattr(model, "deadline", None) is not None:
             raise InputError(
                 "AdaptiveInfluenceMax-v0 takes no deadline, because each cascade runs to its end before the "
                 "next seed is chosen, so the seeds share no clock. Leave it out, or use InfluenceMax-v0."

@@ -265,7 +265,8 @@ class _Survey:
         incoming = slice(*graph.in_offsets[true_node : true_node + 2])
         targets = graph.targets[outgoing]
         sources = graph.in_sources[incoming]
-        self._add_nodes(np.union1d(targets, sources))
+        self._add_nodes(targets)
+        self._add_nodes(sources)
         first = self.num_arcs
         self._add_arcs("edge_source", node, "edge_target", targets, graph.probabilities[outgoing])
         self.in_degrees[self.arrays["edge_target"][first : self.num_arcs]] += 1
@@ -315,6 +316,8 @@ class _Survey:
     def _add_nodes(self, true_nodes: np.ndarray) -> None:
         """Number those that are new. Their true order could tell of their age or degree, so shuffle them."""
         new = true_nodes[self.seen_index[true_nodes] == 0]
+        if not len(new):
+            return
         self.rng.shuffle(new)
         added = slice(self.num_nodes, self.num_nodes + len(new))
         self.num_nodes = added.stop

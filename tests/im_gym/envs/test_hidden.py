@@ -17,7 +17,7 @@ DIRECTED = HeavyTailed(200, 2, reciprocity=0.3)(0)
 
 
 def make(**options):
-    return gym.make(gym.envs.registration.EnvSpec("Hidden-v0", HiddenInfluenceMaxEnv), **options)
+    return gym.make("HiddenInfluenceMax-v0", **options)
 
 
 def play_at_random(env, seed, steps, choice_seed=0):
