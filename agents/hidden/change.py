@@ -8,6 +8,8 @@ from agents.base import Policy
 from agents.classical.greedy import Greedy
 from agents.hidden.base import QueryingAgent
 
+SAMPLES = 100_000  # plenty for the small part that is seen
+
 
 class Change(QueryingAgent):
     """Asks a random node and then one of its neighbours, in turn, and runs greedy on what it has seen.
@@ -16,4 +18,4 @@ class Change(QueryingAgent):
     """
 
     def hidden_policy(self, env: gym.Env, seed: int | None) -> Policy:
-        return Greedy().policy(env, seed)
+        return Greedy(SAMPLES).policy(env, seed)

@@ -15,7 +15,7 @@ from agents.learned.agent import LearnedAgent, Weights
 from agents.rl.devices import torch_threads
 from agents.training.recipe import Recipe
 from envs_ext.seen_part import SeenPart
-from im_gym._utils.checks import check_seed
+from im_gym._utils.checks import check_choice, check_seed
 
 
 class DiscoveryGNN(ScoringAgent, LearnedAgent):
@@ -23,20 +23,23 @@ class DiscoveryGNN(ScoringAgent, LearnedAgent):
 
     :param weights: A file from ``train``, or ``"untrained"`` for a network drawn from the selection's seed.
         By default the shipped weights, which were trained on generated graphs alone.
-    :param device: Where the network runs.
+    :param device: ``"auto"`` or ``"cpu"``. The seen part is too small to gain from another device.
     """
 
     kind = "discovery-gnn"
     recipe = Recipe(
-        steps=8000, validate_every=500, graphs=lambda seed: [], validation=list, learner=DiscoveryLearner
+        steps=3000, validate_every=750, graphs=lambda seed: [], validation=list, learner=DiscoveryLearner
     )
+    trains_in_any_env = False
+    head_class: Any = DiscoveryNetwork  # it has no separate head
     network: Any
 
     def __init__(
         self, weights: Weights = None, queries: int = 20, start: int = 5, device: str = "auto"
     ) -> None:
         ScoringAgent.__init__(self, queries, start)
-        LearnedAgent.__init__(self, weights, None, device)
+        check_choice("The device of discovery-gnn", str(device), ("auto", "cpu"))
+        LearnedAgent.__init__(self, weights, None, "cpu")
 
     @classmethod
     def network_defaults(cls) -> dict[str, dict[str, Any]]:
@@ -47,11 +50,11 @@ class DiscoveryGNN(ScoringAgent, LearnedAgent):
 
         def score(seen: SeenPart) -> np.ndarray:
             with torch.no_grad(), torch_threads(1):  # the graph is too small for more
-                return network.acting_scores(SeenBatch([seen], self.device)).cpu().numpy()
+                return network.acting_scores(SeenBatch([seen])).numpy()
 
         return score
 
     def _build(self, settings: dict[str, Any], seed: int) -> Any:
         with torch.random.fork_rng(devices=[]):
             torch.default_generator.manual_seed(seed)
-            return DiscoveryNetwork(**settings["features_extractor_kwargs"]).to(self.device, torch.float32)
+            return DiscoveryNetwork(**settings["features_extractor_kwargs"]).float()

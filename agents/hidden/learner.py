@@ -14,7 +14,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, ClassVar
 
 import numpy as np
@@ -29,8 +29,11 @@ from im_gym._utils.checks import stream_seed
 from im_gym.errors import InputError
 from im_gym.graph import Graph
 
+USUAL_SETTINGS = (10, 20, 5)  # budget, queries, start
+OTHER_SETTINGS_SHARE = 0.35
 GROUPS = 6  # of envs, which take turns
-EPISODES_PER_GRAPH = 40
+EPISODES_PER_GRAPH = 60
+SAVE_EVERY = 100
 VALIDATION_GRAPHS = 96
 VALIDATION_EPISODES = 8
 SEED_STEPS_LEARNED = 0.4  # the share that is learned from; they are many and alike
@@ -144,7 +147,10 @@ class DiscoveryLearner(Learner):
             raise InputError(
                 f"discovery-gnn needs RR sets to train, which {setup.model.name!r} lacks. Use ic."
             )
-        super().__init__(agent, setup)
+        super().__init__(agent, replace(setup, init=None))  # the base copies only networks of its own kind
+        self.setup = setup
+        if setup.init is not None:
+            self.network.load_state_dict(setup.init.state_dict())
         width = self.network.encoder.out_features
         with torch.random.fork_rng(devices=[]):
             torch.manual_seed(stream_seed(setup.seed, "critic"))
@@ -154,17 +160,17 @@ class DiscoveryLearner(Learner):
             [*self.network.parameters(), *self.critic.parameters()], betas=(0.9, 0.99), fused=True
         )
         self._groups: dict[int, tuple[int, list[TrainingEnv]]] = {}
-        self._validation_envs: list[PracticeEnv] = []
+        rng = np.random.default_rng(stream_seed(0, "validation"))
+        graphs = setup.validation_graphs or [self._generate(rng) for _ in range(VALIDATION_GRAPHS)]
+        self._validation_envs = [self._env(PracticeEnv, graph, rng, *USUAL_SETTINGS) for graph in graphs]
 
     def start(self, harness: Harness) -> None:
-        """Standardise the features, on the states that the untrained network meets."""
-        features: list[Tensor] = []
-        hook = self.network.register_forward_pre_hook(lambda _, inputs: features.append(inputs[0].features))
-        self.score()
-        hook.remove()
-        scales, means = torch.std_mean(torch.cat(features[::3]), dim=0)
-        self.network.feature_means.copy_(means)
-        self.network.feature_scales.copy_(scales.clamp(min=0.25))
+        """Standardise a new network's features, on the states that it meets."""
+        if self.setup.init is None:
+            features = [batch.features for batch in self._play(self._validation_envs)]
+            scales, means = torch.std_mean(torch.cat(features), dim=0)
+            self.network.feature_means.copy_(means)
+            self.network.feature_scales.copy_(scales.clamp(min=0.25))
         super().start(harness)
 
     def learn(self, harness: Harness) -> None:
@@ -184,30 +190,17 @@ class DiscoveryLearner(Learner):
             harness.show_progress()
             if self.step % setup.validate_every == 0 or self.step == setup.steps:
                 harness.validate()
+            if self.step % SAVE_EVERY == 0:
                 harness.save()
 
-    @torch.no_grad()
     def score(self) -> float:
         """The mean share of greedy's spread, always on the same episodes."""
-        if not self._validation_envs:
-            rng = np.random.default_rng(stream_seed(0, "validation"))
-            graphs = self.setup.validation_graphs or [self._generate(rng) for _ in range(VALIDATION_GRAPHS)]
-            self._validation_envs = [self._env(PracticeEnv, graph, rng, 10, 20, 5) for graph in graphs]
         envs = self._validation_envs
         shares = []
         for index, env in enumerate(envs):
             env.np_random = np.random.default_rng(index)
         for _ in range(VALIDATION_EPISODES):
-            for env in envs:
-                env.reset()
-            running = envs
-            while running:
-                candidates = Candidates(running)
-                scores = self.network.acting_scores(candidates.batch)
-                actions = candidates.actions(candidates.padded(scores).argmax(1))
-                running = [
-                    env for env, action in zip(running, actions, strict=True) if not env.step(action)[2]
-                ]
+            self._play(envs)
             shares += [env.episode_info()["spread"] / env.greedy_spread for env in envs]
         return float(np.mean(shares))
 
@@ -220,6 +213,20 @@ class DiscoveryLearner(Learner):
         self.critic.load_state_dict(groups.pop("critic"))
         moments = {int(name.removeprefix("optimizer")): own for name, own in groups.items()}
         self.optimizer.load_state_dict(self.optimizer.state_dict() | {"state": moments})
+
+    @torch.no_grad()
+    def _play(self, envs: list[PracticeEnv]) -> list[SeenBatch]:
+        """Play an episode in each env with the best actions, and return the states on the way."""
+        batches = []
+        for env in envs:
+            env.reset()
+        while envs:
+            candidates = Candidates(envs)
+            batches.append(candidates.batch)
+            scores = candidates.padded(self.network.acting_scores(candidates.batch))
+            actions = candidates.actions(scores.argmax(1))
+            envs = [env for env, action in zip(envs, actions, strict=True) if not env.step(action)[2]]
+        return batches
 
     def _generate(self, rng: np.random.Generator) -> Graph:
         graph = practice_graph(rng)
@@ -238,8 +245,8 @@ class DiscoveryLearner(Learner):
         generation = (self.step // GROUPS + group * EPISODES_PER_GRAPH // GROUPS) // EPISODES_PER_GRAPH
         if group not in self._groups or self._groups[group][0] != generation:
             rng = np.random.default_rng(stream_seed(self.setup.seed, f"graphs/{group}/{generation}"))
-            settings = 10, 20, 5
-            if rng.random() < 0.35:
+            settings = USUAL_SETTINGS
+            if rng.random() < OTHER_SETTINGS_SHARE:
                 budget = int(rng.integers(3, 16))
                 settings = budget, int(rng.integers(5, 41)), int(rng.integers(1, 9))
             listed = self.setup.graphs

@@ -23,10 +23,8 @@ class SeenBatch:
     :ivar asked_rows: The rows of the asked nodes; ``asked_firsts`` tells where each part's begin.
     """
 
-    def __init__(self, parts: Sequence[SeenPart], device: torch.device | str = "cpu") -> None:
-        def tensor(array: np.ndarray) -> Tensor:
-            return torch.from_numpy(array).to(device)
-
+    def __init__(self, parts: Sequence[SeenPart]) -> None:
+        tensor = torch.from_numpy
         sizes = [len(part.nodes) for part in parts]
         links = [len(part.neighbours) for part in parts]
         self.firsts = np.cumsum([0, *sizes])
