@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Hashable
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -265,9 +264,8 @@ def find_labels(source: Any, graph: Graph, skip_unknown: bool, report: Report) -
     """The labels in the file's order, each once."""
     finder = NodeFinder(graph)
     entries = _entries(read_unpacked(source, Limits(), report), finder, report)
-    if entries and all(entry in (0, 1, "0", "1") for _, entry in entries):  # perhaps a mask
-        with suppress(InputError):
-            return graph.labels_of(dict.fromkeys(graph.indices_of([int(entry) for _, entry in entries])))
+    if len(entries) > 2 and all(entry in (0, 1, "0", "1") for _, entry in entries):  # a mask
+        return graph.labels_of(dict.fromkeys(graph.indices_of([int(entry) for _, entry in entries])))
     nodes: dict[int, None] = {}
     unknown = []
     for place, entry in entries:

@@ -214,9 +214,7 @@ def _read_columns(
     else:
         check_labels(records, report)
         if options.columns is None:
-            check_other_columns(
-                records, header, len(names), ends, lambda at: column_texts(columns[at])[1], report
-            )
+            check_other_columns(records, header, len(names), ends, lambda at: column_texts(columns[at])[1])
         apply_directions(records, header, lambda at: column_texts(columns[at]), report)
     return records
 
@@ -306,6 +304,7 @@ def _read_sparse(matrix: Any) -> Records:
         arrays = (*entries.indices(), entries.values())
     rows, columns, values = (np.ones(len(arrays[0])) if part is None else _to_array(part) for part in arrays)
     format = "scipy" if hasattr(matrix, "tocoo") else "edge index"
+    values = abs(values) if values.dtype.kind == "c" else values
     values = np.where(values == values, values, 0)  # NaN is no arc, as in a dense matrix
     stored = summed_entries(
         Records(format, range(shape[0]), rows, columns, attributes={"weight": Attribute.of(values)})

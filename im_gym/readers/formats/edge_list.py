@@ -70,7 +70,7 @@ def _read(document: Document, report: Report) -> Records:
         add_declared_nodes(records, all_rows, options, report)
     check_labels(records, report)
     if is_guessed:
-        check_other_columns(records, table.names, len(names), ends, rows.distinct, report)
+        check_other_columns(records, table.names, len(names), ends, rows.distinct)
         check_guessed_columns(table, ends, options, report)
         if describe_reversal(table.names, ends) and not isinstance(records.undirected, np.ndarray):
             records.direction_reason = "the followed one influences the follower"

@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from dataclasses import replace
+from itertools import product
 
 import numpy as np
 
@@ -21,7 +23,7 @@ from im_gym.readers.options import (
     Options,
 )
 from im_gym.readers.records import Records
-from im_gym.readers.report import Report, listed, shown
+from im_gym.readers.report import Report, shown
 from im_gym.readers.tables.column_names import (
     ARROWS,
     CLOCK,
@@ -36,11 +38,12 @@ from im_gym.readers.tables.column_names import (
     named_endpoints,
     unique_names,
 )
-from im_gym.readers.tables.headers import FEW_ROWS, TextTable
+from im_gym.readers.tables.headers import TextTable
 from im_gym.readers.tables.matrices import MATRIX_OR_EDGES
 from im_gym.readers.tables.numerals import are_fractions, is_number
 from im_gym.readers.tables.rows import LARGE_SAMPLE_ROWS, SAMPLE_ROWS, TOP_ROWS, Rows, has_shared_nodes
 
+_YEAR = re.compile(r"(19|20)\d\d")
 _TIME_ROWS = 3000
 _EPOCHS = ((3e8, 4e9), (3e11, 4e12))  # seconds and milliseconds since 1970
 INTERACTIONS = {
@@ -257,24 +260,21 @@ def check_other_columns(
     width: int,
     ends: tuple[int, int],
     distinct: Callable[[int], list[str]],
-    report: Report,
 ) -> None:
-    """Question guessed columns that share no node, if one of them shares its nodes with a third column."""
+    """Refuse guessed columns that share no node, if one of them shares its nodes with a third column."""
     if width < 3 or header_rank(header) < WEAK_RANK or _mask(records, records.tails)[records.heads].any():
         return
     names = unique_names(header, width)
-    for other in [at for at in range(min(width, TOP_ROWS)) if at not in ends and may_hold_nodes(names[at])]:
-        cells = set(distinct(other))
-        for end in ends if len(cells) > 1 else ():
-            if _overlap(set(distinct(end)), cells) >= 0.5 and (header or len(records.tails) >= FEW_ROWS):
-                message = (
-                    f"{listed([names[at] for at in ends])} have no node in common, but {shown(names[end])} "
-                    f"and {shown(names[other])} do. Pick source and target with {COLUMNS}."
-                )
-                if header:
-                    raise InputError(f"the columns {message}")
-                report.warn(f"Read the first two columns as the nodes, though {message}")
-                return
+    others = [at for at in range(min(width, TOP_ROWS)) if at not in ends and may_hold_nodes(names[at])]
+    for other, (kept, dropped) in product(others, (ends, ends[::-1])):
+        shared = set(distinct(kept)).intersection(distinct(other))
+        # Counts equal ids by chance, so numbers speak only against a column that looks like years.
+        is_telling = not any(map(is_number, shared)) or all(map(_YEAR.fullmatch, distinct(dropped)))
+        if shared and is_telling and _overlap(set(distinct(kept)), set(distinct(other))) >= 0.5:
+            raise InputError(
+                f"{shown(names[kept])} has no node in common with {shown(names[dropped])}, but has with "
+                f"{shown(names[other])}. Pick source and target with {COLUMNS}."
+            )
 
 
 def refuse_node_list(records: Records, rows: Rows) -> None:
@@ -292,10 +292,11 @@ def refuse_node_list(records: Records, rows: Rows) -> None:
         nodes = records.tails[block]
         if len(nodes) < 2:
             continue
-        near = range(max(border - 1, 1), min(border + 2, len(rows)))  # a header may stand between
+        near = range(max(border - 1, 1), border + 1)  # a header may stand between
         has_gap = any(rows.end(row - 1) < rows.starts[row] for row in near)
         has_names = is_number(rows.cell(border, 0)) and not is_number(rows[block].cell(1, 1))
-        if not (has_gap or (has_names and np.ptp(records.heads[block]))):
+        is_long = len(nodes) > 2 and len(rows) - len(nodes) > 1
+        if not ((has_gap and is_long) or (has_names and np.ptp(records.heads[block]))):
             continue
         is_listed = _mask(records, nodes)
         shares = [is_listed[ends[rest]].mean() for ends in (records.tails, records.heads)]

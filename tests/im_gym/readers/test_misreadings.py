@@ -446,8 +446,9 @@ def test_start_and_end_with_a_column_between(load, arcs, header):
 
 def test_guessed_columns_that_the_cells_contradict(load):
     text = "person,met,buddy\n1,2019,2\n2,2020,3\n3,2020,1\n"
-    for source in (io.StringIO(text), pd.read_csv(io.StringIO(text))):
-        with pytest.raises(InputError, match=r"'person' and 'buddy' do.*--columns"):
+    words = "person,place,buddy\nann,Rome,bo\nbo,Oslo,ann\n"
+    for source in (io.StringIO(text), pd.read_csv(io.StringIO(text)), pd.read_csv(io.StringIO(words))):
+        with pytest.raises(InputError, match=r"but has with 'buddy'.*--columns"):
             load_graph(source)
 
 
