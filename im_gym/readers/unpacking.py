@@ -27,12 +27,12 @@ KEPT_UNMEASURED = 2**28  # anything larger is measured first, so that a refusal 
 _CHUNK = 2**13  # zipfile unpacks all of this much LZMA at once
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, OverflowError)
 ARCHIVE_DAMAGE = (*_DAMAGE, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
-_COMPRESSIONS: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
+COMPRESSIONS: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
     "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
     "xz": (rb"\xfd7zXZ\0", lzma.open),
 }
-_NO_GRAPH = re.compile(
+NO_GRAPH = re.compile(
     r"(\.|(readme|licen[cs]e|citation|copying)\b|(meta|ent)\.(?!(csv|tsv|txt)$)|thumbs\.db|desktop\.ini).*"
     r"|.*\.(html?|md|pdf|png|jpe?g|bib)",
     re.IGNORECASE,
@@ -127,7 +127,7 @@ def is_office_document(data: bytes) -> bool:
 
 def _remove_layer(data: bytes, limits: Limits, report: Report, preview: Preview | None) -> bytes | None:
     packed = io.BytesIO(data)
-    for name, (magic, opener) in _COMPRESSIONS.items():
+    for name, (magic, opener) in COMPRESSIONS.items():
         if re.match(magic, data):
             report.note(f"Unpacked from {name}.")
             return _expand(opener(packed), packed, limits, preview)
@@ -136,7 +136,7 @@ def _remove_layer(data: bytes, limits: Limits, report: Report, preview: Preview 
     if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
         with tarfile.open(fileobj=packed, mode="r:") as archive:
             members = {member.name: member for member in archive if member.isfile()}
-            member = members[_only_graph(list(members), report)]
+            member = members[only_graph(list(members), report)]
             limits.check("unpacked_bytes", member.size)
             return _expand(archive.extractfile(member), packed, limits, preview)
     return None
@@ -145,7 +145,7 @@ def _remove_layer(data: bytes, limits: Limits, report: Report, preview: Preview 
 def _open_zip(packed: IO[bytes], limits: Limits, report: Report) -> IO[bytes]:
     archive = zipfile.ZipFile(packed)
     names = [name for name in archive.namelist() if not name.endswith("/")]
-    member = copy.copy(archive.getinfo(_only_graph(names, report)))
+    member = copy.copy(archive.getinfo(only_graph(names, report)))
     limits.check("unpacked_bytes", member.file_size)
     if member.compress_type == zipfile.ZIP_BZIP2:
         # zipfile would unpack it without bound. Taken raw, it is the next layer, with its own checksum.
@@ -155,8 +155,8 @@ def _open_zip(packed: IO[bytes], limits: Limits, report: Report) -> IO[bytes]:
     return archive.open(member)
 
 
-def _only_graph(names: list[str], report: Report) -> str:
-    graphs = [name for name in names if not _NO_GRAPH.fullmatch(PurePosixPath(name).name)]
+def only_graph(names: list[str], report: Report) -> str:
+    graphs = [name for name in names if not NO_GRAPH.fullmatch(PurePosixPath(name).name)]
     if len(graphs) > 1 and (arrays := [name for name in graphs if name.endswith((".npy", "/data.pkl"))]):
         return arrays[
             0
@@ -200,3 +200,8 @@ def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, packed: int, 
             content.write(chunk)
             limits.check_unpacked(content.tell(), packed)
     return content.getvalue()
+
+
+_COMPRESSIONS = COMPRESSIONS
+_NO_GRAPH = NO_GRAPH
+_only_graph = only_graph
