@@ -16,7 +16,7 @@ from im_gym.diffusion.arc_tables import Intervals
 from im_gym.diffusion.base import CascadeResults, Diffusion
 from im_gym.diffusion.cascades import run_cascades
 from im_gym.diffusion.objective import Objective
-from im_gym.diffusion.rounds import DiscreteTimeDiffusion
+from im_gym.diffusion.rounds import CascadeJob, DiscreteTimeDiffusion
 from im_gym.diffusion.rr_sampler import Roots, RRSampler, live_arc_sampler
 from im_gym.diffusion.worlds import WorldsObjective
 from im_gym.graph import Graph
@@ -115,8 +115,8 @@ class LiveArcDiffusion(DiscreteTimeDiffusion):
         twin.common_worlds = True
         return twin
 
-    def _run_kernel(self, graph: Graph, *job: Any) -> CascadeResults:
-        return run_cascades(self, graph, *job) if self._ignores_time else super()._run_kernel(graph, *job)
+    def _run_kernel(self, job: CascadeJob) -> CascadeResults:
+        return run_cascades(self, *job) if self._ignores_time else super()._run_kernel(job)
 
     def objective(
         self,

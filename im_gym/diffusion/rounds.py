@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from abc import abstractmethod
 from functools import partial
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
@@ -16,6 +16,18 @@ from im_gym.diffusion.base import CascadeResults, Diffusion
 from im_gym.diffusion.cascades import run_simulator
 from im_gym.errors import InputError
 from im_gym.graph import Graph
+
+
+class CascadeJob(NamedTuple):
+    """The arguments of ``Diffusion.tally``, on their way to a kernel."""
+
+    graph: Graph
+    values: np.ndarray | None
+    seeds: np.ndarray
+    runs: int
+    stream: int
+    threads: int
+    with_chances: bool
 
 
 class DiscreteTimeDiffusion(Diffusion):
@@ -78,7 +90,10 @@ class DiscreteTimeDiffusion(Diffusion):
         if len(nodes) and not 0 <= nodes.min() <= nodes.max() < graph.num_nodes:
             raise InputError(f"Seeds are node indices from 0 to {graph.num_nodes - 1}. Use graph.indices_of.")
         stream = int(np.random.default_rng(rng).integers(2**63)) if self._kernel_is_random else 0
-        chances = self._run_kernel(graph, None, nodes.astype(np.int32), 1, stream, 1, True).chances
+        job = CascadeJob(
+            graph, None, nodes.astype(np.int32), runs=1, stream=stream, threads=1, with_chances=True
+        )
+        chances = self._run_kernel(job).chances
         assert chances is not None
         return np.flatnonzero(chances)
 
@@ -95,9 +110,8 @@ class DiscreteTimeDiffusion(Diffusion):
         if not self.has_kernel:
             return super().tally(graph, values, seeds, runs, stream, threads, with_chances)
         real_runs = runs if self.is_random else 1
-        results = self._run_kernel(graph, values, seeds, real_runs, stream, threads, with_chances)
+        results = self._run_kernel(CascadeJob(graph, values, seeds, real_runs, stream, threads, with_chances))
         return results._replace(sizes=np.broadcast_to(results.sizes, runs)) if runs > real_runs else results
 
-    def _run_kernel(self, graph: Graph, *job: Any) -> CascadeResults:
-        """The further arguments are those of ``tally``."""
-        return run_simulator(partial(self.rounds, graph), graph, *job)
+    def _run_kernel(self, job: CascadeJob) -> CascadeResults:
+        return run_simulator(partial(self.rounds, job.graph), *job)

@@ -15,7 +15,7 @@ from envs_ext.threshold import Contagion
 from im_gym._utils.classes import classproperty, defaultproperty
 from im_gym.diffusion.base import CascadeResults
 from im_gym.diffusion.objective import Objective, SetFunctionObjective
-from im_gym.diffusion.rounds import DiscreteTimeDiffusion
+from im_gym.diffusion.rounds import CascadeJob, DiscreteTimeDiffusion
 from im_gym.errors import InputError
 from im_gym.graph import Graph
 from im_gym.graph.node_numbers import node_numbers
@@ -61,15 +61,16 @@ class Threshold(DiscreteTimeDiffusion):
         super().__init__(deadline)
         if fraction is not None and count is not None:
             raise InputError("A threshold is a fraction or a count. Give one of them, not both.")
-        self.fraction = (
-            _checked_setting("fraction", 0.5 if fraction is None else fraction) if count is None else None
-        )
+        if fraction is None and count is None:
+            fraction = 0.5
+        self.fraction = None if fraction is None else _checked_setting("fraction", fraction)
         self.count = None if count is None else _checked_setting("count", count)
 
     def __repr__(self) -> str:
         kind, setting = self._setting
         shown = repr(setting) if isinstance(setting, Real | str) else "<per node>"
-        return f"Threshold({kind}={shown}{'' if self.deadline is None else f', deadline={self.deadline}'})"
+        deadline = "" if self.deadline is None else f", deadline={self.deadline}"
+        return f"Threshold({kind}={shown}{deadline})"
 
     @property
     def has_thresholds(self) -> bool:
@@ -128,13 +129,12 @@ class Threshold(DiscreteTimeDiffusion):
     def rounds(self, graph: Graph) -> Rounds:
         return ThresholdRounds(graph.out_offsets, graph.targets, self.needs(graph), self._last_round)
 
-    def _run_kernel(self, graph: Graph, *job: Any) -> CascadeResults:
+    def _run_kernel(self, job: CascadeJob) -> CascadeResults:
         if not self._ignores_time:
-            return super()._run_kernel(graph, *job)
-        values, seeds, *_, with_chances = job
-        contagion = self.contagion(graph, values)
-        gains = np.array([contagion.add(node) for node in seeds.tolist()], float)
-        chances = contagion.active().astype(float) if with_chances else None
+            return super()._run_kernel(job)
+        contagion = self.contagion(job.graph, job.values)
+        gains = np.array([contagion.add(node) for node in job.seeds.tolist()], float)
+        chances = contagion.active().astype(float) if job.with_chances else None
         return CascadeResults(np.array([contagion.spread]), gains, chances)
 
     def objective(
