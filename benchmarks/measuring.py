@@ -15,9 +15,8 @@ from typing import Any
 import numpy as np
 
 import agents
-from agents import classical, learned
 from agents.evaluation import score_seeds
-from agents.registry import find
+from agents.registry import built_in, find
 from benchmarks.cells import Cell, Json, Spec, digest
 from benchmarks.problems import build_model, build_problem, read_graph
 from im_gym import Diffusion, Graph, certify, estimate_spread
@@ -51,7 +50,7 @@ def problem_of(cell: Cell) -> Problem:
 
 def is_own(agent: Spec) -> bool:
     """Whether a user brought this agent, or set its options, which then stand in its label."""
-    return agent.label != agent.name or agent.name not in classical.AGENTS | learned.AGENTS
+    return agent.label != agent.name or agent.name not in built_in()
 
 
 def make_agent(spec: Spec) -> agents.Agent:

@@ -4,13 +4,14 @@ from pathlib import Path
 
 import pytest
 
-from agents import classical, learned
+from agents.registry import built_in
 from benchmarks import problems
 from benchmarks.cells import Spec
 from benchmarks.experiments import EXPERIMENTS
 from benchmarks.experiments.spread import AGENTS, LEARNED
 from benchmarks.harness.arguments import parse
 from im_gym import InputError, datasets, load_graph
+from im_gym.diffusion import resolve
 from tests.benchmarks.planning import plan
 
 
@@ -19,8 +20,13 @@ def graphs_of(plan, experiment):
 
 
 def test_presets_hold_every_built_in_agent():
-    listed = {agent.name for each in EXPERIMENTS.values() for agent in each.presets.paper.agents}
-    assert listed >= {*classical.AGENTS, *learned.AGENTS}
+    model = resolve("ic")
+    listed = {
+        agent.name
+        for each in EXPERIMENTS.values()
+        for agent in [*each.presets.paper.agents, *each.references(model)]
+    }
+    assert listed >= set(built_in())
 
 
 def test_the_paper_preset_follows_the_paper(monkeypatch):
