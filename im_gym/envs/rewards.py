@@ -19,8 +19,8 @@ from im_gym.problem import Problem
 Rewards = Objective | OpenSets
 
 # Up to this size, searching for 64 RR sets at once is the quicker way.
-TINY_NODES = 100
-TINY_ARCS = 240
+TINY_NODES = 400
+TINY_ARCS = 2500
 
 
 class RewardSamples:
