@@ -9,7 +9,7 @@ import inspect
 import pkgutil
 from typing import Any
 
-from agents import classical, learned
+from agents import classical, hidden, learned
 from agents.adapters import FunctionAgent, ModelAgent, PolicyAgent, signature_of
 from agents.base import Agent
 from im_gym._utils.importing import import_installed, import_local
@@ -17,7 +17,7 @@ from im_gym.errors import InputError
 
 ENTRY_POINT_GROUP = "im_gym.agents"
 
-_BUILT_IN = classical.AGENTS | learned.AGENTS
+_BUILT_IN = classical.AGENTS | learned.AGENTS | hidden.AGENTS
 _registered: dict[str, Any] = {}
 
 
