@@ -10,6 +10,7 @@ import click
 import numpy as np
 from click import Option
 
+from agents.base import Selection
 from agents.cli.destinations import Output, check_outputs, files_named_by
 from agents.cli.messages import stage
 from agents.cli.options import (
@@ -47,7 +48,6 @@ from im_gym.estimators.traces import Trace, simulate, spread_by_round
 from im_gym.problem import Budget, Problem, count_seeds
 from im_gym.writers import PICTURE_SUFFIXES, TABLE_SUFFIXES, XML_SUFFIXES, suffix_of
 from im_gym.writers.results import (
-    ROUNDING,
     chances_table,
     given_spread,
     graph_with_seeds,
@@ -59,6 +59,7 @@ from im_gym.writers.tables import Table, check_row_count
 Result = TypeVar("Result")
 
 SHOWN_ROUNDS = 12
+ROUNDING = 1e-12  # of the spread: a smaller gain is none
 PICTURE_RUNS = 1000  # for --plot with --runs 0
 
 
@@ -184,17 +185,13 @@ def solve(
             chosen = solver.solve_to_reach(problem, reach, scoring.seed, scoring.threads)
 
     report = stated.report(problem)
-    details = chosen.details
-    report.add("agent", f"{agent}, {chosen.seconds:.4f} s", agent=agent, seconds=chosen.seconds)
+    _report_selection(report, agent, chosen)
     asked = None if budget is None else count_seeds(budget, problem.graph.num_nodes)
-    report.fields.update(budget=asked, options=options, details=details)
-    for title in ("method", "samples", "guarantee"):
-        if title in details:
-            report.add(title, f"{details[title]:,}" if isinstance(details[title], int) else details[title])
+    report.fields.update(budget=asked, options=options)
     if reach is not None:
-        count = len(chosen.seeds)
-        text = f"{_amount_with_share(problem, details['goal'])}, met with {count:,} seed{'s' * (count != 1)}"
-        report.add("goal", text, reach=reach, goal=details["goal"])
+        goal = chosen.details["goal"]
+        text = f"{_amount_with_share(problem, goal)}, met with {_seeds_text(len(chosen.seeds))}"
+        report.add("goal", text, reach=reach, goal=goal)
         problem = replace(problem, max_cost=None)  # the seeds were not meant to use it up
     scoring.finish(report, problem, problem.graph.indices_of(chosen.seeds).tolist())
 
@@ -308,7 +305,7 @@ class Scoring:
             report.add("labels", list_text(labels))
         if problem.costs is not None:
             cost = problem.cost_of(seeds)
-            report.add("cost", f"{cost:,.10g} for {len(seeds):,} seed{'s' * (len(seeds) != 1)}", cost=cost)
+            report.add("cost", f"{cost:,.10g} for {_seeds_text(len(seeds))}", cost=cost)
         report.fields.update(spread=None, stderr=None, runs=self.runs, gains=None)
         try:
             self._score(report, problem, seeds)
@@ -393,6 +390,20 @@ class Scoring:
         if proof.added_ratio is not None:
             text = f"they add at least {math.floor(proof.added_ratio * 100)}% of what can be added"
             report.add("", text, added_ratio=proof.added_ratio)
+
+
+def _seeds_text(count: int) -> str:
+    return "1 seed" if count == 1 else f"{count:,} seeds"
+
+
+def _report_selection(report: Report, agent: str, chosen: Selection) -> None:
+    details = chosen.details
+    report.add(
+        "agent", f"{agent}, {chosen.seconds:.4f} s", agent=agent, seconds=chosen.seconds, details=details
+    )
+    for title in ("method", "samples", "guarantee"):
+        if title in details:
+            report.add(title, f"{details[title]:,}" if isinstance(details[title], int) else details[title])
 
 
 def _report_spread(report: Report, problem: Problem, estimate: SpreadEstimate) -> None:

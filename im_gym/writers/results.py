@@ -15,13 +15,12 @@ from im_gym.writers.graphs import GraphFile
 from im_gym.writers.tables import Columns, Table, index_chunks, label_column, name_column
 
 FORMAT_VERSION = 1
-ROUNDING = 1e-9  # of the spread: a smaller gain is the residue of rounding
 
 
 def given_spread(estimate: SpreadEstimate) -> float:
-    """What the given seeds reach alone."""
+    """What the given seeds reach alone, without the residue of rounding where that is nothing."""
     rest = estimate.mean - math.fsum(estimate.gains)
-    return rest if abs(rest) > ROUNDING * estimate.mean else 0.0
+    return rest if abs(rest) > 1e-9 * estimate.mean else 0.0
 
 
 def nodes_by_role(problem: Problem) -> dict[str, np.ndarray]:
