@@ -85,13 +85,11 @@ COMPARE_SECTIONS = {
 }
 
 
-@click.command(cls=Command, sections=COMPARE_SECTIONS | PROBLEM_SECTIONS)
+@click.command(cls=Command, sections=COMPARE_SECTIONS | PROBLEM_SECTIONS, takes_more_words=True)
 @click.argument("source", metavar="GRAPH")
-@click.argument("more_agents", type=parse_list, nargs=-1, metavar="")  # B, in --agent A B
 def compare(
     budget: Budget,
     agent_lists: Sequence[list[str]],
-    more_agents: Sequence[list[str]],
     settings: Sequence[str],
     runs: int,
     seed: int,
@@ -106,13 +104,16 @@ def compare(
     Every row meets the same random outcomes, so a difference between two rows is more precise than their
     intervals suggest. If an agent fails, the other rows are still printed and written.
     """
+    more_words = click.get_current_context().args  # B, in --agent A B
     if not agent_lists:
-        refuse_stray_words(list(chain(*more_agents)))
+        refuse_stray_words(more_words)
     stated = ProblemOptions.take_from(values)
     stated.check_cost_limited()
     if not stated.seeds and not stated.seeds_file:
         stated.check_limited(budget)
-    options = _options_by_agent(list(chain(*agent_lists, *more_agents)) or USUAL_AGENTS, settings)
+    options = _options_by_agent(
+        list(chain(*agent_lists, *map(parse_list, more_words))) or USUAL_AGENTS, settings
+    )
     inputs = [*stated.inputs, *chain(*(files_named_by(name, own) for name, own in options.items()))]
     check_outputs([Output("--out", out, TABLE_SUFFIXES), Output("--plot", plot, PICTURE_SUFFIXES)], inputs)
     with stage("Loading the agents"):

@@ -34,13 +34,17 @@ class Command(click.Command):
 
     allow_extra_args = True
 
-    def __init__(self, *, sections: Mapping[str, Sequence[Option]], **settings: Any) -> None:
+    def __init__(
+        self, *, sections: Mapping[str, Sequence[Option]], takes_more_words: bool = False, **settings: Any
+    ) -> None:
         super().__init__(epilog=GRAPH_HELP, **settings)
         self.sections = sections
+        self.takes_more_words = takes_more_words
         self.params += chain(*sections.values())
 
     def invoke(self, ctx: click.Context) -> Any:
-        refuse_stray_words(ctx.args)
+        if not self.takes_more_words:
+            refuse_stray_words(ctx.args)
         return super().invoke(ctx)
 
     def format_options(self, ctx: click.Context, formatter: click.HelpFormatter) -> None:
