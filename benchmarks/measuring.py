@@ -154,9 +154,7 @@ def _mean_and_error(totals: np.ndarray, sizes: np.ndarray) -> tuple[float, float
 def _certified(cell: Cell, problem: Problem, seeds: list[Hashable], budget: int) -> float:
     """Cached, as on a small graph many agents choose the same seeds."""
     nodes = sorted(problem.graph.indices_of(seeds).tolist())
-    key = digest(
-        [replace(cell, agent=Spec(""), fingerprints={}).key, problem.graph.fingerprint, nodes, budget]
-    )
+    key = digest([cell.fingerprints["graph"], cell.model_spec, cell.conditions, cell.seed, nodes, budget])
     if key not in _certified_ratios:
         stream = stream_seed(cell.seed, "benchmark/certify")
         _certified_ratios[key] = certify(

@@ -71,7 +71,7 @@ class Catalogue:
                 reason = str(error)
             else:
                 return name
-        stand_in = STAND_INS[name] if self._settings.stand_ins else None
+        stand_in = STAND_INS.get(name) if self._settings.stand_ins else None
         consequence = f"{stand_in} stands in for it" if stand_in else "it is left out"
         self._note(f"{name} is not at hand, so {consequence}. {reason}")
         return stand_in
@@ -101,9 +101,8 @@ class Catalogue:
             try:
                 model = build_model(experiment.model(self._settings), graph)
                 rules[name] = _rule(model, conditions)
-                experiment.check_graph(
-                    graph, model, **(terms.conditions if experiment.takes_conditions else {})
-                )
+                taken = terms.conditions if experiment.takes_conditions else {}
+                experiment.check_graph(graph, model, **taken)
             except InputError as error:
                 unfit[name] = str(error)
         return GraphFacts(
@@ -224,9 +223,8 @@ class Plan:
     ) -> list[int]:
         facts = self._graphs[graph]
         if unfit := facts.unfit.get(experiment.name):
-            setting = (
-                f" with probabilities {facts.probabilities}" * self._model(experiment).uses_probabilities
-            )
+            uses_probabilities = self._model(experiment).uses_probabilities
+            setting = f" with probabilities {facts.probabilities}" if uses_probabilities else ""
             self.notes.append(f"{graph.label}{setting} is left out of {experiment.name}. {unfit}")
             return []
         budgets = [count_seeds(each, facts.nodes) if isinstance(each, str) else each for each in wanted]
@@ -269,11 +267,8 @@ class Plan:
 
     def _describe(self, agents: Iterable[Spec], model: ModelSpec) -> None:
         """Have workers build those agents that are not known yet."""
-        new = list(
-            {
-                each.request: each for each in agents if (each.request, model) not in self._descriptions
-            }.values()
-        )
+        by_request = {agent.request: agent for agent in agents}
+        new = [agent for request, agent in by_request.items() if (request, model) not in self._descriptions]
         conditions = list(self.settings.conditions)
         jobs = [{"agent": asdict(agent), "model": model, "conditions": conditions} for agent in new]
         for position, outcome in self._executor.run(jobs):

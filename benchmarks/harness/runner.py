@@ -178,6 +178,11 @@ def _report(store: Store) -> int:
         raise InputError(
             f"{store.folder} holds no run to report on. Check --out, or leave out --report-only."
         )
+    if unknown := {panel["experiment"] for panel in run["panels"]} - EXPERIMENTS.keys():
+        raise InputError(
+            f"{store.folder} holds the experiment {min(unknown)!r}, which this checkout lacks. "
+            "Put its module into benchmarks/experiments."
+        )
     outcomes = {key: store.read_outcome(key) or {"status": NOT_RUN} for key in run["cells"]}
     machines = {repr(each["machine"]): each["machine"] for each in outcomes.values() if "machine" in each}
     run["machines"] = list(machines.values()) or run["machines"]

@@ -44,7 +44,7 @@ def test_sharing_simulations_between_budgets_changes_no_figure(model, monkeypatc
 
 def test_no_agent_is_scored_or_certified_on_samples_that_its_seed_gives_it():
     graph = load_graph("karate")
-    cell = Cell(Spec("degree"), Spec("karate"), {}, "ic", [2], [2], 4, 100, 1)
+    cell = Cell(Spec("degree"), Spec("karate"), {"graph": "karate"}, "ic", [2], [2], 4, 100, 1)
     (result,) = measuring.measure_spreads(cell)
     assert result["spread"] != im_gym.estimate_spread(graph, result["seeds"], runs=100, seed=4).mean
     own = im_gym.certify(graph, result["seeds"], seed=4).ratio
