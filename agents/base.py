@@ -14,6 +14,7 @@ from typing import Any
 import gymnasium as gym
 
 from agents.playing import Policy, follow_plans, play_episode
+from agents.reach import Goal, search_sizes
 from im_gym._utils.checks import check_seed, check_threads
 from im_gym.diffusion import Diffusion, Model, model_name, resolve
 from im_gym.errors import ImGymError, InputError
@@ -29,7 +30,7 @@ ABLE_AGENTS = {
     "values": "auto, greedy, anneal, celf, a sampling agent such as imm, or weighted-degree",
     "utility": "auto, greedy or anneal",
 }
-NEEDS = {"rr_sets": "RR sets", "beliefs": "belief propagation"}
+NEEDS = {"rr_sets": "RR sets", "beliefs": "belief propagation", "thresholds": "fixed thresholds"}
 _NEW_DETAILS: dict[str, Any] = {}  # as a default, stands for a dict of the task's own
 
 
@@ -139,7 +140,7 @@ class Agent(ABC):
     nested: bool = False
     """Whether a smaller budget's seeds are the first of a larger one's, and leave ``choose`` as early."""
     needs: Collection[str] = ()
-    """What the model must offer: ``"rr_sets"``, ``"beliefs"``."""
+    """What the model must offer: ``"rr_sets"``, ``"beliefs"``, ``"thresholds"``."""
     honours: Collection[str] = ()
     """The side conditions that ``choose`` reads from ``task.problem``. Without ``"exclude"`` or ``"given"``
     it is asked for more seeds, and those nodes are passed over. Any other condition is refused."""
@@ -174,6 +175,8 @@ class Agent(ABC):
         >>> import agents
         >>> agents.make("degree").select("karate", budget=2)
         [33, 0]
+        >>> len(agents.make("auto").select("karate", model="threshold", reach="100%"))
+        3
 
         :param graph: Anything that :func:`~im_gym.load_graph` takes.
         :param budget: A number of seeds, or a share of the nodes such as ``"5%"``.
@@ -198,6 +201,7 @@ class Agent(ABC):
         values: Any = None,
         exclude: Labels = None,
         given: Labels = None,
+        reach: float | str | None = None,
         **conditions: Any,
     ) -> Selection:
         """Choose seeds, and report how.
@@ -212,11 +216,40 @@ class Agent(ABC):
         :param values: What each active node counts for, in the forms of ``costs``.
         :param exclude: Labels of nodes that are never seeds.
         :param given: Labels of nodes that are seeds already. They are free, and are not returned.
+        :param reach: In place of a budget: find the fewest seeds, or with ``costs`` the cheapest, whose
+            expected spread is this much. It is a number of nodes, an amount of ``values``, or a share of
+            the whole such as ``"30%"``.
         :param conditions: Any other keyword of :meth:`im_gym.Problem.of`, such as ``utility``.
         :return: The seeds, the time taken and the agent's own report.
         """
         conditions.update(costs=costs, max_cost=max_cost, values=values, exclude=exclude, given=given)
-        return self._solve_checked(Problem.of(graph, budget, model, **conditions), seed, threads)
+        if reach is None:
+            return self._solve_checked(Problem.of(graph, budget, model, **conditions), seed, threads)
+        if budget is not None:
+            raise InputError("reach finds the number of seeds, and a budget fixes it. Give only one of them.")
+        return self.solve_to_reach(Problem.terms(graph, model, **conditions), reach, seed, threads)
+
+    def solve_to_reach(
+        self, terms: Problem, reach: float | str, seed: int | None = 0, threads: int | None = None
+    ) -> Selection:
+        """Find the fewest seeds, or the cheapest, whose spread on fresh cascades meets a goal.
+
+        :param terms: The problem, whose budget plays no part. A ``max_cost`` caps the search.
+        :param reach: The goal, as :meth:`solve` takes it. One that cannot be met raises ``InputError``.
+        :param seed: The random seed; None draws one.
+        :param threads: By default all cores.
+        :return: The seeds, which are none if the given ones suffice. Its ``details`` hold the ``goal`` as
+            a number, and the spread that the seeds ``reached`` in their check.
+        """
+        self.check_problem(terms)
+        task = Task.of(terms, check_seed(seed), check_threads(threads))
+        goal = Goal(terms, reach, task.seed, task.threads)
+        began = perf_counter()
+        goal.check_possible()
+        nodes = [] if goal.is_met([]) else self._choose_for_goal(task, goal)
+        seconds = perf_counter() - began
+        task.details.update(goal=goal.amount, reached=goal.spread(nodes))
+        return Selection(terms.graph.labels_of(nodes), seconds, task.details, [seconds] * len(nodes))
 
     def solve_problem(self, problem: Problem, seed: int | None = 0, threads: int | None = None) -> Selection:
         """Solve a problem that is checked already.
@@ -283,6 +316,14 @@ class Agent(ABC):
     @property
     def _title(self) -> str:
         return self.name or type(self).__name__
+
+    def _choose_for_goal(self, task: Task, goal: Goal) -> list[int]:
+        def solve(problem: Problem) -> list[int]:
+            return problem.graph.indices_of(
+                self.solve_problem(problem, task.seed, task.threads).seeds
+            ).tolist()
+
+        return search_sizes(goal, solve, self.nested)
 
     def _solve_checked(self, problem: Problem, seed: int | None, threads: int | None) -> Selection:
         self.check_problem(problem)

@@ -13,6 +13,8 @@ AGENTS = {
     "degree": ("classical.heuristics:Degree", "largest out-degree"),
     "weighted-degree": ("classical.heuristics:WeightedDegree", "largest summed out-probability"),
     "degree-discount": ("classical.heuristics:DegreeDiscount", "degree, discounted near earlier seeds"),
+    "inactive-degree": ("classical.target_sets:InactiveDegree", "largest out-degree among inactive nodes"),
+    "peeling": ("classical.target_sets:Peel", "seeds that tip the whole graph, found by peeling it"),
     "pagerank": ("classical.heuristics:PageRank", "PageRank against the flow of influence"),
     "random": ("classical.heuristics:Random", "uniformly random nodes"),
 }

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.base import CONDITIONS, Agent, Task
+from agents.classical.dominant import dominant_first
 from agents.classical.greedy import sampled_objective
 from agents.classical.search_space import SearchSpace, score_work
 from agents.registry import make
@@ -112,6 +113,10 @@ class Anneal(Agent):
             self.start.check_problem(problem)
 
     def choose(self, task: Task) -> list[int]:
+        task.details["moves"] = 0
+        return list(dominant_first(task, self._choose))
+
+    def _choose(self, task: Task) -> list[int]:
         problem = task.problem
         objective = sampled_objective(task, self.samples, self.memory_limit)
         work = suitable_work(problem, MOST_WORK)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from agents.base import CONDITIONS, Agent, Task
+from agents.classical.dominant import dominant_first
 from im_gym._utils.checks import check_count, stream_seed
 from im_gym.diffusion import Objective
 from im_gym.errors import InputError
@@ -38,6 +39,9 @@ class Greedy(Agent):
         self.memory_limit = check_count("memory_limit, in bytes,", memory_limit)
 
     def choose(self, task: Task) -> Iterable[int]:
+        return dominant_first(task, self._choose)
+
+    def _choose(self, task: Task) -> Iterable[int]:
         objective = sampled_objective(task, self.samples, self.memory_limit)
         # On RR sets gains only fall, so laziness changes nothing.
         return greedy(objective, task.problem, lazy=task.problem.has_rr_sets)

@@ -30,11 +30,12 @@ def top_eligible(scores: np.ndarray, problem: Problem) -> np.ndarray:
 
 
 def while_affordable(ranking: np.ndarray, problem: Problem) -> list[int]:
-    """Go down the ranking, and take each eligible node that the remaining money pays for."""
-    assert problem.costs is not None
+    """Go down the ranking, and take each eligible node that the budget and the money still allow."""
+    ranking = ranking[problem.eligible[ranking]]
+    if problem.costs is None:
+        return ranking[: problem.budget].tolist()
     seeds = list[int]()
     money = problem.cost_limit
-    ranking = ranking[problem.eligible[ranking]]
     for node, cost in zip(ranking.tolist(), problem.costs[ranking].tolist(), strict=True):
         if cost <= money and len(seeds) < problem.budget:
             seeds.append(node)

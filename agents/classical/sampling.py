@@ -2,9 +2,11 @@
 
 import math
 import warnings
+from abc import abstractmethod
 from collections.abc import Iterable
 
 from agents.base import CONDITIONS, Agent, Task
+from agents.classical.dominant import dominant_first
 from im_gym._utils.checks import check_count, check_fraction, stream_seed
 from im_gym.errors import ImGymWarning
 from im_gym.estimators.certificate import certify, coverage_at_least, coverage_at_most
@@ -65,9 +67,37 @@ class _Guaranteed(Agent):
         remedy = f"Use a larger epsilon than {self.epsilon:g}, a higher memory_limit, or the agent 'auto'."
         pool.grow_to(math.ceil(size), remedy)
 
-    def _report(self, task: Task, samples: int, ratio: float, failure: float) -> None:
+    def choose(self, task: Task) -> Iterable[int]:
+        seeds = list(dominant_first(task, self._choose))
+        failure = self._failure_chance(task.graph.num_nodes)
+        ratio = task.details.get("guaranteed_ratio")
+        if ratio is None or task.problem.values is not None:
+            failure = min(max(failure, 1e-15), 0.5)
+            ratio = self._certified(task, seeds, failure)
         guarantee = f"at least {ratio:.3f} of the optimum, except with probability {failure:.2g}"
-        task.details.update(samples=samples, guarantee=guarantee, guaranteed_ratio=ratio)
+        task.details.update(guarantee=guarantee, guaranteed_ratio=ratio)
+        task.details.setdefault("samples", 0)
+        return seeds
+
+    @abstractmethod
+    def _choose(self, task: Task) -> list[int]:
+        """The seeds. The details get ``samples``, and ``guaranteed_ratio`` if the method proves one."""
+
+    @abstractmethod
+    def _failure_chance(self, nodes: int) -> float: ...
+
+    def _certified(self, task: Task, seeds: list[int], failure: float) -> float:
+        return certify(
+            task.graph,
+            task.graph.labels_of(seeds),
+            task.diffusion,
+            confidence=1 - failure,
+            seed=stream_seed(task.seed, "imm/certificate"),
+            threads=task.threads,
+            memory_limit=self.memory_limit,
+            budget=task.budget,
+            **task.problem.conditions,
+        ).ratio
 
 
 class IMM(_Guaranteed):
@@ -82,35 +112,19 @@ class IMM(_Guaranteed):
         super().__init__(epsilon, memory_limit)
         self.exponent = check_fraction("exponent", exponent, 1000)
 
-    def choose(self, task: Task) -> Iterable[int]:
+    def _failure_chance(self, nodes: int) -> float:
+        return nodes**-self.exponent
+
+    def _choose(self, task: Task) -> list[int]:
         nodes = task.graph.num_nodes
         search, final = imm_constants(nodes, task.budget, self.epsilon, self.exponent)
         optimum, searched = self._bound_optimum(task, search)
         pool = self._pool(task, "imm/final")
         self._grow(pool, final / optimum)
-        seeds = greedy_seeds(CoverageObjective(pool), task.problem)
-        samples = searched + pool.num_sets
-        ratio = GREEDY_RATIO - self.epsilon
-        failure = nodes**-self.exponent
-        del pool
-        if not _is_unweighted(task.problem):
-            failure = min(max(failure, 1e-15), 0.5)
-            ratio = self._certified(task, seeds, failure)
-        self._report(task, samples, ratio, failure)
-        return seeds
-
-    def _certified(self, task: Task, seeds: list[int], failure: float) -> float:
-        return certify(
-            task.graph,
-            task.graph.labels_of(seeds),
-            task.diffusion,
-            confidence=1 - failure,
-            seed=stream_seed(task.seed, "imm/certificate"),
-            threads=task.threads,
-            memory_limit=self.memory_limit,
-            budget=task.budget,
-            **task.problem.conditions,
-        ).ratio
+        task.details["samples"] = searched + pool.num_sets
+        if _is_unweighted(task.problem):
+            task.details["guaranteed_ratio"] = GREEDY_RATIO - self.epsilon
+        return greedy_seeds(CoverageObjective(pool), task.problem)
 
     def _bound_optimum(self, task: Task, search: float) -> tuple[float, int]:
         """Halve a guess until greedy confirms it; return the lower bound and the sets spent."""
@@ -143,9 +157,12 @@ class OPIMC(_Guaranteed):
         super().__init__(epsilon, memory_limit)
         self.delta = None if delta is None else check_fraction("delta", delta)
 
-    def choose(self, task: Task) -> Iterable[int]:
+    def _failure_chance(self, nodes: int) -> float:
+        return self.delta or 1 / nodes
+
+    def _choose(self, task: Task) -> list[int]:
         nodes = task.graph.num_nodes
-        delta = self.delta or 1 / nodes
+        delta = self._failure_chance(nodes)
         first, largest, rounds, log_odds = opim_constants(nodes, task.budget, self.epsilon, delta)
         choosing = self._pool(task, "opim/choose", 2)
         checking = self._pool(task, "opim/check", 2)
@@ -157,7 +174,7 @@ class OPIMC(_Guaranteed):
             if ratio >= target:
                 break
         ratio = max(ratio, target) if _is_unweighted(task.problem) else ratio
-        self._report(task, 2 * choosing.num_sets, ratio, delta)
+        task.details.update(samples=2 * choosing.num_sets, guaranteed_ratio=ratio)
         return seeds
 
     def _round(
@@ -196,6 +213,9 @@ class RISGreedy(Agent):
         self.memory_limit = check_count("memory_limit, in bytes,", memory_limit)
 
     def choose(self, task: Task) -> Iterable[int]:
+        return dominant_first(task, self._choose)
+
+    def _choose(self, task: Task) -> list[int]:
         pool = problem_pool(task.problem, stream_seed(task.seed, "ris"), task.threads, self.memory_limit)
         if self.rr_sets is not None:
             pool.grow_to(

@@ -11,6 +11,7 @@ import numpy as np
 from envs_ext.annealing import Annealer
 from envs_ext.seed_set import CoveringSeedSet, ScoredSeedSet, SeedSet
 from im_gym.diffusion import Objective
+from im_gym.diffusion.threshold import adjacency_arrays
 from im_gym.problem import Problem
 
 COST_UNITS = 2**60  # the cost limit as an integer, so that sums of costs are exact
@@ -87,8 +88,7 @@ class SearchSpace:
 
     def annealer(self, seed_set: SeedSet, start: Iterable[int], seed: int) -> Annealer:
         """An annealer that adds the nodes ``start`` to the seed set, and goes on from there."""
-        graph = self.problem.graph
-        arcs = (graph.out_offsets, graph.targets, graph.in_offsets, graph.in_sources)
+        arcs = adjacency_arrays(self.problem.graph)
         limits = (self.problem.budget, self._costs, COST_UNITS)
         return Annealer(seed_set, arcs, self.candidates, *limits, self.upper_bound, start, seed)
 

@@ -21,7 +21,8 @@ BUDGET = 50
 RUNS = 4000
 PATIENCE_SECONDS = 15
 EPSILONS = {"imm": (0.5, 0.1), "opim-c": (0.1, 0.01)}
-LEFT_OUT = ("greedy", "anneal", "degree-discount", "pagerank", "random")  # twins, or off the chart
+# Twins, those off the chart, and those for thresholds only.
+LEFT_OUT = ("greedy", "anneal", "degree-discount", "pagerank", "random", "inactive-degree", "peeling")
 HUGE = {"cagr": 0.3}  # the probability that makes cascades huge, if not 0.1
 RIVALS = {"imm 0.1": "pynetim IMM 0.1", "opim-c 0.1": "SUBSIM 0.1", "opim-c 0.01": "SUBSIM 0.01"}
 

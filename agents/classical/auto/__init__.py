@@ -3,10 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from functools import partial
 
 from agents.base import CONDITIONS, Agent, Task
 from agents.classical.annealing import Anneal
 from agents.classical.auto import rr_sets, thresholds
+from agents.classical.dominant import dominant_first
+from agents.reach import Goal
 from im_gym._utils.checks import check_count
 from im_gym.estimators.rr_pool import MEMORY_LIMIT
 
@@ -26,9 +29,17 @@ class Auto(Agent):
 
     def choose(self, task: Task) -> Iterable[int]:
         if task.problem.has_rr_sets:
-            return rr_sets.choose_seeds(task, self.memory_limit)
+            return dominant_first(task, partial(rr_sets.choose_seeds, memory_limit=self.memory_limit))
         if task.problem.has_thresholds:
             return thresholds.choose_seeds(task)
         seeds = Anneal(memory_limit=self.memory_limit).choose(task)
         task.details["method"] = f"{task.details['moves']:,} moves of annealing on fixed simulations"
         return seeds
+
+    def _choose_for_goal(self, task: Task, goal: Goal) -> list[int]:
+        if task.problem.has_thresholds:
+            seeds = thresholds.choose_for_goal(task, goal)
+            if task.problem.violation(seeds) is None:
+                return seeds
+            task.details.clear()
+        return super()._choose_for_goal(task, goal)

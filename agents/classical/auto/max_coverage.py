@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from agents.classical.heuristics import top
 from envs_ext.swaps import Swaps
 from im_gym.estimators.coverage_bound import exhaustive_max_coverage
 from im_gym.estimators.greedy import greedy_seeds, lazy_greedy
@@ -20,27 +21,30 @@ MOST_STARTS = 32
 class GreedyCover:
     """Greedy's ``seeds``, and the ``counts`` of sets that each adds.
 
-    :ivar noise: The summed standard deviations of the seeds' gains, as a share of the spread. Greedy loses
+    :param covered_before: The share of the sets that counts for nothing, as the user's given seeds cover it.
+    :ivar sizes: How many sets each node covers on its own.
+    :ivar noise: The summed standard deviations of the seeds' gains, as a share of what they add. Greedy loses
         a small part of that.
     """
 
-    def __init__(self, pool: RRPool, problem: Problem) -> None:
+    def __init__(self, pool: RRPool, problem: Problem, covered_before: float = 0) -> None:
         self.problem = problem
         self.objective = CoverageObjective(pool)
         self._entries = pool.num_entries
-        self._sizes = np.diff(self.objective.coverage.index()[0])
+        self.sizes = np.diff(self.objective.coverage.index()[0])
         self.seeds = greedy_seeds(self.objective, problem)
         coverage = self.objective.coverage
         if problem.costs is not None:
             self.seeds = self._in_order(self.seeds)
         coverage.reset()
         self.counts = np.array([coverage.add(node) for node in self.seeds])
-        self.noise = np.sqrt(self.counts + 1).sum() / max(pool.num_stopped + coverage.covered, 1)
+        settled = max(pool.num_stopped - covered_before * pool.num_sets, 0)
+        self.noise = np.sqrt(self.counts + 1).sum() / max(settled + coverage.covered, 1)
 
     def strongest(self, count: int) -> list[int]:
         """The eligible nodes that cover the most sets on their own."""
-        nodes = np.flatnonzero(self.problem.eligible & (self._sizes > 0))
-        return nodes[np.argsort(-self._sizes[nodes], kind="stable")[:count]].tolist()
+        nodes = np.flatnonzero(self.problem.eligible & (self.sizes > 0))
+        return nodes[top(self.sizes[nodes], min(count, len(nodes)))].tolist() if count and len(nodes) else []
 
     def improved(self, work: float, rival: list[int] | None = None) -> list[int]:
         """Never worse on these sets than greedy's seeds, or than the ``rival`` ones.
@@ -63,7 +67,7 @@ class GreedyCover:
         if not rest.budget or not rest.eligible.any():
             return seeds
         self.objective.given = seeds
-        more = greedy_seeds(self.objective, rest, self._sizes * self.objective.worth_per_set)
+        more = greedy_seeds(self.objective, rest, self.sizes * self.objective.worth_per_set)
         self.objective.given = ()
         return seeds + more
 
@@ -79,8 +83,8 @@ class GreedyCover:
 
     def _in_order(self, seeds: list[int]) -> list[int]:
         """Greedy's order. Under a cost limit, seeds that add nothing are not paid for."""
-        others = np.ones(len(self._sizes), bool)
+        others = np.ones(len(self.sizes), bool)
         others[seeds] = False
         among = replace(self.problem, budget=len(seeds), excluded=np.flatnonzero(others))
         self.objective.reset()
-        return list(lazy_greedy(self.objective, among, self._sizes * self.objective.worth_per_set))
+        return list(lazy_greedy(self.objective, among, self.sizes * self.objective.worth_per_set))

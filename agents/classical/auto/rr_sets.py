@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 import warnings
 from collections.abc import Callable
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +17,8 @@ import numpy as np
 from agents.base import Task
 from agents.classical.auto.max_coverage import GreedyCover
 from agents.classical.auto.sampler import Pilot, Sampler
-from agents.classical.auto.worlds import RESERVES, WorldsStage
+from agents.classical.auto.shortlist import sharpened, shortlisted
+from agents.classical.auto.worlds import RESERVES, OutOfWork, WorldsStage
 from agents.classical.belief import BeliefGreedy
 from im_gym import progress
 from im_gym.errors import ImGymWarning
@@ -30,8 +32,11 @@ MOST_STAGES = 3
 MOST_LOOKS = 6
 SENTINEL_SETS = 32  # a sentinel covers at least this many sets
 SENTINEL_SAVING = 4  # and divides their size by this
+CLEAR_SETS = 8
+LARGE_FLOOD = 2 * 10**5  # arcs
 SETTLED_SETS = 1000
 SETTLED_SAVING = 2
+SHORTLIST = 8  # candidates per seed
 SWAP_WORK = 2  # in a stage's work; looking at an entry costs far less than drawing it
 HUGE_SET = 1000  # beliefs are slow to settle there
 BELIEF_BYTES = 80  # per node and arc
@@ -60,12 +65,13 @@ class _Stages:
         self.sampler = Sampler(task, memory_limit)
         self.sentinels: list[int] = []
         self.settled: list[int] = []
-        self.rr_sets = 0
         self.worlds = 0
         self.pools = 0
         self._full_stages = 0
         self.noise = 0.0
         self._pilot = self.sampler.pilot(self.problem)
+        self._given_share = self._pilot.covered
+        self._tries_worlds = task.diffusion.has_worlds
         self.has_huge_sets = self._pilot.size > HUGE_SET
 
     @property
@@ -85,10 +91,10 @@ class _Stages:
         progress.report("Sampling RR sets", len(self.sentinels + self.settled), self.problem.budget)
         pool = self.sampler.pool(rest)
         pool.grow_by_work(FIRST_SETS, work * max(FIRST_LOOK, 1 / rest.budget**2 / 2))
-        cover = GreedyCover(pool, rest)
+        cover = GreedyCover(pool, rest, self._given_share)
         self.pools += 1
-        before = self.rr_sets
-        self.rr_sets = before + pool.num_sets
+        before = self.sampler.rr_sets
+        self.sampler.rr_sets = before + pool.num_sets
         wanted = math.ceil(pool.num_sets * min(cover.noise / LOW_NOISE, 1e3) ** 2)
         is_hard = wanted * self._pilot.work > work
         if is_hard and not self.settled and self.pools <= MOST_LOOKS and self._take_sentinels(cover):
@@ -96,12 +102,15 @@ class _Stages:
         if wanted > 1.5 * pool.num_sets:
             del cover
             pool.grow_by_work(wanted, self.sampler.work_for(self._pilot))
-            cover = GreedyCover(pool, rest)
-            self.rr_sets = before + pool.num_sets
+            cover = GreedyCover(pool, rest, self._given_share)
+            self.sampler.rr_sets = before + pool.num_sets
         del pool
         self._full_stages += 1
-        if cover.noise > 2 * LOW_NOISE and self._full_stages < MOST_STAGES and self._settle_leaders(cover):
-            return self.worlds > 0
+        if cover.noise > 2 * LOW_NOISE:
+            if self._full_stages < MOST_STAGES and self._settle_leaders(cover):
+                return self.worlds > 0
+            if not self.sentinels:
+                cover = sharpened(cover, self.sampler) or cover
         progress.report("Swapping seeds")
         self.noise = cover.noise
         self.settled += cover.improved(SWAP_WORK * work)
@@ -117,6 +126,10 @@ class _Stages:
             group = list(dict.fromkeys(cover.strongest(RESERVES) + cover.seeds[:RESERVES]))
             prefix = _Prefix(group[:1], self.sampler.pilot(cover.problem.after(group)))
             shrinking = _shortest([prefix], lambda pilot: pilot.size, self._pilot, SENTINEL_SAVING)
+        # Large floods are slow, and not needed where even this short look tells most of the gains.
+        is_large = shrinking and shrinking.pilot.covered * cover.problem.graph.num_edges > LARGE_FLOOD
+        if is_large and np.median(cover.counts) >= CLEAR_SETS:
+            shrinking = None
         if shrinking and self._finish_on_worlds(cover, self.sentinels + shrinking.seeds, [], shrinking.pilot):
             return True
         if saving := _shortest(prefixes, lambda pilot: pilot.work, self._pilot, SENTINEL_SAVING):
@@ -149,11 +162,22 @@ class _Stages:
         self, cover: GreedyCover, sentinels: list[int], leaders: list[int], pilot: Pilot
     ) -> bool:
         """If that is the better way, settle the leaders, and then all others."""
+        if not self._tries_worlds:
+            return False
         settled = self.settled + leaders
         reserves = [] if leaders else cover.strongest(RESERVES)
         rough_seeds = [] if leaders else cover.seeds
-        stage = WorldsStage(self.sampler, self.problem.after(settled), sentinels, reserves, rough_seeds)
-        if found := stage.choose(pilot):
+        problem = self.problem.after(settled)
+        if not sentinels:
+            # The cover came from a full pool, so it tells which nodes are worth simulating.
+            problem = replace(problem, excluded=shortlisted(cover, SHORTLIST).excluded)
+        stage = WorldsStage(self.sampler, problem, sentinels, reserves, rough_seeds)
+        try:
+            found = stage.choose(pilot)
+        except OutOfWork:
+            self._tries_worlds = False
+            return False
+        if found:
             last, self.worlds = found
             self.sentinels = last[: len(sentinels)]
             self.settled = settled + last[len(sentinels) :]
@@ -165,14 +189,16 @@ class _Stages:
             reopened = self.problem.after(self.settled)
             pool = self.sampler.pool(reopened)
             pool.grow_by_work(2**22, self.sampler.work / 2)
-            self.rr_sets += pool.num_sets
+            self.sampler.rr_sets += pool.num_sets
             self.sentinels = GreedyCover(pool, reopened).improved(self.sampler.work, self.sentinels)
 
 
 def choose_seeds(task: Task, memory_limit: int) -> list[int]:
     stages = _Stages(task, memory_limit)
     seeds = stages.run()
-    method = f"greedy on {stages.rr_sets:,} RR sets" + f" in {stages.pools} stages" * (stages.pools > 1)
+    method = f"greedy on {stages.sampler.rr_sets:,} RR sets" + f" in {stages.pools} stages" * (
+        stages.pools > 1
+    )
     method += f", then on {stages.worlds:,} simulated worlds" if stages.worlds else ", then swaps"
     if stages.noise > HIGH_NOISE:
         if task.diffusion.has_beliefs and not stages.has_huge_sets:
@@ -185,7 +211,7 @@ def choose_seeds(task: Task, memory_limit: int) -> list[int]:
                 ImGymWarning,
                 stacklevel=2,
             )
-    task.details.update(method=method, rr_sets=stages.rr_sets, worlds=stages.worlds)
+    task.details.update(method=method, rr_sets=stages.sampler.rr_sets, worlds=stages.worlds)
     return seeds
 
 

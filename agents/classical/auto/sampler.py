@@ -8,6 +8,7 @@ import numpy as np
 
 from agents.base import Task
 from im_gym._utils.checks import stream_seed
+from im_gym.diffusion import CascadeResults
 from im_gym.estimators.rr_pool import BYTES_PER_ENTRY, RRPool
 from im_gym.problem import Problem
 
@@ -23,10 +24,11 @@ PILOT_WORK = 2**17
 
 
 class Pilot(NamedTuple):
-    """Per RR set: the work of drawing one, and the size of one that no seed covers yet."""
+    """The work of drawing an RR set, the size of one that no seed covers yet, and the share that seeds do."""
 
     work: float
     size: float
+    covered: float
 
 
 class Sampler:
@@ -42,6 +44,7 @@ class Sampler:
         self.memory_limit = memory_limit
         self._seed = task.seed
         self._streams = 0
+        self.rr_sets = 0
 
     def work_for(self, pilot: Pilot) -> float:
         return min(self.work * float(np.clip(pilot.work / LARGE_SET, 1, STRETCH)), self._most_work)
@@ -63,11 +66,16 @@ class Sampler:
             roots_in_turn=True,
         )
 
+    def cascades(self, problem: Problem, nodes: np.ndarray, runs: int) -> CascadeResults:
+        """Fresh cascades from these int32 nodes alone, with each node's chance."""
+        return problem.diffusion.tally(problem.graph, None, nodes, runs, self.stream(), self.threads, True)
+
     def pilot(self, problem: Problem) -> Pilot:
         pool = self.pool(problem)
         pool.grow_by_work(PILOT_SETS, PILOT_WORK)
         open_sets = pool.num_sets - pool.num_stopped
-        return Pilot(pool.work / pool.num_sets, pool.num_entries / open_sets if open_sets else 1)
+        size = pool.num_entries / open_sets if open_sets else 1
+        return Pilot(pool.work / pool.num_sets, size, pool.num_stopped / pool.num_sets)
 
     def worlds_to_match(self, problem: Problem, pilot: Pilot) -> float:
         """How many simulated worlds tell a gain as well as one stage's RR sets do.

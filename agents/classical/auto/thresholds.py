@@ -1,9 +1,13 @@
-"""``auto`` under threshold contagion: several runs of annealing, and crossovers of their results."""
+"""``auto`` under threshold contagion.
+
+It starts from both ends: from greedy's seeds, and from seeds that activate everyone and are then shed. Runs
+of annealing by swaps, and crossovers of their results, improve the best.
+"""
 
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import partial
 from itertools import count
 from threading import Event
@@ -13,15 +17,24 @@ import numpy as np
 
 from agents.base import Task
 from agents.classical.annealing import FOR_THRESHOLDS, Schedule, Solution, anneal, suitable_work
+from agents.classical.heuristics import while_affordable
 from agents.classical.search_space import SearchSpace
+from agents.classical.target_sets import TargetSets
+from agents.reach import Goal
 from envs_ext.parallel import run_each
 from im_gym import progress
 from im_gym._utils.checks import stream_seed
 from im_gym.estimators.greedy import greedy
 from im_gym.estimators.objectives import simulated_objective
+from im_gym.problem import Problem
 
 MOST_WORK = 12 * 10**8
 GREEDY_WORK = 3 * 10**8
+TARGET_SET_WORK = 12 * 10**8
+NEAR = 1.35  # annealing on the order may bring seeds down by this factor
+NEARLY_ALL = 0.95
+LARGE_GRAPH = 5 * 10**6  # arcs; shedding many seeds takes too many passes over more than these
+FIRST_SHARE = 1 / 16  # of the work for swaps
 PILOT_SHARE = 0.02
 LONG_SHARE = 0.3
 EXPLORING_SHARE = 0.25  # crossovers get the rest
@@ -49,20 +62,89 @@ class Run(NamedTuple):
 
 def choose_seeds(task: Task) -> list[int]:
     """The best seeds that a fixed amount of work finds. Threads change only how long that takes."""
-    search = _Search(task)
-    task.details["method"] = search.run()
+    problem = task.problem
+    search = _Search(problem, np.random.default_rng(stream_seed(task.seed, "contagion")), task.threads)
+    is_exact = search.add_greedy_starts()
+    method = "greedy on exact gains"
+    if is_exact:
+        method = "the exact gain of every node, which proves this seed the best"
+    elif not search.is_optimal and (seeds := _shed_to_budget(task)):
+        spread = search.population[0].spread
+        search.add_start(seeds)
+        if search.population[0].spread > spread:
+            method = "seeds for the whole graph, shed down to the budget"
+    if not is_exact and search.is_optimal:
+        method += ", which reached every node that can be reached"
+    elif not is_exact:
+        search.evolve()
+        method += f", then {search.moves:,} moves of annealing in {search.runs} run{'s' * (search.runs > 1)}"
+    task.details["method"] = method
     return search.space.finished(search.population[0].seeds)
 
 
-class _Search:
-    """The ``population`` holds the different sets found so far, best first."""
+def _shed_to_budget(task: Task) -> list[int]:
+    """Seeds for the whole graph, cut down to the budget; none where that is out of proportion."""
+    problem = task.problem
+    sets = TargetSets(problem)
+    limit = min(problem.cost_limit, problem.budget if problem.costs is None else math.inf)
+    seeds = sets.by_degree()
+    if problem.graph.num_edges > LARGE_GRAPH and sets.cost(seeds) > 2 * limit:
+        return []
+    is_near = sets.cost(seeds) <= 2 * limit
+    seeds = sets.cheapest(seeds, TARGET_SET_WORK if is_near else 0, limit)
+    is_near = sets.cost(seeds) <= NEAR * limit
+    seeds = sets.shed(seeds, most_cost=NEAR * limit)
+    work = TARGET_SET_WORK if is_near else TARGET_SET_WORK / 8
+    if sets.cost(seeds) <= NEAR * limit:
+        seeds = sets.annealed(seeds, work, _target_set_rng(task), task.threads, enough=limit)
+    return while_affordable(sets.shed(seeds, most_cost=limit), problem)
 
-    def __init__(self, task: Task) -> None:
-        self.problem = task.problem
-        self.threads = task.threads
-        self.space = SearchSpace.on_thresholds(task.problem)
-        self.rng = np.random.default_rng(stream_seed(task.seed, "contagion"))
-        self.work = suitable_work(task.problem, MOST_WORK)
+
+def choose_for_goal(task: Task, goal: Goal) -> list[int]:
+    """The cheapest seeds that a fixed amount of work finds for the goal."""
+    sets = TargetSets(goal.terms)
+    rng = _target_set_rng(task)
+    seeds = sets.by_degree()
+    is_whole = goal.amount >= NEARLY_ALL * sets.spread(seeds)
+    seeds = sets.cheapest(seeds, TARGET_SET_WORK if is_whole else 0)
+    if not is_whole:
+        seeds = sets.shed(seeds, least_spread=goal.least_spread)
+    seeds = sets.annealed(seeds, TARGET_SET_WORK / (1 if is_whole else 2), rng, task.threads)
+    seeds = sets.shed(seeds, least_spread=goal.least_spread)
+    task.details["method"] = "seeds for the whole graph, shed as far as the goal allows, and annealing"
+
+    # Search at a budget just below the best so far, and shed what it finds. A failure gets twice the work.
+    share = FIRST_SHARE
+    left = 1.0 if is_whole else 2.0
+    smallest = sets.costs[goal.open_nodes].min()
+    while left >= share and (size := sets.cost(seeds) * (1 - 1e-6)) >= smallest and size:
+        left -= share
+        search = _Search(goal.problem(size), rng, task.threads, share)
+        if not is_whole:
+            search.add_greedy_starts()
+        search.add_start(while_affordable(sets.shed(seeds, most_cost=size), search.problem))
+        search.evolve()
+        if search.population[0].spread >= goal.least_spread:
+            seeds = sets.shed(np.array(search.population[0].seeds), least_spread=goal.least_spread)
+        else:
+            share *= 2
+    return seeds.tolist()
+
+
+def _target_set_rng(task: Task) -> np.random.Generator:
+    return np.random.default_rng(stream_seed(task.seed, "target sets"))
+
+
+class _Search:
+    """Annealing by swaps at one budget. The ``population`` holds the different sets found, best first."""
+
+    def __init__(self, problem: Problem, rng: np.random.Generator, threads: int, share: float = 1) -> None:
+        self.problem = problem
+        self.rng = rng
+        self.threads = threads
+        self.share = share
+        self.space = SearchSpace.on_thresholds(problem)
+        self.work = share * suitable_work(problem, MOST_WORK)
         self.population: list[Solution] = []
         self.runs = 0
         self.moves = 0
@@ -72,19 +154,17 @@ class _Search:
     def is_optimal(self) -> bool:
         return self.population[0].spread >= self.space.upper_bound
 
-    def run(self) -> str:
-        """Search, and say how."""
+    def add_start(self, seeds: Iterable[int]) -> None:
+        seeds, spread = self.space.filled(seeds)
+        self.keep(Solution(spread, seeds))
+
+    def add_greedy_starts(self) -> bool:
+        """Start from greedy's seeds, and from the best-rated nodes. Return whether greedy is exact."""
         objective = simulated_objective(self.problem, None, 0, 1)
-        first = list(greedy(objective, self.problem, lazy=False, work=GREEDY_WORK))
-        for seeds, spread in (self.space.filled(first), self.space.filled()):
-            self.keep(Solution(spread, seeds))
-        if self.problem.budget == 1 and objective.work < GREEDY_WORK / 4:
-            return "the exact gain of every node, which proves this seed the best"
-        if self.is_optimal:
-            return "greedy on exact gains, which reached every node that can be reached"
-        self.evolve()
-        runs = f"{self.runs} run{'s' * (self.runs > 1)}"
-        return f"greedy on exact gains, then {self.moves:,} moves of annealing in {runs}"
+        work = int(self.share * GREEDY_WORK)
+        self.add_start(greedy(objective, self.problem, lazy=False, work=work))
+        self.add_start([])
+        return self.problem.budget == 1 and objective.work < work / 4
 
     def evolve(self) -> None:
         self.perform([Run(self.population[0].seeds, PILOT, PILOT_SHARE * self.work)])

@@ -6,19 +6,23 @@ worlds at a time then tell the remaining gains far more cheaply than RR sets do.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
 from itertools import islice
 from typing import cast
 
 import numpy as np
 
 from agents.classical.auto.sampler import Pilot, Sampler
+from agents.classical.auto.shortlist import best_nodes, walk_reach
 from agents.classical.heuristics import while_affordable
 from envs_ext.bit_parallel import WIDTH
 from im_gym import progress
+from im_gym.diffusion import Objective
 from im_gym.diffusion.cascades import BYTES_PER_NODE
-from im_gym.diffusion.worlds import WorldsObjective
-from im_gym.estimators.greedy import cost_shares, greedy_seeds, lazy_greedy
+from im_gym.diffusion.worlds import PIECE_WORK, WorldsObjective
+from im_gym.estimators.greedy import greedy_seeds, lazy_greedy
 from im_gym.estimators.objectives import simulated_objective
 from im_gym.problem import Problem
 
@@ -29,11 +33,61 @@ MOST_EXTRA_SENTINELS = 24
 HEAVY = 1 / 32  # of the sentinels' flood
 FULL_FLOODS = 4  # choosing floods the huge cascades about this often
 WORK_SHARE = 0.5  # of a stage's work
+SHORTLIST_SHARE = 1.25  # without sentinels, floods are small and stay in the processor's caches
+REVISITS = 8  # a large flood crosses an arc about this often
 OVERRUN = 4  # one block's gains may take this many times that
 STARTERS = (0, 1, 2, 4, 8, 16, 32)
 SIZE_BESIDE_SENTINELS = 4
-HOPS = 3
+MOST_WORK = 4  # in all, in the work of a stage
 LARGE_GRAPH = 20_000  # past this size, a stage has too few huge RR sets per node to fall back on
+
+
+class OutOfWork(Exception):
+    """The worlds have taken all the work that they may."""
+
+
+class _LimitedWorlds(Objective):
+    """Worlds that raise ``OutOfWork``. Probes cannot foresee every flood that crosses the graph."""
+
+    def __init__(self, worlds: WorldsObjective, most_work: float) -> None:
+        self.num_nodes = worlds.num_nodes
+        self.chances = worlds.chances
+        self._worlds = worlds
+        self._most_work = most_work
+
+    @property
+    def spread(self) -> float:
+        return self._worlds.spread
+
+    @property
+    def work(self) -> int:
+        return self._worlds.work
+
+    def clear(self) -> None:
+        self._worlds.clear()
+
+    def add(self, node: int) -> float:
+        return self._within_limit().add(node)
+
+    def gain(self, node: int) -> float:
+        return self._within_limit().gain(node)
+
+    def gains_of(self, nodes: np.ndarray, work: float = math.inf) -> np.ndarray:
+        """The gains of the first of these int32 nodes, as far as the work goes."""
+        until = self.work + work
+        gains = np.zeros(len(nodes))
+        done = 0
+        count = 1
+        while done < len(nodes) and (before := self.work) < until:
+            gains[done : done + count] = self._within_limit().gains_of(nodes[done : done + count])
+            done += count
+            count = int(np.clip(count * PIECE_WORK / (self.work - before + 1), 1, min(2 * count, 4096)))
+        return gains[:done]
+
+    def _within_limit(self) -> WorldsObjective:
+        if self.work > self._most_work:
+            raise OutOfWork
+        return self._worlds
 
 
 @dataclass(frozen=True)
@@ -60,10 +114,11 @@ class WorldsStage:
         if self.sentinels:
             pilot = pilot._replace(size=min(pilot.size, SIZE_BESIDE_SENTINELS))
         needed = sampler.worlds_to_match(self.problem, pilot)
-        work = WORK_SHARE * sampler.work
+        work = (WORK_SHARE if self.sentinels else SHORTLIST_SHARE) * sampler.work
         bytes_each = BYTES_PER_NODE * graph.num_nodes + graph.num_edges
         most = min(MOST_BLOCKS, sampler.memory_limit * 3 // 4 // bytes_each)
-        if not self.problem.diffusion.has_worlds or needed > most * WIDTH:
+        floods = FULL_FLOODS * REVISITS * pilot.covered * graph.num_edges
+        if needed > most * WIDTH or floods > self._most_work:
             return None
         worlds, sentinels = self._open(WIDTH)
         floods = FULL_FLOODS * worlds.work
@@ -76,39 +131,45 @@ class WorldsStage:
         if count > WIDTH:
             del worlds
             worlds, sentinels = self._open(count)
-        gains = self._shortlisted_gains(worlds, 2 * work) if is_costly else worlds.gains()
+        if is_costly:
+            gains = self._shortlisted_gains(worlds, 2 * work)
+        else:
+            gains = np.zeros(graph.num_nodes)
+            gains[self._candidates] = worlds.gains_of(self._candidates)
         return self._seeds(worlds, sentinels, gains), count
 
-    def _work_for_all_gains(self, worlds: WorldsObjective, enough: float) -> float:
+    @cached_property
+    def _candidates(self) -> np.ndarray:
+        return np.flatnonzero(self.problem.eligible).astype(np.int32)
+
+    @property
+    def _most_work(self) -> float:
+        return MOST_WORK * self.sampler.work
+
+    def _work_for_all_gains(self, worlds: _LimitedWorlds, enough: float) -> float:
         """Estimated from a few nodes, and no further than to ``enough``."""
         before = worlds.work
         work = 0.0
+        num_candidates = len(self._candidates)
         for node in self._random_nodes():
             worlds.gain(node)
-            if (work := (worlds.work - before) * worlds.num_nodes / PROBED_NODES) > enough:
+            if (work := (worlds.work - before) * num_candidates / PROBED_NODES) > enough:
                 break
         return work
 
-    def _shortlisted_gains(self, worlds: WorldsObjective, work: float) -> np.ndarray:
+    def _shortlisted_gains(self, worlds: _LimitedWorlds, work: float) -> np.ndarray:
         """The gains of the nodes that look best within a few hops, as far as the work goes; else 0."""
         problem = self.problem
-        free = 1 - worlds.chances()
-        values = 1 if problem.values is None else problem.values
-        reach = free * values
-        for _ in range(HOPS):
-            reach = free * (values + problem.graph.sum_out_arcs(reach))
-        merits = reach if problem.costs is None else reach / cost_shares(problem)
-        order = np.argsort(-merits * problem.eligible, kind="stable").astype(np.int32)
-        gains = np.zeros(len(free))
-        until = worlds.work + work
-        for start in range(0, len(order), PROBED_NODES):
-            if worlds.work > until and start > 2 * problem.budget * (problem.costs is None):
-                break
-            nodes = order[start : start + PROBED_NODES]
-            gains[nodes] = worlds.gains_of(nodes)
+        reach = walk_reach(problem, 1 - worlds.chances())
+        nodes = best_nodes(reach, problem, len(reach)).astype(np.int32)
+        found = worlds.gains_of(nodes, work)
+        if len(found) < min(2 * problem.budget * (problem.costs is None), len(nodes)):
+            raise OutOfWork
+        gains = np.zeros(len(reach))
+        gains[nodes[: len(found)]] = found
         return gains
 
-    def _seeds(self, worlds: WorldsObjective, sentinels: list[int], gains: np.ndarray) -> list[int]:
+    def _seeds(self, worlds: _LimitedWorlds, sentinels: list[int], gains: np.ndarray) -> list[int]:
         problem = self.problem
 
         def beside(seeds: list[int], spent: list[int]) -> list[int]:
@@ -138,7 +199,7 @@ class WorldsStage:
         return plan + [node for node in beside(plan, plan) if gains[node]]
 
     def _replacements(
-        self, worlds: WorldsObjective, gains: np.ndarray, sentinels: list[int], kept: list[int]
+        self, worlds: _LimitedWorlds, gains: np.ndarray, sentinels: list[int], kept: list[int]
     ) -> list[int]:
         """Fill the room that ``kept`` leaves, from the sentinels and the nodes that were next in line."""
         reopened = self.problem.after(kept)
@@ -148,12 +209,18 @@ class WorldsStage:
         worlds.given = reopened.given.tolist()
         return greedy_seeds(worlds, replace(reopened, excluded=np.flatnonzero(~rivals)), gains + np.inf)
 
-    def _open(self, count: int) -> tuple[WorldsObjective, list[int]]:
+    def _open(self, count: int) -> tuple[_LimitedWorlds, list[int]]:
         sampler = self.sampler
         sentinels = list(self.sentinels)
         limits = sampler.threads, sampler.memory_limit * 3 // 4
-        objective = simulated_objective(self.problem.after(sentinels), count, sampler.stream(), *limits)
-        worlds = cast(WorldsObjective, objective)
+        objective = simulated_objective(
+            replace(self.problem, given=self.problem.given[:0]), count, sampler.stream(), *limits
+        )
+        worlds = _LimitedWorlds(cast(WorldsObjective, objective), self._most_work)
+        for node in [*self.problem.given.tolist(), *sentinels]:
+            worlds.add(node)
+            if FULL_FLOODS * worlds.work > self._most_work * count / WIDTH:
+                raise OutOfWork
         heavy = HEAVY * worlds.work
         for node in self.reserves + self._random_nodes() if sentinels else ():
             before = worlds.work
@@ -166,6 +233,5 @@ class WorldsStage:
         return worlds, sentinels
 
     def _random_nodes(self) -> list[int]:
-        nodes = np.flatnonzero(self.problem.eligible)
         rng = np.random.default_rng(self.sampler.stream())
-        return rng.choice(nodes, PROBED_NODES).tolist()
+        return rng.choice(self._candidates, PROBED_NODES).tolist()

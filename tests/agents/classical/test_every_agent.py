@@ -11,7 +11,7 @@ from im_gym import Graph, InputError, estimate_spread, load_graph
 from im_gym.generators import Clustered
 from tests.support import run_python, three_hubs
 
-NAMES = list(agents.available())
+NAMES = [name for name in agents.available() if name not in ("inactive-degree", "peeling")]
 LEARNED = ["touplegdd", "touplegdd-plus", "s2v-dqn", "piano", "gcomb", "cascade-gnn"]
 SMALL = {"ris-greedy": {"rr_sets": 20_000}, "greedy": {"samples": 20_000}, "anneal": {"samples": 20_000}}
 EDGE_CASES = {

@@ -55,5 +55,6 @@ def test_costs_are_kept_under_a_utility_above_the_number_of_nodes(name):
 
 @pytest.mark.parametrize("name", sorted(set(agents.classical.AGENTS) - set(SEARCHES)))
 def test_every_other_agent_refuses(name):
+    model = "threshold" if "thresholds" in agents.make(name).needs else "ic"
     with pytest.raises(InputError, match=r"cannot take utility into account\. Use auto, greedy or anneal"):
-        agents.make(name).select("karate", 2, utility=lambda graph, chances: chances.min())
+        agents.make(name).select("karate", 2, model, utility=lambda graph, chances: chances.min())

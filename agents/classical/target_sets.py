@@ -1,0 +1,234 @@
+"""Target set selection: cheap seeds that activate a whole graph under threshold contagion.
+
+A search that adds or swaps seeds sees a plateau until a cascade tips. These methods come from the other
+side: they start from seeds that activate everyone, and keep the cascade alive with ever fewer.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from functools import partial
+from threading import Event
+
+import numpy as np
+
+from agents.base import BARRED_NODES, Agent, Task
+from agents.classical.search_space import node_values
+from envs_ext.parallel import run_each
+from envs_ext.target_set import OrderAnnealer, Peeling, Pruner
+from im_gym import progress
+from im_gym.diffusion.threshold import adjacency_arrays
+from im_gym.problem import Problem
+
+PROHIBITIVE = 1e4  # the cost of a node that cannot be a seed, where the dearest other costs 1
+NEGLIGIBLE = 1e-6
+PRUNING_WORK = 2 * 10**8
+SHORT_CASCADE = 3000
+HELPERS = 0.15  # as a share of the seeds
+SOFTNESSES = (45, 3, 300, 10)  # the first ones serve where only few runs are affordable
+FEWEST_SWEEPS = 40  # a shorter run is not worth having
+SWEEPS_PER_NODE = 50  # the most, in all runs together
+MOVE_WORK = 12  # a move takes about as long as this many arcs, apart from its own
+ROUNDS = 3
+SWEEPS_BETWEEN_SPACINGS = 8
+
+
+class TargetSets:
+    """Builds seed sets for a problem under thresholds, and makes them cheaper. They are int32 arrays."""
+
+    def __init__(self, problem: Problem) -> None:
+        graph = problem.graph
+        self.problem = problem
+        self.costs = np.ones(graph.num_nodes) if problem.costs is None else problem.costs
+        self._arcs = adjacency_arrays(graph)
+        self._needs = problem.diffusion.needs(graph)  # type: ignore[attr-defined]
+        self._values = node_values(problem)
+        shares = self.costs / (self.costs[problem.eligible].max(initial=0) or 1)
+        self._prices = np.where(problem.eligible, np.maximum(shares, NEGLIGIBLE), PROHIBITIVE)
+        self._merits = (np.diff(graph.out_offsets) + NEGLIGIBLE) / self._prices
+        self.ranking = self.ranked(np.flatnonzero(problem.eligible))
+
+    def ranked(self, nodes: np.ndarray) -> np.ndarray:
+        """The eligible ones among these nodes, by falling out-degree per cost."""
+        nodes = nodes[self.problem.eligible[nodes]].astype(np.int32)
+        return nodes[np.argsort(-self._merits[nodes], kind="stable")]
+
+    def cost(self, seeds: np.ndarray) -> float:
+        """What the seeds cost, or their number."""
+        return math.fsum(self.costs[seeds].tolist())
+
+    def active(self, seeds: np.ndarray) -> np.ndarray:
+        """The nodes that the seeds activate, in order."""
+        return self._pruner(seeds).active()
+
+    def spread(self, seeds: np.ndarray) -> float:
+        return float(self._values[self.active(seeds)].sum())
+
+    def by_degree(self) -> np.ndarray:
+        """The inactive node of highest out-degree per cost, again and again, until none is left."""
+        return self.ranking[self._pruner().add(self.ranking)]
+
+    def by_peeling(self) -> np.ndarray:
+        """The seeds of :class:`Peeling`. Others stand in for those that are not eligible."""
+        seeds = Peeling(self._arcs, self._needs, self._prices).seeds(self.problem.given)
+        return self._completed(seeds, self.ranking)
+
+    def cheapest(self, by_degree: np.ndarray, work: int, enough: float = 0) -> np.ndarray:
+        """The better of ``by_degree`` and peeling, pruned. Only a large graph needs ``work`` for that."""
+        progress.report("Finding seeds for the whole graph")
+        if self.cost(by_degree) <= enough:
+            return by_degree
+        starts = [self.pruned(by_degree)]
+        if self.cost(starts[0]) > enough and self.cost(peeled := self.by_peeling()) < 1.5 * self.cost(
+            by_degree
+        ):
+            starts.append(self.pruned(peeled))
+        best = min(starts, key=self.cost)
+        return self.pruned(best, work) if work and self.cost(best) > enough else best
+
+    def pruned(self, seeds: np.ndarray, work: int = PRUNING_WORK) -> np.ndarray:
+        """Without the seeds that lose nothing. Those of lowest merit go first."""
+        seeds = self.ranked(seeds)[::-1].copy()
+        pruner = self._pruner()
+        seeds = seeds[pruner.needed(seeds, min(work, PRUNING_WORK))]
+        if pruner.work < min(work, PRUNING_WORK):
+            return seeds[::-1].copy()
+        # The cascade is now on the verge of tipping, so that each test runs across the whole graph. Spare
+        # most of them: drop the seeds that their surroundings activate, and set aside those that stay
+        # inactive even when further seeds make the cascade sure.
+        seeds = seeds[pruner.needed(seeds, work, longest_cascade=SHORT_CASCADE)]
+        if work > PRUNING_WORK:
+            helpers = self.ranking[~np.isin(self.ranking, seeds)][: int(HELPERS * len(seeds))]
+            is_needed = self._pruner(helpers).needed(seeds, work, drops=False)
+            is_needed[~is_needed] = self._pruner(seeds[is_needed]).needed(seeds[~is_needed], work)
+            seeds = seeds[is_needed]
+        return seeds[::-1].copy()
+
+    def shed(self, seeds: np.ndarray, most_cost: float = 0, least_spread: float = 0) -> np.ndarray:
+        """Drop the seeds that lose least per cost, down to ``most_cost``, as far as ``least_spread`` allows.
+
+        It gives up after a fixed amount of work.
+        """
+        seeds = self.ranked(seeds)[::-1].copy()
+        pruner = self._pruner()
+        loss = float(self._values[self._values > 0].mean()) / 4
+        while (excess := self.cost(seeds) - most_cost) > 0 and pruner.work < 2 * PRUNING_WORK:
+            spare = self.spread(seeds) - least_spread
+            is_kept = pruner.needed(
+                seeds,
+                PRUNING_WORK // 4,
+                loss_per_cost=loss * len(seeds) / self.cost(seeds),
+                spare_value=spare,
+                excess_cost=excess,
+            )
+            seeds = seeds[is_kept]
+            if loss > spare * len(is_kept):
+                break
+            loss *= 1.6 if loss < spare else 8
+        return seeds[::-1].copy()
+
+    def annealed(
+        self, seeds: np.ndarray, work: float, rng: np.random.Generator, threads: int, enough: float = 0
+    ) -> np.ndarray:
+        """Seeds that reach as much, and cost less if annealing on the order of activation finds any.
+
+        The right softness grows with the seeds' needs. Short runs try several, and the best get longer runs.
+
+        :param enough: Stop at this cost.
+        """
+        graph = self.problem.graph
+        targets = self.active(seeds)
+        degrees = np.diff(graph.out_offsets) + np.diff(graph.in_offsets)
+        sweeps = min(work / (MOVE_WORK + degrees[targets]).sum(), SWEEPS_PER_NODE * len(targets))
+        rounds = min(int(sweeps / FEWEST_SWEEPS / 2), ROUNDS)
+        largest_need = np.minimum(self._needs, degrees)[targets].max(initial=0)
+        softnesses = [softness for softness in SOFTNESSES if softness <= max(2 * largest_need, 3)]
+        for number in range(rounds):
+            if self.cost(seeds) <= enough:
+                break
+            progress.report("Annealing the order of activation", number, rounds)
+            count = 4 if number == 0 and sweeps > 4 * FEWEST_SWEEPS * rounds else 2
+            runs = [(softnesses[run % len(softnesses)], int(rng.integers(2**63))) for run in range(count)]
+            found = self._run_all(seeds, runs, int(sweeps / rounds / count), threads)
+            best_first = sorted(range(count), key=lambda run: self.cost(found[run]))
+            softnesses = [runs[run][0] for run in best_first[: 2 if number == 0 else 1]]
+            seeds = min(found[best_first[0]], seeds, key=self.cost)
+        return seeds
+
+    def _run_all(
+        self, start: np.ndarray, runs: list[tuple[int, int]], sweeps: int, threads: int
+    ) -> dict[int, np.ndarray]:
+        """The seeds that each run ends with. A run is a softness and a random seed."""
+        active = self.active(start)
+        order = active[np.argsort(~np.isin(active, start), kind="stable")]
+        costs = self._prices / self._prices[start].mean()
+        costs[self.problem.given] = 0
+        found = {}
+
+        def serve(first: int, cancelled: Event) -> None:
+            for number in range(first, len(runs), threads):
+                softness, seed = runs[number]
+                annealer = OrderAnnealer(self._arcs, self._needs, costs, order, seed)
+                for sweep in range(sweeps):
+                    if cancelled.is_set():
+                        return
+                    annealer.sweep(*_schedule(softness, sweep / sweeps))
+                    if (sweep + 1) % SWEEPS_BETWEEN_SPACINGS == 0:
+                        annealer.even_out()
+                found[number] = self.pruned(self._completed(annealer.seeds(), start))
+
+        run_each([partial(serve, first) for first in range(min(threads, len(runs)))])
+        return found
+
+    def _completed(self, nodes: np.ndarray, reserves: np.ndarray) -> np.ndarray:
+        """The eligible nodes, and then the reserves, but for those that are active by their turn."""
+        seeds = np.concatenate([self.ranked(nodes), reserves])
+        return seeds[self._pruner().add(seeds)]
+
+    def _pruner(self, seeds: np.ndarray | None = None) -> Pruner:
+        pruner = Pruner(self._arcs, self._needs, self._values, self.costs)
+        pruner.add(self.problem.given)
+        if seeds is not None:
+            pruner.add(seeds)
+        return pruner
+
+
+def _schedule(softness: float, time: float) -> tuple[float, float]:
+    """The softness and the temperature at a time from 0 to 1, in a run that starts at this softness."""
+    first = min(0.07 / softness, 0.015)
+    last = max(first, 0.004)
+    return softness ** (1 - 0.85 * min(time / 0.85, 1)), first * (last / first) ** time
+
+
+class InactiveDegree(Agent):
+    """Under thresholds, seeds the inactive node of highest out-degree, again and again."""
+
+    nested = True
+    needs = ("thresholds",)
+    honours = BARRED_NODES
+
+    def choose(self, task: Task) -> Iterable[int]:
+        sets = TargetSets(task.problem)
+        return _fitted(sets.by_degree(), sets.ranking, task.budget)
+
+
+class Peel(Agent):
+    """Under thresholds, finds seeds for the whole graph by peeling it, and takes them by out-degree.
+
+    Peeling takes out nodes that the others could still activate. A node that is left with too few
+    in-neighbours becomes a seed.
+    """
+
+    nested = True
+    needs = ("thresholds",)
+    honours = BARRED_NODES
+
+    def choose(self, task: Task) -> Iterable[int]:
+        sets = TargetSets(task.problem)
+        return _fitted(sets.by_peeling(), sets.ranking, task.budget)
+
+
+def _fitted(seeds: np.ndarray, ranking: np.ndarray, budget: int) -> np.ndarray:
+    """The first seeds, and after them other nodes of the ranking."""
+    return np.concatenate([seeds, ranking[~np.isin(ranking, seeds)]])[:budget]
