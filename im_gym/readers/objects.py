@@ -221,11 +221,8 @@ def _read_columns(
 
 def _number_nodes(sources: np.ndarray, targets: np.ndarray, report: Report) -> NumberedEdges:
     for column in (sources, targets):
-        floats = (
-            np.array([node for node in column if isinstance(node, float)])
-            if column.dtype == object
-            else column
-        )
+        is_mixed = column.dtype == object
+        floats = np.array([node for node in column if isinstance(node, float)]) if is_mixed else column
         largest = abs(floats).max(initial=0) if floats.dtype.kind == "f" else 0
         if largest and np.spacing(largest) > 1:
             report.warn(f"Ids such as {largest} {ROUNDED_IDS}")

@@ -35,6 +35,7 @@ from im_gym.readers.tables.rows import LARGE_SAMPLE_ROWS
 _PROBABILITY_RULE = (
     f"a probability must be a number in [0, 1]. Correct it, or set {PROBABILITIES} to 'in-degree'."
 )
+_STRENGTH_RULE = "a strength must be a number of at least 0. Write 1200 or 1.2, as 1.200 has two readings."
 _NEGATIVE = re.compile(r"-|neg(ative)?|distrust|foe|enemy|oppose")
 _SIGNS = re.compile(r"^sign|sign$|rating|trust|polarity|sentiment|valence|vote")
 _MOST_ATTRIBUTES = 50
@@ -244,12 +245,7 @@ def read_strengths(
     values = _counts(records.attributes[name], len(records.tails))
     loops = records.tails == records.heads
     valid = (np.isfinite(values) & (values >= 0)) | loops
-    _require(
-        records,
-        name,
-        valid,
-        "a strength must be a number of at least 0. Write 1200 or 1.2, as 1.200 has two readings.",
-    )
+    _require(records, name, valid, _STRENGTH_RULE)
     values[loops] = 0
     kept = np.flatnonzero((values > 0) | loops)
     if len(kept) < len(values):
@@ -296,11 +292,8 @@ def merge_repeats(
     totals = np.bincount(arcs, values)
     if arc_options.strength is not None:
         chance = _contact_chance(arc_options)
-        totals = (
-            totals / np.bincount(heads, values)[graph.targets]
-            if chance is None
-            else 1 - (1 - chance) ** totals
-        )
+        entering = np.bincount(heads, values)[graph.targets]
+        totals = totals / entering if chance is None else 1 - (1 - chance) ** totals
     elif arc_options.repeats == "independent":
         misses = np.ones(graph.num_edges)
         np.multiply.at(misses, arcs, 1 - values)
@@ -322,7 +315,8 @@ def _warn_of_repeats(
     count = graph.provenance.arcs_merged // (1 + both_ways)
     if both_ways and not graph.provenance.merged_arcs_differed:
         # An undirected edge that is listed once from each end is no repeat.
-        count = len(keys := arc_keys(tails, heads)[tails != heads]) - len(np.unique(keys))
+        keys = arc_keys(tails, heads)[tails != heads]
+        count = len(keys) - len(np.unique(keys))
     if count:
         report.warn(
             f"Merged {count:,} repeated arc(s), keeping the largest probability. To confirm that, to add "
@@ -347,11 +341,8 @@ def _counts(attribute: Attribute, count: int) -> np.ndarray:
     """Among counts, unlike among probabilities, ``1,200`` is more than a thousand."""
     values = attribute.numbers(count)
     unusual = np.flatnonzero(values != np.floor(values))[:LARGE_SAMPLE_ROWS].tolist()
-    texts = [
-        row
-        for row in (*unusual, *range(min(count, LARGE_SAMPLE_ROWS)))
-        if isinstance(attribute.cell(row), str)
-    ]
+    sample = [*unusual, *range(min(count, LARGE_SAMPLE_ROWS))]
+    texts = [row for row in sample if isinstance(attribute.cell(row), str)]
     if np.array_equal(to_amounts([attribute.cell(row) for row in texts]), values[texts]):
         return values
     return to_amounts([cell_text(attribute.cell(row)) for row in range(count)])
@@ -368,7 +359,10 @@ def drop_absent_edges(records: Records, probabilities: Any, report: Report) -> R
     names = list(records.attributes)[:_MOST_ATTRIBUTES]
     if not any(_has_zero(records.attributes[name], len(records.tails)) for name in names):
         return records
-    is_complete = (records.is_table or records.format == "json") and _lists_every_pair(records)
+    is_table = records.is_table or records.format == "json"
+    if not is_table:  # where edges are declared one by one, only a weight can take one back
+        names = [name for name in names if weight_rank(name) in (0, 1)]
+    is_complete = is_table and _lists_every_pair(records)
     names = [
         name
         for name in names
@@ -412,11 +406,8 @@ def _edge_flags(records: Records, name: str, is_complete: bool) -> np.ndarray | 
     """A column's values, if its zeros stand for pairs without a tie."""
     attribute = records.attributes[name]
     total = len(records.tails)
-    if (
-        not is_complete
-        and (attribute.numbers(LARGE_SAMPLE_ROWS) % 1 > 0).any()
-        | (attribute.numbers(LARGE_SAMPLE_ROWS) > 1).any()
-    ):
+    sample = attribute.numbers(LARGE_SAMPLE_ROWS)
+    if not is_complete and ((sample % 1 > 0) | (sample > 1)).any():
         return None
     if normal_name(name) in ("sign", "rating", "class", "type"):
         return None

@@ -119,10 +119,10 @@ def _end_keys(edges: list[Item], report: Report) -> list[str]:
     if ends is None:
         raise InputError(f"its edges have the keys {listed(keys)}. Call two of them 'source' and 'target'.")
     report.note(
-        describe_reversal(keys, ends[1:])
-        or f"Arcs run from {shown(keys[ends[1]])} to {shown(keys[ends[2]])}."
+        describe_reversal(keys, ends.columns)
+        or f"Arcs run from {shown(keys[ends.source])} to {shown(keys[ends.target])}."
     )
-    return [keys[at] for at in ends[1:]]
+    return [keys[at] for at in ends.columns]
 
 
 def _text(value: Any) -> str | None:

@@ -48,7 +48,7 @@ def _has_header(rows: Rows, document: Document) -> bool:
     if document.options.header is not None or not len(rows):
         return bool(document.options.header)
     ends = named_endpoints(rows.cells(0)[:3])
-    return ends is not None and ends[1:] == (0, 2) and not rows[1:].equals(1, rows.cell(0, 1)).any()
+    return ends is not None and ends.columns == (0, 2) and not rows[1:].equals(1, rows.cell(0, 1)).any()
 
 
 def _recognises(document: Document) -> bool:

@@ -14,7 +14,7 @@ from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.options import SHEET, LimitError, choose_sheet
 from im_gym.readers.records import Records
 from im_gym.readers.report import Report, listed, shown
-from im_gym.readers.tables.column_names import WEAK_RANK, named_endpoints, normal_name
+from im_gym.readers.tables.column_names import TOP_COLUMNS, WEAK_RANK, named_endpoints, normal_name
 from im_gym.readers.tables.numerals import is_number
 from im_gym.readers.tables.rows import SAMPLE_ROWS, TOP_ROWS
 from im_gym.readers.tables.sheets import NODE_SHEETS, Sheet, is_workbook, open_sheets, quoted_cell
@@ -84,9 +84,9 @@ def _score(sheet: Sheet) -> tuple[bool, bool, int] | None:
         return None
     is_table = len(rows) > 1 and max(map(len, rows)) > 1
     headers = [
-        ends[0]
+        ends.rank
         for row in rows[:TOP_ROWS]
-        if (ends := named_endpoints(row[:1000])) and all(row[at] for at in ends[1:])
+        if (ends := named_endpoints(row[:TOP_COLUMNS])) and all(row[at] for at in ends.columns)
     ]
     firsts, seconds = ({row[at] for row in rows if len(row) > at} - {""} for at in (0, 1))
     is_matrix = any(

@@ -6,6 +6,8 @@ import re
 import unicodedata
 from collections.abc import Sequence
 from functools import lru_cache
+from itertools import product
+from typing import NamedTuple
 
 from im_gym.errors import InputError
 from im_gym.readers.options import COLUMNS, REVERSE
@@ -102,45 +104,67 @@ def _stem(word: str) -> str:
     return _FILLERS.sub("", word)
 
 
-def named_endpoints(names: Sequence[str]) -> tuple[int, int, int] | None:
-    """The rank and positions of the columns that are named as source and target, if both are."""
-    sources = _matches(names, _SOURCES)
-    targets = _matches(names, _TARGETS) if sources else []
-    # In "from, to, source" the last is where the data came from, so words of one rank belong together.
+class NamedEndpoints(NamedTuple):
+    """The columns that a header names as source and target. A lower ``rank`` is surer."""
+
+    rank: int
+    source: int
+    target: int
+
+    @property
+    def columns(self) -> tuple[int, int]:
+        return self.source, self.target
+
+
+class _Match(NamedTuple):
+    """A name with one of the words for a source or a target. It ``has_more`` if it is not that word alone."""
+
+    rank: int
+    has_more: bool
+    position: int
+
+
+def named_endpoints(names: Sequence[str]) -> NamedEndpoints | None:
+    """The columns that are named as source and target, if both are."""
+    sources = _matches(names, _SOURCES)[:_MOST_MATCHES]
+    targets = _matches(names, _TARGETS)[:_MOST_MATCHES] if sources else []
     pairs = [
-        (max(source[0], target[0]), source[0] != target[0], source[1] + target[1], source[2], target[2])
-        for source in sources[:_MOST_MATCHES]
-        for target in targets[:_MOST_MATCHES]
-        if source[2] != target[2]
+        NamedEndpoints(max(source.rank, target.rank), source.position, target.position)
+        for source, target in sorted(product(sources, targets), key=lambda pair: _doubt(*pair))
+        if source.position != target.position
     ]
-    if pairs and min(pairs)[0] < WEAK_RANK:
-        best = min(pairs)
-        return best[0], best[3], best[4]
+    if pairs and pairs[0].rank < WEAK_RANK:
+        return pairs[0]
     words = [normal_name(name) for name in names]
-    for position in range(len(names) - 1):
-        if _NUMBERED.fullmatch(" ".join(words[position : position + 2])) and not {"node3", "vertex3"} & {
-            *words
-        }:
-            return WEAK_RANK - 1, position, position + 1
+    for at in range(len(names) - 1):
+        if _NUMBERED.fullmatch(f"{words[at]} {words[at + 1]}") and {"node3", "vertex3"}.isdisjoint(words):
+            return NamedEndpoints(WEAK_RANK - 1, at, at + 1)
     # A kind of relation may stand between the two.
-    paired = [
-        (WEAK_RANK, position, position + gap)
+    pairs += [
+        NamedEndpoints(WEAK_RANK, at, at + gap)
         for gap in (1, 2)
-        for position in range(len(names) - gap)
-        if _PAIRED.fullmatch(f"{words[position]} {words[position + gap]}")
+        for at in range(len(names) - gap)
+        if _PAIRED.fullmatch(f"{words[at]} {words[at + gap]}")
     ]
-    weak = [(WEAK_RANK, pair[3], pair[4]) for pair in sorted(pairs)] + paired
-    roles = [at for at, name in enumerate(names[:_MOST_MATCHES]) if is_follow_role(name)]
+    roles = [at for at, name in enumerate(names[:_MOST_MATCHES]) if is_follow_role(name)][:2]
     direction = _follow_direction(names[roles[0]], names[roles[1]]) if len(roles) > 1 else 0
-    if direction and not (weak and max(weak[0][1:]) < roles[0]):
-        return (WEAK_RANK - 1, roles[0], roles[1]) if direction > 0 else (WEAK_RANK - 1, roles[1], roles[0])
-    return weak[0] if weak else None
+    if direction and not (pairs and max(pairs[0].columns) < roles[0]):
+        source, target = roles if direction > 0 else reversed(roles)
+        return NamedEndpoints(WEAK_RANK - 1, source, target)
+    return pairs[0] if pairs else None
+
+
+def _doubt(source: _Match, target: _Match) -> tuple[int, ...]:
+    """In "from, to, source" the last is where the data came from, so words of one rank belong together."""
+    rank = max(source.rank, target.rank)
+    extras = source.has_more + target.has_more
+    return rank, source.rank != target.rank, extras, source.position, target.position
 
 
 def header_rank(names: Sequence[str]) -> int:
     """How surely a row names a source and a target: 0 is sure, and ``WEAK_RANK`` proves nothing."""
     ends = named_endpoints(names[:TOP_COLUMNS])
-    return WEAK_RANK if ends is None else ends[0]
+    return WEAK_RANK if ends is None else ends.rank
 
 
 def _role(name: str) -> int:
@@ -198,17 +222,17 @@ def may_hold_nodes(name: str) -> bool:
     return not is_other and weight_rank(name) is None
 
 
-def _matches(names: Sequence[str], ranks: dict[str, int]) -> list[tuple[int, bool, int]]:
-    """For each name that has one of these words: its rank, whether it has more, and its position."""
+def _matches(names: Sequence[str], ranks: dict[str, int]) -> list[_Match]:
+    """The names that have one of these words, best first."""
     found = []
     for position, name in enumerate(names):
         stem = _stem(word := normal_name(name))
         if stem in ranks:
             # Unlike "start", "start_id" can only be a node.
             is_node = stem != word and len(stem) > 1
-            found.append((min(ranks[stem], WEAK_RANK - is_node), stem != word, position))
+            found.append(_Match(min(ranks[stem], WEAK_RANK - is_node), stem != word, position))
         elif (prefix := _QUALIFIED.match(name)) and prefix[1].lower() in ranks:
-            found.append((WEAK_RANK, True, position))
+            found.append(_Match(WEAK_RANK, True, position))
     return sorted(found)
 
 
@@ -286,8 +310,8 @@ def guess_endpoints(names: Sequence[str], report: Report) -> tuple[int, int]:
 
 def _likeliest_endpoints(names: Sequence[str], report: Report) -> tuple[int, int]:
     named = named_endpoints(names)
-    if named is not None and (named[0] == 0 or named[1] + named[2] <= 1):
-        return named[1:]
+    if named is not None and (named.rank == 0 or max(named.columns) <= 1):
+        return named.columns
     usable = [at for at, name in enumerate(names) if weight_rank(name) is None]
     if len(usable) < 2:  # "v, w" are nodes
         usable = [at for at, name in enumerate(names) if at in usable or len(name) == 1]
@@ -296,13 +320,17 @@ def _likeliest_endpoints(names: Sequence[str], report: Report) -> tuple[int, int
     likely = [at for at in usable if at not in times and not _NEVER_NODES.fullmatch(normal_name(names[at]))]
     if sum(not is_row_number(names[at]) for at in likely) >= 2:
         likely = [at for at in likely if not is_row_number(names[at])]
-    if named is not None and set(named[1:]) == set(likely[:2]):
-        return named[1:]
-    if named is not None and named[0] < WEAK_RANK:
-        if sum(at < min(named[1:]) for at in likely) >= 2:  # "from" and "to" may be dates
-            _warn_of_guess(names, *named[1:], report)
-        return named[1:]
-    if named is not None and list(named[1:]) == likely[1:3] and normal_name(names[named[1]]).endswith("1"):
+    if named is not None and set(named.columns) == set(likely[:2]):
+        return named.columns
+    if named is not None and named.rank < WEAK_RANK:
+        if sum(at < min(named.columns) for at in likely) >= 2:  # "from" and "to" may be dates
+            _warn_of_guess(names, *named.columns, report)
+        return named.columns
+    if (
+        named is not None
+        and list(named.columns) == likely[1:3]
+        and normal_name(names[named.source]).endswith("1")
+    ):
         likely = [*likely[1:], likely[0]]  # as in "game, player1, player2"
     likely = likely if len(likely) >= 2 else [at for at in usable if at not in times or len(names[at]) == 1]
     if len(likely) < 2:
@@ -312,7 +340,7 @@ def _likeliest_endpoints(names: Sequence[str], report: Report) -> tuple[int, int
         )
     source, target = likely[:2]
     reversed_names = _matches([names[source]], _TARGETS) + _matches([names[target]], _SOURCES)
-    if any(rank < WEAK_RANK for rank, _, _ in reversed_names):
+    if any(match.rank < WEAK_RANK for match in reversed_names):
         source, target = target, source
     if len(likely) > 2 or is_row_number(names[source]) or normal_name(names[target]) == "label":
         _warn_of_guess(names, source, target, report)

@@ -155,7 +155,7 @@ def _is_row_of_matrix(cells: list[str]) -> bool:
 
 def _is_in_cell(top: Rows, row: int, marks: str, quote: str) -> bool:
     """Whether a row's "from" and "to" are words of one cell, in a table that a likelier mark separates."""
-    if set((named_endpoints(top.cells(row)) or (0,))[1:]) == {0, 1}:
+    if (ends := named_endpoints(top.cells(row))) and set(ends.columns) == {0, 1}:
         return False
     for mark in marks:
         rows = peek_rows(top.data, Dialect(mark, quote), int(top.starts[row]), TOP_ROWS)
@@ -174,12 +174,12 @@ def _accept_named_header(
     is_like_edges = is_like_edges and all("" not in above.cells(row) for row in range(len(above)))
     ends = named_endpoints(table.names)
     if ends and not options.header and not _is_wanted(table.names, options) and len(table.rows):
-        recurs = _has_known_node(table.names, table.rows, ends[1:]) and not _has_word_above_numbers(
+        recurs = _has_known_node(table.names, table.rows, ends.columns) and not _has_word_above_numbers(
             table.names, table.rows
         )
-        if min(ends[1:]) >= 2 and _starts_with_nodes(header, above, table.rows):
+        if min(ends.columns) >= 2 and _starts_with_nodes(header, above, table.rows):
             return False
-        if is_like_edges and (recurs or _has_known_node(above.cells(-1), table.rows, ends[1:])):
+        if is_like_edges and (recurs or _has_known_node(above.cells(-1), table.rows, ends.columns)):
             return False
         if recurs:
             report.warn(

@@ -333,6 +333,7 @@ def test_equal_matrices_give_equal_graphs(load, values):
 def test_a_weight_of_0_is_no_certain_arc(arcs):
     with pytest.warns(ImGymWarning, match="no tie"):
         assert arcs(load_graph(nx.DiGraph([(1, 2, {"weight": 0}), (2, 3, {"weight": 1})]))) == {(2, 3): 1}
+    assert load_graph(nx.DiGraph([(1, 2, {"value": 0}), (2, 3, {"value": 1})])).num_edges == 2
 
 
 @pytest.mark.parametrize("kind", [np.float16, np.float32])
