@@ -45,7 +45,7 @@ def _agents(*moves: int) -> list[Spec]:
         for family, start in ANNEALING.items()
         for count in moves
     ]
-    return [Spec("auto"), Spec("cascade-gnn"), *annealing]
+    return [Spec("auto"), Spec("cascade-gnn"), *annealing, Spec("inactive-degree"), Spec("peeling")]
 
 
 class ThresholdContagion(Experiment):
