@@ -170,6 +170,10 @@ def solve(
         stated.check_limited(budget, ", or --reach")
     elif budget is not None:
         raise click.UsageError("--reach finds the number of seeds, and -k fixes it. Give only one of them.")
+    elif isinstance(reach, float) and reach < 1 and stated.value is None:
+        raise click.UsageError(
+            f"--reach {reach:g} is less than one node. For a share, write {100 * reach:g}%."
+        )
     options = dict(settings)
     options |= without_none(**{name: values.pop(name) for name in ("weights", "selection", "epsilon")})
     scoring = take_options(Scoring, values, stated=stated, agent_inputs=files_named_by(agent, options))
@@ -416,6 +420,9 @@ def _report_spread(report: Report, problem: Problem, estimate: SpreadEstimate) -
         accuracy = f"standard error {amount_text(stderr)}, {estimate.runs:,} runs"
     text = f"{_amount_with_share(problem, estimate.mean)} ({accuracy})"
     report.add("spread", text, spread=estimate.mean, stderr=stderr, gains=estimate.gains)
+    if problem.diffusion.is_random and estimate.mean < report.fields.get("goal", 0) * (1 - ROUNDING):
+        checked = spread_text(problem, report.fields["details"]["reached"])
+        report.add("", f"below the goal by the luck of these runs: those that checked it gave {checked}")
     if len(problem.given):
         added = math.fsum(estimate.gains)
         alone = given_spread(estimate)

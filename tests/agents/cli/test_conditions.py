@@ -131,6 +131,15 @@ def test_the_fewest_or_cheapest_seeds_for_a_goal(run, flags, seeds):
     assert {row["seed"] for row in rows("plan.csv")} == seeds
 
 
+def test_a_score_below_the_goal_is_explained(run):
+    Path("coin.txt").write_text("a b 0.5\n")
+    lines = [
+        run(f"solve coin.txt --reach 1.2 --agent degree --runs 1 --seed {seed}").lines for seed in range(6)
+    ]
+    found = {(each["spread"][:4], "below the goal" in each.get("", "")) for each in lines}
+    assert found == {("1.00", True), ("2.00", False)}
+
+
 @pytest.mark.parametrize(
     ("flags", "enough", "needless"),
     [
