@@ -7,7 +7,9 @@ class Worlds:
     """One thread's scratch space for cascades along out-arcs.
 
     An arc is live when the hash of its int32 key lies in its uint32 interval ``[start, start + width)``.
-    The arguments from ``keys`` on are the fields of ``im_gym.diffusion.arc_tables.Intervals``.
+    The four arguments from ``keys`` on are the fields of ``im_gym.diffusion.arc_tables.Intervals``.
+
+    :param batch: The runs in a batch. A run's world depends on the seed and the run's number alone.
     """
 
     def __init__(
@@ -18,6 +20,7 @@ class Worlds:
         starts: np.ndarray | None,
         widths: np.ndarray,
         widths_per_target: bool = False,
+        batch: int = 32,
     ) -> None: ...
     def cascades(
         self,

@@ -1,4 +1,4 @@
-"""Cascades in fixed live-arc worlds, one after another: how linear threshold runs small ones.
+"""Cascades in fixed live-arc worlds, one after another, in a few bytes of scratch space for each node.
 
 A world is never stored: an arc is live when a hash of the world's number falls into the arc's interval.
 Under linear threshold the arcs into a node share one hash, and their intervals do not overlap.
@@ -10,7 +10,12 @@ from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 from envs_ext.intervals cimport Intervals, key_of, start_of, view_intervals, width_of
 from envs_ext.lanes cimport LANES
+from envs_ext.prefetch cimport prefetch
 from envs_ext.splitmix cimport draw_at, open_stream
+
+cdef enum:
+    MOST_REACHED = 1024  # nodes are gathered before they are looked at
+    LOOK_AHEAD = 4  # nodes between a prefetch and its use
 
 SCALE = 1 << 31
 
@@ -21,10 +26,12 @@ cdef class Worlds:
     cdef const int32_t[::1] targets
     cdef Intervals intervals
     cdef tuple arrays
+    cdef int64_t batch
     cdef int32_t[::1] queue
     cdef uint8_t[::1] active
 
-    def __init__(self, offsets, targets, keys, starts, widths, bint widths_per_target=False):
+    def __init__(self, offsets, targets, keys, starts, widths, bint widths_per_target=False, batch=LANES):
+        self.batch = batch
         self.offsets = offsets
         self.targets = targets
         self.arrays = keys, starts, widths
@@ -33,25 +40,39 @@ cdef class Worlds:
         self.active = np.zeros(len(offsets) - 1, np.uint8)
 
     cdef Py_ssize_t activate(self, uint64_t world, int32_t node, Py_ssize_t tail) except -1 nogil:
-        cdef Py_ssize_t arc, head = tail
+        # Gathering the ends of live arcs first leaves no unpredictable branch, so cache misses overlap.
+        cdef const int64_t* offsets = &self.offsets[0]
+        cdef Intervals intervals = self.intervals
+        cdef int32_t[MOST_REACHED] reached
+        cdef Py_ssize_t arc, head = tail, count = 0
         cdef int32_t target
         cdef uint32_t number
-        cdef Intervals intervals = self.intervals
-        if self.active[node]:
-            return tail
-        self.active[node] = 1
-        self.queue[tail] = node
-        tail += 1
+        tail = self.visit(&node, 1, tail)
         while head < tail:
+            if head + 2 * LOOK_AHEAD < tail:
+                prefetch(&offsets[self.queue[head + 2 * LOOK_AHEAD]])
+                prefetch(&self.targets[0] + offsets[self.queue[head + LOOK_AHEAD]])
             node = self.queue[head]
             head += 1
-            for arc in range(self.offsets[node], self.offsets[node + 1]):
+            for arc in range(offsets[node], offsets[node + 1]):
                 target = self.targets[arc]
                 number = <uint32_t>(draw_at(world, key_of(&intervals, arc)) >> 33)
-                if number - start_of(&intervals, arc) < width_of(&intervals, arc, target):
-                    self.queue[tail] = target
-                    tail += 1 - self.active[target]
-                    self.active[target] = 1
+                reached[count] = target
+                count += number - start_of(&intervals, arc) < width_of(&intervals, arc, target)
+                if count == MOST_REACHED:
+                    tail = self.visit(reached, count, tail)
+                    count = 0
+            if head == tail:
+                tail = self.visit(reached, count, tail)
+                count = 0
+        return tail
+
+    cdef inline Py_ssize_t visit(self, const int32_t* nodes, Py_ssize_t count, Py_ssize_t tail) noexcept nogil:
+        cdef Py_ssize_t i
+        for i in range(count):
+            self.queue[tail] = nodes[i]
+            tail += 1 - self.active[nodes[i]]
+            self.active[nodes[i]] = 1
         return tail
 
     cdef inline int64_t total_weight(
@@ -80,7 +101,7 @@ cdef class Worlds:
         cdef int64_t gain
         with nogil:
             for run in range(sizes.shape[0]):
-                world = open_stream(seed, first_batch * LANES + run)
+                world = open_stream(seed, first_batch * self.batch + run)
                 tail = 0
                 for i in range(seeds.shape[0]):
                     head = tail

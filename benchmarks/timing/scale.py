@@ -98,7 +98,7 @@ def time_scale(bench: Bench) -> Iterator[Line]:
                 yield from _measure("imm from CSV", name, arcs, "solve", text, "-k", 50, "--agent", "imm")
             text.unlink()
             yield from _measure("info", name, arcs, "info", stored)
-            for agent in ("auto", "imm"):
+            for agent in ("auto", "imm") if arcs == SKEWED_ARCS[0] else ("auto",):
                 yield from _measure(agent, name, arcs, "solve", stored, "-k", 50, "--agent", agent)
 
 

@@ -12,6 +12,8 @@ import numpy as np
 from envs_ext.bit_parallel import WIDTH, BitParallelWorlds
 from envs_ext.parallel import Worker, run_in_chunks
 from envs_ext.traversal import BATCH
+from envs_ext.worlds import Worlds
+from im_gym import progress
 from im_gym._utils.checks import stream_seed
 from im_gym.diffusion.base import CascadeResults, Diffusion
 from im_gym.graph import Graph
@@ -24,8 +26,9 @@ BYTES_PER_ARC = WIDTH // 8
 ARC_MEMORY = 5 * 10**8  # for all threads' blocks; past it, arcs are drawn again rather than kept
 BLOCK_COST = 140  # about the nanoseconds that a block spends per arc that one seed's cascades reach
 CACHED_SIZE = 200_000  # nodes and arcs; from there on a block misses the caches, and costs twice that
-ALWAYS_AFFORDABLE_ARCS = 10**7  # in the graph
-AFFORDABLE_ARCS = 10**9  # crossed by all runs together
+HUGE_GRAPH = 10**7  # arcs
+AFFORDABLE_ARCS = 5 * 10**8  # crossed by all runs together
+FEWEST_RUNS = 30
 
 
 def integer_values(values: np.ndarray | None, runs: int) -> tuple[np.ndarray | None, float]:
@@ -49,12 +52,11 @@ def affordable_runs(diffusion: Diffusion, graph: Graph, seeds: Sequence[int], mo
 
     So many runs would take hours, and such large cascades differ little from one another.
     """
-    if graph.num_edges <= ALWAYS_AFFORDABLE_ARCS or not diffusion.is_random or not diffusion.has_kernel:
+    if graph.num_edges <= HUGE_GRAPH or not diffusion.is_random or not diffusion.has_kernel:
         return most
     sizes = diffusion.tally(graph, None, np.array(seeds, np.int32), 4, 0, 1, False).sizes
     arcs_per_run = max(sizes.mean(), 1) / graph.num_nodes * graph.num_edges
-    batches = max(int(AFFORDABLE_ARCS / arcs_per_run) // BATCH, 2)
-    return min(batches * BATCH, most)
+    return min(max(int(AFFORDABLE_ARCS / arcs_per_run), FEWEST_RUNS), most)
 
 
 def run_cascades(
@@ -69,6 +71,12 @@ def run_cascades(
 ) -> CascadeResults:
     """``Diffusion.tally``, in the kernel that suits the size of the cascades."""
     job = graph, values, seeds, runs, stream, threads, with_chances
+    if graph.num_edges > HUGE_GRAPH and runs < WIDTH and not diffusion.common_worlds:
+        # The other kernels take over 100 bytes a node for huge cascades, and minutes before they hear Ctrl-C.
+        rows = graph.out_offsets, graph.targets, *diffusion.intervals(graph)
+        return _run_batches(
+            lambda weights: partial(Worlds(*rows, batch=1).cascades, weights=weights), 1, *job
+        )
     if not (diffusion.common_worlds or is_bit_parallel_faster(diffusion, graph, seeds, runs, stream)):
         return run_simulator(partial(diffusion.simulator, graph), *job)
     keeps_arcs = threads * BYTES_PER_ARC * graph.num_edges <= ARC_MEMORY
@@ -110,12 +118,16 @@ def _run_batches(
         all_gains.append(gains)
         all_counts.append(counts)
         simulate = make_kernel(weights)
-        return lambda start, stop: simulate(
-            stream, start, seeds, sizes[start * width : stop * width], gains, counts
-        )
+
+        def run(start: int, stop: int) -> None:
+            if start:  # a short call, such as an env makes, reports nothing
+                progress.report("Simulating cascades", start * width, runs)
+            simulate(stream, start, seeds, sizes[start * width : stop * width], gains, counts)
+
+        return run
 
     run_in_chunks(-(-runs // width), make_worker, threads, initial_batch_count(graph))
-    chances = sum(all_counts) / runs if with_chances else None
+    chances = np.divide(sum(all_counts), runs) if with_chances else None
     return CascadeResults(sizes * unit, np.sum(all_gains, axis=0) * unit / runs, chances)
 
 

@@ -99,13 +99,13 @@ def python_sampler(sample: Callable[[int, np.random.Generator], Iterable[int]], 
         for first in range(0, len(root_nodes), BATCH):
             rng = np.random.default_rng([seed, first_set + first])
             for root in root_nodes[first : first + BATCH].tolist():
-                sets.append(_checked_set(sample(root, rng), roots.num_nodes))
+                sets.append(_checked_set(sample(root, rng), root, roots.num_nodes))
         return np.concatenate(sets), np.cumsum([len(nodes) for nodes in sets])
 
     return KernelSampler(draw, roots, PYTHON_WORK_PER_SET, PYTHON_WORK_PER_ENTRY)
 
 
-def _checked_set(found: Iterable[int], num_nodes: int) -> np.ndarray:
+def _checked_set(found: Iterable[int], root: int, num_nodes: int) -> np.ndarray:
     try:
         nodes = np.asarray(found if isinstance(found, np.ndarray) else list(found))
         is_whole = nodes.ndim == 1 and (nodes.dtype.kind in "iu" or not nodes.size)
@@ -115,5 +115,9 @@ def _checked_set(found: Iterable[int], num_nodes: int) -> np.ndarray:
         raise InputError(
             f"The model gave {found!r:.80} as an RR set. Return node indices from 0 to {num_nodes - 1}, "
             "and neither labels nor a mask."
+        )
+    if root not in nodes:
+        raise InputError(
+            f"The model gave an RR set without its root, node {root}. Include it: a seed activates itself."
         )
     return np.unique(nodes).astype(np.int32)

@@ -15,6 +15,7 @@ from envs_ext.coverage import Coverage, count_covered, count_entries, counts_to_
 from envs_ext.live_arcs import WeightedNodes
 from envs_ext.parallel import Worker, run_each, run_in_chunks
 from envs_ext.traversal import BATCH
+from im_gym import progress
 from im_gym._utils.checks import check_count, check_threads
 from im_gym.diffusion import Model, resolve
 from im_gym.diffusion.cascades import initial_batch_count
@@ -26,6 +27,7 @@ MEMORY_LIMIT = 2 * 10**9
 BYTES_PER_ENTRY = 8  # a node's place in a set is stored once by set and once in the index
 MAX_BATCHES = 2**31 // BATCH - 1  # set ids are int32; positions among the entries are int64
 ENTRIES_WORTH_A_THREAD = 200_000
+ENTRIES_WORTH_A_REPORT = 10_000_000
 
 
 class _Chunk(NamedTuple):
@@ -142,6 +144,8 @@ class RRPool:
 
             def draw(start: int, stop: int) -> bool:
                 nonlocal drawn
+                if drawn > ENTRIES_WORTH_A_REPORT:
+                    progress.report("Sampling RR sets", start * BATCH, count)
                 while start < stop:
                     batch = self._num_batches + start
                     size = min(stop * BATCH, count) - start * BATCH

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from envs_ext.csr import group_by, sum_arcs
+from envs_ext.csr import group_by, sum_arcs, transpose
 from im_gym._utils.checks import check_count
 from im_gym.errors import InputError
 from im_gym.graph.arcs import (
@@ -39,6 +39,7 @@ if TYPE_CHECKING:
     import networkx as nx
 
 HASHED_AT_ONCE = 2**20  # arcs
+MOST_LABELS_IN_A_DICT = 2**14
 # What a graph consists of, besides its probabilities. All other members are made on first use.
 _STORED = ("num_nodes", "num_edges", *Adjacency._fields, "provenance", "node_data", "_labels")
 
@@ -256,7 +257,11 @@ class Graph:
 
     @cached_property
     def _index(self) -> NodeIndex:
-        return NodeIndex(self.label_sequence, self.node_data.names)
+        # A dict of the labels is the quickest, where it is small.
+        labels = (
+            tuple(self.label_sequence) if self.num_nodes <= MOST_LABELS_IN_A_DICT else self.label_sequence
+        )
+        return NodeIndex(labels, self.node_data.names)
 
     def indices_of(self, labels: Iterable[Hashable]) -> np.ndarray:
         """Find nodes. Labels win over names, and text that spells a label, like ``"7"`` for 7, finds it too.
@@ -336,6 +341,28 @@ class Graph:
         :return: A graph that shares its arcs with this one.
         """
         return graph_from_members({**self.__getstate__(), "provenance": provenance})
+
+    def without_arcs_into(self, indices: ArrayLike) -> Graph:
+        """Cut off some nodes, so that nothing reaches them. The other arcs keep their probabilities.
+
+        :param indices: The indices of the nodes to cut off.
+        :return: A graph on the same nodes; this one if no arc enters them.
+        """
+        is_open = np.ones(self.num_nodes, bool)
+        is_open[node_indices(indices, self.num_nodes)] = False
+        kept = is_open[self.targets]
+        if kept.all():
+            return self
+        out_offsets = np.zeros(self.num_nodes + 1, np.int64)
+        out_offsets[1:] = self.sum_out_arcs(is_open, weighted=False).cumsum()
+        targets = self.targets[kept]
+        in_sources = np.empty_like(targets)
+        adjacency = Adjacency(out_offsets, targets, transpose(out_offsets, targets, in_sources), in_sources)
+        members = {**self.__getstate__(), **adjacency._asdict(), "num_edges": len(targets)}
+        members.pop("fingerprint", None)
+        if self.target_probabilities is None:
+            members["probabilities"] = self.probabilities[kept]
+        return graph_from_members(members)
 
     def subgraph(self, indices: ArrayLike) -> Graph:
         """Take some nodes and the arcs among them, with their labels, attributes and probabilities.

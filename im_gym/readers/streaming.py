@@ -25,7 +25,7 @@ from im_gym.graph.arcs import ends_of_keys
 from im_gym.readers.labels import number_objects, to_labels
 from im_gym.readers.options import LimitError, Limits
 from im_gym.readers.report import Report, shown
-from im_gym.readers.unpacking import _COMPRESSIONS, _NO_GRAPH, ARCHIVE_DAMAGE, _only_graph
+from im_gym.readers.unpacking import ARCHIVE_DAMAGE, COMPRESSIONS, NO_GRAPH, only_graph
 
 PIECE_BYTES = 2**20
 BEGINNING_BYTES = 4 * 2**20
@@ -160,12 +160,12 @@ def _unpacked(file: IO[bytes], opened: ExitStack, report: Report) -> Any:
     if start.startswith(b"PK\3\4"):
         archive = opened.enter_context(zipfile.ZipFile(file))
         names = [name for name in archive.namelist() if not name.endswith("/")]
-        member = archive.getinfo(_only_graph(names, report))
+        member = archive.getinfo(only_graph(names, report))
         # zipfile would unpack the other kinds without bound.
         if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
             raise zipfile.BadZipFile
         return opened.enter_context(archive.open(member))
-    for name, (magic, opener) in _COMPRESSIONS.items():
+    for name, (magic, opener) in COMPRESSIONS.items():
         if re.match(magic, start):
             report.note(f"Unpacked from {name}.")
             stream = opened.enter_context(opener(file))
@@ -183,17 +183,17 @@ class _TarMember:
         if member is None:
             raise tarfile.TarError
         self._stream: Any = archive.extractfile(member)
-        _only_graph([member.name], report)
+        only_graph([member.name], report)
 
     def read(self, size: int) -> bytes:
         data = self._stream.read(size)
         if not data:
-            _only_graph([member.name for member in self._archive if member.isfile()], Report())
+            only_graph([member.name for member in self._archive if member.isfile()], Report())
         return data
 
 
 def _may_be_graph(name: str) -> bool:
-    return not _NO_GRAPH.fullmatch(PurePosixPath(name).name)
+    return not NO_GRAPH.fullmatch(PurePosixPath(name).name)
 
 
 def _peek(stream: IO[bytes]) -> bytes:
