@@ -200,8 +200,3 @@ def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, packed: int, 
             content.write(chunk)
             limits.check_unpacked(content.tell(), packed)
     return content.getvalue()
-
-
-_COMPRESSIONS = COMPRESSIONS
-_NO_GRAPH = NO_GRAPH
-_only_graph = only_graph
