@@ -144,7 +144,7 @@ class Problem:
                     f"Node {graph.label_sequence[both[0]]!r} is both given and immune. Choose one."
                 )
             excluded = np.union1d(excluded, immune_nodes)
-            graph = _without_arcs_into(graph, immune_nodes)
+            graph = graph.without_arcs_into(immune_nodes)
         if costs is not None:
             costs = node_numbers(graph, "cost", costs)
         if max_cost is not None:
@@ -320,18 +320,6 @@ def count_seeds(budget: Any, num_nodes: int) -> int:
             f"The budget must be a whole number, or a share above 0% and up to 100%, not {budget!r}."
         )
     return max(math.floor(Fraction(share[1]) * num_nodes / 100), 1)
-
-
-def _without_arcs_into(graph: Graph, nodes: np.ndarray) -> Graph:
-    """The other arcs keep their probabilities."""
-    is_cut = np.zeros(graph.num_nodes, bool)
-    is_cut[nodes] = True
-    kept = ~is_cut[graph.targets]
-    if kept.all():
-        return graph
-    arcs = graph.sources[kept], graph.targets[kept], graph.probabilities[kept]
-    rest = Graph(graph.num_nodes, *arcs, labels=graph.labels, provenance=graph.provenance)
-    return rest.with_node_data(graph.node_data)
 
 
 def _distinct_indices(graph: Graph, name: str, labels: Labels) -> np.ndarray:
