@@ -64,9 +64,9 @@ def _run(arguments: Sequence[str]) -> int:
             for note in plan.notes:
                 say(note)
             previous = store.read_run() or {}
-            _set_outdated_aside(plan, store, previous)
             run = _record(plan, arguments, previous)
             _keep_fuller_report(store, previous, run)
+            _set_outdated_aside(plan, store, previous)
             store.write_run(run)
             kept = _run_cells(plan, store, executor, flags.retime)
     missing = _report(store)

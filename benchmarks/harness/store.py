@@ -47,11 +47,13 @@ class Store:
         self.write_run(run | {"files": sorted(files)})
 
     def set_report_aside(self, run: Json) -> Path:
-        """Move this run's report, with a copy of its run.json, into a new folder under ``earlier``."""
+        """Move this run's report into a new folder under ``earlier``, with copies of all that it rests on."""
         folder = self.folder / "earlier" / re.sub(r"\W", "-", run["started"].partition("+")[0])
         while folder.exists():
             folder = folder.with_name(f"{folder.name}+")
         _write(folder / "run.json", RUN_FORMAT, run)
+        for cell in filter(Path.is_file, map(self.cell_path, run["cells"])):
+            write_atomically(folder / "cells" / cell.name, cell.read_bytes())
         for file in _report_files(run):
             if (self.folder / file).is_file():
                 write_atomically(folder / file, (self.folder / file).read_bytes())

@@ -130,6 +130,7 @@ def test_a_run_of_fewer_experiments_keeps_the_fuller_report(bench):
     assert bench.run(*flags) == 0
     (kept,) = Path("out/earlier").iterdir()
     assert f"of generalisation. It is kept in {kept}" in bench.stderr
+    assert bench.run("--report-only", out=str(kept)) == 0
     assert {path: (kept / path.relative_to("out")).read_bytes() for path in report} == report
     assert not list(Path("out/tables").glob("*generalisation*"))
 
