@@ -194,11 +194,14 @@ class Plan:
             budgets = self._possible_budgets(experiment, graph, trial.budgets)
             if not budgets:
                 return
+        agents = self._usable_agents(experiment, trial.agents)
+        if not experiment.takes_agents and set(agents).isdisjoint(trial.agents):
+            return  # only the references are left of what it studies
         model = self._model(experiment)
         runs = trial.runs or (self.settings.runs if model.is_random else 1)
         keys = {
             agent.label: [cell.key for cell in self._add_cells(experiment, trial, agent, budgets, runs)]
-            for agent in self._usable_agents(experiment, trial.agents)
+            for agent in agents
         }
         facts = self._graphs[trial.graph]
         self.panels.append(
@@ -255,7 +258,7 @@ class Plan:
             if is_trained and experiment.adds_untrained:
                 usable.append(agent.with_options(agent.label + UNTRAINED, weights="untrained"))
         for reason, labels in unfit.items():
-            self.notes.append(f"Left out under {build_model(model).title}: {', '.join(labels)}. {reason}")
+            self.notes.append(f"Left out under {build_model(model).title}: {'; '.join(labels)}. {reason}")
         usable = list(dict.fromkeys(usable))
         for label, times in Counter(agent.label for agent in usable).items():
             if times > 1:

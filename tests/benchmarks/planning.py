@@ -8,7 +8,16 @@ from benchmarks.harness.plan import Plan
 class Describer:
     def run(self, jobs):
         for position, job in enumerate(jobs):
-            yield position, {"status": "ok", "fingerprint": "", "learned": job["agent"]["name"] in LEARNED}
+            unfit = "costs" in job["conditions"] and job["agent"]["name"] in LEARNED
+            yield (
+                position,
+                {
+                    "unfit": "No costs." * unfit,
+                    "status": "ok",
+                    "fingerprint": "",
+                    "learned": job["agent"]["name"] in LEARNED,
+                },
+            )
 
 
 def plan(flags):

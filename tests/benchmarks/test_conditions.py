@@ -78,3 +78,10 @@ def test_a_suite_stands_for_its_graphs_and_a_share_for_each_ones_budget():
         (cell,) = (planned.cells[key] for key in panel.agents["degree"])
         assert (panel.graph, cell.budgets) == (graph.provenance.source, [2, graph.num_nodes // 10])
         assert read_graph(cell.graph).fingerprint == graph.fingerprint
+
+
+def test_an_experiment_whose_own_agents_cannot_take_the_conditions_is_left_out(stars):
+    planned = plan(
+        "--experiments spread ablation --graphs stars.txt --nodes nodes.csv --cost fee --max-cost 5"
+    )
+    assert [panel.experiment for panel in planned.panels] == ["spread"]
