@@ -5,13 +5,14 @@ import warnings
 from typing import Any
 
 import click
+import numpy as np
 
 from agents.cli.destinations import Output, check_outputs
 from agents.cli.messages import stage
 from agents.cli.options import JSON_OPTION, READING_SECTION, Command, read_graph, without_none
 from agents.cli.report import count_isolated, graph_report, list_text
 from im_gym import Graph, ImGymWarning
-from im_gym.writers import GRAPH_SUFFIXES
+from im_gym.writers import GRAPH_SUFFIXES, XML_SUFFIXES, suffix_of
 from im_gym.writers.graphs import GraphFile, holds_nodes
 from im_gym.writers.tables import check_row_count
 
@@ -31,6 +32,7 @@ def convert(source: str, out: str, as_json: bool, **reading: Any) -> None:
     graph = read_graph(source, without_none(**reading))
     check_row_count(out, graph.num_edges)
     warn_of_lost_nodes(graph, out)
+    _warn_of_certain_arcs(graph, out)
     with stage(f"Writing {out}"):
         GraphFile(graph).write(out)
     report = graph_report(source, graph)
@@ -56,4 +58,15 @@ def warn_of_lost_nodes(graph: Graph, path: str) -> None:
             f"{path} is a table of arcs, which leaves out {' and '.join(lost)}. To keep them, write "
             ".imgraph, .gexf, .graphml or .json, or give a table of nodes with --nodes when you read it."
         )
+        warnings.warn(message, ImGymWarning, stacklevel=1)
+
+
+def _warn_of_certain_arcs(graph: Graph, path: str) -> None:
+    """The readers take weights that are all 0 or 1 for those of an unweighted graph."""
+    if suffix_of(path) == ".imgraph" or graph.provenance.probabilities == "in-degree":
+        return
+    values = graph.probabilities if graph.target_probabilities is None else graph.target_probabilities
+    if not np.any((values > 0) & (values < 1)):
+        column = "weight" if suffix_of(path) in XML_SUFFIXES else "probability"
+        message = f"All probabilities are 0 or 1. To use them, read {path} with --probabilities {column}."
         warnings.warn(message, ImGymWarning, stacklevel=1)

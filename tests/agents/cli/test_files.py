@@ -109,6 +109,12 @@ def test_a_table_of_arcs_says_what_it_leaves_out(run):
     assert "would overwrite" in run("convert people.csv people.csv").error
 
 
+@pytest.mark.parametrize("name", ["sure.csv", "sure.json", "sure.gexf"])
+def test_a_warning_tells_how_to_read_certain_arcs_back(run, name):
+    advice = run(f"convert people.csv {name} --probabilities 1").err.rpartition(" with ")[2].strip(".\n")
+    assert run(f"spread {name} --seeds Bo --json {advice}").json["spread"] == 3
+
+
 def test_from_a_simulated_log_to_the_true_probabilities(run):
     Path("truth.txt").write_text("a b 0.8\na c 0.2\nb d 0.5\nd e 0.5\nf a 0.5\n")
     assert run("spread truth.txt --seeds a --runs 600 --log log.csv").status == 0
