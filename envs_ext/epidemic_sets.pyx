@@ -39,8 +39,11 @@ cdef class EpidemicSets:
     cdef double[::1] longest_periods  # by the top bits of a hash, to spare most arcs the logarithms
     cdef int32_t[::1] delays, found, queue
     cdef uint8_t[::1] is_queued
+    cdef const uint8_t[::1] stops
 
-    def __init__(self, offsets, sources, probabilities, bint per_target, double recovery, int32_t deadline):
+    def __init__(
+        self, offsets, sources, probabilities, bint per_target, double recovery, int32_t deadline, stops=None
+    ):
         cdef Py_ssize_t num_nodes = len(offsets) - 1, cells = 1 << BOUND_BITS
         self.offsets = offsets
         self.sources = sources
@@ -53,6 +56,7 @@ cdef class EpidemicSets:
         self.found = np.empty(num_nodes, np.int32)
         self.queue = np.empty(num_nodes + 1, np.int32)
         self.is_queued = np.zeros(num_nodes, np.uint8)
+        self.stops = np.zeros(num_nodes, np.uint8) if stops is None else stops
 
     def draw(self, uint64_t seed, int64_t first_set, const int32_t[::1] roots):
         cdef Py_ssize_t number, i, count, total = 0
@@ -67,6 +71,7 @@ cdef class EpidemicSets:
                 for i in range(count):
                     nodes[total + i] = self.found[i]
                     self.delays[self.found[i]] = UNREACHED
+                    self.is_queued[self.found[i]] = 0
                 total += count
                 ends[number] = total
         return np.asarray(nodes)[:total], np.asarray(ends)
@@ -80,6 +85,8 @@ cdef class EpidemicSets:
         cdef bint has_deadline = self.deadline != INT32_MAX
         self.queue[0] = self.found[0] = root
         self.delays[root] = 0
+        if self.stops[root]:
+            return count
         while head != tail:
             node = self.queue[head]
             head = 0 if head + 1 == size else head + 1
@@ -105,6 +112,8 @@ cdef class EpidemicSets:
                 if self.delays[source] == UNREACHED:
                     self.found[count] = source
                     count += 1
+                    if self.stops[source]:
+                        return count
                 self.delays[source] = total
                 if not self.is_queued[source]:
                     self.is_queued[source] = 1

@@ -71,7 +71,7 @@ class SIR(DiscreteTimeDiffusion):
             graph.in_probabilities if graph.target_probabilities is None else graph.target_probabilities
         )
         in_arcs = graph.in_offsets, graph.in_sources, probabilities
-        sets = EpidemicSets(*in_arcs, per_target, self.recovery, self._last_round)
+        sets = EpidemicSets(*in_arcs, per_target, self.recovery, self._last_round, roots.stops)
         arcs_tried = graph.derived(_mean_in_degree_of_sources, lambda: _mean_in_degree_of_sources(graph))
         return KernelSampler(sets.draw, roots, work_per_entry=3 + round(arcs_tried / ARCS_PER_ENTRY))
 

@@ -111,6 +111,19 @@ def test_the_arcs_of_a_node_share_its_infectious_period():
     assert pool.count_covered([0]) / RUNS == pytest.approx(truth, abs=TOLERANCE)
 
 
+@pytest.mark.parametrize("model", [SIR(0.2), SIR(0.2, deadline=6)], ids=repr)
+def test_rr_sets_end_at_settled_seeds_and_so_cost_less(model):
+    graph = load_graph("les-miserables")
+    hub = graph.indices_of(["Valjean"])
+    whole = RRPool(graph, model, 0, 1)
+    stopped = RRPool(graph, model, 0, 1, stops=hub)
+    for pool in (whole, stopped):
+        pool.grow_to(2000, "")
+    assert stopped.num_stopped == whole.count_covered(hub)
+    assert stopped.count_covered([40, 60]) == whole.count_covered([*hub, 40, 60])
+    assert stopped.work < 0.6 * whole.work
+
+
 @pytest.mark.parametrize("probability, recovery", [(0.3, 0.5), (0.001, 0.002), (0.5, 1e-12)])
 def test_a_hub_matches_the_closed_form_however_slow_the_recovery(probability, recovery):
     star = Graph(602, [0] * 601, range(1, 602), [probability] * 600 + [0])
