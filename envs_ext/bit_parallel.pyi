@@ -3,6 +3,9 @@ import numpy as np
 WIDTH: int
 """Worlds per block. A block's worlds depend on the seed and its number alone."""
 
+class WorkLimitError(Exception):
+    """A block passed its ``work_limit``. It cannot be used again."""
+
 class BitParallelWorlds:
     """One block of worlds, and the nodes that are active in each. The arrays are those of ``Worlds``.
 
@@ -15,6 +18,8 @@ class BitParallelWorlds:
 
     work: int
     """The nodes and arcs visited so far."""
+    work_limit: int
+    """The ``work`` past which it gives up; by default none."""
 
     def __init__(
         self,

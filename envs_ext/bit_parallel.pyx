@@ -7,7 +7,7 @@ Each world has a random number per key, made bit by bit from the top until all 5
 import numpy as np
 
 cimport cython
-from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
+from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
 from envs_ext.intervals cimport Intervals, key_of, start_of, view_intervals, width_of
 from envs_ext.splitmix cimport draw_at, open_stream
@@ -37,6 +37,10 @@ cdef union HalfWords:
 
 WIDTH = LANES
 BITS = np.dtype([("words", np.uint64, WORDS)])
+
+
+class WorkLimitError(Exception):
+    pass
 
 
 cdef aligned_bits(Py_ssize_t count):
@@ -98,6 +102,7 @@ cdef class BitParallelWorlds:
     cdef uint64_t stream
     cdef bint keeps_arcs, vectorized
     cdef readonly int64_t work
+    cdef public int64_t work_limit
 
     def __init__(
         self,
@@ -118,6 +123,7 @@ cdef class BitParallelWorlds:
         self.intervals = view_intervals(keys, starts, widths, widths_per_target)
         self.num_nodes = len(offsets) - 1
         self.keeps_arcs = keeps_arcs
+        self.work_limit = INT64_MAX
         self.vectorized = has_avx2() and not portable
         self.active = aligned_bits(self.num_nodes)
         self.committed = aligned_bits(self.num_nodes)
@@ -300,7 +306,7 @@ cdef inline int64_t propagate(BitParallelWorlds self, int32_t node) except -1 no
     cdef Py_ssize_t arc, first, last, first_kept, i, head = 0, tail = 1, size = self.queue.shape[0]
     cdef Py_ssize_t num_touched = 0
     cdef Bits new_worlds
-    cdef int64_t gain = 0, count, work = 0
+    cdef int64_t gain = 0, count, work = 0, allowed = self.work_limit - self.work
     cdef int32_t target
     cdef uint8_t joins
     self.active[node] = self.lanes
@@ -319,6 +325,8 @@ cdef inline int64_t propagate(BitParallelWorlds self, int32_t node) except -1 no
         if self.arcs_drawn[node] < last - first:
             draw_arcs(self, node, &new_worlds, first_kept)
         work += 1 + last - first
+        if work > allowed:
+            raise WorkLimitError
         for arc in range(first, last):
             target = self.targets[arc]
             joins = pass_bits(&self.active[target], &new_worlds, &self.live[arc - first_kept])

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from envs_ext.bit_parallel import WIDTH, BitParallelWorlds
+from envs_ext.bit_parallel import WIDTH, BitParallelWorlds, WorkLimitError
 from envs_ext.parallel import Worker, run_in_chunks
 from envs_ext.traversal import BATCH
 from envs_ext.worlds import Worlds
@@ -26,6 +27,9 @@ BYTES_PER_ARC = WIDTH // 8
 ARC_MEMORY = 5 * 10**8  # for all threads' blocks; past it, arcs are drawn again rather than kept
 BLOCK_COST = 140  # about the nanoseconds that a block spends per arc that one seed's cascades reach
 CACHED_SIZE = 200_000  # nodes and arcs; from there on a block misses the caches, and costs twice that
+VISIT_COST = 8  # about the nanoseconds of one unit of a block's work, within the caches
+FEWEST_RUNS_TO_SWITCH = 4 * WIDTH  # with fewer, giving up the first block would waste too much
+NO_LIMIT = 2**63 - 1
 HUGE_GRAPH = 10**7  # arcs
 AFFORDABLE_ARCS = 5 * 10**8  # crossed by all runs together
 FEWEST_RUNS = 30
@@ -77,15 +81,29 @@ def run_cascades(
         return _run_batches(
             lambda weights: partial(Worlds(*rows, batch=1).cascades, weights=weights), 1, *job
         )
-    if not (diffusion.common_worlds or is_bit_parallel_faster(diffusion, graph, seeds, runs, stream)):
-        return run_simulator(partial(diffusion.simulator, graph), *job)
+    allowance = (
+        NO_LIMIT if diffusion.common_worlds else block_allowance(diffusion, graph, seeds, runs, stream)
+    )
+    if allowance:
+        with suppress(WorkLimitError):
+            return _run_batches(partial(_block_kernel, diffusion, graph, threads, allowance), WIDTH, *job)
+    return run_simulator(partial(diffusion.simulator, graph), *job)
+
+
+def _block_kernel(
+    diffusion: LiveArcDiffusion, graph: Graph, threads: int, allowance: int, weights: np.ndarray | None
+) -> Callable[..., None]:
     keeps_arcs = threads * BYTES_PER_ARC * graph.num_edges <= ARC_MEMORY
+    worlds = BitParallelWorlds(
+        graph.out_offsets, graph.targets, *diffusion.intervals(graph), weights, keeps_arcs
+    )
 
-    def make_kernel(weights: np.ndarray | None) -> Callable[..., None]:
-        tables = graph.out_offsets, graph.targets, *diffusion.intervals(graph)
-        return BitParallelWorlds(*tables, weights, keeps_arcs).cascades
+    def simulate(stream: int, first_block: int, seeds: np.ndarray, sizes: np.ndarray, *totals: Any) -> None:
+        # Only the first chunk is on trial. It ends before other threads start, whatever their number.
+        worlds.work_limit = NO_LIMIT if first_block else min(allowance * -(-len(sizes) // WIDTH), NO_LIMIT)
+        worlds.cascades(stream, first_block, seeds, sizes, *totals)
 
-    return _run_batches(make_kernel, WIDTH, *job)
+    return simulate
 
 
 def run_simulator(make_simulator: Callable[[], Any], *job: Any) -> CascadeResults:
@@ -131,17 +149,23 @@ def _run_batches(
     return CascadeResults(sizes * unit, np.sum(all_gains, axis=0) * unit / runs, chances)
 
 
-def is_bit_parallel_faster(
+def block_allowance(
     diffusion: LiveArcDiffusion, graph: Graph, seeds: np.ndarray, runs: int, stream: int
-) -> bool:
-    """Judged from a few cascades of their own, so that neither the clock nor the threads have a say."""
+) -> int:
+    """The work that a block may take and still beat cascades one by one; 0 if it is not worth trying.
+
+    This is judged from a pilot of a few cascades, so that neither the clock nor the threads have a say.
+    A pilot cannot tell how often a block returns to a node: on a lattice near its critical probability,
+    where each world arrives by another detour, that is hundreds of times. Hence the limit.
+    """
     if runs <= BATCH:
-        return False
+        return 0
     costs = diffusion.simulation_costs(graph)
     simulator = diffusion.simulator(graph)
     pilot_stream = stream_seed(stream, "pilot")
     graph_size = graph.num_nodes + graph.num_edges
-    blocks_cost = BLOCK_COST * (1 + min(graph_size / CACHED_SIZE, 1)) * -(-runs // WIDTH)
+    uncached = min(graph_size / CACHED_SIZE, 1)
+    blocks_cost = BLOCK_COST * (1 + uncached) * -(-runs // WIDTH)
     # Huge cascades show at once, and a longer pilot would cost more than the blocks do.
     for pilot_runs in (1, 4, BATCH):
         counts = np.zeros(graph.num_nodes, np.int64)
@@ -152,9 +176,14 @@ def is_bit_parallel_faster(
         reached = np.flatnonzero(counts)
         one_by_one = float((counts[reached] * costs[reached]).sum()) * runs / pilot_runs
         if one_by_one > cost_per_arc * graph_size:
-            return True
-    arcs = int((graph.out_offsets[reached + 1] - graph.out_offsets[reached]).sum())
-    return one_by_one > cost_per_arc * (len(reached) + arcs)
+            break
+    else:
+        arcs = int((graph.out_offsets[reached + 1] - graph.out_offsets[reached]).sum())
+        if one_by_one <= cost_per_arc * (len(reached) + arcs):
+            return 0
+    if runs < FEWEST_RUNS_TO_SWITCH:
+        return NO_LIMIT
+    return math.ceil(one_by_one * WIDTH / runs / (VISIT_COST * (1 + 2 * uncached)))
 
 
 def _revisits(gains: np.ndarray) -> float:

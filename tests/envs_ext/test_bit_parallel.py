@@ -5,7 +5,7 @@ import pytest
 
 from envs_ext.bit_parallel import WIDTH, BitParallelWorlds
 from im_gym import Graph, activation_chances, estimate_spread
-from im_gym.diffusion import cascades, resolve
+from im_gym.diffusion import arc_tables, cascades, resolve
 from im_gym.generators import HeavyTailed
 from tests.envs_ext.test_sampling import KINDS, assert_frequencies
 from tests.support import exact_chances, live_worlds, tiny_graph
@@ -15,7 +15,7 @@ RUNS = 100_001
 
 @pytest.fixture(params=[False, True], ids=["one by one", "wide"])
 def either_kernel(request, monkeypatch):
-    monkeypatch.setattr(cascades, "is_bit_parallel_faster", lambda *_: request.param)
+    monkeypatch.setattr(cascades, "block_allowance", lambda *_: cascades.NO_LIMIT * request.param)
 
 
 def block(graph, model="ic", keeps_arcs=True, portable=False, count=WIDTH):
@@ -95,7 +95,7 @@ def test_threads_change_nothing(either_kernel):
 def test_the_pilot_takes_the_wide_kernel_for_large_cascades(rule, is_wide):
     graph = HeavyTailed(2000, 8, reciprocity=1, probabilities=rule)(0)
     assert (
-        cascades.is_bit_parallel_faster(resolve("ic"), graph, np.arange(20, dtype=np.int32), 10_000, 0)
+        bool(cascades.block_allowance(resolve("ic"), graph, np.arange(20, dtype=np.int32), 10_000, 0))
         == is_wide
     )
 
@@ -104,4 +104,48 @@ def test_the_pilot_takes_the_wide_kernel_for_large_cascades(rule, is_wide):
 def test_the_pilot_shuns_the_wide_kernel_where_many_seeds_cross_the_same_arcs(rule, is_wide):
     graph = HeavyTailed(30_000, 4.8, reciprocity=0.4, probabilities=rule)(0)
     hubs = np.argsort(-np.diff(graph.out_offsets))[:50].astype(np.int32)
-    assert cascades.is_bit_parallel_faster(resolve("ic"), graph, hubs, 10_000, 0) == is_wide
+    assert bool(cascades.block_allowance(resolve("ic"), graph, hubs, 10_000, 0)) == is_wide
+
+
+@pytest.mark.parametrize("chance, stays_in_blocks", [(0.5, False), (0.7, True)])
+def test_blocks_are_given_up_on_a_critical_lattice(monkeypatch, chance, stays_in_blocks):
+    nodes = np.arange(150**2).reshape(150, 150)
+    ends = np.r_[nodes[:, :-1].ravel(), nodes[:-1].ravel()], np.r_[nodes[:, 1:].ravel(), nodes[1:].ravel()]
+    graph = Graph(nodes.size, *ends, chance, undirected=True)
+    seeds = np.random.default_rng(0).choice(nodes.size, 5).astype(np.int32)
+    assert cascades.block_allowance(resolve("ic"), graph, seeds, 2048, 0)
+    switches = []
+    monkeypatch.setattr(cascades, "run_simulator", lambda *job: switches.append(job))
+    cascades.run_cascades(resolve("ic"), graph, None, seeds, 2048, 0, 2, False)
+    assert (not switches) == stays_in_blocks
+
+
+def test_a_block_that_is_given_up_leaves_no_trace(monkeypatch):
+    graph = HeavyTailed(300, 4, probabilities=0.3)(0)
+    estimates = set()
+    for allowance in (0, 500):
+        monkeypatch.setattr(cascades, "block_allowance", lambda *_, allowance=allowance: allowance)
+        estimates |= {estimate_spread(graph, range(9), runs=3000, threads=count) for count in (1, 3)}
+    assert len(estimates) == 1
+
+
+@pytest.mark.parametrize("model", ["ic", "lt"])
+def test_the_paths_of_huge_graphs_match_enumeration(monkeypatch, model):
+    monkeypatch.setattr(cascades, "HUGE_GRAPH", 0)
+    monkeypatch.setattr(arc_tables, "MOST_ALIASED_ARCS", 0)
+    monkeypatch.setattr(cascades, "block_allowance", lambda *_: 0)
+    tiny = tiny_graph(1, model).with_probabilities("in-degree")
+    exact = exact_chances(tiny, [4, 1], model)
+    few = [activation_chances(tiny, [4, 1], model, 500, seed) for seed in range(40)]
+    assert_frequencies(np.mean(few, axis=0), exact, 20_000)
+    assert_frequencies(activation_chances(tiny, [4, 1], model, 20_000), exact, 20_000)
+    assert len({estimate_spread(tiny, [4, 1], model, 500, threads=count) for count in (1, 3)}) == 1
+
+
+def test_runs_are_cut_only_where_cascades_are_huge(monkeypatch):
+    chain = Graph(1000, range(999), range(1, 1000), 1.0)
+    assert cascades.affordable_runs(resolve("ic"), chain, [0], 10_000) == 10_000
+    monkeypatch.setattr(cascades, "HUGE_GRAPH", 0)
+    monkeypatch.setattr(cascades, "AFFORDABLE_ARCS", 99_900)
+    runs = [cascades.affordable_runs(resolve("ic"), chain, [seed], 10_000) for seed in (0, 500, 999)]
+    assert runs == [100, 200, 10_000]

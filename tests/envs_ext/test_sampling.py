@@ -8,7 +8,9 @@ import numpy as np
 import pytest
 
 from envs_ext.live_arcs import LiveArcs
+from envs_ext.traversal import Traversal
 from im_gym import Graph, activation_chances, estimate_spread
+from im_gym.diffusion.arc_tables import in_arc_tables
 from im_gym.estimators.rr_pool import RRPool
 from im_gym.generators import HeavyTailed
 from tests.support import exact_chances, exact_spread, tiny_graph
@@ -132,3 +134,19 @@ def test_ctrl_c_ends_a_call_that_would_take_hours(threads):
         estimate_spread(graph, range(10), runs=10**8, threads=threads)
     timer.join()
     assert threading.active_count() == before
+
+
+@pytest.mark.parametrize("rule", ["in-degree", 0.02, 0.3, 0.999])
+@pytest.mark.parametrize(
+    "options", [{}, {"max_hops": 2}, {"stops": (np.arange(900) % 97 == 96).view(np.uint8)}]
+)
+def test_every_width_of_vector_draws_the_same_sets(rule, options):
+    """Every node follows node 0 and is followed by it, so that one row takes over a thousand draws."""
+    sparse = HeavyTailed(900, 3, reciprocity=0.5)(0)
+    hub = np.zeros(900, int)
+    graph = Graph(900, np.r_[sparse.sources, hub, :900], np.r_[sparse.targets, :900, hub], rule)
+    tables = in_arc_tables(graph, pick_one=False)
+    plain, *vectors = (Traversal(tables, **options, vector_bits=bits) for bits in (0, 256, 512))
+    expected = plain.reverse_sets(3, 0, 300)
+    for traversal in vectors:
+        np.testing.assert_equal(traversal.reverse_sets(3, 0, 300), expected)

@@ -1,13 +1,25 @@
 import copy
 import pickle
+from hashlib import blake2b
 
 import networkx as nx
 import numpy as np
 import pytest
 
-from im_gym import Graph, InputError, estimate_spread, load_graph
+import agents
+from im_gym import (
+    Graph,
+    InputError,
+    MemoryLimitError,
+    activation_chances,
+    certify,
+    estimate_spread,
+    load_graph,
+)
+from im_gym._utils import memory
 from im_gym._utils.files import atomic_path
 from im_gym.generators import Clustered, ErdosRenyi, HeavyTailed, Subgraphs
+from im_gym.graph import arcs, core
 
 
 def test_undirected_star_has_in_degree_probabilities():
@@ -101,3 +113,111 @@ def test_a_failed_write_leaves_the_old_file(tmp_path):
         scratch.write_text("half")
         raise RuntimeError
     assert [file.read_text() for file in tmp_path.iterdir()] == ["old"]
+
+
+LAZY = {"sources", "probabilities", "in_probabilities", "in_arcs", "labels"}
+
+
+def random_graph(probabilities, seed=0, undirected=False):
+    rng = np.random.default_rng(seed)
+    sources, targets = rng.integers(30, size=(2, 200))
+    values = rng.random(200) if probabilities == "own" else probabilities
+    labels = rng.permutation(1000)[:31]
+    return Graph(31, sources, targets, values, labels=labels, undirected=undirected), sources, targets
+
+
+def dense(graph):
+    matrix = np.zeros((graph.num_nodes, graph.num_nodes))
+    matrix[graph.sources, graph.targets] = graph.probabilities
+    return matrix
+
+
+@pytest.mark.parametrize("undirected", [False, True])
+@pytest.mark.parametrize("probabilities", ["in-degree", 0.3, "own"])
+def test_a_graph_that_is_sorted_and_hashed_in_parts_is_the_same(monkeypatch, probabilities, undirected):
+    monkeypatch.setattr(arcs, "SORTED_AT_ONCE", 16)
+    monkeypatch.setattr(core, "HASHED_AT_ONCE", 3)
+    graph, sources, targets = random_graph(probabilities, undirected=undirected)
+    given = list(zip(sources.tolist(), targets.tolist(), strict=True))
+    proper = [(u, v) for u, v in given + [(v, u) for u, v in given] * undirected if u != v]
+    assert list(zip(graph.sources, graph.targets, strict=True)) == sorted(set(proper))
+    assert graph.provenance.self_loops_dropped == (sources == targets).sum()
+    assert graph.provenance.arcs_merged == len(proper) - len(set(proper))
+    assert graph.provenance.merged_arcs_differed == (probabilities == "own")
+    assert (graph.sources[graph.in_arcs] == graph.in_sources).all()
+    assert (graph.probabilities[graph.in_arcs] == graph.in_probabilities).all()
+    content = b"31" + graph.sources.tobytes() + graph.targets.tobytes() + graph.probabilities.tobytes()
+    assert graph.fingerprint == blake2b(content, digest_size=16).hexdigest()
+
+
+@pytest.mark.parametrize("probabilities", ["in-degree", 0.3, "own"])
+def test_the_compact_methods_agree_with_a_dense_matrix(probabilities):
+    graph = random_graph(probabilities)[0]
+    values = np.random.default_rng(1).random(31)
+    sums = graph.sum_out_arcs(values), graph.sum_in_arcs(values), graph.sum_in_arcs(weighted=False)
+    some_arcs = graph.arcs_at([0, 50, graph.num_edges - 1])
+    cut = graph.without_arcs_into([3, 30, 7])
+    part = graph.subgraph([9, 2, 4, 20, 11, 30])
+    assert LAZY.isdisjoint(vars(graph)) or probabilities == "own"
+    matrix = dense(graph)
+    np.testing.assert_allclose(sums, [matrix @ values, values @ matrix, (matrix > 0).sum(axis=0)])
+    assert (matrix[some_arcs[:2]] == some_arcs[2]).all() and some_arcs[2].all()
+    assert (dense(part) == matrix[np.ix_(*[[2, 4, 9, 11, 20, 30]] * 2)]).all()
+    matrix[:, [3, 7]] = 0
+    assert (dense(cut) == matrix).all() and (cut.sources[cut.in_arcs] == cut.in_sources).all()
+
+
+def test_a_graph_keeps_no_array_of_its_caller_and_pickles_no_lazy_one():
+    weights = np.array([0.5, 0.25])
+    graphs = Graph(3, [0, 1], [1, 2], weights), Graph(3, [0, 1], [1, 2]).with_probabilities(weights)
+    weights[0] = 1
+    assert [graph.probabilities[0] for graph in graphs] == [0.5, 0.5]
+    graph = random_graph("in-degree")[0]
+    size = len(pickle.dumps(graph))
+    assert not any(getattr(graph, name).flags.writeable for name in LAZY - {"labels"})
+    assert len(pickle.dumps(graph)) == size
+
+
+@pytest.mark.parametrize("labels", [np.array([40, -3, 7], np.int8), np.array([3, 7, 40]), range(40, 0, -11)])
+def test_whole_number_labels_are_found_without_a_dict(monkeypatch, labels):
+    monkeypatch.setattr(core, "MOST_LABELS_IN_A_DICT", 0)
+    graph = Graph(len(labels), [], [], labels=labels)
+    found = graph.labels_of(graph.indices_of([7, "40", 7.0, np.int64(40)]))
+    assert found == [7, 40, 7, 40] and {type(label) for label in found} == {int}
+    for stranger in (8, 7.5, 2**70, float("nan"), None, "x"):
+        with pytest.raises(InputError, match="no node"):
+            graph.indices_of([stranger])
+
+
+@pytest.mark.parametrize("model, rule", [("ic", "in-degree"), ("ic", 0.05), ("lt", "in-degree")])
+def test_solvers_and_estimators_make_no_lazy_array(model, rule):
+    graph = HeavyTailed(300, 4, reciprocity=0.5)(0).with_probabilities(rule)
+    for name in (
+        "auto",
+        "imm",
+        "opim-c",
+        "ris-greedy",
+        "celf",
+        "degree",
+        "weighted-degree",
+        "degree-discount",
+    ):
+        seeds = agents.make(name).select(graph, 3, model=model)
+        assert LAZY.isdisjoint(vars(graph)), name
+    estimate_spread(graph, seeds, model, 600)
+    estimate_spread(graph, seeds, model, 600, common_worlds=True)
+    activation_chances(graph, seeds, model, 100)
+    certify(graph, seeds, model)
+    assert LAZY.isdisjoint(vars(graph))
+
+
+def test_a_graph_beyond_the_memory_at_hand_is_refused(monkeypatch):
+    monkeypatch.setattr(memory, "available_memory", lambda: 10**9)
+    with pytest.raises(MemoryLimitError, match=r"needs about 4\.0 GB of memory, and 1\.0 GB are free"):
+        Graph(10**8, [0], [1])
+
+
+def test_a_gap_in_a_text_column_is_no_attribute_in_networkx(tmp_path):
+    converted = Graph(2, [0], [1], node_attributes={"team": ["red", None]}).to_networkx()
+    assert dict(converted.nodes) == {0: {"team": "red"}, 1: {}}
+    nx.write_graphml(converted, tmp_path / "graph.graphml")
