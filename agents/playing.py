@@ -45,10 +45,12 @@ def follow_plans(
         nonlocal planned_for, plan
         if base_env.observation_arrays.get("remaining_queries", 0):
             return ask(base_env.observation_arrays)
+        legal = base_env.action_masks()
+        if not legal.any():
+            return 0
         if (problem := base_env.problem) is not planned_for:
             planned_for = problem
             plan = problem.graph.indices_of(planner(problem, own_seed)).tolist()
-        legal = base_env.action_masks()
         return next((node for node in plan if legal[node]), plan[-1])
 
     return act
