@@ -63,6 +63,15 @@ class WorldsObjective(Objective):
     def work(self) -> int:
         return sum(block.work for block in self._blocks)
 
+    def limit_work(self, work: int) -> None:
+        """Cut floods short past this much work in all. Once ``is_cut_short``, the figures are of no use."""
+        for block in self._blocks:
+            block.work_limit = work // len(self._blocks)
+
+    @property
+    def is_cut_short(self) -> bool:
+        return any(block.work > block.work_limit for block in self._blocks)
+
     def clear(self) -> None:
         self._total = 0
         self._seeds = []
