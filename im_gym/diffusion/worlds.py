@@ -64,13 +64,9 @@ class WorldsObjective(Objective):
         return sum(block.work for block in self._blocks)
 
     def limit_work(self, work: int) -> None:
-        """Cut floods short past this much work in all. Once ``is_cut_short``, the figures are of no use."""
+        """Raise ``WorkLimitError`` past this much work in all. The objective is then of no further use."""
         for block in self._blocks:
             block.work_limit = work // len(self._blocks)
-
-    @property
-    def is_cut_short(self) -> bool:
-        return any(block.work > block.work_limit for block in self._blocks)
 
     def clear(self) -> None:
         self._total = 0
