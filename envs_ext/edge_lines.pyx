@@ -180,7 +180,8 @@ def parse_lines(bytes piece, char separator, int width, int source, int target, 
                     break
             else:
                 rows += 1
-    return arrays[0][:2 * rows], arrays[1][:, :rows], arrays[2][:num_skipped].copy(), -1 if at else line - text
+    irregular = -1 if at else line - text
+    return arrays[0][:2 * rows], arrays[1][:, :rows], arrays[2][:num_skipped].copy(), irregular
 
 
 cdef inline const char* skip_separator(const char* at, char separator, bint is_last) noexcept nogil:

@@ -26,7 +26,7 @@ cdef extern from "traversal_ops.h":
 cdef enum:
     PASS_SIZE = 256  # queue entries expanded per pass, few enough for their rows to stay in cache
     MOST_HITS = 1024  # are gathered before they are followed
-    HITS_CAPACITY = 1088  # with those of one more draw, and whole vectors
+    HITS_CAPACITY = 1088  # MOST_HITS, those of one more draw, and the rest of a vector
     VECTOR = 16  # items in the widest vector
     SHORTEST_VECTOR_PASS = 24
     DRAWS_AT_ONCE = 64
@@ -150,7 +150,7 @@ cdef class Traversal:
         self.vector_pass = choose_vector_pass(vector_bits)
 
     def reverse_sets(self, uint64_t seed, int64_t first_batch, int64_t count):
-        cdef int64_t batches = (count + LANES - 1) // LANES, batch = 0
+        cdef int64_t lanes, batches = (count + LANES - 1) // LANES, batch = 0
         cdef Py_ssize_t i, head, tail = 0, num_nodes = self.arcs.num_nodes
         ends_array = np.empty(batches, np.int64)
         statistics_array = np.zeros((batches, 2), np.int64)
@@ -162,7 +162,8 @@ cdef class Traversal:
                 head = tail
                 self.dropped = 0
                 self.total_hits = 0
-                tail = self.add_roots(seed, first_batch + batch, min(<int64_t>LANES, count - batch * LANES), tail)
+                lanes = min(<int64_t>LANES, count - batch * LANES)
+                tail = self.add_roots(seed, first_batch + batch, lanes, tail)
                 tail = self.search(head, tail)
                 for i in range(head, tail):
                     self.visited[self.queue[i] >> LANE_BITS] = 0
@@ -329,7 +330,12 @@ cdef inline Py_ssize_t expand(
 
 
 cdef inline Py_ssize_t follow_hits(
-    Traversal self, Py_ssize_t num_hits, Py_ssize_t num_reached, Py_ssize_t tail, uint64_t state, RowKind* kind
+    Traversal self,
+    Py_ssize_t num_hits,
+    Py_ssize_t num_reached,
+    Py_ssize_t tail,
+    uint64_t state,
+    RowKind* kind,
 ) noexcept nogil:
     # Aims each hit at an arc. A miss lands on its own node, which is visited already.
     cdef Py_ssize_t i
@@ -386,15 +392,15 @@ cdef inline Py_ssize_t visit(Traversal self, uint32_t entry, Py_ssize_t tail) no
 
 
 cdef ptrdiff_t expand_in_vectors "expand_in_vectors"(
-    void* self, const uint32_t* entries, ptrdiff_t count, ptrdiff_t tail
+    void* traversal, const uint32_t* entries, ptrdiff_t count, ptrdiff_t tail
 ) noexcept nogil:
-    # As expand, for rows of equal probabilities. Compilers turn the loops over padded lengths into vectors.
-    return expand_draws(<Traversal>self, entries, count, tail)
+    return expand_draws(<Traversal>traversal, entries, count, tail)
 
 
 cdef inline Py_ssize_t expand_draws(
     Traversal self, const uint32_t* entries, Py_ssize_t count, Py_ssize_t tail
 ) noexcept nogil:
+    # As expand, for rows of equal probabilities. Compilers turn the loops over padded lengths into vectors.
     cdef const uint32_t* draws = &self.draws[0]
     cdef const Row* rows = &self.arcs.rows[0]
     cdef uint32_t[DRAWS_AT_ONCE] counts
@@ -476,7 +482,9 @@ cdef inline void write_eight_hits(Hits* hits, Py_ssize_t first, uint32_t entry, 
         hits.extras[first + i] = row.extra
 
 
-cdef inline Py_ssize_t follow_hits_in_vectors(Traversal self, Py_ssize_t count, Py_ssize_t tail) noexcept nogil:
+cdef inline Py_ssize_t follow_hits_in_vectors(
+    Traversal self, Py_ssize_t count, Py_ssize_t tail
+) noexcept nogil:
     cdef Hits* hits = &self.hits
     cdef uint32_t[HITS_CAPACITY] arcs, nodes, kept
     cdef Py_ssize_t i, padded = (count + VECTOR - 1) & -VECTOR

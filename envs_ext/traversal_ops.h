@@ -1,4 +1,4 @@
-/* The pass in vectors is compiled for AVX2 and for AVX-512, and the processor's best is chosen at run time. */
+/* The pass in vectors is compiled for AVX2 and for AVX-512, and the best is chosen at run time. */
 #include <stddef.h>
 #include <stdint.h>
 
@@ -13,7 +13,9 @@ static ptrdiff_t expand_with_avx2(void* traversal, const uint32_t* entries, ptrd
 }
 
 __attribute__((target("avx512f,avx512dq,avx512vl,bmi2"), flatten))
-static ptrdiff_t expand_with_avx512(void* traversal, const uint32_t* entries, ptrdiff_t count, ptrdiff_t tail) {
+static ptrdiff_t expand_with_avx512(
+    void* traversal, const uint32_t* entries, ptrdiff_t count, ptrdiff_t tail
+) {
     return expand_in_vectors(traversal, entries, count, tail);
 }
 #endif

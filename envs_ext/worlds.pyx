@@ -67,7 +67,9 @@ cdef class Worlds:
                 count = 0
         return tail
 
-    cdef inline Py_ssize_t visit(self, const int32_t* nodes, Py_ssize_t count, Py_ssize_t tail) noexcept nogil:
+    cdef inline Py_ssize_t visit(
+        self, const int32_t* nodes, Py_ssize_t count, Py_ssize_t tail
+    ) noexcept nogil:
         cdef Py_ssize_t i
         for i in range(count):
             self.queue[tail] = nodes[i]

@@ -31,7 +31,7 @@ def _compare(bench: Bench, graph: Graph, chance: float, place: str) -> Iterator[
     for _ in range(bench.repeats):
         # A copy has none of the tables that earlier solves built.
         found = agents.make("auto").solve(copy.copy(graph), budget, seed=0, threads=1)
-        seeds["auto"] = list(found.seeds)
+        seeds["auto"] = graph.indices_of(found.seeds).tolist()
         times["auto"].append(found.seconds)
         if bench.pacim:
             seeds["PaC-IM"], spent = bench.pacim.solve(budget, chance)

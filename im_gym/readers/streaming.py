@@ -21,7 +21,7 @@ from envs_ext.parallel import available_threads, run_in_chunks
 from im_gym import progress
 from im_gym._utils.memory import shortage
 from im_gym.errors import InputError
-from im_gym.graph.arcs import ends_of_keys
+from im_gym.graph.arcs import BYTES_PER_NODE, ends_of_keys
 from im_gym.readers.labels import number_objects, to_labels
 from im_gym.readers.options import LimitError, Limits
 from im_gym.readers.report import Report, shown
@@ -30,6 +30,8 @@ from im_gym.readers.unpacking import ARCHIVE_DAMAGE, COMPRESSIONS, NO_GRAPH, onl
 PIECE_BYTES = 2**20
 BEGINNING_BYTES = 4 * 2**20
 MOST_THREADS = 8  # numbering the nodes takes one, and more than these would wait for it
+PIECES_PER_OUTLOOK = 64
+SPARE_BYTES = 2**27
 WHOLE_FILE_MEMORY = 7  # bytes that the ordinary reader takes for each byte of text
 
 
@@ -220,8 +222,8 @@ def read_edges(text: Pieces, layout: Layout, limits: Limits) -> StreamedEdges:
             )
         done += len(piece)
         limits.check("arcs", rows)
-        if len(skipped) % 64 == 2:
-            _check_outlook(rows, done / text.size, layout, limits)
+        if len(blocks) % PIECES_PER_OUTLOOK == 0:
+            _check_outlook(rows, nodes.count, done / text.size, layout, limits)
         block = _releasable((1 + len(numbers), len(ids) // 2))
         nodes.number(piece, ids, block[0])
         block[1:].view(np.float64)[:] = numbers
@@ -255,12 +257,12 @@ def _parsed_pieces(text: Pieces, layout: Layout) -> Iterator[tuple[bytes, Any]]:
             yield piece, parsed.result()
 
 
-def _check_outlook(rows: int, share: float, layout: Layout, limits: Limits) -> None:
+def _check_outlook(rows: int, nodes: int, share: float, layout: Layout, limits: Limits) -> None:
     """Refuse early what the rest of the file is going to exceed."""
     # A sorted file starts with its shortest lines, so the first ones promise too many.
     coming = int(rows * max(1 / share - 1, 0) * (0.5 if share < 0.02 else 0.8))
     limits.check("arcs", rows + coming, "judged by its beginning, it")
-    if lack := shortage(8 * (1 + len(layout.numbers)) * coming + 2**27):
+    if lack := shortage(8 * (1 + len(layout.numbers)) * coming + BYTES_PER_NODE * nodes + SPARE_BYTES):
         raise LimitError(f"the rest of its edges, {coming:,} or more, need {lack}")
 
 
