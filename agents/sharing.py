@@ -40,7 +40,7 @@ def save_weights(model: Any, path: str | os.PathLike[str]) -> None:
     policy = _policy_of(model)
     network = policy.network
     extractor_class = type(network.features_extractor)
-    kinds = {registry.find(kind).policy_class.extractor_class: kind for kind in KINDS}
+    kinds = {_extractor_of(registry.find(kind)): kind for kind in KINDS}
     header = record.observations_record(policy.observation_space, trained_features(model)) | {
         "agent": kinds.get(extractor_class, CustomAgent.kind),
         "extractor": record.class_identity(extractor_class),
@@ -84,6 +84,10 @@ def load_weights(
         extractor = extractor or type(policy.network.features_extractor)
     head = head or (policy and type(policy.network.head))
     agent_class = _agent_class(path, header, extractor)
+    if policy is not None and _extractor_of(agent_class) is None:
+        raise InputError(
+            f"The network of {agent_class.kind} fits no model of Stable-Baselines3. Leave into out."
+        )
     if head is not None:
         agent_class = type(agent_class.__name__, (agent_class,), {"own_head": head})
     agent = agent_class(weights=path, device=device)
@@ -136,11 +140,16 @@ def _agent_class(path: Any, header: dict[str, Any], extractor: Any) -> type[Lear
     # Only built-in names are looked up, since any other could make the registry import a module.
     if kind not in registry.built_in() or not registry.is_trainable(agent_class := registry.find(kind)):
         raise InputError(f"{path} holds weights of {kind!r}, which is no learned agent. Upgrade im-gym.")
-    if extractor not in (None, agent_class.policy_class.extractor_class):
+    if extractor not in (None, _extractor_of(agent_class)):
         raise InputError(
             f"{path} holds weights of {kind!r}, not of {extractor.__name__}. Leave the class out."
         )
     return agent_class
+
+
+def _extractor_of(agent_class: type[LearnedAgent]) -> type | None:
+    """None for an agent whose network is no extractor under a head."""
+    return agent_class.policy_class.extractor_class if hasattr(agent_class, "policy_class") else None
 
 
 def _start_from(agent: LearnedAgent, policy: GraphPolicy, path: Any) -> None:

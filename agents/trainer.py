@@ -258,8 +258,8 @@ def _agent_class(name: str) -> type[LearnedAgent]:
     found = registry.find(name)
     if not registry.is_trainable(found):
         raise InputError(
-            f"The agent {name!r} has nothing to train. Train ppo-gnn, cascade-gnn, touplegdd, "
-            "touplegdd-plus, s2v-dqn, piano, gcomb, or a GraphExtractor of your own as module:Class."
+            f"The agent {name!r} has nothing to train. Train ppo-gnn, cascade-gnn, discovery-gnn, "
+            "touplegdd, touplegdd-plus, s2v-dqn, piano, gcomb, or your own GraphExtractor as module:Class."
         )
     return agent_class_for(found) if registry.is_extractor(found) else found
 

@@ -18,7 +18,7 @@ class PPOGNN(CascadeGNN):
     """
 
     kind = "ppo-gnn"
-    recipe = replace(ALGORITHMS["ppo"], steps=400_000, validate_every=40_000)
+    recipe = replace(ALGORITHMS["ppo"], steps=200_000, validate_every=40_000)
     variants = ()
     tells_cascades_apart = False
 

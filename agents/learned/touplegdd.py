@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections.abc import Iterable
 from functools import partial
 from time import perf_counter
-from typing import Any
 
 import numpy as np
 import torch
@@ -20,16 +19,18 @@ from torch.nn import functional
 from agents.base import Task
 from agents.learned.agent import LearnedAgent, Weights
 from agents.rl.batch import Arcs, GraphBatch
+from agents.rl.kernels import run_kernel, suits_kernel
 from agents.rl.network import GraphExtractor, ScoreNetwork, relu_change
 from agents.rl.policies import GraphQPolicy
-from agents.rl.segments import twice_differentiable
 from agents.rl.selection import pick_seeds
 from agents.rl.state import State
 from agents.training.recipe import Recipe
-from envs_ext.attention import AttentionUpdate
+from envs_ext.heads import ToupleScores
 from envs_ext.parallel import run_in_chunks
+from envs_ext.touple_gnn import ToupleLayers
 from envs_ext.walks import Walks
 from im_gym._utils.checks import check_choice, check_count, stream_seed
+from im_gym.errors import InputError
 from im_gym.graph import Graph
 
 # Personalized DeepWalk
@@ -43,7 +44,6 @@ LEARNING_RATE = 0.02
 INITIAL_DEVIATION = 0.1
 
 SLOPE = 0.2  # of every LeakyReLU
-ROWS_AT_ONCE = 8192  # so that a gate's hidden layer stays in cache on a large graph
 PDW_SCALE = 0.1  # small inputs let a network that was trained with them work without them
 
 
@@ -70,18 +70,7 @@ def personalized_deepwalk(graph: Graph, width: int, seed: int = 0) -> np.ndarray
     return vectors
 
 
-def attend(arcs: Arcs, *inputs: Tensor) -> Tensor:
-    """The update that the three networks share. It equals ``attend_in_torch``, with a kernel on the CPU."""
-    if not inputs[0].is_cpu or inputs[0].dtype != torch.float32:
-        return attend_in_torch(arcs, *inputs)
-    if not torch.is_grad_enabled():
-        return _run_kernel(arcs, inputs)[0]
-    return twice_differentiable(
-        _AttentionKernel.apply(arcs, *inputs), partial(attend_in_torch, arcs), *inputs
-    )
-
-
-def attend_in_torch(
+def attend(
     arcs: Arcs,
     owner_logits: Tensor,
     neighbour_logits: Tensor,
@@ -99,45 +88,11 @@ def attend_in_torch(
     return mix[2] * own + mix[3] * arcs.weighted_sum(values, weights) + mix[4] * state[:, None]
 
 
-def _run_kernel(arcs: Arcs, inputs: tuple[Tensor, ...]) -> tuple[Tensor, AttentionUpdate]:
-    arrays = [np.ascontiguousarray(tensor.numpy(force=True)) for tensor in inputs]
-    rows = arcs.offsets.numpy(), arcs.neighbours.numpy(), arcs.probabilities.numpy()
-    update = AttentionUpdate(*rows, np.empty_like(rows[2]), SLOPE, *arrays)
-    totals = np.empty_like(arrays[2])
-    update.forward(totals)
-    return torch.from_numpy(totals), update
-
-
-class _AttentionKernel(torch.autograd.Function):
-    @staticmethod
-    def forward(context: Any, arcs: Arcs, *inputs: Tensor) -> Tensor:
-        context.shapes = [tensor.shape for tensor in inputs]
-        context.num_arcs = len(arcs.neighbours)
-        totals, context.update = _run_kernel(arcs, inputs)
-        return totals
-
-    @staticmethod
-    def backward(context: Any, by_total: Tensor) -> tuple[Tensor | None, ...]:
-        gradients = [np.zeros(shape, np.float32) for shape in context.shapes]
-        context.update.backward(
-            by_total.contiguous().numpy(), np.empty(context.num_arcs, np.float32), *gradients
-        )
-        return None, *map(torch.from_numpy, gradients)
-
-
 class Gate(nn.Sequential):
     def __init__(self, width: int, hidden: int) -> None:
         super().__init__(
             nn.Linear(width, hidden), nn.LeakyReLU(SLOPE, inplace=True), nn.Linear(hidden, width)
         )
-
-    def forward(self, input: Tensor) -> Tensor:
-        if len(input) <= ROWS_AT_ONCE:
-            return super().forward(input)
-        output = torch.empty_like(input, memory_format=torch.contiguous_format)
-        for first in range(0, len(input), ROWS_AT_ONCE):
-            output[first : first + ROWS_AT_ONCE] = super().forward(input[first : first + ROWS_AT_ONCE])
-        return output
 
 
 class ToupleLayer(nn.Module):
@@ -156,6 +111,12 @@ class ToupleLayer(nn.Module):
         self.source_gate = Gate(width, gate_width)
         self.target_gate = Gate(width, gate_width)
         self.mix = nn.Parameter(1 + 0.1 * torch.randn(3, 5))
+
+    def kernel_weights(self) -> list[Tensor]:
+        weights = [self.source_attention, self.target_attention, self.mix, self.transform.weight]
+        for first, _, second in (self.source_gate, self.target_gate):
+            weights += [first.weight, first.bias, second.weight, second.bias]
+        return weights
 
     def forward(self, state: Tensor, source: Tensor, target: Tensor, batch: GraphBatch) -> tuple[Tensor, ...]:
         moved_source = self.transform(source)
@@ -202,6 +163,18 @@ class ToupleHead(nn.Module):
             nn.init.normal_(layer.weight, std=0.01)
 
     def forward(self, vectors: Tensor, batch: GraphBatch) -> tuple[Tensor, Tensor]:
+        plain = partial(self._in_torch, batch)
+        if batch.num_graphs > 1 and suits_kernel(vectors):
+            kernel = partial(ToupleScores, batch.graphs.offsets.numpy(), batch.active_mask.numpy(), SLOPE)
+            weights = [layer.weight for layer in (self.own, self.seeds, self.others, self.output)]
+            both = run_kernel(kernel, plain, vectors, weights)
+        else:
+            both = plain(vectors)
+        scores, offsets = both.split_with_sizes([batch.num_nodes, batch.num_graphs])
+        return scores, offsets
+
+    def _in_torch(self, batch: GraphBatch, vectors: Tensor) -> Tensor:
+        """Each node's score, and then each graph's offset."""
         _, source, target = vectors.split([1, self.width, self.width], dim=1)
         own_weights, seed_weights, other_weights = self.output.weight[0].chunk(3)
         is_seed = batch.active_mask[:, None]
@@ -209,11 +182,9 @@ class ToupleHead(nn.Module):
         seeds = self.seeds(batch.graphs.sum(source * is_seed))
         others = batch.graphs.sum(unseeded)
         without_self = (1 - SLOPE) * relu_change(batch.graphs.repeat(others), -unseeded) - SLOPE * unseeded
-        return (
-            functional.leaky_relu(self.own(source), SLOPE) @ own_weights + without_self @ other_weights,
-            functional.leaky_relu(seeds, SLOPE) @ seed_weights
-            + functional.leaky_relu(others, SLOPE) @ other_weights,
-        )
+        scores = functional.leaky_relu(self.own(source), SLOPE) @ own_weights + without_self @ other_weights
+        offsets = functional.leaky_relu(seeds, SLOPE) @ seed_weights
+        return torch.cat([scores, offsets + functional.leaky_relu(others, SLOPE) @ other_weights])
 
 
 class ToupleGNNExtractor(GraphExtractor):
@@ -261,14 +232,34 @@ class ToupleGNNExtractor(GraphExtractor):
         return graph.derived(("pdw", self.width), lambda: self.pdw_features(graph)) if self.pdw else {}
 
     def embed(self, batch: GraphBatch) -> Tensor:
-        state = batch.active_mask
-        if "pdw" in batch.features:
-            source, target = batch.features["pdw"].chunk(2, dim=1)
-        else:
-            source = target = state.new_zeros(batch.num_nodes, self.width)
+        rows = self._first_rows(batch)
+        layers = partial(self._layers_in_torch, batch)
+        if not suits_kernel(rows) or rows.requires_grad:
+            return layers(rows)
+        graphs = [_arcs_for_kernel(graph) for graph in batch.members]
+        kernel = partial(ToupleLayers, graphs, SLOPE, self.layers[0].activation == "sigmoid")
+        weights = [weight for layer in self.layers for weight in layer.kernel_weights()]
+        return run_kernel(kernel, layers, rows, weights)
+
+    def _first_rows(self, batch: GraphBatch) -> Tensor:
+        state = batch.active_mask[:, None]
+        if "pdw" not in batch.features:
+            return functional.pad(state, (0, 2 * self.width))
+        if batch.features["pdw"].shape[1] != 2 * self.width:
+            raise InputError(f"The feature 'pdw' must have {2 * self.width} columns. Use pdw_features.")
+        return torch.cat([state, batch.features["pdw"]], dim=1)
+
+    def _layers_in_torch(self, batch: GraphBatch, rows: Tensor) -> Tensor:
+        state, source, target = rows.split([1, self.width, self.width], dim=1)
+        state = state[:, 0]
         for layer in self.layers:
             state, source, target = layer(state, source, target, batch)
         return torch.cat([state[:, None], source, target], dim=1)
+
+
+def _arcs_for_kernel(graph: Graph) -> tuple[int, np.ndarray, np.ndarray, np.ndarray]:
+    probabilities = graph.derived("float32 probabilities", lambda: graph.probabilities.astype(np.float32))
+    return graph.num_nodes, graph.sources, graph.targets, probabilities
 
 
 class ToupleGDDPolicy(GraphQPolicy):

@@ -125,10 +125,11 @@ class GraphBatch:
         :param fill: What stands beyond a graph's nodes.
         :return: A (num_graphs, width, ...) tensor.
         """
-        width = width or int(np.diff(self._offsets).max())
-        places = torch.arange(self.num_nodes, device=self.device) - self.graphs.repeat(self.graphs.offsets)
-        table = values.new_full((self.num_graphs, width, *values.shape[1:]), fill)
-        return table.index_put((self.graphs.owners, places), values)
+        sizes = np.diff(self._offsets)
+        width = width or int(sizes.max())
+        places = self._tensor(np.flatnonzero(np.arange(width) < sizes[:, None]))
+        table = values.new_full((self.num_graphs * width, *values.shape[1:]), fill)
+        return table.index_copy(0, places, values).view(self.num_graphs, width, *values.shape[1:])
 
     def best_actions(self, scores: Tensor) -> Tensor:
         """Find each graph's legal node of highest score.
@@ -144,7 +145,7 @@ class GraphBatch:
         :param scores: One per node. A network may rule a node out with -inf.
         :return: Finite scores for legal nodes, and -inf for the rest.
         """
-        if not (scores < torch.inf)[self.action_mask].all():
+        if not torch.where(self.action_mask, scores.detach(), 0).max() < torch.inf:
             raise DivergedError
         return torch.where(self.action_mask, scores.nan_to_num(), -torch.inf)
 

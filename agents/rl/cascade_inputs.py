@@ -20,11 +20,11 @@ class Adjacency(NamedTuple):
 
     So the arc u -> v has two entries, at (2u, 2v + 1) and at (2v + 1, 2u).
 
-    :ivar counts: The number of entries in each row.
-    :ivar columns: Each entry's column. ``heads`` has the head of its arc, and ``arcs`` that arc's number.
+    :ivar rows: Each entry's row, in ascending order. ``columns`` has its column, ``arcs`` the number of its
+        arc, and ``heads`` that arc's head.
     """
 
-    counts: np.ndarray
+    rows: np.ndarray
     columns: np.ndarray
     heads: np.ndarray
     arcs: np.ndarray
@@ -36,7 +36,7 @@ class Adjacency(NamedTuple):
             order = np.argsort(rows, kind="stable")
             columns = np.concatenate([2 * graph.targets + 1, 2 * graph.sources])[order]
             arcs = (order % max(graph.num_edges, 1)).astype(np.int32)
-            return cls(np.bincount(rows, minlength=2 * graph.num_nodes), columns, graph.targets[arcs], arcs)
+            return cls(rows[order], columns, graph.targets[arcs].astype(np.intp), arcs)
 
         return graph.derived("adjacency", build)
 
@@ -45,7 +45,7 @@ class GraphInputs(NamedTuple):
     """What the network sees of one graph: each node's inputs, and an ``Adjacency`` with weights."""
 
     inputs: np.ndarray
-    counts: np.ndarray
+    rows: np.ndarray
     columns: np.ndarray
     weights: np.ndarray
 
@@ -53,14 +53,16 @@ class GraphInputs(NamedTuple):
 def cascade_inputs(graph: Graph, seeds: np.ndarray, picks_one_arc: bool) -> GraphInputs:
     """Sums over each node's own arcs and triangles, and the seeds. Arcs into a seed carry nothing."""
     adjacency = Adjacency.of(graph)
-    structure, weights = graph.derived(
+    unseeded, weights = graph.derived(
         "cascade inputs", lambda: (_structure(graph), graph.probabilities[adjacency.arcs].astype(np.float32))
     )
-    inputs = np.empty((graph.num_nodes, CASCADE_INPUTS), np.float32)
-    inputs[:, :-2] = structure
-    inputs[:, -2] = 3 * seeds
-    inputs[:, -1] = picks_one_arc
-    return GraphInputs(inputs, adjacency.counts, adjacency.columns, weights * (~seeds).take(adjacency.heads))
+    inputs = unseeded.copy()
+    inputs[seeds, -2] = 3
+    if picks_one_arc:
+        inputs[:, -1] = 1
+    weights = weights.copy()
+    weights[seeds.take(adjacency.heads)] = 0
+    return GraphInputs(inputs, adjacency.rows, adjacency.columns, weights)
 
 
 def threshold_inputs(
@@ -76,10 +78,11 @@ def threshold_inputs(
 
     adjacency = Adjacency.of(graph)
     is_inactive = np.repeat(missing > 0, 2)
-    rows, triangles = graph.derived("threshold inputs", lambda: _rows_and_triangles(graph))
-    kept = np.flatnonzero(is_inactive.take(rows) & is_inactive.take(adjacency.columns))
-    renumbered = np.cumsum(is_inactive) - 1
-    rows = renumbered.take(rows.take(kept))
+    triangles = graph.derived("threshold inputs", lambda: _shared_in_neighbours(graph))
+    kept = np.flatnonzero(is_inactive.take(adjacency.rows) & is_inactive.take(adjacency.columns))
+    renumbered = np.cumsum(is_inactive, dtype=np.int32) - 1
+    rows = renumbered.take(adjacency.rows.take(kept))
+    columns = renumbered.take(adjacency.columns.take(kept))
     size = len(nodes)
     weights = 1 / missing.take(adjacency.heads.take(kept))
     counts, in_triangles, supplied = (
@@ -116,7 +119,7 @@ def threshold_inputs(
     inputs = np.empty((THRESHOLD_INPUTS, size), np.float32)
     for row, feature in zip(inputs, features, strict=True):
         row[:] = feature
-    return GraphInputs(inputs.T, counts, renumbered.take(adjacency.columns.take(kept)), weights), nodes
+    return GraphInputs(inputs.T, rows, columns, weights.astype(np.float32)), nodes
 
 
 def _structure(graph: Graph) -> np.ndarray:
@@ -136,7 +139,9 @@ def _structure(graph: Graph) -> np.ndarray:
         *(at_tails(chances**2), at_heads(chances**2), at_tails(shared), at_heads(shared)),
         *(two_way, two_way / (reach + 1e-3), cycles, cycles / (reach + 1e-3)),
     )
-    return np.log1p(np.stack(sums, axis=1)).astype(np.float32)
+    inputs = np.zeros((graph.num_nodes, CASCADE_INPUTS), np.float32)  # the last two depend on the state
+    inputs[:, :-2] = np.log1p(np.stack(sums, axis=1))
+    return inputs
 
 
 def _reverse_probabilities(graph: Graph) -> np.ndarray:
@@ -155,8 +160,6 @@ def _triangles(graph: Graph, weights: np.ndarray, cycles: bool) -> np.ndarray:
     return row_products(outgoing, incoming, graph.in_arcs, cycles)
 
 
-def _rows_and_triangles(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
-    """For each entry its row, and how many in-neighbours the ends of its arc share."""
-    adjacency = Adjacency.of(graph)
-    rows = np.repeat(np.arange(2 * graph.num_nodes, dtype=np.int32), adjacency.counts)
-    return rows, _triangles(graph, np.ones(graph.num_edges), False)[adjacency.arcs].astype(np.float32)
+def _shared_in_neighbours(graph: Graph) -> np.ndarray:
+    """For each entry of the ``Adjacency``, how many in-neighbours the ends of its arc share."""
+    return _triangles(graph, np.ones(graph.num_edges), False)[Adjacency.of(graph).arcs].astype(np.float32)

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from functools import partial
+from itertools import pairwise
 from typing import Any, NamedTuple, cast
 
 import numpy as np
@@ -20,8 +22,10 @@ from agents.rl.cascade_inputs import (
     cascade_inputs,
     threshold_inputs,
 )
-from agents.rl.network import GraphExtractor, perceptron
+from agents.rl.kernels import run_kernel, suits_kernel
+from agents.rl.network import GraphExtractor, perceptron, perceptron_with_skip
 from agents.rl.state import feature_keys
+from envs_ext.cascade_gnn import CascadeLayers
 from im_gym._utils.checks import check_count
 from im_gym.diffusion import Diffusion, Model, resolve
 from im_gym.diffusion.threshold import Threshold
@@ -78,11 +82,12 @@ class MessageGraph:
 
         sizes = [len(part.inputs) for part in parts]
         firsts = np.cumsum([0, *sizes])
-        self.inputs = tensor(*(part.inputs for part in parts), dtype=np.float32)
         self.sizes = tensor(sizes, dtype=np.float32).clamp(min=1)[:, None]
         self._adjacency = _SparseMatrix(
             tensor(*(part.columns + 2 * first for part, first in zip(parts, firsts, strict=False))),
-            tensor([0], *(part.counts for part in parts)).cumsum(0),
+            tensor([0], *(np.bincount(part.rows, minlength=2 * len(part.inputs)) for part in parts)).cumsum(
+                0
+            ),
             tensor(*(part.weights for part in parts), dtype=np.float32),
         )
         nodes = torch.arange(firsts[-1] + 1, device=device)
@@ -124,6 +129,10 @@ class Layer(nn.Module):
         self.far.weight.data *= 0.3
         self.update.weight.data *= 0.3
         self.register_buffer("floors", torch.tensor(FLOORS).repeat(width // 2), persistent=False)
+
+    def kernel_weights(self) -> list[Tensor]:
+        with_biases = [self.send.weight, self.send.bias, self.own.weight, self.own.bias]
+        return [*with_biases, self.near.weight, self.far.weight, self.update.weight]
 
     def forward(self, states: Tensor, graph: MessageGraph) -> Tensor:
         messages = functional.hardtanh(self.send(states), *LOG_MESSAGES).exp_()
@@ -176,17 +185,30 @@ class CascadeGNNExtractor(GraphExtractor):
             nn.init.zeros_(self.extra.weight)  # so that weights trained without them are a start
 
     def embed(self, batch: GraphBatch) -> Tensor:
-        graph, nodes = self._message_graph(batch)
-        inputs = graph.inputs.to(self.copy.weight.dtype)
-        states = self.read(inputs) + self.copy(inputs)
+        parts, nodes = self._graph_inputs(batch)
+        inputs = torch.from_numpy(np.concatenate([part.inputs for part in parts])).to(self.copy.weight)
+        states = perceptron_with_skip(self.read, self.copy, inputs, batch)
         if self.extra_keys:
             extra = self.extra(self._extra_inputs(batch))
             states = states + (extra if nodes is None else extra[nodes])
-        for layer in list(self.layers) * self.rounds:
-            states = layer(states, graph)
+        layers = partial(self._layers_in_torch, parts)
+        # A batch is many small graphs, as in training. One graph may be huge, and need torch's threads.
+        if len(parts) > 1 and self.node_dim % 8 == 0 and suits_kernel(states):
+            floors = np.resize(np.float32(FLOORS), self.node_dim)
+            kernel = partial(CascadeLayers, parts, self.rounds, floors, LOG_MESSAGES)
+            weights = [weight for layer in self.layers for weight in layer.kernel_weights()]
+            states = run_kernel(kernel, layers, states, weights)
+        else:
+            states = layers(states)
         if nodes is None:
             return states
         return states.new_zeros(batch.num_nodes, self.node_dim).index_copy(0, nodes, states)
+
+    def _layers_in_torch(self, parts: list[GraphInputs], states: Tensor) -> Tensor:
+        graph = MessageGraph(parts, states.device)
+        for layer in list(self.layers) * self.rounds:
+            states = layer(states, graph)
+        return states
 
     def _extra_inputs(self, batch: GraphBatch) -> Tensor:
         columns = [batch.features[key] for key in self.extra_keys]
@@ -194,25 +216,21 @@ class CascadeGNNExtractor(GraphExtractor):
             columns.append(batch.graphs.repeat(batch.remaining_cost)[:, None])
         return torch.cat(columns, dim=1).asinh()  # on a log scale, as the states are
 
-    def _message_graph(self, batch: GraphBatch) -> tuple[MessageGraph, Tensor | None]:
-        """The batch as the layers see it, and which of its nodes they see, if not all."""
-        firsts = batch.graphs.offsets.tolist()
+    def _graph_inputs(self, batch: GraphBatch) -> tuple[list[GraphInputs], Tensor | None]:
+        """The graphs as the layers see them, and which of the batch's nodes they see, if not all."""
+        spans = [slice(first, end) for first, end in pairwise(batch.graphs.offsets.tolist())]
+        active = batch.active_mask.numpy(force=True) > 0
         key = "needs" if self.reads_thresholds else "picks_one_arc"
-        if key in batch.features:
-            settings = np.split(batch.features[key].numpy(force=True), firsts[1:-1])
-        else:
-            settings = [model_features(self.diffusion, graph)[key] for graph in batch.members]
-        actives = np.split(batch.active_mask.numpy(force=True) > 0, firsts[1:-1])
+        told = batch.features[key].numpy(force=True)[:, 0] if key in batch.features else None
         parts = []
         nodes = []
-        for graph, setting, active, budget, first in zip(
-            batch.members, settings, actives, batch.remaining_budget.tolist(), firsts, strict=False
-        ):
+        for graph, span, budget in zip(batch.members, spans, batch.remaining_budget.tolist(), strict=True):
             if self.reads_thresholds:
-                part, inactive = threshold_inputs(graph, setting[:, 0].astype(np.int32), active, budget)
-                nodes.append(inactive + first)
+                needs = cast(Threshold, self.diffusion).needs(graph) if told is None else told[span]
+                part, inactive = threshold_inputs(graph, needs.astype(np.int32), active[span], budget)
+                nodes.append(inactive + span.start)
             else:
-                part = cascade_inputs(graph, active, bool(setting[0, 0]))
+                picks_one_arc = self.diffusion.picks_one_arc if told is None else bool(told[span.start])
+                part = cascade_inputs(graph, active[span], picks_one_arc)
             parts.append(part)
-        seen = torch.from_numpy(np.concatenate(nodes)).to(batch.device) if nodes else None
-        return MessageGraph(parts, batch.device), seen
+        return parts, torch.from_numpy(np.concatenate(nodes)).to(batch.device) if nodes else None

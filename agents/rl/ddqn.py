@@ -8,7 +8,6 @@ import os
 import zipfile
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
-from dataclasses import replace
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
@@ -292,9 +291,12 @@ class DDQN(DQN):
 
     def _batch(self, states: list[State]) -> GraphBatch:
         extra = self.q_net.features_extractor.training_features
-        return GraphBatch(
-            [replace(state, features=state.features | extra(state.graph)) for state in states], self.device
-        )
+        batch = GraphBatch(states, self.device)
+        extras = [extra(state.graph) for state in states]
+        for key in extras[0]:
+            rows = np.concatenate([own[key] for own in extras], dtype=np.float32)
+            batch.features[key] = torch.from_numpy(rows).to(self.device)
+        return batch
 
     @staticmethod
     def _wrap_env(env: Any, verbose: int = 0, monitor_wrapper: bool = True) -> VecEnv:

@@ -18,7 +18,9 @@ from torch import Tensor, nn
 
 from agents.adapters.observing import Wrapper
 from agents.rl.batch import GraphBatch
+from agents.rl.kernels import run_kernel, suits_kernel
 from agents.rl.state import read_states
+from envs_ext.heads import SkipPerceptron
 from im_gym._utils.checks import check_choice, check_count
 from im_gym.errors import InputError
 from im_gym.graph import Graph
@@ -85,6 +87,20 @@ def perceptron(inputs: int, hidden: int, outputs: int) -> nn.Sequential:
     return nn.Sequential(nn.Linear(inputs, hidden), nn.ReLU(), nn.Linear(hidden, outputs))
 
 
+def perceptron_with_skip(layers: nn.Sequential, skip: nn.Linear, rows: Tensor, batch: GraphBatch) -> Tensor:
+    """The sum of a ``perceptron`` and a linear map without bias."""
+
+    def plain(rows: Tensor) -> Tensor:
+        return layers(rows) + skip(rows)
+
+    if batch.num_graphs == 1 or not suits_kernel(rows):
+        return plain(rows)
+    first, _, second = layers
+    return run_kernel(
+        SkipPerceptron, plain, rows, [first.weight, first.bias, second.weight, second.bias, skip.weight]
+    )
+
+
 class PooledHead(nn.Module):
     """Q = w . relu(H [h_v; pooled h]). With ``dueling``, that hidden layer feeds a value and an advantage.
 
@@ -126,7 +142,8 @@ class ScoreHead(nn.Module):
         self.straight.weight.data *= 0.1
 
     def forward(self, vectors: Tensor, batch: GraphBatch) -> tuple[Tensor, Tensor]:
-        return (self.bent(vectors) + self.straight(vectors))[:, 0], vectors.new_zeros(batch.num_graphs)
+        scores = perceptron_with_skip(self.bent, self.straight, vectors, batch)
+        return scores[:, 0], vectors.new_zeros(batch.num_graphs)
 
 
 class ScoreNetwork(BasePolicy):

@@ -47,3 +47,6 @@ class PerEdgeExtractor(ToupleGNNExtractor):
     def __init__(self, observation_space: spaces.Dict, width: int, gate_width: int) -> None:
         super().__init__(observation_space, width, gate_width)
         self.layers = torch.nn.ModuleList(PerEdgeLayer(width, gate_width, "leaky-relu") for _ in self.layers)
+
+    def embed(self, batch: GraphBatch) -> Tensor:
+        return self._layers_in_torch(batch, self._first_rows(batch))

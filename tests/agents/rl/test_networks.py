@@ -7,10 +7,10 @@ import torch
 from torch.nn import functional
 
 import agents
-from agents.learned import s2v, touplegdd
+from agents.learned import s2v
 from agents.learned.gcomb import Scorer
 from agents.learned.piano import PianoExtractor
-from agents.learned.touplegdd import ToupleHead, ToupleLayer, attend, attend_in_torch, personalized_deepwalk
+from agents.learned.touplegdd import ToupleHead, ToupleLayer, personalized_deepwalk
 from agents.learned.touplegdd_plus import CorrectionPolicy
 from agents.rl.batch import GraphBatch
 from agents.rl.network import PooledHead
@@ -68,8 +68,7 @@ def dense_layer(layer, x, s, t):
 
 
 @pytest.mark.parametrize("activation", ["leaky-relu", "sigmoid"])
-def test_a_layer_and_its_gradients_match_the_equations(activation, monkeypatch):
-    monkeypatch.setattr(touplegdd, "ROWS_AT_ONCE", 4)
+def test_a_layer_and_its_gradients_match_the_equations(activation):
     layer = ToupleLayer(WIDTH, 5, activation)
     torch.nn.init.normal_(layer.mix)
     inputs = [torch.randn(shape, requires_grad=True) for shape in (NODES, (NODES, WIDTH), (NODES, WIDTH))]
@@ -80,13 +79,6 @@ def test_a_layer_and_its_gradients_match_the_equations(activation, monkeypatch):
     leaves = [*inputs, *layer.parameters()]
     gradients = [torch.autograd.grad(result, leaves, directions) for result in (found, expected)]
     torch.testing.assert_close(*gradients, atol=1e-4, rtol=1e-4)
-
-
-def test_the_kernel_matches_the_path_of_other_devices():
-    inputs = [torch.randn(shape) * 30 for shape in (NODES, NODES, (NODES, WIDTH), (NODES, WIDTH), NODES, 5)]
-    expected = attend(BATCH.incoming, *(tensor.double() for tensor in inputs)).float()
-    for version in (attend, attend_in_torch):
-        torch.testing.assert_close(version(BATCH.incoming, *inputs), expected, atol=0.1, rtol=1e-4)
 
 
 def test_the_head_matches_its_equation():

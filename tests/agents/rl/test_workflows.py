@@ -19,6 +19,8 @@ from agents import (
     registry,
     save_weights,
 )
+from agents.learned.agent import SHIPPED
+from agents.rl.network import ScoreHead
 from agents.training import own_env, storage
 from agents.training.harness import Harness
 from agents.training.learners import PPOLearner
@@ -189,7 +191,7 @@ def test_ddqn_trains_a_users_network_in_a_vector_env(tmp_path):
             lambda: {
                 "name": "piano",
                 "options": {},
-                "init": agents.learned.agent.SHIPPED / "gcomb.safetensors",
+                "init": SHIPPED / "gcomb.safetensors",
             },
             "'gcomb'",
         ),
@@ -239,7 +241,7 @@ def test_saved_weights_select_as_their_model_does(tmp_path, build):
 
 
 def test_a_users_classes_are_passed_in_and_never_imported(tmp_path, monkeypatch):
-    class Head(agents.rl.network.ScoreHead):
+    class Head(ScoreHead):
         pass
 
     network = {
@@ -285,6 +287,11 @@ def test_a_model_starts_from_weights():
     with pytest.warns(ImGymWarning, match="Only the extractor"):
         shipped = load_weights("cascade-gnn", into=model)
     assert weights_of(model.q_net.features_extractor) == weights_of(shipped.network.features_extractor)
+
+
+@pytest.mark.parametrize("path", sorted(SHIPPED.iterdir()), ids=lambda path: path.stem)
+def test_every_shipped_file_loads_by_its_name(path):
+    assert path.stem.startswith(load_weights(path.stem).kind)
 
 
 def test_a_stock_policy_has_no_weights_to_share(tmp_path):
