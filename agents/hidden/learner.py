@@ -15,7 +15,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import torch
@@ -24,6 +24,7 @@ from torch import Tensor, nn
 from agents.hidden.network import Outputs, SeenBatch
 from agents.hidden.practice import PracticeEnv, practice_graph
 from agents.training.harness import Harness, Learner, TensorGroups, TrainingSetup
+from envs_ext.open_sets import OpenSets
 from envs_ext.seen_part import SeenPart
 from im_gym._utils.checks import stream_seed
 from im_gym.errors import InputError
@@ -60,11 +61,11 @@ class TrainingEnv(PracticeEnv):
         self.usual_credit = 0.3 * budget
 
     def start_credits(self) -> None:
-        self.credited = self.spread_objective()
+        self.credited = cast(OpenSets, self.spread_objective())
         self.credit = 0.0
         self.num_credited = 0
         self.random_credit = np.maximum(self.influences / self.unit - self.last_gain, 0).mean()
-        self.seeded = self.spread_objective()
+        self.seeded = self.credited.sibling()
         self.gains: list[float] = []
         self._was_asked = np.zeros(self.max_nodes, np.int8)
         self.collect_credit()

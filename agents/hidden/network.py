@@ -84,6 +84,9 @@ class Outputs(NamedTuple):
 class DiscoveryNetwork(nn.Module):
     """Scores each seen node as a query and as a seed, and guesses its true degree as an aid to training."""
 
+    feature_means: Tensor
+    feature_scales: Tensor
+
     def __init__(self, width: int = 48, layers: int = 3) -> None:
         super().__init__()
         if check_count("width", width) % 2:

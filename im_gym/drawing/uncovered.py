@@ -1,6 +1,7 @@
 """The picture of a hidden graph, as far as queries have uncovered it."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 from matplotlib.collections import LineCollection
@@ -23,6 +24,12 @@ def draw_uncovered(
     links = links[:: len(links) // MOST_LINKS + 1]
     is_seen = ~asked & (np.arange(graph.num_nodes) > 0)
     seen_size = float(np.clip(6000 / graph.num_nodes, 2, 30))
+    groups: list[tuple[Any, dict[str, Any]]] = [
+        (is_seen, {"label": "seen", "s": seen_size, "c": "white", "edgecolors": "0.3", "linewidths": 0.5}),
+        (asked & drawn, {"label": "asked at random", "s": 70, "c": NEW_COLOUR}),
+        (asked & ~drawn, {"label": "asked by choice", "s": 70, "c": ACTIVE_COLOUR}),
+        (list(seeds), {"label": "seed", "s": 220, "c": "none", "edgecolors": SEED_COLOUR, "linewidths": 2}),
+    ]
     with new_figure() as figure:
         axes = figure.add_axes((0.02, 0.02, 0.96, 0.9), xlim=(-3.4, 2.7), ylim=(-1.5, 1.5))
         axes.set_axis_off()
@@ -30,14 +37,8 @@ def draw_uncovered(
         axes.add_collection(
             LineCollection(list(places[links]), color=ARC_COLOUR, alpha=alpha, lw=0.5, zorder=0)
         )
-        axes.scatter(
-            *places[is_seen].T, s=seen_size, c="white", edgecolors="0.3", linewidths=0.5, label="seen"
-        )
-        axes.scatter(*places[asked & drawn].T, s=70, c=NEW_COLOUR, label="asked at random")
-        axes.scatter(*places[asked & ~drawn].T, s=70, c=ACTIVE_COLOUR, label="asked by choice")
-        axes.scatter(
-            *places[list(seeds)].T, s=220, c="none", edgecolors=SEED_COLOUR, linewidths=2, label="seed"
-        )
+        for nodes, style in groups:
+            axes.scatter(places[nodes, 0], places[nodes, 1], **style)
         axes.legend(loc="lower left", frameon=False, labelspacing=1)
         figure.suptitle(title)
         return pixels_of(figure)

@@ -23,12 +23,12 @@ class Instance(NamedTuple):
     """One episode's problem.
 
     :ivar budget: The budget as asked for; ``problem.budget`` is less where the nodes run out first.
-    :ivar index: The graph's index in the env's list, if it is listed.
+    :ivar graph_index: The graph's index in the env's list, if it is listed.
     """
 
     problem: Problem
     budget: int
-    index: int | None
+    graph_index: int | None
 
 
 class ProblemSupply:

@@ -50,10 +50,10 @@ class RewardSamples:
 
     def objective_for(self, instance: Instance, rng: np.random.Generator) -> Rewards:
         """An objective with no seeds yet, which no other env uses."""
-        if instance.index is None:
+        if instance.graph_index is None:
             objective = self._for_unlisted(instance, rng.bit_generator.random_raw())
         else:
-            objective = self._for_listed(instance.problem, instance.index)
+            objective = self._for_listed(instance.problem, instance.graph_index)
         if isinstance(objective, OpenSets):
             return objective.sibling()
         objective.reset()
