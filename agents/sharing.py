@@ -9,7 +9,7 @@ from typing import Any
 
 from agents import registry
 from agents.adapters.observing import Wrapper, trained_features
-from agents.learned.agent import SHIPPED, LearnedAgent
+from agents.learned.agent import SHIPPED, LearnedAgent, plain_defaults
 from agents.learned.custom import CustomAgent, agent_class_for
 from agents.rl.network import GraphExtractor, ScoreNetwork, copy_weights
 from agents.rl.policies import GraphPolicy
@@ -46,8 +46,8 @@ def save_weights(model: Any, path: str | os.PathLike[str]) -> None:
         "extractor": record.class_identity(extractor_class),
         "head": type(network.head).__name__,
         "network": {
-            "features_extractor_kwargs": _plain_settings(policy.features_extractor_kwargs),
-            "head_kwargs": _plain_settings(policy.head_kwargs),
+            "features_extractor_kwargs": _plain_settings(extractor_class, policy.features_extractor_kwargs),
+            "head_kwargs": _plain_settings(type(network.head), policy.head_kwargs),
         },
         "steps": getattr(model, "num_timesteps", None),
     }
@@ -109,9 +109,9 @@ def _policy_of(model: Any) -> GraphPolicy:
     return policy
 
 
-def _plain_settings(settings: dict[str, Any]) -> dict[str, Any]:
-    """A model stands there by its name, as the task that is solved brings its settings."""
-    plain = {}
+def _plain_settings(module_class: type, settings: dict[str, Any]) -> dict[str, Any]:
+    """All of them, since defaults may change. A model stands there by its kind, as a task brings its own."""
+    plain = plain_defaults(module_class)
     for name, value in settings.items():
         if isinstance(value, Diffusion):
             value = "threshold" if value.has_thresholds else "lt" if value.picks_one_arc else "ic"

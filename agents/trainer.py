@@ -207,7 +207,8 @@ def _recipe(
             if not agent_class.trains_in_any_env:  # its own env is made for its own graphs
                 recipe = replace(recipe, graphs=own.graphs, validation=own.validation, budget=own.budget)
     # A low discount would miss what a step earns only later.
-    if recipe.scales_rewards and (not diffusion.has_diminishing_gains or (env and env.base.queries)):
+    is_plain_task = env is None or (env.rewards_spread and "utility" not in env.conditions)
+    if recipe.scales_rewards and not (is_plain_task and diffusion.has_diminishing_gains):
         recipe = recipe.with_settings({"gamma": 0.99})
     return recipe if is_fresh else recipe.with_settings(recipe.learner.fine_tuning)
 

@@ -41,6 +41,15 @@ UNTRAINED = "untrained"
 Weights = str | os.PathLike[str] | None
 
 
+def plain_defaults(module_class: Any) -> dict[str, Any]:
+    """The constructor's defaults that JSON can hold."""
+    return {
+        name: parameter.default
+        for name, parameter in inspect.signature(module_class).parameters.items()
+        if isinstance(parameter.default, bool | int | float | str | None)
+    }
+
+
 class LearnedAgent(Agent):
     """Selects the nodes that a network scores highest.
 
@@ -99,17 +108,9 @@ class LearnedAgent(Agent):
     @classmethod
     def network_defaults(cls) -> dict[str, dict[str, Any]]:
         """The settings of the extractor and the head. Files store all of them, so defaults may change."""
-        parts = {
-            "features_extractor_kwargs": cls.policy_class.extractor_class,
-            "head_kwargs": cls.policy_class.head_class,
-        }
         return {
-            part: {
-                name: parameter.default
-                for name, parameter in inspect.signature(network).parameters.items()  # type: ignore[arg-type]
-                if isinstance(parameter.default, bool | int | float | str | None)
-            }
-            for part, network in parts.items()
+            "features_extractor_kwargs": plain_defaults(cls.policy_class.extractor_class),
+            "head_kwargs": plain_defaults(cls.policy_class.head_class),
         }
 
     @classmethod

@@ -47,8 +47,6 @@ class ValidationProblem:
     :param budgets: A list of seeds is scored by its first so many.
     """
 
-    SETS = 0  # TEMPORARY
-
     def __init__(
         self, problem: Problem, objective: Objective, reference: Sequence[int], budgets: Sequence[int]
     ) -> None:

@@ -27,7 +27,7 @@ from im_gym.problem import Problem
 
 NUM_ENVS = 5  # acting for five envs at once costs little more than for one
 # Where gains diminish, the next reward tells most about an action, and later ones mostly add noise.
-SHORT_SIGHTED = 0.5
+LOW_DISCOUNT = 0.5
 
 
 class LogRewards(VecEnvWrapper):
@@ -107,6 +107,7 @@ class ModelLearner(Learner):
             harness.validate()
 
     def _may_validate(self) -> bool:
+        """Whether this step is a good moment."""
         return True
 
     def score(self) -> float:
@@ -114,15 +115,11 @@ class ModelLearner(Learner):
         setup = self.setup
         if setup.env and not self._problems:
             return setup.env.mean_return(GreedyPolicy(self.network))
-        tasks = [Task.of(case.problem, setup.seed, setup.threads) for case in self._problems]
-        return float(
-            np.mean(
-                [
-                    case.share(self.agent.choose(task))
-                    for case, task in zip(self._problems, tasks, strict=True)
-                ]
-            )
-        )
+        shares = [
+            case.share(self.agent.choose(Task.of(case.problem, setup.seed, setup.threads)))
+            for case in self._problems
+        ]
+        return float(np.mean(shares))
 
     def tensors(self) -> TensorGroups:
         policy = self.model.policy
@@ -153,7 +150,7 @@ class ModelLearner(Learner):
             return envs
         gamma = setup.settings["gamma"]
         # A sum of logarithms is another goal than the sum, which matters if a step earns only later.
-        return VecNormalize(LogRewards(envs) if gamma <= SHORT_SIGHTED else envs, norm_obs=False, gamma=gamma)
+        return VecNormalize(LogRewards(envs) if gamma <= LOW_DISCOUNT else envs, norm_obs=False, gamma=gamma)
 
 
 class DDQNLearner(ModelLearner):
@@ -210,7 +207,7 @@ class PPOLearner(ModelLearner):
         "n_steps": 16,
         "batch_size": 64,
         "n_epochs": 2,
-        "gamma": SHORT_SIGHTED,
+        "gamma": LOW_DISCOUNT,
         "gae_lambda": 0.95,
         "clip_range": 0.2,
         "ent_coef": 0.01,

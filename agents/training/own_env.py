@@ -42,11 +42,16 @@ class OwnEnv:
                 single if validation is None else _single_env(validation, "validation")
             )
             _check_same_keys(shapes_of(self.space), shapes_of(self.validation_env.observation_space))
-        elif type(self.base) not in (InfluenceMaxEnv, AdaptiveInfluenceMaxEnv):
+        elif not self.rewards_spread:
             raise InputError(
                 f"Validation graphs score the spread of seeds, which need not be the task of "
                 f"{type(self.base).__name__}. Give validation= an env on those graphs, or leave it out."
             )
+
+    @property
+    def rewards_spread(self) -> bool:
+        """Whether each action is a seed that earns what it adds. Any other env may pose any task."""
+        return type(self.base) in (InfluenceMaxEnv, AdaptiveInfluenceMaxEnv)
 
     @property
     def conditions(self) -> dict[str, Any]:

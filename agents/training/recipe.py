@@ -9,7 +9,7 @@ from typing import Any
 
 from agents.training import generated_graphs
 from agents.training.harness import Learner
-from agents.training.learners import SHORT_SIGHTED, DDQNLearner, PPOLearner
+from agents.training.learners import LOW_DISCOUNT, DDQNLearner, PPOLearner
 from im_gym._utils.checks import check_count
 from im_gym.errors import InputError
 from im_gym.graph import Graph
@@ -73,7 +73,7 @@ _VARIED = Recipe(
 # How each algorithm trains an agent whose own recipe has another.
 ALGORITHMS = {
     "ddqn": _VARIED.with_settings(
-        {"gamma": SHORT_SIGHTED, "reward_per_node": False, "learning_rate": 2e-3, "exploration_fraction": 0.2}
+        {"gamma": LOW_DISCOUNT, "reward_per_node": False, "learning_rate": 2e-3, "exploration_fraction": 0.2}
     ),
     "ppo": replace(_VARIED, learner=PPOLearner),
 }

@@ -25,7 +25,6 @@ MOVED_MODULES: dict[str, tuple[str, ...]] = {
     "agents.dqn.segments": ("agents.rl.segments",),
     "agents.dqn.state": ("agents.rl.state",),
     "agents.dqn.validation": ("agents.rl.validation",),
-    "agents.dqn.yardstick": ("agents.rl.validation",),
     "agents.learned.plus": ("agents.learned.touplegdd_plus",),
     "agents.learned.touplegnn": ("agents.learned.touplegdd",),
     "agents.networks": (),
@@ -45,8 +44,9 @@ MOVED_MODULES: dict[str, tuple[str, ...]] = {
 RENAMED_CLASSES = {
     "GraphQNetwork": "ScoreNetwork",
     "PlusPolicy": "CorrectionPolicy",
-    "Yardstick": "ValidationProblem",
 }
+# From a name that is gone, in a module that is not, to what a pickle may call in its place.
+REPLACED_NAMES = {"im_gym.diffusion.names:_ModelName": "im_gym.diffusion.names:model_name"}
 
 
 class MovedModules(MetaPathFinder, Loader):
@@ -72,3 +72,6 @@ def install() -> None:
     """Make the old paths importable."""
     # First, as the folder of a package that is gone may linger, with its caches, in a checkout.
     sys.meta_path.insert(0, MovedModules())
+    for old, present in REPLACED_NAMES.items():
+        module, _, name = old.partition(":")
+        setattr(pkgutil.resolve_name(module), name, pkgutil.resolve_name(present))

@@ -171,6 +171,16 @@ def test_side_conditions_and_feedback_of_a_users_env_carry_over(tmp_path):
     assert load_weights(result.path).play(env, 0)["spread"] >= 1
 
 
+def test_it_trains_in_the_hidden_env_with_a_high_discount(tmp_path):
+    env = make_env("HiddenInfluenceMax-v0", queries=2, start=1)
+    agent = load_weights(train(tmp_path / "w", env=env, options=SHORT_ROLLOUTS | TINY).path)
+    assert agent.origin["ppo"]["gamma"] == 0.99
+    assert "remaining_queries" in agent.network.features_extractor.extra_keys
+    assert len(agent.play(env, 0)["seeds"]) == 2
+    with pytest.raises(InputError, match="need not be the task"):
+        train(tmp_path / "other", env=env, validation="karate")
+
+
 def test_ddqn_trains_a_users_network_in_a_vector_env(tmp_path):
     agents.register("own", OutWeight)
     envs = InfluenceMaxVectorEnv(3, GRAPHS, 2, rr_sets=500)
