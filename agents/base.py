@@ -30,7 +30,11 @@ ABLE_AGENTS = {
     "values": "auto, greedy, anneal, celf, a sampling agent such as imm, or weighted-degree",
     "utility": "auto, greedy or anneal",
 }
-NEEDS = {"rr_sets": "RR sets", "beliefs": "belief propagation", "thresholds": "fixed thresholds"}
+NEEDS = {
+    "rr_sets": "RR sets",
+    "beliefs": "belief propagation",
+    "thresholds": "fixed thresholds, as in the model 'threshold' without a deadline",
+}
 _NEW_DETAILS: dict[str, Any] = {}  # as a default, stands for a dict of the task's own
 
 

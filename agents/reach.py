@@ -41,6 +41,8 @@ def goal_of(reach: float | str, terms: Problem) -> float:
             goal = float(f"{everyone * share / 100:.15g}")  # else 7% of 100 would exceed 7
     elif isinstance(reach, Real) and not isinstance(reach, bool) and (terms.utility or float(reach) > 0):
         goal = float(reach)
+        if 0 < goal < 1 and terms.values is None and terms.utility is None:
+            raise InputError(f"reach={reach} is less than one node. For a share, write '{100 * goal:g}%'.")
     if not math.isfinite(goal):
         raise InputError(
             f"reach= (--reach) must be a number above 0, or a share above 0% and up to 100%, not {reach!r}."
@@ -97,7 +99,7 @@ class Goal:
     def missed(self, nodes: list[int] | np.ndarray, circumstance: str) -> InputError:
         """The error for a goal of which these seeds reach the most that can be."""
         most = self.spread(nodes)
-        text = f"{most:,.6g}"
+        text = f"{most:,.1f}".removesuffix(".0") if most >= 100 else f"{most:.3g}"
         if self.terms.utility is None:
             text += f" ({math.floor(1000 * most / self.terms.total_value) / 10:g}%)"
         return InputError(

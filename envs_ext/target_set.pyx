@@ -374,7 +374,9 @@ cdef class Pruner:
 
     cdef int decide_one(self, Py_ssize_t place) except -1 nogil:
         cdef int32_t seed = self.seeds[place]
-        cdef double loss = 0, most_loss = min(self.loss_per_cost * self.costs[seed], self.spare_value)
+        cdef double loss = 0, most_loss = 0
+        if self.costs[seed]:
+            most_loss = min(self.loss_per_cost * self.costs[seed], self.spare_value)
         if self.missing[seed] > 0:
             loss = self.insert(seed, most_loss) if self.longest_cascade == INT64_MAX else INFINITY
         if loss <= most_loss:

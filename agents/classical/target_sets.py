@@ -9,12 +9,13 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from functools import partial
+from itertools import chain
 from threading import Event
 
 import numpy as np
 
 from agents.base import BARRED_NODES, Agent, Task
-from agents.classical.search_space import node_values
+from agents.classical.search_space import SearchSpace, node_values
 from envs_ext.parallel import run_each
 from envs_ext.target_set import OrderAnnealer, Peeling, Pruner
 from im_gym import progress
@@ -24,6 +25,8 @@ from im_gym.problem import Problem
 PROHIBITIVE = 1e4  # the cost of a node that cannot be a seed, where the dearest other costs 1
 NEGLIGIBLE = 1e-6
 PRUNING_WORK = 2 * 10**8
+SHEDDING_WORK = 4 * 10**8
+GROWTH = 1.6
 SHORT_CASCADE = 3000
 HELPERS = 0.15  # as a share of the seeds
 SOFTNESSES = (45, 3, 300, 10)  # the first ones serve where only few runs are affordable
@@ -74,59 +77,82 @@ class TargetSets:
         seeds = Peeling(self._arcs, self._needs, self._prices).seeds(self.problem.given)
         return self._completed(seeds, self.ranking)
 
-    def cheapest(self, by_degree: np.ndarray, work: int, enough: float = 0) -> np.ndarray:
-        """The better of ``by_degree`` and peeling, pruned. Only a large graph needs ``work`` for that."""
-        progress.report("Finding seeds for the whole graph")
-        if self.cost(by_degree) <= enough:
-            return by_degree
-        starts = [self.pruned(by_degree)]
-        if self.cost(starts[0]) > enough and self.cost(peeled := self.by_peeling()) < 1.5 * self.cost(
-            by_degree
-        ):
-            starts.append(self.pruned(peeled))
-        best = min(starts, key=self.cost)
-        return self.pruned(best, work) if work and self.cost(best) > enough else best
+    def for_everyone(self, work: int, enough: float = 0) -> tuple[np.ndarray, bool]:
+        """The better of both heuristics, pruned; and whether pruning is quick enough to be repeated.
 
-    def pruned(self, seeds: np.ndarray, work: int = PRUNING_WORK) -> np.ndarray:
-        """Without the seeds that lose nothing. Those of lowest merit go first."""
+        :param work: What pruning may take if it is not.
+        :param enough: Stop at this cost.
+        """
+        progress.report("Finding seeds for the whole graph")
+        first = self.by_degree()
+        if self.cost(first) <= enough:
+            return first, True
+        first, second = sorted([first, self.by_peeling()], key=self.cost)
+        seeds, is_done = self._pruned_within(first, PRUNING_WORK)
+        if is_done:
+            return min(seeds, self.pruned(second), key=self.cost), True
+        if work and self.cost(seeds) > enough:
+            seeds = self._pruned_near_tipping(seeds, work)
+        return seeds, False
+
+    def pruned(self, seeds: np.ndarray) -> np.ndarray:
+        """Without the seeds that lose nothing, as far as a fixed amount of work goes."""
+        return self._pruned_within(seeds, PRUNING_WORK)[0]
+
+    def _pruned_within(self, seeds: np.ndarray, work: int) -> tuple[np.ndarray, bool]:
         seeds = self.ranked(seeds)[::-1].copy()
         pruner = self._pruner()
-        seeds = seeds[pruner.needed(seeds, min(work, PRUNING_WORK))]
-        if pruner.work < min(work, PRUNING_WORK):
-            return seeds[::-1].copy()
-        # The cascade is now on the verge of tipping, so that each test runs across the whole graph. Spare
-        # most of them: drop the seeds that their surroundings activate, and set aside those that stay
-        # inactive even when further seeds make the cascade sure.
-        seeds = seeds[pruner.needed(seeds, work, longest_cascade=SHORT_CASCADE)]
-        if work > PRUNING_WORK:
-            helpers = self.ranking[~np.isin(self.ranking, seeds)][: int(HELPERS * len(seeds))]
-            is_needed = self._pruner(helpers).needed(seeds, work, drops=False)
-            is_needed[~is_needed] = self._pruner(seeds[is_needed]).needed(seeds[~is_needed], work)
-            seeds = seeds[is_needed]
-        return seeds[::-1].copy()
+        return self.ranked(seeds[pruner.needed(seeds, work)]), pruner.work < work
 
-    def shed(self, seeds: np.ndarray, most_cost: float = 0, least_spread: float = 0) -> np.ndarray:
+    def _pruned_near_tipping(self, seeds: np.ndarray, work: int) -> np.ndarray:
+        """Pruning for a large cascade that barely tips, so that each test runs across the whole graph.
+
+        Most tests can be spared. Seeds that their surroundings activate go at once. Seeds stay if they are
+        needed even beside helpers that make the cascade sure.
+        """
+        progress.report("Dropping needless seeds")
+        seeds = seeds[::-1].copy()
+        seeds = seeds[self._pruner().needed(seeds, work, longest_cascade=SHORT_CASCADE)]
+        helpers = self.ranking[~np.isin(self.ranking, seeds)][: int(HELPERS * len(seeds))]
+        is_needed = self._pruner(helpers).needed(seeds, PRUNING_WORK, drops=False)
+        is_needed[~is_needed] = self._pruner(seeds[is_needed]).needed(seeds[~is_needed], work)
+        return self.ranked(seeds[is_needed])
+
+    def shed(
+        self, seeds: np.ndarray, most_cost: float = 0, least_spread: float = 0, work: float = SHEDDING_WORK
+    ) -> np.ndarray:
         """Drop the seeds that lose least per cost, down to ``most_cost``, as far as ``least_spread`` allows.
 
-        It gives up after a fixed amount of work.
+        Each pass tolerates a larger loss than the last. It gives up once the work is spent.
         """
         seeds = self.ranked(seeds)[::-1].copy()
         pruner = self._pruner()
-        loss = float(self._values[self._values > 0].mean()) / 4
-        while (excess := self.cost(seeds) - most_cost) > 0 and pruner.work < 2 * PRUNING_WORK:
+        values = self._values[self._values > 0]
+        loss = float(values.mean())
+        while (excess := self.cost(seeds) - most_cost) > 0 and pruner.work < work:
             spare = self.spread(seeds) - least_spread
-            is_kept = pruner.needed(
-                seeds,
-                PRUNING_WORK // 4,
-                loss_per_cost=loss * len(seeds) / self.cost(seeds),
-                spare_value=spare,
-                excess_cost=excess,
-            )
-            seeds = seeds[is_kept]
-            if loss > spare * len(is_kept):
+            if least_spread and spare < values.min():
                 break
-            loss *= 1.6 if loss < spare else 8
+            is_last = loss > spare
+            rate = np.inf if is_last else loss * len(seeds) / self.cost(seeds)
+            limits = {"loss_per_cost": rate, "spare_value": spare, "excess_cost": excess}
+            seeds = seeds[pruner.needed(seeds, int(work / 8), **limits)]
+            if is_last:
+                break
+            loss *= GROWTH
         return seeds[::-1].copy()
+
+    def shortest_prefix(self, seeds: Iterable[int], least_spread: float) -> np.ndarray:
+        """The first of these seeds, and if need be others by rank, until they reach this spread."""
+        contagion = SearchSpace.on_thresholds(self.problem).new_seed_set()
+        prefix = []
+        for node in chain(seeds, self.ranking):
+            if not contagion.is_active(node):
+                contagion.add(node)
+                prefix.append(node)
+            if contagion.spread >= least_spread:
+                break
+        return np.array(prefix, np.int32)
 
     def annealed(
         self, seeds: np.ndarray, work: float, rng: np.random.Generator, threads: int, enough: float = 0
@@ -226,7 +252,7 @@ class Peel(Agent):
 
     def choose(self, task: Task) -> Iterable[int]:
         sets = TargetSets(task.problem)
-        return _fitted(sets.by_peeling(), sets.ranking, task.budget)
+        return _fitted(sets.ranked(sets.by_peeling()), sets.ranking, task.budget)
 
 
 def _fitted(seeds: np.ndarray, ranking: np.ndarray, budget: int) -> np.ndarray:

@@ -19,18 +19,20 @@ from agents.base import Task
 from agents.classical.annealing import FOR_THRESHOLDS, Schedule, Solution, anneal, suitable_work
 from agents.classical.heuristics import while_affordable
 from agents.classical.search_space import SearchSpace
-from agents.classical.target_sets import TargetSets
+from agents.classical.target_sets import SHEDDING_WORK, TargetSets
 from agents.reach import Goal
 from envs_ext.parallel import run_each
 from im_gym import progress
 from im_gym._utils.checks import stream_seed
-from im_gym.estimators.greedy import greedy
+from im_gym.estimators.greedy import cost_shares, greedy, plain_greedy
 from im_gym.estimators.objectives import simulated_objective
 from im_gym.problem import Problem
 
 MOST_WORK = 12 * 10**8
 GREEDY_WORK = 3 * 10**8
-TARGET_SET_WORK = 12 * 10**8
+ORDER_WORK = 12 * 10**8
+PRUNING_WORK = 15 * 10**8
+SMALL_PROBLEM = 2 * 10**7  # seeds times arcs; past it, a swap in a whole cascade is too slow to help
 NEAR = 1.35  # annealing on the order may bring seeds down by this factor
 NEARLY_ALL = 0.95
 LARGE_GRAPH = 5 * 10**6  # arcs; shedding many seeds takes too many passes over more than these
@@ -86,16 +88,15 @@ def _shed_to_budget(task: Task) -> list[int]:
     """Seeds for the whole graph, cut down to the budget; none where that is out of proportion."""
     problem = task.problem
     sets = TargetSets(problem)
-    limit = min(problem.cost_limit, problem.budget if problem.costs is None else math.inf)
-    seeds = sets.by_degree()
-    if problem.graph.num_edges > LARGE_GRAPH and sets.cost(seeds) > 2 * limit:
+    limit = problem.budget if problem.costs is None else problem.cost_limit
+    is_far = sets.cost(sets.by_degree()) > 2 * limit
+    if is_far and problem.graph.num_edges > LARGE_GRAPH:
         return []
-    is_near = sets.cost(seeds) <= 2 * limit
-    seeds = sets.cheapest(seeds, TARGET_SET_WORK if is_near else 0, limit)
+    seeds, prunes_quickly = sets.for_everyone(0 if is_far else PRUNING_WORK, limit)
     is_near = sets.cost(seeds) <= NEAR * limit
     seeds = sets.shed(seeds, most_cost=NEAR * limit)
-    work = TARGET_SET_WORK if is_near else TARGET_SET_WORK / 8
-    if sets.cost(seeds) <= NEAR * limit:
+    if prunes_quickly and sets.cost(seeds) <= NEAR * limit:
+        work = ORDER_WORK if is_near else ORDER_WORK / 8
         seeds = sets.annealed(seeds, work, _target_set_rng(task), task.threads, enough=limit)
     return while_affordable(sets.shed(seeds, most_cost=limit), problem)
 
@@ -104,31 +105,49 @@ def choose_for_goal(task: Task, goal: Goal) -> list[int]:
     """The cheapest seeds that a fixed amount of work finds for the goal."""
     sets = TargetSets(goal.terms)
     rng = _target_set_rng(task)
-    seeds = sets.by_degree()
-    is_whole = goal.amount >= NEARLY_ALL * sets.spread(seeds)
-    seeds = sets.cheapest(seeds, TARGET_SET_WORK if is_whole else 0)
+    least = goal.least_spread
+    is_whole = least >= NEARLY_ALL * sets.spread(sets.ranking)
+    seeds, prunes_quickly = sets.for_everyone(PRUNING_WORK if is_whole else 0)
+    task.details["method"] = "seeds for the whole graph, shed as far as the goal allows"
     if not is_whole:
-        seeds = sets.shed(seeds, least_spread=goal.least_spread)
-    seeds = sets.annealed(seeds, TARGET_SET_WORK / (1 if is_whole else 2), rng, task.threads)
-    seeds = sets.shed(seeds, least_spread=goal.least_spread)
-    task.details["method"] = "seeds for the whole graph, shed as far as the goal allows, and annealing"
+        seeds = sets.shed(seeds, least_spread=least)
+    if prunes_quickly:
+        seeds = sets.annealed(seeds, ORDER_WORK if is_whole else ORDER_WORK / 4, rng, task.threads)
+    seeds = sets.shed(seeds, least_spread=least)
+    if not is_whole and (size := sets.cost(seeds)):
+        problem = goal.problem(size)
+        objective = simulated_objective(problem, None, 0, 1)
+        prices = None if problem.costs is None else cost_shares(problem)
+        for order in (plain_greedy(objective, problem, prices, GREEDY_WORK), sets.ranking):
+            rival = sets.shed(sets.shortest_prefix(order, least), least_spread=least, work=SHEDDING_WORK / 4)
+            if sets.cost(rival) < sets.cost(seeds):
+                seeds = rival
+                task.details["method"] = "adding seeds until the goal is met"
+    if not is_whole or len(seeds) * task.graph.num_edges < SMALL_PROBLEM:
+        seeds = _lowered_by_swaps(seeds, sets, goal, rng, task.threads)
+        task.details["method"] += ", then annealing by swaps at ever lower budgets"
+    return seeds.tolist()
 
-    # Search at a budget just below the best so far, and shed what it finds. A failure gets twice the work.
-    share = FIRST_SHARE
-    left = 1.0 if is_whole else 2.0
+
+def _lowered_by_swaps(
+    seeds: np.ndarray, sets: TargetSets, goal: Goal, rng: np.random.Generator, threads: int
+) -> np.ndarray:
+    """Search at a budget just below the seeds', and shed what that finds. A failure doubles the work."""
     smallest = sets.costs[goal.open_nodes].min()
+    share = FIRST_SHARE
+    left = 2.0
     while left >= share and (size := sets.cost(seeds) * (1 - 1e-6)) >= smallest and size:
         left -= share
-        search = _Search(goal.problem(size), rng, task.threads, share)
-        if not is_whole:
-            search.add_greedy_starts()
-        search.add_start(while_affordable(sets.shed(seeds, most_cost=size), search.problem))
+        work = share * SHEDDING_WORK / 4
+        search = _Search(goal.problem(size), rng, threads, share)
+        search.add_start(while_affordable(sets.shed(seeds, most_cost=size, work=work), search.problem))
         search.evolve()
-        if search.population[0].spread >= goal.least_spread:
-            seeds = sets.shed(np.array(search.population[0].seeds), least_spread=goal.least_spread)
+        best = search.population[0]
+        if best.spread >= goal.least_spread:
+            seeds = sets.shed(np.array(best.seeds), least_spread=goal.least_spread, work=work)
         else:
             share *= 2
-    return seeds.tolist()
+    return seeds
 
 
 def _target_set_rng(task: Task) -> np.random.Generator:
@@ -142,7 +161,6 @@ class _Search:
         self.problem = problem
         self.rng = rng
         self.threads = threads
-        self.share = share
         self.space = SearchSpace.on_thresholds(problem)
         self.work = share * suitable_work(problem, MOST_WORK)
         self.population: list[Solution] = []
@@ -161,10 +179,9 @@ class _Search:
     def add_greedy_starts(self) -> bool:
         """Start from greedy's seeds, and from the best-rated nodes. Return whether greedy is exact."""
         objective = simulated_objective(self.problem, None, 0, 1)
-        work = int(self.share * GREEDY_WORK)
-        self.add_start(greedy(objective, self.problem, lazy=False, work=work))
+        self.add_start(greedy(objective, self.problem, lazy=False, work=GREEDY_WORK))
         self.add_start([])
-        return self.problem.budget == 1 and objective.work < work / 4
+        return self.problem.budget == 1 and objective.work < GREEDY_WORK / 4
 
     def evolve(self) -> None:
         self.perform([Run(self.population[0].seeds, PILOT, PILOT_SHARE * self.work)])

@@ -1,9 +1,12 @@
 """Every agent that learns nothing either honours a side condition or refuses it."""
 
+import numpy as np
 import pytest
 
 import agents
-from im_gym import InputError
+from agents.classical import dominant
+from im_gym import Graph, InputError
+from im_gym.estimators import certificate
 from tests.support import (
     exact_best_value,
     exact_value,
@@ -77,3 +80,27 @@ def test_an_agent_that_knows_no_conditions_is_asked_for_more_and_one_that_breaks
         agent.select(three_hubs(), 2, exclude=[0])
     with pytest.raises(agents.AgentError, match="more than max_cost"):
         agent.select(three_hubs(), 2, costs=[5, 5] + [1] * 11, max_cost=6)
+
+
+@pytest.mark.parametrize("how", ["given", "open", "follows the given", "out of reach", "two tiers"])
+@pytest.mark.parametrize("name", ["auto", "imm", "opim-c", "ris-greedy", "greedy", "anneal"])
+def test_a_hugely_valuable_node_does_not_drown_the_others(name, how, monkeypatch):
+    monkeypatch.setattr(certificate, "MOST_SETS", 10_000)
+    monkeypatch.setattr(dominant, "SETS", 10_000)
+    # Node 13 has no arcs, and 14 leads to 15. Hub 2 and one other hub are the best of the rest.
+    hubs = three_hubs()
+    graph = Graph(16, [*hubs.sources, 14], [*hubs.targets, 15], 1.0)
+    values = np.ones(16)
+    values[15 if how == "follows the given" else 13] = 1e12
+    values[15] *= 1e6 if how == "two tiers" else 1
+    conditions, wanted = {
+        "given": ({"given": [13]}, []),
+        "open": ({}, [13]),
+        "follows the given": ({"given": [14]}, []),
+        "out of reach": ({"exclude": [13]}, []),
+        "two tiers": ({"exclude": [15]}, [13, 14]),
+    }[how]
+    options = {"ris-greedy": {"rr_sets": 5000}, "greedy": {"samples": 5000}, "anneal": {"samples": 5000}}
+    agent = agents.make(name, **options.get(name, {}))
+    seeds = agent.select(graph, len(wanted) + 2, values=values, **conditions)
+    assert seeds[: len(wanted)] == wanted and set(seeds[len(wanted) :]) in ({0, 2}, {1, 2})

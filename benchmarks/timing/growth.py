@@ -1,0 +1,95 @@
+"""A hunt for cliffs: how the time of ``auto`` grows when a graph grows tenfold, twice."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+import agents
+from benchmarks.timing.clock import Bench, Line
+from im_gym import Graph
+
+ON_REQUEST = {"growth": "takes a quarter of an hour"}
+SIZES = (10**5, 10**6, 10**7)  # arcs
+REGIMES = {"in-degree": None, "below": 0.6, "critical": 1, "above": 1.6}  # times the critical probability
+CONDITIONS = ("k = 10", "k = 1%", "costs", "values")
+
+Family = Callable[[int, np.random.Generator], tuple[Graph, float]]
+"""From a number of arcs to a graph, and the probability at which its cascades turn huge."""
+
+
+def _skewed(tail_power: int, head_power: int, arcs: int, rng: np.random.Generator) -> tuple[Graph, float]:
+    """Each end of an arc is node floor(n u^power) for a uniform u, so a higher power makes larger hubs."""
+    nodes = arcs // 20
+    tails = (nodes * rng.random(arcs) ** tail_power).astype(np.int32)
+    heads = (nodes * rng.random(arcs) ** head_power).astype(np.int32)
+    graph = Graph(nodes, tails, heads)
+    return graph, graph.num_edges / float(np.diff(graph.in_offsets) @ np.diff(graph.out_offsets))
+
+
+def _lattice(arcs: int, rng: np.random.Generator) -> tuple[Graph, float]:
+    side = math.isqrt(arcs // 4)
+    grid = np.arange(side**2).reshape(side, side)
+    tails = np.concatenate([grid[1:], grid[:, 1:]], axis=None)
+    heads = np.concatenate([grid[:-1], grid[:, :-1]], axis=None)
+    return Graph(side**2, tails, heads, undirected=True), 0.5
+
+
+def _geometric(arcs: int, rng: np.random.Generator) -> tuple[Graph, float]:
+    """Random points in the plane, each tied to its five nearest."""
+    from scipy.spatial import KDTree
+
+    points = rng.random((arcs // 6, 2))
+    nearest = KDTree(points).query(points, 6)[1][:, 1:]
+    return Graph(len(points), np.arange(len(points)).repeat(5), nearest.ravel(), undirected=True), 0.5
+
+
+def _cliques(arcs: int, rng: np.random.Generator) -> tuple[Graph, float]:
+    """Every node is in two cliques of ten."""
+    nodes = arcs // 180 * 10
+    cliques = np.concatenate([np.arange(nodes), rng.permutation(nodes)]).reshape(-1, 10)
+    first, second = np.triu_indices(10, 1)
+    return Graph(nodes, cliques[:, first].ravel(), cliques[:, second].ravel(), undirected=True), 0.062
+
+
+FAMILIES: dict[str, Family] = {
+    "hubs at both ends": partial(_skewed, 3, 2),
+    "hubs that send": partial(_skewed, 3, 1),
+    "hubs that receive": partial(_skewed, 1, 3),
+    "uniform": partial(_skewed, 1, 1),
+    "lattice": _lattice,
+    "geometric": _geometric,
+    "cliques": _cliques,
+}
+
+
+def _arguments(condition: str, graph: Graph, rng: np.random.Generator) -> dict[str, Any]:
+    if condition == "costs":
+        costs = rng.uniform(0.5, 1.5, graph.num_nodes) * np.sqrt(1 + np.diff(graph.out_offsets))
+        return {"costs": costs, "max_cost": 50 * float(costs.mean())}
+    if condition == "values":
+        return {"budget": 50, "values": rng.lognormal(0, 1.5, graph.num_nodes)}
+    return {"budget": 10 if condition == "k = 10" else "1%"}
+
+
+def time_growth(bench: Bench) -> Iterator[Line]:
+    """Each family in each regime. The conditions take turns, so that each meets every family and regime."""
+    steepest = 0.0
+    for (row, family), (column, regime) in product(enumerate(FAMILIES), enumerate(REGIMES)):
+        condition = CONDITIONS[(row + column) % len(CONDITIONS)]
+        before = math.inf
+        for arcs in SIZES:
+            rng = np.random.default_rng(0)
+            graph, critical = FAMILIES[family](arcs, rng)
+            if factor := REGIMES[regime]:
+                graph = graph.with_probabilities(min(factor * critical, 1))
+            seconds = agents.make("auto").solve(graph, **_arguments(condition, graph, rng)).seconds
+            yield Line(f"auto on {family}, {regime}, {condition}", f"{arcs:,} arcs", seconds, "s")
+            steepest = max(steepest, seconds / before)
+            before = max(seconds, 1)
+    yield Line("steepest growth, counting from one second", "10 times the arcs", steepest, "times")
