@@ -20,6 +20,7 @@ from agents.classical.auto.sampler import Pilot, Sampler
 from agents.classical.auto.shortlist import sharpened, shortlisted
 from agents.classical.auto.worlds import RESERVES, OutOfWork, WorldsStage
 from agents.classical.belief import BeliefGreedy
+from agents.classical.heuristics import WeightedDegree
 from im_gym import progress
 from im_gym.errors import ImGymWarning
 from im_gym.problem import Problem
@@ -39,6 +40,9 @@ SETTLED_SAVING = 2
 SHORTLIST = 8  # candidates per seed
 SWAP_WORK = 2  # in a stage's work; looking at an entry costs far less than drawing it
 HUGE_SET = 1000  # beliefs are slow to settle there
+FEWEST_RUNS = 32
+MOST_RUNS = 20_000
+PYTHON_SLOWNESS = 100
 BELIEF_BYTES = 80  # per node and arc
 
 
@@ -59,7 +63,17 @@ def _shortest(
     return next(prefix for prefix in prefixes if measure(prefix.pilot) <= 1.5 * lowest)
 
 
+def _sentinel_sets(problem: Problem) -> int:
+    """How many sets a sentinel must cover. With few seeds, a poor choice of one costs more."""
+    return SENTINEL_SETS * max(16 // problem.budget, 1)
+
+
 class _Stages:
+    """The seeds settled so far, and the samples spent on them.
+
+    :ivar noise: That of the last stage, as :class:`GreedyCover` has it.
+    """
+
     def __init__(self, task: Task, memory_limit: int) -> None:
         self.problem = task.problem
         self.sampler = Sampler(task, memory_limit)
@@ -97,14 +111,19 @@ class _Stages:
         self.sampler.rr_sets = before + pool.num_sets
         wanted = math.ceil(pool.num_sets * min(cover.noise / LOW_NOISE, 1e3) ** 2)
         is_hard = wanted * self._pilot.work > work
-        if is_hard and not self.settled and self.pools <= MOST_LOOKS and self._take_sentinels(cover):
+        wants_sentinels = is_hard and not self.settled and self.pools <= MOST_LOOKS
+        if wants_sentinels and self._take_sentinels(cover):
             return self.worlds > 0
+        was_too_few = cover.counts[0] < _sentinel_sets(rest)
         if wanted > 1.5 * pool.num_sets:
             del cover
             pool.grow_by_work(wanted, self.sampler.work_for(self._pilot))
             cover = GreedyCover(pool, rest, self._given_share)
             self.sampler.rr_sets = before + pool.num_sets
         del pool
+        # Where sets are very costly, only the full pool has enough of them to tell a sentinel.
+        if wants_sentinels and was_too_few and self._take_sentinels(cover):
+            return self.worlds > 0
         self._full_stages += 1
         if cover.noise > 2 * LOW_NOISE:
             if self._full_stages < MOST_STAGES and self._settle_leaders(cover):
@@ -119,7 +138,7 @@ class _Stages:
         return True
 
     def _take_sentinels(self, cover: GreedyCover) -> bool:
-        prefixes = self._prefixes(cover, SENTINEL_SETS * max(16 // cover.problem.budget, 1))
+        prefixes = self._prefixes(cover, _sentinel_sets(cover.problem))
         shrinking = _shortest(prefixes, lambda pilot: pilot.size, self._pilot, SENTINEL_SAVING)
         if shrinking is None and len(cover.seeds) >= RESERVES:
             # No seed starts the huge cascades reliably, but several together may.
@@ -194,16 +213,16 @@ class _Stages:
 
 
 def choose_seeds(task: Task, memory_limit: int) -> list[int]:
+    """The seeds of all stages. The task's details say how they were found."""
     stages = _Stages(task, memory_limit)
     seeds = stages.run()
-    method = f"greedy on {stages.sampler.rr_sets:,} RR sets" + f" in {stages.pools} stages" * (
-        stages.pools > 1
-    )
+    method = f"greedy on {stages.sampler.rr_sets:,} RR sets"
+    if stages.pools > 1:
+        method += f" in {stages.pools} stages"
     method += f", then on {stages.worlds:,} simulated worlds" if stages.worlds else ", then swaps"
     if stages.noise > HIGH_NOISE:
-        if task.diffusion.has_beliefs and not stages.has_huge_sets:
-            seeds, outcome = _compared_with_belief(task, stages.sampler, seeds)
-            method += outcome
+        seeds, outcome = _compared_with_rival(task, stages, seeds)
+        method += outcome
         if stages.sampler.lacks_memory:
             warnings.warn(
                 f"Few samples fit in {memory_limit / 1e6:,.6g} MB, so the seeds may be worse. Raise "
@@ -215,23 +234,38 @@ def choose_seeds(task: Task, memory_limit: int) -> list[int]:
     return seeds
 
 
-def _compared_with_belief(task: Task, sampler: Sampler, seeds: list[int]) -> tuple[list[int], str]:
-    """Where samples are too thin for a graph's small gains, belief propagation may know better."""
+def _compared_with_rival(task: Task, stages: _Stages, seeds: list[int]) -> tuple[list[int], str]:
+    """Where samples are too thin for a graph's small gains, a method without samples may know better."""
     problem = task.problem
     graph = task.graph
-    size = BELIEF_BYTES * (graph.num_nodes + graph.num_edges)
-    if problem.costs is not None or problem.values is not None or size > sampler.memory_limit:
+    sampler = stages.sampler
+    size = graph.num_nodes + graph.num_edges
+    runs = int(
+        min(sampler.work / (size * sampler.pilot(problem.after(seeds)).covered + len(seeds)), MOST_RUNS)
+    )
+    if not task.diffusion.has_kernel:
+        runs //= PYTHON_SLOWNESS
+    if 8 * runs < FEWEST_RUNS:
         return seeds, ""
-    progress.report("Propagating beliefs")
-    rival = [int(node) for node in BeliefGreedy().choose(task)]
+    runs = max(runs, FEWEST_RUNS)
+    is_plain = problem.costs is None and problem.values is None
+    fits = BELIEF_BYTES * size <= sampler.memory_limit
+    if task.diffusion.has_beliefs and is_plain and fits and not stages.has_huge_sets:
+        progress.report("Propagating beliefs")
+        name = "belief propagation"
+        rival = [int(node) for node in BeliefGreedy().choose(task)]
+    else:
+        name = "weighted degree"
+        rival = [int(node) for node in WeightedDegree().choose(task)]
     progress.report("Comparing on fresh cascades")
 
-    def spread(nodes: list[int], runs: int) -> float:
-        everyone = np.concatenate([problem.given, nodes]).astype(np.int32)
-        tally = problem.diffusion.tally(graph, None, everyone, runs, sampler.stream(), task.threads, False)
-        return float(tally.sizes.mean())
+    def spreads(nodes: list[int]) -> np.ndarray:
+        everyone = problem.after(nodes).given
+        return task.diffusion.tally(
+            graph, problem.values, everyone, runs, sampler.stream(), task.threads, False
+        )[0]
 
-    runs = int(np.clip(sampler.work / 8 / spread(seeds, 32), 64, 100_000))
-    if spread(rival, runs) > spread(seeds, runs):
-        return rival, f"; but belief propagation's seeds did better in {runs:,} fresh cascades"
-    return seeds, f"; they beat belief propagation's seeds in {runs:,} fresh cascades"
+    leads = spreads(rival) - spreads(seeds)
+    if leads.mean() > leads.std(ddof=1) / math.sqrt(runs):
+        return rival, f"; but {name}'s seeds did better in {runs:,} fresh cascades"
+    return seeds, f"; {name}'s seeds did no better in {runs:,} fresh cascades"

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import agents
-from agents.classical.auto import sampler
-from im_gym import Graph, ImGymWarning, estimate_spread, load_graph, progress
+from agents.classical.auto import rr_sets, sampler, worlds
+from im_gym import SIR, Graph, ImGymWarning, estimate_spread, load_graph, progress
 from im_gym.generators import HeavyTailed
 from tests.support import (
     exact_best_value,
@@ -141,3 +141,48 @@ def test_any_mix_of_regime_and_conditions_gives_permitted_seeds(seed, monkeypatc
         conditions["costs"][rng.integers(nodes, size=3)] = 0
     seeds = AUTO.select(graph, budget, str(model), seed, 1, **conditions)
     assert is_permitted(seeds, budget, conditions) and ("costs" in conditions or len(seeds) == budget)
+
+
+def separate_stars(seed):
+    """4,000 stars whose arcs differ a little in probability, and each centre's exact gain."""
+    probabilities = np.random.default_rng(seed).uniform(0.3, 0.7, (4000, 4))
+    leaves = np.arange(4000, 20_000)
+    return Graph(20_000, np.arange(4000).repeat(4), leaves, probabilities.ravel()), 1 + probabilities.sum(
+        axis=1
+    )
+
+
+@pytest.mark.parametrize(("model", "activity"), [("ic", "worlds"), (SIR(1), "around the best candidates")])
+def test_on_a_flat_graph_a_shortlist_gets_a_closer_look(model, activity, monkeypatch):
+    monkeypatch.setattr(sampler, "LEAST_WORK", 1e6)
+    monkeypatch.setattr(rr_sets, "HIGH_NOISE", np.inf)
+    graph, gains = separate_stars(0)
+    heard = []
+    with progress.listening(heard.append):
+        seeds = AUTO.select(graph, 20, model)
+    assert any(activity in update.activity for update in heard)
+    assert gains[seeds].sum() > 0.98 * np.sort(gains)[-20:].sum()
+
+
+def test_worlds_that_run_out_of_work_give_way_to_rr_sets(little_work, monkeypatch):
+    graph, parts = giant_and_islands()
+    monkeypatch.setattr(worlds, "MOST_WORK", 0.2)
+    heard = []
+    with progress.listening(heard.append):
+        found = AUTO.solve(graph, 8)
+    assert any("worlds" in update.activity for update in heard) and not found.details["worlds"]
+    assert sorted(parts[found.seeds]) == list(range(8))
+
+
+def test_hubs_whose_gains_rr_sets_tell_well_open_no_worlds(little_work, monkeypatch):
+    monkeypatch.setattr(rr_sets, "LARGE_FLOOD", 1000)
+    monkeypatch.setattr(worlds.WorldsStage, "choose", lambda stage, pilot: opened.append(stage.sentinels))
+    opened = []
+    rng = np.random.default_rng(0)
+    graph = Graph(
+        5000, (5000 * rng.random(10**5) ** 3).astype(int), (5000 * rng.random(10**5) ** 2).astype(int)
+    )
+    own, other = (
+        estimate_spread(graph, agents.make(name).select(graph, 10), runs=2048) for name in ("auto", "imm")
+    )
+    assert not any(opened) and own.mean > other.mean - 3 * other.stderr
