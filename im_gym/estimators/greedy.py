@@ -6,16 +6,18 @@ import heapq
 import math
 from collections.abc import Iterable, Iterator
 from itertools import chain
-from typing import cast
+from typing import TypeGuard, cast
 
 import numpy as np
 
 from im_gym import progress
 from im_gym.diffusion import Objective
 from im_gym.diffusion.threshold import ThresholdObjective
+from im_gym.estimators.objectives import CoverageObjective
 from im_gym.problem import Problem
 
 UNLIMITED = 2**61
+PATIENCE = 1000
 
 
 def greedy(
@@ -37,8 +39,8 @@ def greedy(
     """
     objective.reset()
     if lazy and bounds is None:
-        if problem.costs is None and (coverage := getattr(objective, "coverage", None)):
-            return coverage.greedy(problem.budget, eligible=problem.eligible)[0]
+        if problem.costs is None and _has_sets(objective):
+            return objective.coverage.greedy(problem.budget, eligible=problem.eligible)[0]
         bounds = objective.gains()
 
     def run(prices: np.ndarray | None, work: int) -> Iterator[int]:
@@ -89,32 +91,46 @@ def lazy_greedy(
 
     Under a cost limit, nodes that gain nothing are left out. Ties go to the lower index.
     """
-    nodes = np.flatnonzero(problem.eligible)
-    keys = -bounds[nodes] if prices is None else -bounds[nodes] / prices[nodes]
-    unseen = chain(_ascending(keys, nodes), [(np.inf, -1, -1)])
-    heap = [next(unseen)]
+    is_open = problem.eligible.copy()
     costs = problem.costs
     money = problem.cost_limit
+    cheapest = 0 if costs is None else costs[is_open].min(initial=math.inf)
+    # On RR sets, a kernel measures all gains in the time that this loop needs for a few nodes.
+    patience = PATIENCE + (objective.size_in_bytes + 64 * len(bounds)) // 4000 if _has_sets(objective) else -1
     step = 0
-    while step < problem.budget:
-        key, node, scored_at = heapq.heappop(heap)
-        if node < 0:
-            return
-        if scored_at < 0:
-            heapq.heappush(heap, next(unseen))
-        if costs is not None and costs[node] > money:
-            continue
-        if scored_at != step:
-            gain = objective.gain(node)
-            heapq.heappush(heap, (-gain if prices is None else -gain / prices[node], node, step))
-            continue
-        if costs is not None:
-            if key >= 0 and step:
+    while True:
+        nodes = np.flatnonzero(is_open if costs is None else is_open & (costs <= money))
+        keys = -bounds[nodes] if prices is None else -bounds[nodes] / prices[nodes]
+        unseen = chain(_ascending(keys, nodes), [(np.inf, -1, -1)])
+        heap = [next(unseen)]
+        tries = 0
+        while tries != patience:
+            key, node, scored_at = heapq.heappop(heap)
+            if node < 0 or step == problem.budget or money < cheapest:
                 return
-            money -= costs[node]
-        objective.add(node)
-        step += 1
-        yield node
+            tries += 1
+            if scored_at < 0:
+                heapq.heappush(heap, next(unseen))
+            if costs is not None and costs[node] > money:
+                continue
+            if scored_at != step:
+                gain = objective.gain(node)
+                heapq.heappush(heap, (-gain if prices is None else -gain / prices[node], node, step))
+                continue
+            if costs is not None:
+                if key >= 0 and step:
+                    return
+                money -= costs[node]
+            objective.add(node)
+            is_open[node] = False
+            step += 1
+            tries = 0
+            yield node
+        bounds = objective.gains()
+
+
+def _has_sets(objective: Objective) -> TypeGuard[CoverageObjective]:
+    return hasattr(objective, "coverage")
 
 
 def _ascending(keys: np.ndarray, nodes: np.ndarray) -> Iterator[tuple[float, int, int]]:

@@ -16,11 +16,11 @@ import numpy as np
 
 from agents.base import Task
 from agents.classical.auto.max_coverage import GreedyCover
-from agents.classical.auto.sampler import Pilot, Sampler
-from agents.classical.auto.shortlist import sharpened, shortlisted
+from agents.classical.auto.sampler import Pilot, Sampler, grow
+from agents.classical.auto.shortlist import best_nodes, sharpened, shortlisted, walk_reach
 from agents.classical.auto.worlds import RESERVES, OutOfWork, WorldsStage
 from agents.classical.belief import BeliefGreedy
-from agents.classical.heuristics import WeightedDegree
+from agents.classical.heuristics import WeightedDegree, while_affordable
 from im_gym import progress
 from im_gym.errors import ImGymWarning
 from im_gym.problem import Problem
@@ -104,7 +104,7 @@ class _Stages:
         work = self.sampler.work
         progress.report("Sampling RR sets", len(self.sentinels + self.settled), self.problem.budget)
         pool = self.sampler.pool(rest)
-        pool.grow_by_work(FIRST_SETS, work * max(FIRST_LOOK, 1 / rest.budget**2 / 2))
+        grow(pool, FIRST_SETS, work * max(FIRST_LOOK, 1 / rest.budget**2 / 2))
         cover = GreedyCover(pool, rest, self._given_share)
         self.pools += 1
         before = self.sampler.rr_sets
@@ -117,7 +117,7 @@ class _Stages:
         was_too_few = cover.counts[0] < _sentinel_sets(rest)
         if wanted > 1.5 * pool.num_sets:
             del cover
-            pool.grow_by_work(wanted, self.sampler.work_for(self._pilot))
+            grow(pool, wanted, self.sampler.work_for(self._pilot))
             cover = GreedyCover(pool, rest, self._given_share)
             self.sampler.rr_sets = before + pool.num_sets
         del pool
@@ -132,10 +132,25 @@ class _Stages:
                 cover = sharpened(cover, self.sampler) or cover
         progress.report("Swapping seeds")
         self.noise = cover.noise
-        self.settled += cover.improved(SWAP_WORK * work)
+        seeds = cover.improved(SWAP_WORK * work)
+        if cover.objective.samples < rest.graph.num_nodes / 16:
+            seeds = self._with_guesses(cover, seeds, rest)
+        self.settled += seeds
         del cover
         self._look_again_at_sentinels()
         return True
+
+    def _with_guesses(self, cover: GreedyCover, seeds: list[int], problem: Problem) -> list[int]:
+        """Where so few sets fit that they ran out before the seeds did, short walks rank the other nodes."""
+        cover.objective.reset()
+        useful = [node for node in seeds if cover.objective.add(node)]
+        rest = problem.after(useful)
+        if not rest.budget or not rest.eligible.any() or cover.objective.gains()[rest.eligible].any():
+            return seeds
+        # The jitter keeps equal nodes, as in a lattice, from being taken side by side.
+        jitter = np.random.default_rng(self.sampler.stream()).uniform(0.999, 1, rest.graph.num_nodes)
+        ranking = [*best_nodes(walk_reach(rest, jitter), rest, rest.budget).tolist(), *seeds]
+        return useful + while_affordable(np.array(list(dict.fromkeys(ranking))), rest)
 
     def _take_sentinels(self, cover: GreedyCover) -> bool:
         prefixes = self._prefixes(cover, _sentinel_sets(cover.problem))
@@ -207,7 +222,7 @@ class _Stages:
         if self.sentinels:
             reopened = self.problem.after(self.settled)
             pool = self.sampler.pool(reopened)
-            pool.grow_by_work(2**22, self.sampler.work / 2)
+            grow(pool, 2**22, self.sampler.work / 2)
             self.sampler.rr_sets += pool.num_sets
             self.sentinels = GreedyCover(pool, reopened).improved(self.sampler.work, self.sentinels)
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.base import Task
+from envs_ext.traversal import BATCH
 from im_gym._utils.checks import stream_seed
 from im_gym.diffusion import CascadeResults
 from im_gym.estimators.rr_pool import BYTES_PER_ENTRY, RRPool
@@ -21,6 +22,7 @@ LARGE_SET = 25
 STRETCH = 3  # few large sets fit into that work, so they get up to this many times as much
 PILOT_SETS = 4096
 PILOT_WORK = 2**17
+HUGE_WORK = 2**21  # what the first batches of a pool may always take
 
 
 class Pilot(NamedTuple):
@@ -72,7 +74,7 @@ class Sampler:
 
     def pilot(self, problem: Problem) -> Pilot:
         pool = self.pool(problem)
-        pool.grow_by_work(PILOT_SETS, PILOT_WORK)
+        grow(pool, PILOT_SETS, PILOT_WORK)
         open_sets = pool.num_sets - pool.num_stopped
         size = pool.num_entries / open_sets if open_sets else 1
         return Pilot(pool.work / pool.num_sets, size, pool.num_stopped / pool.num_sets)
@@ -88,3 +90,12 @@ class Sampler:
             problem.graph.num_nodes if values is None else 1 / float(np.square(values / values.sum()).sum())
         )
         return self.work / pilot.work / roots * pilot.size**2
+
+
+def grow(pool: RRPool, num_sets: int, work: float) -> None:
+    """As ``grow_by_work``, but warily at first where one set may cover a large graph."""
+    if 2 * BATCH * pool.graph.num_nodes > HUGE_WORK:
+        while pool.num_sets < min(2 * BATCH, num_sets):
+            if 2 * pool.work > max(work, HUGE_WORK) or not pool.grow_within_limit(max(2 * pool.num_sets, 2)):
+                return
+    pool.grow_by_work(num_sets, work)

@@ -66,7 +66,8 @@ def walk_reach(problem: Problem, free: np.ndarray) -> np.ndarray:
 def best_nodes(gains: np.ndarray, problem: Problem, count: int) -> np.ndarray:
     """Up to ``count`` eligible nodes that gain something, by falling gain per cost."""
     merits = (gains if problem.costs is None else gains / cost_shares(problem)) * problem.eligible
-    return top(merits, min(count, max(np.count_nonzero(merits), 1)))
+    count = min(count, int(np.count_nonzero(merits)))
+    return top(merits, count) if count else np.zeros(0, np.int64)
 
 
 def _values_within_reach(problem: Problem, nodes: np.ndarray, sampler: Sampler) -> np.ndarray | None:

@@ -33,7 +33,8 @@ MOST_EXTRA_SENTINELS = 24
 HEAVY = 1 / 32  # of the sentinels' flood
 FULL_FLOODS = 4  # choosing floods the huge cascades about this often
 WORK_SHARE = 0.5  # of a stage's work
-SHORTLIST_SHARE = 1.25  # without sentinels, floods are small and stay in the processor's caches
+SPARSE = 10  # arcs per node
+SPARSE_SHARE = 1.25  # small floods in a sparse graph keep to the same few arcs, so their steps are quick
 REVISITS = 8  # a large flood crosses an arc about this often
 OVERRUN = 4  # one block's gains may take this many times that
 STARTERS = (0, 1, 2, 4, 8, 16, 32)
@@ -114,7 +115,8 @@ class WorldsStage:
         if self.sentinels:
             pilot = pilot._replace(size=min(pilot.size, SIZE_BESIDE_SENTINELS))
         needed = sampler.worlds_to_match(self.problem, pilot)
-        work = (WORK_SHARE if self.sentinels else SHORTLIST_SHARE) * sampler.work
+        is_sparse = graph.num_edges < SPARSE * graph.num_nodes
+        work = (SPARSE_SHARE if is_sparse and not self.sentinels else WORK_SHARE) * sampler.work
         bytes_each = BYTES_PER_NODE * graph.num_nodes + graph.num_edges
         most = min(MOST_BLOCKS, sampler.memory_limit * 3 // 4 // bytes_each)
         floods = FULL_FLOODS * REVISITS * pilot.covered * graph.num_edges
