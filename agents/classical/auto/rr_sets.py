@@ -18,9 +18,10 @@ from agents.base import Task
 from agents.classical.auto.max_coverage import GreedyCover
 from agents.classical.auto.sampler import Pilot, Sampler, grow
 from agents.classical.auto.shortlist import best_nodes, sharpened, shortlisted, walk_reach
-from agents.classical.auto.worlds import RESERVES, OutOfWork, WorldsStage
+from agents.classical.auto.worlds import RESERVES, WorldsStage
 from agents.classical.belief import BeliefGreedy
 from agents.classical.heuristics import WeightedDegree, while_affordable
+from envs_ext.bit_parallel import WorkLimitError
 from im_gym import progress
 from im_gym.errors import ImGymWarning
 from im_gym.problem import Problem
@@ -208,7 +209,7 @@ class _Stages:
         stage = WorldsStage(self.sampler, problem, sentinels, reserves, rough_seeds)
         try:
             found = stage.choose(pilot)
-        except OutOfWork:
+        except WorkLimitError:
             self._tries_worlds = False
             return False
         if found:

@@ -6,7 +6,6 @@ worlds at a time then tell the remaining gains far more cheaply than RR sets do.
 
 from __future__ import annotations
 
-import math
 from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import islice
@@ -19,9 +18,8 @@ from agents.classical.auto.shortlist import best_nodes, walk_reach
 from agents.classical.heuristics import while_affordable
 from envs_ext.bit_parallel import WIDTH
 from im_gym import progress
-from im_gym.diffusion import Objective
 from im_gym.diffusion.cascades import BYTES_PER_NODE
-from im_gym.diffusion.worlds import PIECE_WORK, WorldsObjective
+from im_gym.diffusion.worlds import WorldsObjective
 from im_gym.estimators.greedy import greedy_seeds, lazy_greedy
 from im_gym.estimators.objectives import simulated_objective
 from im_gym.problem import Problem
@@ -36,59 +34,11 @@ WORK_SHARE = 0.5  # of a stage's work
 SPARSE = 10  # arcs per node
 SPARSE_SHARE = 1.25  # small floods in a sparse graph keep to the same few arcs, so their steps are quick
 REVISITS = 8  # a large flood crosses an arc about this often
-OVERRUN = 4  # one block's gains may take this many times that
+GAINS_WORK = 2  # for all gains in one block, in the work of a stage
 STARTERS = (0, 1, 2, 4, 8, 16, 32)
 SIZE_BESIDE_SENTINELS = 4
 MOST_WORK = 4  # in all, in the work of a stage
 LARGE_GRAPH = 20_000  # past this size, a stage has too few huge RR sets per node to fall back on
-
-
-class OutOfWork(Exception):
-    """The worlds have taken all the work that they may."""
-
-
-class _LimitedWorlds(Objective):
-    """Worlds that raise ``OutOfWork``. Probes cannot foresee every flood that crosses the graph."""
-
-    def __init__(self, worlds: WorldsObjective, most_work: float) -> None:
-        self.num_nodes = worlds.num_nodes
-        self.chances = worlds.chances
-        self._worlds = worlds
-        self._most_work = most_work
-
-    @property
-    def spread(self) -> float:
-        return self._worlds.spread
-
-    @property
-    def work(self) -> int:
-        return self._worlds.work
-
-    def clear(self) -> None:
-        self._worlds.clear()
-
-    def add(self, node: int) -> float:
-        return self._within_limit().add(node)
-
-    def gain(self, node: int) -> float:
-        return self._within_limit().gain(node)
-
-    def gains_of(self, nodes: np.ndarray, work: float = math.inf) -> np.ndarray:
-        """The gains of the first of these int32 nodes, as far as the work goes."""
-        until = self.work + work
-        gains = np.zeros(len(nodes))
-        done = 0
-        count = 1
-        while done < len(nodes) and (before := self.work) < until:
-            gains[done : done + count] = self._within_limit().gains_of(nodes[done : done + count])
-            done += count
-            count = int(np.clip(count * PIECE_WORK / (self.work - before + 1), 1, min(2 * count, 4096)))
-        return gains[:done]
-
-    def _within_limit(self) -> WorldsObjective:
-        if self.work > self._most_work:
-            raise OutOfWork
-        return self._worlds
 
 
 @dataclass(frozen=True)
@@ -109,7 +59,10 @@ class WorldsStage:
     rough_seeds: list[int]
 
     def choose(self, pilot: Pilot) -> tuple[list[int], int] | None:
-        """The problem's seeds, and the number of worlds behind them; None if RR sets would do better."""
+        """The problem's seeds, and the number of worlds behind them; None if RR sets would do better.
+
+        Probes cannot foresee every flood that crosses the graph, so it may also raise ``WorkLimitError``.
+        """
         sampler = self.sampler
         graph = self.problem.graph
         if self.sentinels:
@@ -124,8 +77,8 @@ class WorldsStage:
             return None
         worlds, sentinels = self._open(WIDTH)
         floods = FULL_FLOODS * worlds.work
-        all_gains = self._work_for_all_gains(worlds, OVERRUN * work)
-        is_costly = all_gains > OVERRUN * work
+        all_gains = self._work_for_all_gains(worlds, GAINS_WORK * sampler.work)
+        is_costly = all_gains > GAINS_WORK * sampler.work
         count = WIDTH * int(np.clip(round(work / (floods + all_gains)), 1, most))
         if count < needed or (is_costly and not (self.sentinels and graph.num_nodes > LARGE_GRAPH)):
             return None
@@ -145,10 +98,10 @@ class WorldsStage:
         return np.flatnonzero(self.problem.eligible).astype(np.int32)
 
     @property
-    def _most_work(self) -> float:
-        return MOST_WORK * self.sampler.work
+    def _most_work(self) -> int:
+        return int(MOST_WORK * self.sampler.work)
 
-    def _work_for_all_gains(self, worlds: _LimitedWorlds, enough: float) -> float:
+    def _work_for_all_gains(self, worlds: WorldsObjective, enough: float) -> float:
         """Estimated from a few nodes, and no further than to ``enough``."""
         before = worlds.work
         work = 0.0
@@ -159,19 +112,22 @@ class WorldsStage:
                 break
         return work
 
-    def _shortlisted_gains(self, worlds: _LimitedWorlds, work: float) -> np.ndarray:
+    def _shortlisted_gains(self, worlds: WorldsObjective, work: float) -> np.ndarray:
         """The gains of the nodes that look best within a few hops, as far as the work goes; else 0."""
         problem = self.problem
         reach = walk_reach(problem, 1 - worlds.chances())
         nodes = best_nodes(reach, problem, len(reach)).astype(np.int32)
-        found = worlds.gains_of(nodes, work)
-        if len(found) < min(2 * problem.budget * (problem.costs is None), len(nodes)):
-            raise OutOfWork
         gains = np.zeros(len(reach))
-        gains[nodes[: len(found)]] = found
+        until = worlds.work + work
+        fewest = 2 * problem.budget if problem.costs is None else 0
+        for start in range(0, len(nodes), PROBED_NODES):
+            if worlds.work > until and start > fewest:
+                break
+            batch = nodes[start : start + PROBED_NODES]
+            gains[batch] = worlds.gains_of(batch)
         return gains
 
-    def _seeds(self, worlds: _LimitedWorlds, sentinels: list[int], gains: np.ndarray) -> list[int]:
+    def _seeds(self, worlds: WorldsObjective, sentinels: list[int], gains: np.ndarray) -> list[int]:
         problem = self.problem
 
         def beside(seeds: list[int], spent: list[int]) -> list[int]:
@@ -201,7 +157,7 @@ class WorldsStage:
         return plan + [node for node in beside(plan, plan) if gains[node]]
 
     def _replacements(
-        self, worlds: _LimitedWorlds, gains: np.ndarray, sentinels: list[int], kept: list[int]
+        self, worlds: WorldsObjective, gains: np.ndarray, sentinels: list[int], kept: list[int]
     ) -> list[int]:
         """Fill the room that ``kept`` leaves, from the sentinels and the nodes that were next in line."""
         reopened = self.problem.after(kept)
@@ -211,18 +167,18 @@ class WorldsStage:
         worlds.given = reopened.given.tolist()
         return greedy_seeds(worlds, replace(reopened, excluded=np.flatnonzero(~rivals)), gains + np.inf)
 
-    def _open(self, count: int) -> tuple[_LimitedWorlds, list[int]]:
+    def _open(self, count: int) -> tuple[WorldsObjective, list[int]]:
         sampler = self.sampler
         sentinels = list(self.sentinels)
         limits = sampler.threads, sampler.memory_limit * 3 // 4
         objective = simulated_objective(
             replace(self.problem, given=self.problem.given[:0]), count, sampler.stream(), *limits
         )
-        worlds = _LimitedWorlds(cast(WorldsObjective, objective), self._most_work)
+        worlds = cast(WorldsObjective, objective)
+        worlds.limit_work(self._most_work // FULL_FLOODS)
         for node in [*self.problem.given.tolist(), *sentinels]:
             worlds.add(node)
-            if FULL_FLOODS * worlds.work > self._most_work * count / WIDTH:
-                raise OutOfWork
+        worlds.limit_work(self._most_work)
         heavy = HEAVY * worlds.work
         for node in self.reserves + self._random_nodes() if sentinels else ():
             before = worlds.work

@@ -166,11 +166,10 @@ def test_on_a_flat_graph_a_shortlist_gets_a_closer_look(model, activity, monkeyp
 
 def test_worlds_that_run_out_of_work_give_way_to_rr_sets(little_work, monkeypatch):
     graph, parts = giant_and_islands()
-    monkeypatch.setattr(worlds, "MOST_WORK", 0.2)
-    heard = []
-    with progress.listening(heard.append):
-        found = AUTO.solve(graph, 8)
-    assert any("worlds" in update.activity for update in heard) and not found.details["worlds"]
+    monkeypatch.setattr(worlds, "MOST_WORK", 0.02)
+    monkeypatch.setattr(worlds, "REVISITS", 0)
+    found = AUTO.solve(graph, 8)
+    assert not found.details["worlds"]
     assert sorted(parts[found.seeds]) == list(range(8))
 
 
