@@ -114,7 +114,7 @@ class TargetSets:
         seeds = seeds[::-1].copy()
         seeds = seeds[self._pruner().needed(seeds, work, longest_cascade=SHORT_CASCADE)]
         helpers = self.ranking[~np.isin(self.ranking, seeds)][: int(HELPERS * len(seeds))]
-        is_needed = self._pruner(helpers).needed(seeds, PRUNING_WORK, drops=False)
+        is_needed = self._pruner(helpers).needed(seeds, work, drops=False)
         is_needed[~is_needed] = self._pruner(seeds[is_needed]).needed(seeds[~is_needed], work)
         return self.ranked(seeds[is_needed])
 

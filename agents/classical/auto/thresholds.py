@@ -30,8 +30,8 @@ from im_gym.problem import Problem
 
 MOST_WORK = 12 * 10**8
 GREEDY_WORK = 3 * 10**8
-ORDER_WORK = 12 * 10**8
-PRUNING_WORK = 15 * 10**8
+ORDER_WORK = 16 * 10**8
+PRUNING_WORK = 5 * 10**9
 SMALL_PROBLEM = 2 * 10**7  # seeds times arcs; past it, a swap in a whole cascade is too slow to help
 NEAR = 1.35  # annealing on the order may bring seeds down by this factor
 NEARLY_ALL = 0.95

@@ -162,8 +162,6 @@ def test_the_trivial_heuristics_by_hand():
         agent = agents.make(name)
         assert agent.select(graph, 3, "threshold") == [0, 7, 1]
         assert agent.select(graph, 1, "threshold", given=[0]) == [7]
-        assert (
-            estimate_spread(graph, agent.select(graph, 4, "threshold", exclude=[0]), "threshold").mean == 10
-        )
+        assert set(agent.select(graph, 3, "threshold", exclude=[7])) == {0, 8, 9}
         with pytest.raises(InputError, match="needs fixed thresholds"):
             agent.select(graph, 1, "ic")
