@@ -34,6 +34,7 @@ MOST_STAGES = 3
 MOST_LOOKS = 6
 SENTINEL_SETS = 32  # a sentinel covers at least this many sets
 SENTINEL_SAVING = 4  # and divides their size by this
+CLEAR_SEEDS = 32
 CLEAR_SETS = 8
 LARGE_FLOOD = 2 * 10**5  # arcs
 SETTLED_SETS = 1000
@@ -161,9 +162,9 @@ class _Stages:
             group = list(dict.fromkeys(cover.strongest(RESERVES) + cover.seeds[:RESERVES]))
             prefix = _Prefix(group[:1], self.sampler.pilot(cover.problem.after(group)))
             shrinking = _shortest([prefix], lambda pilot: pilot.size, self._pilot, SENTINEL_SAVING)
-        # Large floods are slow, and not needed where even this short look tells most of the gains.
+        # Large floods are slow, and not needed where even this short look tells the leading gains apart.
         is_large = shrinking and shrinking.pilot.covered * cover.problem.graph.num_edges > LARGE_FLOOD
-        if is_large and np.median(cover.counts) >= CLEAR_SETS:
+        if is_large and np.median(cover.counts[:CLEAR_SEEDS]) >= CLEAR_SETS:
             shrinking = None
         if shrinking and self._finish_on_worlds(cover, self.sentinels + shrinking.seeds, [], shrinking.pilot):
             return True

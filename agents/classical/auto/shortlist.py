@@ -48,7 +48,7 @@ def sharpened(cover: GreedyCover, sampler: Sampler) -> GreedyCover | None:
             progress.report("Sampling RR sets around the best candidates")
             problem = replace(problem, values=values)
             pool = sampler.pool(problem)
-            pool.grow_by_work(MOST_SETS, sampler.work)
+            pool.grow_by_work(MOST_SETS, sampler.work / 2)
             sampler.rr_sets += pool.num_sets
             cover = sharper = GreedyCover(pool, problem)
     return sharper

@@ -34,6 +34,7 @@ WORK_SHARE = 0.5  # of a stage's work
 SPARSE = 10  # arcs per node
 SPARSE_SHARE = 1.25  # small floods in a sparse graph keep to the same few arcs, so their steps are quick
 REVISITS = 8  # a large flood crosses an arc about this often
+SCATTERED = 2  # such floods miss the caches, and take this many times as long
 GAINS_WORK = 2  # for all gains in one block, in the work of a stage
 STARTERS = (0, 1, 2, 4, 8, 16, 32)
 SIZE_BESIDE_SENTINELS = 4
@@ -72,7 +73,9 @@ class WorldsStage:
         work = (SPARSE_SHARE if is_sparse and not self.sentinels else WORK_SHARE) * sampler.work
         bytes_each = BYTES_PER_NODE * graph.num_nodes + graph.num_edges
         most = min(MOST_BLOCKS, sampler.memory_limit * 3 // 4 // bytes_each)
-        floods = FULL_FLOODS * REVISITS * pilot.covered * graph.num_edges
+        # The worlds share one huge cascade, but small ones go different ways in each.
+        flooded = pilot.covered if self.sentinels else min(WIDTH * pilot.covered, 1) * SCATTERED
+        floods = FULL_FLOODS * REVISITS * flooded * graph.num_edges
         if needed > most * WIDTH or floods > self._most_work:
             return None
         worlds, sentinels = self._open(WIDTH)
