@@ -45,6 +45,7 @@ HUGE_SET = 1000  # beliefs are slow to settle there
 FEWEST_RUNS = 32
 MOST_RUNS = 20_000
 PYTHON_SLOWNESS = 100
+BELIEF_WORK = 10**10  # seeds times nodes and arcs, since each seed scans the graph
 BELIEF_BYTES = 80  # per node and arc
 
 
@@ -266,23 +267,25 @@ def _compared_with_rival(task: Task, stages: _Stages, seeds: list[int]) -> tuple
         return seeds, ""
     runs = max(runs, FEWEST_RUNS)
     is_plain = problem.costs is None and problem.values is None
-    fits = BELIEF_BYTES * size <= sampler.memory_limit
+    fits = BELIEF_BYTES * size <= sampler.memory_limit and problem.budget * size <= BELIEF_WORK
     if task.diffusion.has_beliefs and is_plain and fits and not stages.has_huge_sets:
         progress.report("Propagating beliefs")
-        name = "belief propagation"
-        rival = [int(node) for node in BeliefGreedy().choose(task)]
+        rivals = {"belief propagation": [int(node) for node in BeliefGreedy().choose(task)]}
     else:
-        name = "weighted degree"
-        rival = [int(node) for node in WeightedDegree().choose(task)]
+        by_walks = best_nodes(walk_reach(problem, np.ones(graph.num_nodes)), problem, problem.budget)
+        rivals = {"weighted degree": [int(node) for node in WeightedDegree().choose(task)]}
+        if problem.costs is not None or len(by_walks) == problem.budget:
+            rivals["counting short walks"] = while_affordable(by_walks, problem)
     progress.report("Comparing on fresh cascades")
 
     def spreads(nodes: list[int]) -> np.ndarray:
         everyone = problem.after(nodes).given
-        return task.diffusion.tally(
-            graph, problem.values, everyone, runs, sampler.stream(), task.threads, False
-        )[0]
+        stream = sampler.stream()
+        return task.diffusion.tally(graph, problem.values, everyone, runs, stream, task.threads, False).sizes
 
-    leads = spreads(rival) - spreads(seeds)
-    if leads.mean() > leads.std(ddof=1) / math.sqrt(runs):
-        return rival, f"; but {name}'s seeds did better in {runs:,} fresh cascades"
-    return seeds, f"; {name}'s seeds did no better in {runs:,} fresh cascades"
+    own = spreads(seeds)
+    leads = {name: spreads(rival) - own for name, rival in rivals.items()}
+    best = max(leads, key=lambda name: leads[name].mean())
+    if leads[best].mean() > leads[best].std(ddof=1) / math.sqrt(runs):
+        return rivals[best], f"; but {best} did better in {runs:,} fresh cascades"
+    return seeds, f"; {best} did no better in {runs:,} fresh cascades"

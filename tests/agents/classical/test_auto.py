@@ -105,7 +105,7 @@ def test_with_little_memory_it_warns_and_tries_beliefs():
     heard = []
     with pytest.warns(ImGymWarning, match="memory_limit"), progress.listening(heard.append):
         found = agents.make("auto", memory_limit=570_000).solve(graph, 30)
-    assert "belief propagation's seeds did better" in found.details["method"]
+    assert "belief propagation did better" in found.details["method"]
     assert found.seeds == agents.make("belief").select(graph, 30)
     assert "Propagating beliefs" in [update.activity for update in heard]
 
