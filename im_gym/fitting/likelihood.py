@@ -18,7 +18,7 @@ from im_gym.fitting.cascade_log import CascadeLog
 from im_gym.graph import Graph
 
 MAX_ITERATIONS = 100
-TOLERANCE = 2e-4  # of the log-likelihood per adoption
+TOLERANCE = 2e-5  # of the log-likelihood per adoption
 SMALLEST = 1e-12  # keeps every logarithm finite
 
 
