@@ -1,17 +1,21 @@
-"""What ``make demo`` runs: seeds with a proof of their quality, and a task where learning beats greedy."""
+"""What ``make demo`` runs: seeds with a proof of their quality, and a policy that learns as you watch."""
 
 import math
 from pathlib import Path
 
+import torch
+from stable_baselines3 import PPO
+from stable_baselines3.common.vec_env import VecNormalize
+
 import agents
 import im_gym
 from im_gym.drawing import save_picture
+from im_gym.generators import HeavyTailed
 
 GRAPH = "les-miserables"
 BUDGET = 5
 RUNS = 100_000
-SUITE = "medium-v1"
-SHARE = "5%"
+STEPS_PER_LINE = 960
 PICTURE = Path("results", "demo", "seeds.png")
 
 
@@ -32,28 +36,34 @@ def solve_and_prove() -> None:
     print(f"A picture of them is in {PICTURE}.\n", flush=True)
 
 
-def learn_against_greedy(count: int) -> None:
-    # The directed graphs are too easy: at this budget every method reaches all of their nodes.
-    graphs = [graph for graph in agents.suite(SUITE) if not graph.provenance.directed][:count]
-    print("2. Threshold contagion: a node turns active once half of its in-neighbours are.")
-    print(f"The exact spread of {SHARE} of the nodes as seeds, summed over {len(graphs)} undirected graphs")
-    print(f"of the suite {SUITE}. The network has never seen them, and does no search.\n")
-    rivals = {
-        "weighted-degree": agents.make("weighted-degree"),
-        "greedy": agents.make("greedy"),
-        "cascade-gnn, untrained": agents.make("cascade-gnn", weights="untrained"),
-        "cascade-gnn": agents.make("cascade-gnn"),
-        "anneal, a long search": agents.make("anneal"),
-    }
-    for name, agent in rivals.items():
-        found = [(graph, agent.solve(graph, SHARE, "threshold")) for graph in graphs]
-        total = sum(im_gym.estimate_spread(graph, own.seeds, "threshold").mean for graph, own in found)
-        print(f"{name:25}{total:6,.0f} nodes in {sum(own.seconds for _, own in found):5.2f} s", flush=True)
+def train_a_policy(lines: int) -> None:
+    print(
+        "2. Stable-Baselines3's PPO learns to pick seeds, from rewards alone, on graphs of 40 to 100 nodes."
+    )
+    print("Its spread on unseen graphs of 500 nodes, as a share of that of the solver imm:\n")
+    torch.set_num_threads(1)
+    graphs = [HeavyTailed((40, 100), 2)(seed) for seed in range(100)]
+    unseen = [HeavyTailed(500, 3)(seed) for seed in range(1000, 1004)]
+    envs = VecNormalize(agents.InfluenceMaxVecEnv(16, graph=graphs, budget=5), norm_obs=False)
+    model = PPO(
+        agents.GraphActorCriticPolicy, envs, 3e-3, n_steps=20, n_epochs=2, gamma=0.5, ent_coef=0.01, seed=0
+    )
+
+    def show(title: str, agent: object) -> None:
+        share = agents.evaluate(agent, unseen, budget=10, reference="imm", runs=1000).mean
+        print(f"{title:25}{share:6.1%}", flush=True)
+
+    show("random", "random")
+    show("weighted-degree", "weighted-degree")
+    show("PPO, untrained", model)
+    for _ in range(lines):
+        model.learn(STEPS_PER_LINE, reset_num_timesteps=False)
+        show(f"PPO after {model.num_timesteps:,} steps", model)
 
 
-def main(graphs: int = 12) -> None:
+def main(lines: int = 5) -> None:
     solve_and_prove()
-    learn_against_greedy(graphs)
+    train_a_policy(lines)
     print("\nNext, your own graph: .venv/bin/im-gym solve FILE -k 10")
 
 

@@ -16,7 +16,7 @@ from agents import cli, registry
 ROOT = Path(__file__).parents[1]
 RESULT = re.compile(r"seeds (.+), spread ([\d.]+)")
 SHORT_STEPS = {
-    "demo": 1,
+    "demo": 2,
     "sir_model": 5,
     "maskable_ppo": 128,
     "plug_in_gnn": 600,
@@ -87,8 +87,5 @@ def test_demo_reports_true_spreads(capsys):
         assert float(spread) == pytest.approx(fresh.mean, abs=5 * fresh.stderr)
     assert re.search(r"at least 9[5-9]% of the best possible", printed)
     assert Path("results/demo/seeds.png").stat().st_size
-    totals = {
-        name: int(total.replace(",", ""))
-        for name, total in re.findall(r"(?m)^(\S.*?) +([\d,]+) nodes in", printed)
-    }
-    assert totals["cascade-gnn"] > max(totals["greedy"], totals["cascade-gnn, untrained"])
+    shares = {name: float(share) for name, share in re.findall(r"(?m)^(\S.*?) +([\d.]+)%$", printed)}
+    assert shares["PPO after 1,920 steps"] > max(shares["PPO, untrained"] + 10, 90)
