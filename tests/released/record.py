@@ -27,6 +27,7 @@ from probe import seeds_of
 import agents
 import im_gym
 from agents.registry import find
+from agents.training.harness import Harness
 from benchmarks.harness import runner, store
 
 HERE = Path(__file__).resolve().parent
@@ -81,7 +82,7 @@ def record_staged_run():
 
 
 def record_pickles():
-    """Objects that users pickle for themselves, or inside a zip's custom data."""
+    """A stored graph, and objects that users pickle for themselves."""
     graph = im_gym.Graph(
         3,
         [0, 1],
@@ -99,20 +100,18 @@ def record_pickles():
         "selection": agents.make("degree").solve(graph, 1),
         "generator": im_gym.generators.HeavyTailed((10, 20)),
     }
+    graph.save(SAMPLES / "graph.imgraph")
     (SAMPLES / "objects.pkl").write_bytes(pickle.dumps(things))
 
 
 def record_checkpoints():
-    on_step = agents.KeepBest._on_step
-
-    def interrupted(callback):
-        if callback.num_timesteps > 40:
+    def interrupted(harness, *_):
+        if harness.learner.step > 40:
             raise KeyboardInterrupt
-        return on_step(callback)
 
     for sample, arguments in CHECKPOINTS.items():
         with (
-            mock.patch.object(agents.KeepBest, "_on_step", interrupted),
+            mock.patch.object(Harness, "show_progress", interrupted),
             contextlib.suppress(KeyboardInterrupt),
         ):
             agents.train(out=f"{sample}.safetensors", **arguments)
