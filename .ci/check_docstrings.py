@@ -69,11 +69,11 @@ def class_faults(cls: type) -> Iterator[tuple[str, str]]:
             yield title, "has no docstring"
 
 
-def public_things() -> Iterator[Any]:
+def public_names() -> Iterator[tuple[str, str]]:
     exported = {name: importlib.import_module(name).__all__ for name in PACKAGES}
     for module, names in (exported | SUBMODULES).items():
         for name in names:
-            yield getattr(importlib.import_module(module), name)
+            yield module, name
 
 
 def faults_of(thing: Any) -> Iterator[tuple[str, str]]:
@@ -85,9 +85,9 @@ def faults_of(thing: Any) -> Iterator[tuple[str, str]]:
 
 if __name__ == "__main__":
     found = {
-        f"{thing.__module__}: {name} {fault}."
-        for thing in public_things()
-        for name, fault in faults_of(thing)
+        f"{module}: {title} {fault}."
+        for module, name in public_names()
+        for title, fault in faults_of(getattr(importlib.import_module(module), name))
     }
     print("\n".join(sorted(found)) or "Every public parameter and result is documented.")
     sys.exit(bool(found))
