@@ -28,7 +28,7 @@ class DiscoveryGNN(ScoringAgent, LearnedAgent):
 
     kind = "discovery-gnn"
     recipe = Recipe(
-        steps=2700, validate_every=900, graphs=lambda seed: [], validation=list, learner=DiscoveryLearner
+        steps=1800, validate_every=900, graphs=lambda seed: [], validation=list, learner=DiscoveryLearner
     )
     trains_in_any_env = False
     head_class: Any = DiscoveryNetwork  # it has no separate head
