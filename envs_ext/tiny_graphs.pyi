@@ -6,17 +6,17 @@ def shuffled_acyclic_arcs(count: int, chance: float, seed: int) -> tuple[np.ndar
 def find_places(ends: np.ndarray, places: np.ndarray) -> np.ndarray:
     """For each place, the index of the first of the ascending ``ends`` that reaches it, or else the last."""
 
-def draw_rows(
+def draw_rr_rows(
     offsets: np.ndarray,
     sources: np.ndarray,
     probabilities: np.ndarray,
     pick_one: bool,
-    words_per_root: int,
+    sets_per_root: int,
     seed: int,
 ) -> np.ndarray:
-    """Draw ``64 * words_per_root`` RR sets from each node in turn, as the rows that ``OpenSets`` takes.
+    """Draw ``sets_per_root`` RR sets from each node in turn, as the rows that ``OpenSets`` takes.
 
-    The first three arrays are a ``Graph``'s in-arcs. The rows may end in some words of zeros.
+    The first three arrays are a ``Graph``'s in-arcs. The rows may end in zeros.
 
     :param pick_one: At most one of a node's in-arcs is live, as under linear threshold.
     """

@@ -37,6 +37,7 @@ cdef struct Arc:
 cdef struct Search:
     Py_ssize_t num_nodes
     Py_ssize_t row_words
+    bint pick_one  # or else every low level is 0
     const int64_t* offsets
     Arc* arcs
     int32_t* order
@@ -91,7 +92,6 @@ cdef void draw_arcs(
     Search* search,
     const int32_t[::1] sources,
     const double[::1] probabilities,
-    bint pick_one,
     const uint8_t[:, ::1] ring,
     uint64_t* state,
 ) noexcept nogil:
@@ -102,7 +102,7 @@ cdef void draw_arcs(
     for node in range(search.num_nodes):
         first = search.offsets[node]
         for arc in range(first, search.offsets[node + 1]):
-            if arc == first or not pick_one:
+            if arc == first or not search.pick_one:
                 bits = draw(state)
                 rounding = (bits >> 32) / 2.0 ** 32  # a random one keeps the mean of a level exact
                 high = 0
@@ -131,6 +131,21 @@ cdef void sort_by_in_degree(Search* search) noexcept nogil:
             search.order[place] = other
             place -= 1
         search.order[place] = <int32_t>node
+
+
+cdef void mark_roots(Search* search, Py_ssize_t sets_per_root, Py_ssize_t sets_before) noexcept nogil:
+    # Each node in turn is the root of so many sets. Those before this search's are done.
+    cdef Py_ssize_t rank, node, start, stop, width
+    for rank in range(search.num_nodes):
+        node = search.order[rank]
+        search.changed[node] = 0
+        start = max(rank * sets_per_root - sets_before, 0)
+        stop = min((rank + 1) * sets_per_root - sets_before, 64 * MOST_WORDS)
+        while start < stop:
+            width = min(stop - start, 64 - start % 64)
+            search.rows[node * search.row_words + start // 64] = ~0ULL >> (64 - width) << start % 64
+            search.changed[node] |= 1ULL << start // (64 * BLOCK_WORDS)
+            start += width
 
 
 cdef void search_portably "search_portably"(void* sets) noexcept nogil:
@@ -163,24 +178,24 @@ cdef void search_portably "search_portably"(void* sets) noexcept nogil:
                     gained |= <uint64_t>join_sets(
                         source_row + block * BLOCK_WORDS,
                         target_row + block * BLOCK_WORDS,
-                        arc.low + place,
+                        arc.low + place if search.pick_one else NULL,
                         arc.high + place,
                     ) << block
                 search.changed[arc.source] |= gained
 
 
-def draw_rows(
+def draw_rr_rows(
     const int64_t[::1] offsets,
     const int32_t[::1] sources,
     const double[::1] probabilities,
     bint pick_one,
-    Py_ssize_t words_per_root,
+    Py_ssize_t sets_per_root,
     uint64_t seed,
 ):
     cdef Py_ssize_t count = offsets.shape[0] - 1
-    cdef Py_ssize_t words = count * words_per_root
+    cdef Py_ssize_t words = (count * sets_per_root + 63) // 64
     cdef Py_ssize_t row_words = (words + BLOCK_WORDS - 1) // BLOCK_WORDS * BLOCK_WORDS
-    cdef Py_ssize_t node, word, skipped, first = 0
+    cdef Py_ssize_t skipped, first = 0
     cdef uint64_t state = open_stream(seed, 0)
     cdef const uint8_t[:, ::1] ring = _ring()
     memory_array = np.zeros(count * row_words + CACHE_LINE // 8, np.uint64)
@@ -189,6 +204,7 @@ def draw_rows(
     cdef Search search
     search.num_nodes = count
     search.row_words = row_words
+    search.pick_one = pick_one
     search.offsets = &offsets[0]
     search.arcs = <Arc*>malloc(sources.shape[0] * sizeof(Arc) + count * (sizeof(uint64_t) + sizeof(int32_t)))
     if search.arcs == NULL:
@@ -199,14 +215,13 @@ def draw_rows(
         sort_by_in_degree(&search)
         while first < words:
             search.rows = &memory[skipped + first]
-            draw_arcs(&search, sources, probabilities, pick_one, ring, &state)
-            for node in range(count):
-                search.changed[node] = 0
-            for word in range(min(<Py_ssize_t>MOST_WORDS, words - first)):
-                node = search.order[(first + word) // words_per_root]
-                search.rows[node * row_words + word] = ~0ULL
-                search.changed[node] |= 1ULL << (word // BLOCK_WORDS)
+            draw_arcs(&search, sources, probabilities, ring, &state)
+            mark_roots(&search, sets_per_root, 64 * first)
             search_sets(&search)
             first += MOST_WORDS
     free(search.arcs)
     return memory_array[skipped:skipped + count * row_words].reshape(count, row_words)
+
+
+def draw_rows(offsets, sources, probabilities, pick_one, words_per_root, seed):
+    return draw_rr_rows(offsets, sources, probabilities, pick_one, 64 * words_per_root, seed)

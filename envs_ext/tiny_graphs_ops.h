@@ -10,12 +10,13 @@ typedef uint64_t Part;
 #define ANY_BIT(part) (part != 0)
 #endif
 
-/* The source joins those of the target's sets in which the arc is live: set in `high`, and not in `low`.
-   Returns whether one of them is new to it. */
+/* The source joins those of the target's sets in which the arc is live: set in `high`, and not in `low`
+   if there is one. Returns whether one of them is new to it. */
 static inline int join_sets(void* source, const void* target, const void* low, const void* high) {
     Part gained = {0};
     for (size_t i = 0; i < 128 / sizeof(Part); i++) {
-        Part live = ((const Part*)high)[i] & ~((const Part*)low)[i];
+        Part live = ((const Part*)high)[i];
+        if (low) live &= ~((const Part*)low)[i];
         Part joining = ((const Part*)target)[i] & live, old = ((Part*)source)[i];
         gained |= joining & ~old;
         ((Part*)source)[i] = old | joining;

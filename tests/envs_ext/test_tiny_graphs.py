@@ -2,14 +2,16 @@ import numpy as np
 import pytest
 
 from envs_ext.open_sets import OpenSets
-from envs_ext.tiny_graphs import draw_rows, find_places
+from envs_ext.tiny_graphs import draw_rr_rows, find_places
 from im_gym import Graph, activation_chances
 from im_gym.generators import Clustered, HeavyTailed
 
 
-def pool_of(graph, model, words, seed):
-    rows = draw_rows(graph.in_offsets, graph.in_sources, graph.in_probabilities, model == "lt", words, seed)
-    return OpenSets(rows, 1 / (64 * words))
+def pool_of(graph, model, sets_per_root, seed):
+    rows = draw_rr_rows(
+        graph.in_offsets, graph.in_sources, graph.in_probabilities, model == "lt", sets_per_root, seed
+    )
+    return OpenSets(rows, 1 / sets_per_root)
 
 
 @pytest.mark.parametrize(
@@ -20,15 +22,15 @@ def test_sets_from_the_ring_are_unbiased_and_as_exact_as_independent_ones(genera
     graph = generator(1)
     seeds = np.argsort(-np.diff(graph.out_offsets))[:2].tolist()
     chances = activation_chances(graph, seeds, model, runs=200_000)
-    error = np.sqrt((chances * (1 - chances)).sum() / (64 * 3))
-    spreads = [sum(map(pool_of(graph, model, 3, seed).add, seeds)) for seed in range(500)]
+    error = np.sqrt((chances * (1 - chances)).sum() / 170)
+    spreads = [sum(map(pool_of(graph, model, 170, seed).add, seeds)) for seed in range(500)]
     assert np.mean(spreads) == pytest.approx(chances.sum(), abs=error / 3)
     assert np.std(spreads) == pytest.approx(error, rel=0.12)
 
 
 def test_a_probability_between_two_levels_of_the_ring_keeps_its_mean():
     star = Graph(101, [0] * 100, range(1, 101), 0.0004)
-    assert np.mean([pool_of(star, "ic", 2, seed).gain(0) for seed in range(500)]) == pytest.approx(
+    assert np.mean([pool_of(star, "ic", 128, seed).gain(0) for seed in range(500)]) == pytest.approx(
         1.04, abs=0.004
     )
 
@@ -36,7 +38,7 @@ def test_a_probability_between_two_levels_of_the_ring_keeps_its_mean():
 def test_certain_arcs_give_exactly_the_nodes_that_can_be_reached():
     order = np.random.default_rng(0).permutation(150)
     path = Graph(150, order[:-1], order[1:], 1.0)
-    assert pool_of(path, "ic", 9, 0).gains()[order] == pytest.approx(np.arange(150, 0, -1))
+    assert pool_of(path, "ic", 577, 0).gains()[order] == pytest.approx(np.arange(150, 0, -1))
     assert pool_of(Graph(1, [], []), "lt", 1, 0).gains().tolist() == [1]
 
 
