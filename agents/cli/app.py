@@ -10,11 +10,10 @@ import click
 
 import im_gym
 from agents.cli.compare import compare
-from agents.cli.convert import convert
 from agents.cli.fit import fit
-from agents.cli.info import info, list_agents
+from agents.cli.graph_files import convert, info
 from agents.cli.messages import error_message, print_message, show_warning
-from agents.cli.solve import solve, spread
+from agents.cli.solve import list_agents, solve, spread
 from agents.cli.train import train
 
 FAILED = 1

@@ -107,25 +107,25 @@ def compare(
     more_words = click.get_current_context().args  # B, in --agent A B
     if not agent_lists:
         refuse_stray_words(more_words)
-    stated = ProblemOptions.take_from(values)
-    stated.check_cost_limited()
-    if not stated.seeds and not stated.seeds_file:
-        stated.check_limited(budget)
+    problem_options = ProblemOptions.take_from(values)
+    problem_options.check_cost_limited()
+    if not problem_options.seeds and not problem_options.seeds_file:
+        problem_options.check_limited(budget)
     options = _options_by_agent(
         list(chain(*agent_lists, *map(parse_list, more_words))) or USUAL_AGENTS, settings
     )
-    inputs = [*stated.inputs, *chain(*(files_named_by(name, own) for name, own in options.items()))]
+    inputs = [*problem_options.inputs, *chain(*(files_named_by(name, own) for name, own in options.items()))]
     check_outputs([Output("--out", out, TABLE_SUFFIXES), Output("--plot", plot, PICTURE_SUFFIXES)], inputs)
     with stage("Loading the agents"):
         agents = {name: make(name, **own) for name, own in options.items()}
 
-    problem = stated.load()
-    own_seeds = _own_seed_sets(problem, stated, taken=list(agents))
+    problem = problem_options.load()
+    own_seeds = _own_seed_sets(problem, problem_options, taken=list(agents))
     if budget is None and problem.max_cost is None:
         budget = max(map(len, own_seeds.values()))
     problem = problem.with_budget(budget)
     asked = None if budget is None else count_seeds(budget, problem.graph.num_nodes)
-    report = stated.report(problem)
+    report = problem_options.report(problem)
     _drop_unsuitable(
         agents, problem, report, required=[name for name in agents if agent_lists or options[name]]
     )
@@ -162,7 +162,7 @@ def compare(
         if scores and out:
             report.save(out, _results_table(report.fields["results"]))
         if scores and plot:
-            _draw(plot, replace(problem, graph=stated.graph), scores)
+            _draw(plot, replace(problem, graph=problem_options.graph), scores)
     except BaseException:
         report.fields["incomplete"] = True
         raise
@@ -187,13 +187,15 @@ def _options_by_agent(names: Sequence[str], settings: Sequence[str]) -> dict[str
     return options
 
 
-def _own_seed_sets(problem: Problem, stated: ProblemOptions, taken: list[str]) -> dict[str, list[int]]:
+def _own_seed_sets(
+    problem: Problem, problem_options: ProblemOptions, taken: list[str]
+) -> dict[str, list[int]]:
     """The user's seeds by the title of their row, which is none of those that are ``taken``."""
     seed_sets = {}
-    for number, texts in enumerate(stated.seeds, 1):
-        title = f"your seeds {number}" if len(stated.seeds) > 1 else "your seeds"
+    for number, texts in enumerate(problem_options.seeds, 1):
+        title = f"your seeds {number}" if len(problem_options.seeds) > 1 else "your seeds"
         seed_sets[title] = check_own_seeds(problem, find_nodes(problem.graph, "--seeds", [texts], ()))
-    for file in stated.seeds_file:
+    for file in problem_options.seeds_file:
         title = f"your seeds ({file})" if file in ("-", *taken) else file
         seed_sets[title] = check_own_seeds(problem, find_nodes(problem.graph, "--seeds", (), [file]), file)
     return seed_sets

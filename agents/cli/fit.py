@@ -5,8 +5,8 @@ from typing import Any
 import click
 from click import Option
 
-from agents.cli.convert import warn_of_lost_nodes
 from agents.cli.destinations import Output, check_outputs
+from agents.cli.graph_files import warn_of_lost_nodes
 from agents.cli.messages import stage
 from agents.cli.options import (
     JSON_OPTION,

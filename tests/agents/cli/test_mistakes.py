@@ -7,7 +7,7 @@ from pathlib import Path
 
 import pytest
 
-from agents.cli import solve
+from agents.cli import scoring, solve
 from agents.cli.messages import with_flags
 from im_gym.datasets import DATASETS
 
@@ -190,7 +190,7 @@ def test_seeds_outlive_a_later_step(run, monkeypatch):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(solve, "estimate_spread", interrupt)
+    monkeypatch.setattr(scoring, "estimate_spread", interrupt)
     status, out, err = run("solve people.csv -k 1 --json")
     assert (status, err) == (130, "Interrupted.\n")
     assert json.loads(out).items() >= {"seeds": ["Ada"], "spread": None, "incomplete": True}.items()
