@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import copy
+import math
 import warnings
 
 import numpy as np
 
 from envs_ext.open_sets import OpenSets, bit_rows
-from envs_ext.tiny_graphs import draw_rows
+from envs_ext.tiny_graphs import draw_rr_rows
 from im_gym._utils.checks import check_count, stream_seed
 from im_gym.diffusion import Diffusion, Objective
 from im_gym.envs.problems import Instance
@@ -91,11 +92,11 @@ class RewardSamples:
         is_tiny = graph.num_nodes <= TINY_NODES and graph.num_edges <= TINY_ARCS
         is_plain = self.count is None and problem.values is None and not len(problem.given)
         if is_tiny and is_plain and problem.has_rr_sets and problem.diffusion.has_live_arcs:
-            words = -(-self._num_sets(problem) // (64 * graph.num_nodes))
-            if 8 * words * graph.num_nodes**2 <= self.memory_limit:
+            per_root = math.ceil(self._num_sets(problem) / graph.num_nodes)
+            if per_root * graph.num_nodes**2 / 8 <= self.memory_limit:
                 arcs = graph.in_offsets, graph.in_sources, graph.in_probabilities
-                rows = draw_rows(*arcs, problem.diffusion.picks_one_arc, words, stream)
-                return OpenSets(rows, 1 / (64 * words))
+                rows = draw_rr_rows(*arcs, problem.diffusion.picks_one_arc, per_root, stream)
+                return OpenSets(rows, 1 / per_root)
         return self._draw(problem, stream, reused=False)
 
     def _draw(self, problem: Problem, stream: int, reused: bool) -> Rewards:

@@ -5,7 +5,7 @@ import pytest
 
 from envs_ext.episodes import Episode, repeat_episodes, spreads_and_seeds, step_episodes
 from envs_ext.open_sets import OpenSets, bit_rows
-from envs_ext.tiny_graphs import draw_rows, shuffled_acyclic_arcs
+from envs_ext.tiny_graphs import draw_rr_rows, shuffled_acyclic_arcs
 from tests.support import exact_spread, tiny_graph
 
 
@@ -35,9 +35,9 @@ def test_gains_are_those_of_python_sets(num_sets, as_rows):
 @pytest.mark.parametrize("kind", ["in-degree", "equal", "high", "unequal", "extreme"])
 def test_tiny_pools_estimate_the_exact_spread(kind, model):
     graph = tiny_graph(1, model, kind)
-    words = 300
-    rows = draw_rows(graph.in_offsets, graph.in_sources, graph.in_probabilities, model == "lt", words, 0)
-    pool = OpenSets(rows, 1 / (64 * words))
+    sets = 19_200
+    rows = draw_rr_rows(graph.in_offsets, graph.in_sources, graph.in_probabilities, model == "lt", sets, 0)
+    pool = OpenSets(rows, 1 / sets)
     assert pool.gains() == pytest.approx([exact_spread(graph, [node], model) for node in range(7)], abs=0.035)
     pool.add(0), pool.add(4)
     assert pool.spread == pytest.approx(exact_spread(graph, [0, 4], model), abs=0.035)
