@@ -20,5 +20,3 @@ def draw_rr_rows(
 
     :param pick_one: At most one of a node's in-arcs is live, as under linear threshold.
     """
-
-def draw_rows(*arguments: object) -> np.ndarray: ...

@@ -221,7 +221,3 @@ def draw_rr_rows(
             first += MOST_WORDS
     free(search.arcs)
     return memory_array[skipped:skipped + count * row_words].reshape(count, row_words)
-
-
-def draw_rows(offsets, sources, probabilities, pick_one, words_per_root, seed):
-    return draw_rr_rows(offsets, sources, probabilities, pick_one, 64 * words_per_root, seed)
