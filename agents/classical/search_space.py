@@ -5,13 +5,15 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable
 from functools import partial
+from typing import cast
 
 import numpy as np
 
 from envs_ext.annealing import Annealer
 from envs_ext.seed_set import CoveringSeedSet, ScoredSeedSet, SeedSet
 from im_gym.diffusion import Objective
-from im_gym.diffusion.threshold import adjacency_arrays
+from im_gym.diffusion.threshold import Threshold, adjacency_arrays
+from im_gym.estimators.objectives import CoverageObjective
 from im_gym.problem import Problem
 
 COST_UNITS = 2**60  # the cost limit as an integer, so that sums of costs are exact
@@ -56,7 +58,7 @@ class SearchSpace:
     @classmethod
     def on_rr_sets(cls, problem: Problem, objective: Objective) -> SearchSpace:
         """The spread is the number of the objective's RR sets that the seeds cover."""
-        offsets, sets, num_sets = objective.coverage.index()  # type: ignore[attr-defined]
+        offsets, sets, num_sets = cast(CoverageObjective, objective).coverage.index()
         return cls(problem, partial(CoveringSeedSet, offsets, sets, num_sets), np.diff(offsets), math.inf)
 
     @classmethod
@@ -71,10 +73,11 @@ class SearchSpace:
     def on_thresholds(cls, problem: Problem) -> SearchSpace:
         """The threshold kernel keeps the spread exact."""
         graph = problem.graph
-        needs = problem.diffusion.needs(graph)
+        model = cast(Threshold, problem.diffusion)
+        needs = model.needs(graph)
 
         def new_seed_set() -> SeedSet:
-            contagion = problem.diffusion.contagion(graph, problem.values)
+            contagion = model.contagion(graph, problem.values)
             for node in problem.given.tolist():
                 contagion.add(node)
             return contagion

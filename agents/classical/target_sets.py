@@ -11,6 +11,7 @@ from collections.abc import Iterable
 from functools import partial
 from itertools import chain
 from threading import Event
+from typing import cast
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from agents.classical.search_space import SearchSpace, node_values
 from envs_ext.parallel import run_each
 from envs_ext.target_set import OrderAnnealer, Peeling, Pruner
 from im_gym import progress
-from im_gym.diffusion.threshold import adjacency_arrays
+from im_gym.diffusion.threshold import Threshold, adjacency_arrays
 from im_gym.problem import Problem
 
 PROHIBITIVE = 1e4  # the cost of a node that cannot be a seed, where the dearest other costs 1
@@ -45,7 +46,7 @@ class TargetSets:
         self.problem = problem
         self.costs = np.ones(graph.num_nodes) if problem.costs is None else problem.costs
         self._arcs = adjacency_arrays(graph)
-        self._needs = problem.diffusion.needs(graph)  # type: ignore[attr-defined]
+        self._needs = cast(Threshold, problem.diffusion).needs(graph)
         self._values = node_values(problem)
         shares = self.costs / (self.costs[problem.eligible].max(initial=0) or 1)
         self._prices = np.where(problem.eligible, np.maximum(shares, NEGLIGIBLE), PROHIBITIVE)
@@ -135,8 +136,10 @@ class TargetSets:
                 break
             is_last = loss > spare
             rate = np.inf if is_last else loss * len(seeds) / self.cost(seeds)
-            limits = {"loss_per_cost": rate, "spare_value": spare, "excess_cost": excess}
-            seeds = seeds[pruner.needed(seeds, int(work / 8), **limits)]
+            is_kept = pruner.needed(
+                seeds, int(work / 8), loss_per_cost=rate, spare_value=spare, excess_cost=excess
+            )
+            seeds = seeds[is_kept]
             if is_last:
                 break
             loss *= GROWTH
