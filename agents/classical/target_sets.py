@@ -25,12 +25,13 @@ from im_gym.problem import Problem
 
 PROHIBITIVE = 1e4  # the cost of a node that cannot be a seed, where the dearest other costs 1
 NEGLIGIBLE = 1e-6
-PRUNING_WORK = 2 * 10**8
+PRUNING_WORK = 10**9
 SHEDDING_WORK = 4 * 10**8
-GROWTH = 1.6
-SHORT_CASCADE = 3000
+GROWTH = 1.6  # of the loss that shedding tolerates, from pass to pass
+SHORT_CASCADE = 3000  # steps
 HELPERS = 0.15  # as a share of the seeds
-SOFTNESSES = (45, 3, 300, 10)  # the first ones serve where only few runs are affordable
+SOFTNESSES = (1, 0.3, 3, 0.1)  # times the seeds' median need; the first serve where few runs are affordable
+LEAST_SOFTNESS = 2
 FEWEST_SWEEPS = 40  # a shorter run is not worth having
 SWEEPS_PER_NODE = 50  # the most, in all runs together
 MOVE_WORK = 12  # a move takes about as long as this many arcs, apart from its own
@@ -81,7 +82,7 @@ class TargetSets:
     def for_everyone(self, work: int, enough: float = 0) -> tuple[np.ndarray, bool]:
         """The better of both heuristics, pruned; and whether pruning is quick enough to be repeated.
 
-        :param work: What pruning may take if it is not.
+        :param work: What each pass of pruning may take.
         :param enough: Stop at this cost.
         """
         progress.report("Finding seeds for the whole graph")
@@ -89,10 +90,10 @@ class TargetSets:
         if self.cost(first) <= enough:
             return first, True
         first, second = sorted([first, self.by_peeling()], key=self.cost)
-        seeds, is_done = self._pruned_within(first, PRUNING_WORK)
+        seeds, is_done = self._pruned_within(first, min(work, PRUNING_WORK))
         if is_done:
-            return min(seeds, self.pruned(second), key=self.cost), True
-        if work and self.cost(seeds) > enough:
+            return min(seeds, self._pruned_within(second, min(work, PRUNING_WORK))[0], key=self.cost), True
+        if work > PRUNING_WORK and self.cost(seeds) > enough:
             seeds = self._pruned_near_tipping(seeds, work)
         return seeds, False
 
@@ -166,16 +167,16 @@ class TargetSets:
 
         :param enough: Stop at this cost.
         """
+        if self.cost(seeds) <= enough:
+            return seeds
         graph = self.problem.graph
         targets = self.active(seeds)
         degrees = np.diff(graph.out_offsets) + np.diff(graph.in_offsets)
         sweeps = min(work / (MOVE_WORK + degrees[targets]).sum(), SWEEPS_PER_NODE * len(targets))
         rounds = min(int(sweeps / FEWEST_SWEEPS / 2), ROUNDS)
-        largest_need = np.minimum(self._needs, degrees)[targets].max(initial=0)
-        softnesses = [softness for softness in SOFTNESSES if softness <= max(2 * largest_need, 3)]
+        need = float(np.median(np.minimum(self._needs, degrees)[seeds]))
+        softnesses = [max(factor * need, LEAST_SOFTNESS) for factor in SOFTNESSES]
         for number in range(rounds):
-            if self.cost(seeds) <= enough:
-                break
             progress.report("Annealing the order of activation", number, rounds)
             count = 4 if number == 0 and sweeps > 4 * FEWEST_SWEEPS * rounds else 2
             runs = [(softnesses[run % len(softnesses)], int(rng.integers(2**63))) for run in range(count)]
@@ -183,10 +184,12 @@ class TargetSets:
             best_first = sorted(range(count), key=lambda run: self.cost(found[run]))
             softnesses = [runs[run][0] for run in best_first[: 2 if number == 0 else 1]]
             seeds = min(found[best_first[0]], seeds, key=self.cost)
+            if self.cost(seeds) <= enough:
+                break
         return seeds
 
     def _run_all(
-        self, start: np.ndarray, runs: list[tuple[int, int]], sweeps: int, threads: int
+        self, start: np.ndarray, runs: list[tuple[float, int]], sweeps: int, threads: int
     ) -> dict[int, np.ndarray]:
         """The seeds that each run ends with. A run is a softness and a random seed."""
         active = self.active(start)

@@ -31,7 +31,8 @@ from im_gym.problem import Problem
 MOST_WORK = 12 * 10**8
 GREEDY_WORK = 3 * 10**8
 ORDER_WORK = 16 * 10**8
-PRUNING_WORK = 5 * 10**9
+LONG_PRUNING = 5 * 10**9
+SHORT_PRUNING = 2 * 10**8
 SMALL_PROBLEM = 2 * 10**7  # seeds times arcs; past it, a swap in a whole cascade is too slow to help
 NEAR = 1.35  # annealing on the order may bring seeds down by this factor
 NEARLY_ALL = 0.95
@@ -89,10 +90,11 @@ def _shed_to_budget(task: Task) -> list[int]:
     problem = task.problem
     sets = TargetSets(problem)
     limit = problem.budget if problem.costs is None else problem.cost_limit
-    is_far = sets.cost(sets.by_degree()) > 2 * limit
-    if is_far and problem.graph.num_edges > LARGE_GRAPH:
+    if problem.graph.num_edges > LARGE_GRAPH and sets.cost(sets.by_degree()) > 2 * limit:
         return []
-    seeds, prunes_quickly = sets.for_everyone(0 if is_far else PRUNING_WORK, limit)
+    seeds, prunes_quickly = sets.for_everyone(SHORT_PRUNING, limit)
+    if not prunes_quickly and limit < sets.cost(seeds) <= 2 * limit:
+        seeds, prunes_quickly = sets.for_everyone(LONG_PRUNING, limit)
     is_near = sets.cost(seeds) <= NEAR * limit
     seeds = sets.shed(seeds, most_cost=NEAR * limit)
     if prunes_quickly and sets.cost(seeds) <= NEAR * limit:
@@ -107,7 +109,7 @@ def choose_for_goal(task: Task, goal: Goal) -> list[int]:
     rng = _target_set_rng(task)
     least = goal.least_spread
     is_whole = least >= NEARLY_ALL * sets.spread(sets.ranking)
-    seeds, prunes_quickly = sets.for_everyone(PRUNING_WORK if is_whole else 0)
+    seeds, prunes_quickly = sets.for_everyone(LONG_PRUNING if is_whole else SHORT_PRUNING)
     task.details["method"] = "seeds for the whole graph, shed as far as the goal allows"
     if not is_whole:
         seeds = sets.shed(seeds, least_spread=least)
