@@ -42,7 +42,7 @@ SETTLED_SAVING = 2
 SHORTLIST = 8  # candidates per seed
 SWAP_WORK = 2  # in a stage's work; looking at an entry costs far less than drawing it
 HUGE_SET = 1000  # beliefs are slow to settle there
-FEWEST_RUNS = 32
+FEWEST_RUNS = 12
 MOST_RUNS = 20_000
 PYTHON_SLOWNESS = 100
 BELIEF_WORK = 10**10  # seeds times nodes and arcs, since each seed scans the graph
@@ -258,14 +258,12 @@ def _compared_with_rival(task: Task, stages: _Stages, seeds: list[int]) -> tuple
     graph = task.graph
     sampler = stages.sampler
     size = graph.num_nodes + graph.num_edges
-    runs = int(
-        min(sampler.work / (size * sampler.pilot(problem.after(seeds)).covered + len(seeds)), MOST_RUNS)
-    )
+    work_each = size * sampler.pilot(problem.after(seeds)).covered + len(seeds)
     if not task.diffusion.has_kernel:
-        runs //= PYTHON_SLOWNESS
-    if 8 * runs < FEWEST_RUNS:
+        work_each *= PYTHON_SLOWNESS
+    if FEWEST_RUNS * work_each > sampler.work / 2:
         return seeds, ""
-    runs = max(runs, FEWEST_RUNS)
+    runs = int(np.clip(sampler.work / 4 / work_each, FEWEST_RUNS, MOST_RUNS))
     is_plain = problem.costs is None and problem.values is None
     fits = BELIEF_BYTES * size <= sampler.memory_limit and problem.budget * size <= BELIEF_WORK
     if task.diffusion.has_beliefs and is_plain and fits and not stages.has_huge_sets:

@@ -42,6 +42,8 @@ def sharpened(cover: GreedyCover, sampler: Sampler) -> GreedyCover | None:
     whole = cover.problem
     sharper = None
     for per_seed in CANDIDATES_PER_SEED:
+        if per_seed * cover.objective.spread > whole.total_value * LARGEST_SHARE:
+            continue
         problem = shortlisted(cover, per_seed)
         values = _values_within_reach(whole, np.flatnonzero(problem.eligible), sampler)
         if values is not None:

@@ -35,6 +35,7 @@ SPARSE = 10  # arcs per node
 SPARSE_SHARE = 1.25  # small floods in a sparse graph keep to the same few arcs, so their steps are quick
 REVISITS = 8  # a large flood crosses an arc about this often
 SCATTERED = 2  # such floods miss the caches, and take this many times as long
+CACHED_ARCS = 3 * 10**6
 GAINS_WORK = 2  # for all gains in one block, in the work of a stage
 STARTERS = (0, 1, 2, 4, 8, 16, 32)
 SIZE_BESIDE_SENTINELS = 4
@@ -70,7 +71,7 @@ class WorldsStage:
             pilot = pilot._replace(size=min(pilot.size, SIZE_BESIDE_SENTINELS))
         needed = sampler.worlds_to_match(self.problem, pilot)
         is_sparse = graph.num_edges < SPARSE * graph.num_nodes
-        work = (SPARSE_SHARE if is_sparse and not self.sentinels else WORK_SHARE) * sampler.work
+        work = (SPARSE_SHARE if is_sparse and not self.sentinels else WORK_SHARE) * self._work
         bytes_each = BYTES_PER_NODE * graph.num_nodes + graph.num_edges
         most = min(MOST_BLOCKS, sampler.memory_limit * 3 // 4 // bytes_each)
         # The worlds share one huge cascade, but small ones go different ways in each.
@@ -80,8 +81,8 @@ class WorldsStage:
             return None
         worlds, sentinels = self._open(WIDTH)
         floods = FULL_FLOODS * worlds.work
-        all_gains = self._work_for_all_gains(worlds, GAINS_WORK * sampler.work)
-        is_costly = all_gains > GAINS_WORK * sampler.work
+        all_gains = self._work_for_all_gains(worlds, GAINS_WORK * self._work)
+        is_costly = all_gains > GAINS_WORK * self._work
         count = WIDTH * int(np.clip(round(work / (floods + all_gains)), 1, most))
         if count < needed or (is_costly and not (self.sentinels and graph.num_nodes > LARGE_GRAPH)):
             return None
@@ -101,8 +102,13 @@ class WorldsStage:
         return np.flatnonzero(self.problem.eligible).astype(np.int32)
 
     @property
+    def _work(self) -> float:
+        """A stage's work, or less on a graph whose worlds outgrow the processor's caches."""
+        return self.sampler.work / max(self.problem.graph.num_edges / CACHED_ARCS, 1)
+
+    @property
     def _most_work(self) -> int:
-        return int(MOST_WORK * self.sampler.work)
+        return int(MOST_WORK * self._work)
 
     def _work_for_all_gains(self, worlds: WorldsObjective, enough: float) -> float:
         """Estimated from a few nodes, and no further than to ``enough``."""
