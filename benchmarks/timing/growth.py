@@ -1,4 +1,4 @@
-"""A hunt for cliffs: how the time of ``auto`` grows when a graph grows tenfold, twice."""
+"""``auto`` on large generated graphs: how its time grows with them, and how good its seeds stay."""
 
 from __future__ import annotations
 
@@ -12,9 +12,10 @@ import numpy as np
 
 import agents
 from benchmarks.timing.clock import Bench, Line
-from im_gym import Graph
+from im_gym import Graph, estimate_spread
+from im_gym.estimators.rr_pool import RRPool
 
-ON_REQUEST = {"growth": "takes a quarter of an hour"}
+ON_REQUEST = {"growth": "takes five minutes", "flat-graph": "a check of quality", "large-hubs": "needs 2 GB"}
 SIZES = (10**5, 10**6, 10**7)  # arcs
 REGIMES = {"in-degree": None, "below": 0.6, "critical": 1, "above": 1.6}  # times the critical probability
 CONDITIONS = ("k = 10", "k = 1%", "costs", "values")
@@ -78,7 +79,10 @@ def _arguments(condition: str, graph: Graph, rng: np.random.Generator) -> dict[s
 
 
 def time_growth(bench: Bench) -> Iterator[Line]:
-    """Each family in each regime. The conditions take turns, so that each meets every family and regime."""
+    """A hunt for cliffs: each family in each regime grows tenfold, twice.
+
+    The conditions take turns, so that each meets every family and every regime.
+    """
     steepest = 0.0
     for (row, family), (column, regime) in product(enumerate(FAMILIES), enumerate(REGIMES)):
         condition = CONDITIONS[(row + column) % len(CONDITIONS)]
@@ -93,3 +97,29 @@ def time_growth(bench: Bench) -> Iterator[Line]:
             steepest = max(steepest, seconds / before)
             before = max(seconds, 1)
     yield Line("steepest growth, counting from one second", "10 times the arcs", steepest, "times")
+
+
+def time_flat_graph(bench: Bench) -> Iterator[Line]:
+    """Every node reaches only a few others, so that an RR pool holds few sets per node."""
+    graph = _geometric(600_000, np.random.default_rng(0))[0].with_probabilities(0.2)
+    for label, agent in {"auto": agents.make("auto"), "celf": agents.make("celf", worlds=600)}.items():
+        found = agent.solve(graph, 100)
+        spread = estimate_spread(graph, found.seeds, runs=20_480, common_worlds=True).mean
+        yield Line(f"solve by {label}", "100,000 points", found.seconds, "s")
+        yield Line(f"spread of {label}", "100,000 points", spread, "nodes")
+
+
+def time_large_hubs(bench: Bench) -> Iterator[Line]:
+    """Cascades are huge here, so both agents are scored on one fresh pool of RR sets."""
+    graph = FAMILIES["hubs at both ends"](4 * 10**7, np.random.default_rng(0))[0]
+    found = {name: agents.make(name).solve(graph, 50) for name in ("auto", "imm")}
+    pool = RRPool(graph, "ic", 12345, stops=sorted(set(found["auto"].seeds) & set(found["imm"].seeds)))
+    pool.grow_to(4 * 10**6, "")
+    for name, own in found.items():
+        yield Line(f"solve by {name}", "40 million arcs", own.seconds, "s")
+        yield Line(
+            f"spread of {name}",
+            "40 million arcs",
+            pool.count_covered(own.seeds) * pool.nodes_per_set,
+            "nodes",
+        )
