@@ -142,6 +142,8 @@ def _lowered_by_swaps(
         left -= share
         work = share * SHEDDING_WORK / 4
         search = _Search(goal.problem(size), rng, threads, share)
+        if search.space.upper_bound < goal.least_spread:
+            break
         search.add_start(while_affordable(sets.shed(seeds, most_cost=size, work=work), search.problem))
         search.evolve()
         best = search.population[0]

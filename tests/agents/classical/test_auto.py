@@ -7,6 +7,7 @@ import pytest
 import agents
 from agents.classical.auto import rr_sets, sampler, worlds
 from im_gym import SIR, Graph, ImGymWarning, estimate_spread, load_graph, progress
+from im_gym.estimators import greedy
 from im_gym.generators import HeavyTailed
 from tests.support import (
     exact_best_value,
@@ -185,3 +186,22 @@ def test_hubs_whose_gains_rr_sets_tell_well_open_no_worlds(little_work, monkeypa
         estimate_spread(graph, agents.make(name).select(graph, 10), runs=2048) for name in ("auto", "imm")
     )
     assert not any(opened) and own.mean > other.mean - 3 * other.stderr
+
+
+def test_where_one_set_covers_the_graph_few_are_drawn_and_the_seeds_still_spread_out(monkeypatch):
+    monkeypatch.setattr(sampler, "LEAST_WORK", 2e4)
+    monkeypatch.setattr(sampler, "PILOT_WORK", 1000)
+    monkeypatch.setattr(sampler, "HUGE_WORK", 1000)
+    monkeypatch.setattr(worlds, "MOST_WORK", 0)
+    graph = Graph(5000, range(5000), np.roll(range(5000), 1), 1.0, undirected=True)
+    found = AUTO.solve(graph, 20)
+    assert found.details["rr_sets"] < 16 and np.ptp(found.seeds) > 2500
+
+
+def test_measuring_all_gains_at_once_changes_no_seed_of_lazy_greedy(monkeypatch):
+    graph = HeavyTailed(400, 3, probabilities=0.3)(0)
+    conditions = {"costs": 1 + np.arange(400) % 7, "max_cost": 60}
+    agent = agents.make("ris-greedy", rr_sets=300)
+    seeds = agent.select(graph, **conditions)
+    monkeypatch.setattr(greedy, "PATIENCE", 3)
+    assert agent.select(graph, **conditions) == seeds

@@ -104,6 +104,8 @@ def test_a_share_is_exact_and_given_seeds_may_suffice():
     assert len(agents.make("degree").select(nx.empty_graph(100), reach="7%")) == 7
     assert AUTO.select(three_hubs(), reach=7, given=[0]) == []
     assert len(AUTO.select(three_hubs(), reach=3, costs=np.zeros(13))) == 1
+    only_the_dearest = {"costs": [5, 1, 1], "values": [1, 0, 0]}
+    assert AUTO.select(nx.empty_graph(3), model="threshold", reach=1, **only_the_dearest) == [0]
 
 
 @pytest.mark.parametrize("model", ["ic", "threshold"])
