@@ -33,7 +33,7 @@ from im_gym.errors import InputError
 from im_gym.graph import Graph
 
 LOG_MESSAGES = (-20.0, 15.0)  # clear of subnormal numbers, and of overflow in a sum
-FLOORS = (1.0, 0.05)  # every other channel resolves small sums
+FLOORS = (1.0, 0.05)  # by turns over the channels, so that every other one resolves small sums
 
 
 def model_features(diffusion: Diffusion, graph: Graph) -> dict[str, np.ndarray]:
@@ -115,6 +115,13 @@ class Layer(nn.Module):
     """Adds to each node's state what it makes of its neighbours' messages, and of its whole graph's.
 
     States are on a log scale and messages are their exponentials, so sums keep their size at hubs.
+
+    :ivar send: From a state to the logarithm of its message.
+    :ivar own: Maps the node's own state into the hidden layer.
+    :ivar near: Maps the logarithms of the sums over its neighbours into it.
+    :ivar far: Maps the logarithm of the graph's mean message into it.
+    :ivar update: From the hidden layer to the change of the state.
+    :ivar floors: Added to the neighbours' sums, so that an empty one has a logarithm.
     """
 
     floors: Tensor

@@ -1,4 +1,7 @@
-"""Observations without their padding. Equal graphs become one shared ``Graph``."""
+"""``State``, one moment of an episode as a network sees it, and how states are read from observations.
+
+A state is an observation without its padding. States on equal graphs share one ``Graph``.
+"""
 
 from __future__ import annotations
 

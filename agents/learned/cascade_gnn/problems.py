@@ -17,6 +17,12 @@ from im_gym.problem import Problem
 
 CASCADE_NODES = (200, 1700)
 THRESHOLD_NODES = (60, 900)
+LINEAR_THRESHOLD_SHARE = 0.15  # of the problems, where no model was chosen
+# Under thresholds of one half: the shares of the problems that keep them, that take another fraction, and
+# that take a count. The rest take a fraction per node.
+HALF_SHARE = 0.65
+FRACTION_SHARE = 0.15
+COUNT_SHARE = 0.12
 
 
 @dataclass(frozen=True)
@@ -69,13 +75,13 @@ class ProblemSampler:
         kind = rng.random()
         if chosen is None:
             may_be_linear = self.probabilities is None and allows(resolve("lt"), graph)
-            return resolve("lt" if kind < 0.15 and may_be_linear else "ic")
+            return resolve("lt" if kind < LINEAR_THRESHOLD_SHARE and may_be_linear else "ic")
         if not (type(chosen) is Threshold and isinstance(chosen.fraction, float) and chosen.fraction == 0.5):
             return chosen
-        if kind < 0.65:
+        if kind < HALF_SHARE:
             return chosen
-        if kind < 0.8:
+        if kind < HALF_SHARE + FRACTION_SHARE:
             return Threshold(fraction=rng.uniform(0.2, 0.75))
-        if kind < 0.92:
+        if kind < HALF_SHARE + FRACTION_SHARE + COUNT_SHARE:
             return Threshold(count=int(rng.integers(2, 6)))
         return Threshold(fraction=rng.uniform(0.1, 0.9, graph.num_nodes))
