@@ -82,7 +82,8 @@ def load_weights(
     header = storage.read(path, "weights").header
     if policy is not None and header.get("agent") == CustomAgent.kind:
         extractor = extractor or type(policy.network.features_extractor)
-    head = head or (policy and type(policy.network.head))
+    if policy is not None:
+        head = head or type(policy.network.head)
     agent_class = _agent_class(path, header, extractor)
     if policy is not None and _extractor_of(agent_class) is None:
         raise InputError(

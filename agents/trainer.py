@@ -136,7 +136,7 @@ def train(
         num_envs=recipe.learner.num_envs,
         scales_rewards=recipe.scales_rewards,
         env=own_env,
-        init=start and start.network,
+        init=None if start is None else start.network,
     )
     agent = agent_class(weights=UNTRAINED, device=device)
     agent.name = name

@@ -175,7 +175,8 @@ class LearnedAgent(Agent):
                 self.tell_model(network, task.diffusion)
                 yield from self._model_agent().choose(task)
             else:
-                yield from self.pick(network, replace(task, graph=as_seen_under(task.diffusion, task.graph)))
+                problem = replace(task.problem, graph=as_seen_under(task.diffusion, task.graph))
+                yield from self.pick(network, replace(task, problem=problem))
 
     def policy(self, env: gym.Env, seed: int | None = 0) -> Policy:
         diffusion = getattr(getattr(env, "unwrapped", None), "diffusion", None)

@@ -107,7 +107,7 @@ class CustomAgent(LearnedAgent):
         if "observation" in self.origin:
             return not self.origin["observation"].keys().isdisjoint(BeliefObservation.HIGHEST)
         graph = self._sample_graph()
-        env = BeliefObservation(InfluenceMaxEnv(graph, node_features=self._feature_names or None))
+        env: Any = BeliefObservation(InfluenceMaxEnv(graph, node_features=self._feature_names or None))
         batch = GraphBatch([State.start(graph, 1)])
         batch.features = _FeatureLog(graph.num_nodes, self._feature_width)
         with torch.random.fork_rng(devices=[]):

@@ -6,9 +6,10 @@ embeddings. Double DQN trains it on small Erdos-Renyi graphs.
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from functools import partial
 from time import perf_counter
+from typing import cast
 
 import numpy as np
 import torch
@@ -114,7 +115,8 @@ class ToupleLayer(nn.Module):
 
     def kernel_weights(self) -> list[Tensor]:
         weights = [self.source_attention, self.target_attention, self.mix, self.transform.weight]
-        for first, _, second in (self.source_gate, self.target_gate):
+        for gate in (self.source_gate, self.target_gate):
+            first, _, second = cast("Sequence[nn.Linear]", gate)
             weights += [first.weight, first.bias, second.weight, second.bias]
         return weights
 
@@ -238,7 +240,7 @@ class ToupleGNNExtractor(GraphExtractor):
             return layers(rows)
         graphs = [_arcs_for_kernel(graph) for graph in batch.members]
         kernel = partial(ToupleLayers, graphs, SLOPE, self.layers[0].activation == "sigmoid")
-        weights = [weight for layer in self.layers for weight in layer.kernel_weights()]
+        weights = [weight for layer in self.layers for weight in cast(ToupleLayer, layer).kernel_weights()]
         return run_kernel(kernel, layers, rows, weights)
 
     def _first_rows(self, batch: GraphBatch) -> Tensor:

@@ -201,9 +201,9 @@ class CascadeGNNExtractor(GraphExtractor):
         layers = partial(self._layers_in_torch, parts)
         # A batch is many small graphs, as in training. One graph may be huge, and need torch's threads.
         if len(parts) > 1 and self.node_dim % 8 == 0 and suits_kernel(states):
-            floors = np.resize(np.float32(FLOORS), self.node_dim)
+            floors = np.resize(np.array(FLOORS, np.float32), self.node_dim)
             kernel = partial(CascadeLayers, parts, self.rounds, floors, LOG_MESSAGES)
-            weights = [weight for layer in self.layers for weight in layer.kernel_weights()]
+            weights = [weight for layer in self.layers for weight in cast(Layer, layer).kernel_weights()]
             states = run_kernel(kernel, layers, states, weights)
         else:
             states = layers(states)

@@ -7,7 +7,8 @@ the offset can be a million times the scores, and their float32 sum would lose t
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from typing import Any, ClassVar
+from collections.abc import Sequence
+from typing import Any, ClassVar, cast
 
 import numpy as np
 import torch
@@ -95,7 +96,7 @@ def perceptron_with_skip(layers: nn.Sequential, skip: nn.Linear, rows: Tensor, b
 
     if batch.num_graphs == 1 or not suits_kernel(rows):
         return plain(rows)
-    first, _, second = layers
+    first, _, second = cast("Sequence[nn.Linear]", layers)
     return run_kernel(
         SkipPerceptron, plain, rows, [first.weight, first.bias, second.weight, second.bias, skip.weight]
     )
@@ -191,12 +192,14 @@ def copy_weights(source: ScoreNetwork, target: ScoreNetwork, fault: str, remedy:
         raise InputError(
             f"{fault}: they are of {type(ours).__name__}, not of {type(theirs).__name__}. {remedy}"
         )
-    if (keys := getattr(ours, "extra_keys", ())) and keys != getattr(theirs, "extra_keys", ()):
+    keys = list(getattr(ours, "extra_keys", ()))
+    their_keys = list(getattr(theirs, "extra_keys", ()))
+    if keys and keys != their_keys:
         raise InputError(f"{fault}: they read the observation's keys {', '.join(keys)}. {remedy}")
     given = source.state_dict()
     wanted = target.state_dict()
     names = list(given | wanted)
-    if not keys and getattr(theirs, "extra_keys", ()):
+    if their_keys and not keys:
         names.remove("features_extractor.extra.weight")
     if type(source.head) is not type(target.head):
         names = [name for name in names if not name.startswith("head.")]

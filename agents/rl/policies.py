@@ -208,7 +208,7 @@ class GraphActorCriticPolicy(GraphPolicy):
     :param use_sde: Must be False, as the actions are discrete.
     """
 
-    head_class = ScoreHead
+    head_class: type[nn.Module] = ScoreHead
 
     def __init__(
         self,

@@ -127,7 +127,7 @@ class _GraphCache:
     def graph(self, num_nodes: int, arcs: list[np.ndarray]) -> Graph:
         digest = blake2b(num_nodes.to_bytes(8), digest_size=16)
         for array in arcs:
-            digest.update(array)
+            digest.update(array.data)
         key = digest.digest()
         graph = self._alive.get(key)
         if graph is None:

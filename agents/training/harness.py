@@ -124,7 +124,9 @@ class Trainable(Protocol):
     policy_class: ClassVar[type[GraphQPolicy]]
     network: ScoreNetwork | None
     device: torch.device
-    head_class: type[nn.Module]
+
+    @property
+    def head_class(self) -> type[nn.Module]: ...
 
     def new_network(self, settings: dict[str, Any], seed: int) -> ScoreNetwork: ...
 

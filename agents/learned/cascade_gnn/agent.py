@@ -5,12 +5,13 @@ from __future__ import annotations
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 from agents.base import Task
 from agents.learned.agent import LearnedAgent, Weights
 from agents.learned.cascade_gnn.episodes import pick
 from agents.learned.cascade_gnn.learner import ImitationLearner
+from agents.rl.cascade_network import CascadeGNNExtractor
 from agents.rl.network import ScoreNetwork
 from agents.rl.policies import CascadeGNNPolicy
 from agents.training.own_env import OwnEnv
@@ -73,7 +74,7 @@ class CascadeGNN(LearnedAgent):
 
     def tell_model(self, network: ScoreNetwork, diffusion: Diffusion) -> None:
         if self._is_told(network, diffusion):
-            network.features_extractor.diffusion = diffusion
+            cast(CascadeGNNExtractor, network.features_extractor).diffusion = diffusion
 
     def check_problem(self, problem: Problem) -> None:
         super().check_problem(problem)
