@@ -126,7 +126,8 @@ def test_a_goal_that_cannot_be_met_is_refused(arguments, words, model):
         AUTO.select(three_hubs(), model=model, **arguments)
 
 
-def test_auto_tips_a_graph_on_which_greedy_sees_a_plateau_at_any_thread_count():
+def test_auto_tips_a_graph_on_which_greedy_sees_a_plateau_at_any_thread_count(monkeypatch):
+    monkeypatch.setattr(thresholds, "MOST_WORK", 10**5)  # with more, swaps alone tip so small a graph
     graph = load_graph(nx.random_regular_graph(5, 1000, seed=0))
     seeds = AUTO.select(graph, model="threshold", reach="100%", threads=1)
     assert seeds == AUTO.select(graph, model="threshold", reach="100%", threads=3)
@@ -139,7 +140,8 @@ def test_auto_tips_a_graph_on_which_greedy_sees_a_plateau_at_any_thread_count():
     assert spreads[:2] == [1000, 1000] and max(spreads[2:]) < 800
 
 
-def test_auto_tips_one_component_where_the_budget_suffices_for_no_more():
+def test_auto_tips_one_component_where_the_budget_suffices_for_no_more(monkeypatch):
+    monkeypatch.setattr(thresholds, "MOST_WORK", 10**5)
     graph = load_graph(nx.disjoint_union_all([nx.random_regular_graph(5, 1000, seed) for seed in range(3)]))
     assert estimate_spread(graph, AUTO.select(graph, 205, "threshold"), "threshold").mean >= 1000
     assert len(AUTO.select(graph, model="threshold", reach=1000)) <= 205
