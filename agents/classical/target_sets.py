@@ -26,7 +26,8 @@ from im_gym.problem import Problem
 PROHIBITIVE = 1e4  # the cost of a node that cannot be a seed, where the dearest other costs 1
 NEGLIGIBLE = 1e-6
 PRUNING_WORK = 10**9
-SHEDDING_WORK = 4 * 10**8
+SHEDDING_WORK = 10**9
+LARGE_LOSS = 0.1  # of the spread; the most that one pass of shedding takes in small steps
 GROWTH = 1.6  # of the loss that shedding tolerates, from pass to pass
 SHORT_CASCADE = 3000  # steps
 HELPERS = 0.15  # as a share of the seeds
@@ -125,25 +126,37 @@ class TargetSets:
     ) -> np.ndarray:
         """Drop the seeds that lose least per cost, down to ``most_cost``, as far as ``least_spread`` allows.
 
-        Each pass tolerates a larger loss than the last. It gives up once the work is spent.
+        Each pass tolerates a larger loss than the last. Once that lets a large cascade collapse, the passes
+        start again from small losses, so that its other seeds go before a second cascade does. It gives up
+        when the work is spent.
         """
         seeds = self.ranked(seeds)[::-1].copy()
         pruner = self._pruner()
         values = self._values[self._values > 0]
+        spread = self.spread(seeds)
         loss = float(values.mean())
         while (excess := self.cost(seeds) - most_cost) > 0 and pruner.work < work:
-            spare = self.spread(seeds) - least_spread
+            spare = spread - least_spread
             if least_spread and spare < values.min():
                 break
             is_last = loss > spare
-            rate = np.inf if is_last else loss * len(seeds) / self.cost(seeds)
             is_kept = pruner.needed(
-                seeds, int(work / 8), loss_per_cost=rate, spare_value=spare, excess_cost=excess
+                seeds,
+                int(work / 8),
+                loss_per_cost=np.inf if is_last else loss * len(seeds) / self.cost(seeds),
+                spare_value=min(spare, max(loss, LARGE_LOSS * spread)),
+                excess_cost=excess,
             )
             seeds = seeds[is_kept]
-            if is_last:
+            before = spread
+            spread = self.spread(seeds)
+            lost = before - spread
+            if min(lost, loss) > LARGE_LOSS * spread > values.mean():
+                loss = float(values.mean())
+            elif is_last:
                 break
-            loss *= GROWTH
+            elif lost <= LARGE_LOSS * spread / 2 or loss > lost:
+                loss *= GROWTH
         return seeds[::-1].copy()
 
     def shortest_prefix(self, seeds: Iterable[int], least_spread: float) -> np.ndarray:

@@ -71,7 +71,7 @@ def choose_seeds(task: Task) -> list[int]:
     method = "greedy on exact gains"
     if is_exact:
         method = "the exact gain of every node, which proves this seed the best"
-    elif not search.is_optimal and (seeds := _shed_to_budget(task)):
+    elif not search.is_optimal and (seeds := _shed_to_budget(task, search.population[0].spread)):
         spread = search.population[0].spread
         search.add_start(seeds)
         if search.population[0].spread > spread:
@@ -85,7 +85,7 @@ def choose_seeds(task: Task) -> list[int]:
     return search.space.finished(search.population[0].seeds)
 
 
-def _shed_to_budget(task: Task) -> list[int]:
+def _shed_to_budget(task: Task, greedy_spread: float) -> list[int]:
     """Seeds for the whole graph, cut down to the budget; none where that is out of proportion."""
     problem = task.problem
     sets = TargetSets(problem)
@@ -98,7 +98,8 @@ def _shed_to_budget(task: Task) -> list[int]:
     is_near = sets.cost(seeds) <= NEAR * limit
     seeds = sets.shed(seeds, most_cost=NEAR * limit)
     if prunes_quickly and sets.cost(seeds) <= NEAR * limit:
-        work = ORDER_WORK if is_near else ORDER_WORK / 8
+        has_tipped = sets.spread(seeds) > 2 * greedy_spread
+        work = ORDER_WORK if is_near or has_tipped else ORDER_WORK / 8
         seeds = sets.annealed(seeds, work, _target_set_rng(task), task.threads, enough=limit)
     return while_affordable(sets.shed(seeds, most_cost=limit), problem)
 
@@ -121,7 +122,7 @@ def choose_for_goal(task: Task, goal: Goal) -> list[int]:
         objective = simulated_objective(problem, None, 0, 1)
         prices = None if problem.costs is None else cost_shares(problem)
         for order in (plain_greedy(objective, problem, prices, GREEDY_WORK), sets.ranking):
-            rival = sets.shed(sets.shortest_prefix(order, least), least_spread=least, work=SHEDDING_WORK / 4)
+            rival = sets.shed(sets.shortest_prefix(order, least), least_spread=least, work=SHEDDING_WORK / 8)
             if sets.cost(rival) < sets.cost(seeds):
                 seeds = rival
                 task.details["method"] = "adding seeds until the goal is met"
@@ -140,7 +141,7 @@ def _lowered_by_swaps(
     left = 2.0
     while left >= share and (size := sets.cost(seeds) * (1 - 1e-6)) >= smallest and size:
         left -= share
-        work = share * SHEDDING_WORK / 4
+        work = share * SHEDDING_WORK / 8
         search = _Search(goal.problem(size), rng, threads, share)
         if search.space.upper_bound < goal.least_spread:
             break

@@ -143,7 +143,8 @@ def test_auto_tips_a_graph_on_which_greedy_sees_a_plateau_at_any_thread_count(mo
 def test_auto_tips_one_component_where_the_budget_suffices_for_no_more(monkeypatch):
     monkeypatch.setattr(thresholds, "MOST_WORK", 10**5)
     graph = load_graph(nx.disjoint_union_all([nx.random_regular_graph(5, 1000, seed) for seed in range(3)]))
-    assert estimate_spread(graph, AUTO.select(graph, 205, "threshold"), "threshold").mean >= 1000
+    for budget, spread in ((205, 1000), (400, 2000)):
+        assert estimate_spread(graph, AUTO.select(graph, budget, "threshold"), "threshold").mean >= spread
     assert len(AUTO.select(graph, model="threshold", reach=1000)) <= 205
 
 

@@ -157,7 +157,7 @@ def test_anneal_makes_its_moves_from_its_start():
 def test_the_search_reports_and_does_not_depend_on_threads(monkeypatch, budget):
     monkeypatch.setattr(thresholds, "MOST_WORK", 2 * 10**7)
     monkeypatch.setattr(thresholds, "MOVES_PER_SEED", 20)
-    monkeypatch.setattr(thresholds, "_shed_to_budget", lambda task: [])
+    monkeypatch.setattr(thresholds, "_shed_to_budget", lambda task, spread: [])
     graph = load_graph(nx.gnm_random_graph(200, 600, 1))
     heard = []
     with progress.listening(heard.append):
