@@ -141,7 +141,7 @@ class PacIm:
 
     def __init__(self, binary: Path, folder: Path) -> None:
         self.binary = binary.resolve()
-        self.file = folder / "graph.bin"
+        self.file = folder / "graph_sym.bin"  # it takes a graph as undirected by its name
 
     def load(self, graph: Graph) -> None:
         """Its file holds the numbers of nodes, arcs and bytes, then the offsets and the neighbours."""
