@@ -50,7 +50,8 @@ def test_the_smoke_preset_runs_every_experiment_and_agent(drawing_bench):
     assert all(float(row["fixed_spread"]) >= 3 for row in rows if row["experiment"] == "adaptive")
     page = Page("out/report.html")
     figures = list(Path("out/figures").glob("*.png"))
-    assert sum(address.startswith("data:image/png") for address in page.addresses) > len(figures) == 8
+    assert sum(address.startswith("data:image/png") for address in page.addresses) > len(figures)
+    assert {figure.stem.partition("-")[0] for figure in figures} == {*EXPERIMENTS, "curves"}
     assert all(address.startswith(("data:", "#")) for address in page.addresses)
     run = json.loads(Path("out/run.json").read_text())
     assert run["settings"]["seeds"] == [0]
