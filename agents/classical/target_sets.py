@@ -26,7 +26,7 @@ from im_gym.problem import Problem
 PROHIBITIVE = 1e4  # the cost of a node that cannot be a seed, where the dearest other costs 1
 NEGLIGIBLE = 1e-6
 PRUNING_WORK = 10**9
-SHEDDING_WORK = 10**9
+SHEDDING_WORK = 15 * 10**8
 LARGE_LOSS = 0.1  # of the spread; the most that one pass of shedding takes in small steps
 GROWTH = 1.6  # of the loss that shedding tolerates, from pass to pass
 SHORT_CASCADE = 3000  # steps
@@ -134,29 +134,30 @@ class TargetSets:
         pruner = self._pruner()
         values = self._values[self._values > 0]
         spread = self.spread(seeds)
-        loss = float(values.mean())
+        mean_value = float(values.mean())
+        loss = mean_value
         while (excess := self.cost(seeds) - most_cost) > 0 and pruner.work < work:
             spare = spread - least_spread
             if least_spread and spare < values.min():
                 break
-            is_last = loss > spare
+            large_loss = max(LARGE_LOSS * spread, mean_value)
+            drops_one = min(loss, spare) > large_loss
             is_kept = pruner.needed(
                 seeds,
                 int(work / 8),
-                loss_per_cost=np.inf if is_last else loss * len(seeds) / self.cost(seeds),
-                spare_value=min(spare, max(loss, LARGE_LOSS * spread)),
-                excess_cost=excess,
+                loss_per_cost=np.inf if loss > spare else loss * len(seeds) / self.cost(seeds),
+                spare_value=min(spare, max(loss, large_loss)),
+                excess_cost=min(excess, NEGLIGIBLE) if drops_one else excess,
             )
+            if loss > spare and is_kept.all():
+                break
             seeds = seeds[is_kept]
             before = spread
             spread = self.spread(seeds)
-            lost = before - spread
-            if min(lost, loss) > LARGE_LOSS * spread > values.mean():
-                loss = float(values.mean())
-            elif is_last:
-                break
-            elif lost <= LARGE_LOSS * spread / 2 or loss > lost:
-                loss *= GROWTH
+            if drops_one and spread < before:
+                loss = mean_value
+            elif is_kept.all() or (not drops_one and before - spread < large_loss / 2):
+                loss *= GROWTH**3 if is_kept.mean() > 0.99 else GROWTH
         return seeds[::-1].copy()
 
     def shortest_prefix(self, seeds: Iterable[int], least_spread: float) -> np.ndarray:
