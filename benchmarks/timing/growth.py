@@ -113,13 +113,10 @@ def time_large_hubs(bench: Bench) -> Iterator[Line]:
     """Cascades are huge here, so both agents are scored on one fresh pool of RR sets."""
     graph = FAMILIES["hubs at both ends"](4 * 10**7, np.random.default_rng(0))[0]
     found = {name: agents.make(name).solve(graph, 50) for name in ("auto", "imm")}
-    pool = RRPool(graph, "ic", 12345, stops=sorted(set(found["auto"].seeds) & set(found["imm"].seeds)))
+    seeds = {name: graph.indices_of(own.seeds) for name, own in found.items()}
+    pool = RRPool(graph, "ic", 12345, stops=np.intersect1d(seeds["auto"], seeds["imm"]))
     pool.grow_to(4 * 10**6, "")
     for name, own in found.items():
+        spread = pool.count_covered(seeds[name]) * pool.nodes_per_set
         yield Line(f"solve by {name}", "40 million arcs", own.seconds, "s")
-        yield Line(
-            f"spread of {name}",
-            "40 million arcs",
-            pool.count_covered(own.seeds) * pool.nodes_per_set,
-            "nodes",
-        )
+        yield Line(f"spread of {name}", "40 million arcs", spread, "nodes")
