@@ -5,7 +5,6 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator
 from functools import partial
-from itertools import product
 from typing import Any
 
 import numpy as np
@@ -84,18 +83,19 @@ def time_growth(bench: Bench) -> Iterator[Line]:
     The conditions take turns, so that each meets every family and every regime.
     """
     steepest = 0.0
-    for (row, family), (column, regime) in product(enumerate(FAMILIES), enumerate(REGIMES)):
-        condition = CONDITIONS[(row + column) % len(CONDITIONS)]
-        before = math.inf
-        for arcs in SIZES:
-            rng = np.random.default_rng(0)
-            graph, critical = FAMILIES[family](arcs, rng)
-            if factor := REGIMES[regime]:
-                graph = graph.with_probabilities(min(factor * critical, 1))
-            seconds = agents.make("auto").solve(graph, **_arguments(condition, graph, rng)).seconds
-            yield Line(f"auto on {family}, {regime}, {condition}", f"{arcs:,} arcs", seconds, "s")
-            steepest = max(steepest, seconds / before)
-            before = max(seconds, 1)
+    for row, (family, make) in enumerate(FAMILIES.items()):
+        graphs = {arcs: make(arcs, np.random.default_rng(0)) for arcs in SIZES}
+        for column, (regime, factor) in enumerate(REGIMES.items()):
+            condition = CONDITIONS[(row + column) % len(CONDITIONS)]
+            before = math.inf
+            for arcs, (graph, critical) in graphs.items():
+                if factor:
+                    graph = graph.with_probabilities(min(factor * critical, 1))
+                arguments = _arguments(condition, graph, np.random.default_rng(1))
+                seconds = agents.make("auto").solve(graph, **arguments).seconds
+                yield Line(f"auto on {family}, {regime}, {condition}", f"{arcs:,} arcs", seconds, "s")
+                steepest = max(steepest, seconds / before)
+                before = max(seconds, 1)
     yield Line("steepest growth, counting from one second", "10 times the arcs", steepest, "times")
 
 
