@@ -19,6 +19,8 @@ from im_gym.errors import ImGymWarning, InputError
 
 # The agents that a saved model can be, if it has their extractor.
 KINDS = ("ppo-gnn", "touplegdd", "s2v-dqn", "piano")
+# The settings in which a model may differ from the weights that it starts from.
+FREE_SETTINGS = ("extra_features", "model", "pdw")
 
 
 def save_weights(model: Any, path: str | os.PathLike[str]) -> None:
@@ -164,6 +166,15 @@ def _start_from(agent: LearnedAgent, policy: GraphPolicy, path: Any) -> None:
         + (f" and head_kwargs={settings['head_kwargs']}" if same_head else "")
         + " in its policy_kwargs, on an env with the same observations."
     )
+    extractor_class = type(source.features_extractor)
+    if extractor_class is type(policy.network.features_extractor):
+        # A setting such as the number of rounds changes no tensor's shape.
+        own = _plain_settings(extractor_class, policy.features_extractor_kwargs)
+        for name, value in settings["features_extractor_kwargs"].items():
+            if name not in FREE_SETTINGS and own.get(name) != value:
+                raise InputError(
+                    f"The weights in {path} do not fit the model: they differ in {name}. {remedy}"
+                )
     for network in policy.modules():  # DDQN has a target network too
         if isinstance(network, ScoreNetwork):
             copy_weights(source, network, f"The weights in {path} do not fit the model", remedy)

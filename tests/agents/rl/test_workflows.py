@@ -286,6 +286,8 @@ def test_a_model_starts_from_weights():
     model = DDQN(agents.ToupleGDDPolicy, make_env())
     shipped = load_weights("touplegdd", into=model)
     assert weights_of(model.q_net) == weights_of(model.q_net_target) == weights_of(shipped.network)
+    with pytest.raises(InputError, match="differ in activation"):
+        load_weights("touplegdd-sigmoid", into=model)
     with pytest.raises(InputError, match="are of CascadeGNNExtractor, not of ToupleGNNExtractor"):
         load_weights("ppo-gnn", into=model)
 
