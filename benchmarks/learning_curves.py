@@ -138,7 +138,7 @@ def draw(results: dict[str, Any], path: Path) -> None:
             results["steps"], np.min(rows, axis=0), np.max(rows, axis=0), color=line.get_color(), alpha=0.15
         )
     axes.axhline(results["weighted_degree"], color="gray", linestyle="--", label="weighted-degree")
-    axes.set(xlabel="steps", ylabel=f"percent of auto's spread on {results['suite']}", ylim=(85, 100.5))
+    axes.set(xlabel="steps", ylabel=f"percent of auto's spread on {results['suite']}", ylim=(70, 101))
     axes.grid(alpha=0.3)
     axes.legend(loc="lower right")
     with atomic_path(path) as scratch:
