@@ -2,6 +2,7 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import torch
 from stable_baselines3 import PPO
@@ -45,9 +46,8 @@ def train_a_policy(lines: int) -> None:
     graphs = [HeavyTailed((40, 100), 2)(seed) for seed in range(100)]
     unseen = [HeavyTailed(500, 3)(seed) for seed in range(1000, 1004)]
     envs = VecNormalize(agents.InfluenceMaxVecEnv(16, graph=graphs, budget=5), norm_obs=False)
-    model = PPO(
-        agents.GraphActorCriticPolicy, envs, 3e-3, n_steps=20, n_epochs=2, gamma=0.5, ent_coef=0.01, seed=0
-    )
+    policy: Any = agents.GraphActorCriticPolicy  # PPO's annotation allows only its own policies
+    model = PPO(policy, envs, 3e-3, n_steps=20, n_epochs=2, gamma=0.5, ent_coef=0.01, seed=0)
 
     def show(title: str, agent: object) -> None:
         share = agents.evaluate(agent, unseen, budget=10, reference="imm", runs=1000).mean

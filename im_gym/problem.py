@@ -310,6 +310,14 @@ class Problem:
         return nodes
 
 
+def terms_for_scoring(graph: Any, model: Model, conditions: dict[str, Any]) -> Problem:
+    """``Problem.terms`` for an estimate, in which costs without a limit would play no part."""
+    problem = Problem.terms(graph, model, **conditions)
+    if problem.costs is not None and problem.max_cost is None:
+        raise InputError(_COSTS_NEED_A_LIMIT)
+    return problem
+
+
 def count_seeds(budget: Any, num_nodes: int) -> int:
     """A checked number of seeds. A share such as ``"5%"`` is rounded down, and is at least 1."""
     if not isinstance(budget, str):

@@ -112,7 +112,7 @@ class Cascades:
                 self.runs,
                 self.seed,
                 **keywords,
-                **self.problem.conditions,
+                **replace(self.problem, costs=None, max_cost=None).conditions,  # the seeds were checked
             )
 
     @cached_property

@@ -12,7 +12,7 @@ import numpy as np
 from im_gym._utils.checks import check_count, check_seed, check_threads, stream_seed
 from im_gym.diffusion import Model, resolve
 from im_gym.errors import InputError
-from im_gym.problem import Problem
+from im_gym.problem import Problem, terms_for_scoring
 
 BATCHES = 20
 RESAMPLES = 100
@@ -66,7 +66,7 @@ def estimate_spread(
     :return: The mean, its standard error and each seed's gain.
     """
     diffusion = resolve(model).in_common_worlds() if common_worlds else model
-    problem = Problem.terms(graph, diffusion, **conditions)
+    problem = terms_for_scoring(graph, diffusion, conditions)
     return estimate_with_samples(problem, seeds, runs, seed, threads)[0]
 
 
@@ -94,7 +94,7 @@ def activation_chances(
     :param conditions: As for :func:`estimate_spread`.
     :return: The chances, in node order.
     """
-    problem = Problem.terms(graph, model, **conditions)
+    problem = terms_for_scoring(graph, model, conditions)
     runs = check_count("runs", runs)
     nodes = all_seeds(problem, seeds)
     stream = cascade_stream(seed)

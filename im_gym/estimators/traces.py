@@ -13,7 +13,7 @@ from im_gym.diffusion import Model
 from im_gym.diffusion.rounds import DiscreteTimeDiffusion
 from im_gym.errors import InputError
 from im_gym.estimators.spread import all_seeds, cascade_stream
-from im_gym.problem import Problem
+from im_gym.problem import Problem, terms_for_scoring
 
 CHUNK_ROWS = 2**16
 
@@ -127,7 +127,7 @@ def simulate(
     :param conditions: Those of :meth:`Problem.terms`. ``given`` and ``immune`` shape the cascades.
     :return: The rows ``(cascade, node, time, parent)``, which are made as they are read.
     """
-    return Trace(Problem.terms(graph, model, **conditions), seeds, runs, seed)
+    return Trace(terms_for_scoring(graph, model, conditions), seeds, runs, seed)
 
 
 def spread_by_round(
@@ -152,7 +152,7 @@ def spread_by_round(
     :param conditions: Those of :meth:`Problem.terms`, but for ``utility``.
     :return: The mean spread after round 0, 1 and so on, up to the last in which a node turned active.
     """
-    problem = Problem.terms(graph, model, **conditions)
+    problem = terms_for_scoring(graph, model, conditions)
     if problem.utility is not None:
         raise InputError("The spread by round knows no utility. Estimate it with one deadline after another.")
     check_count("runs", runs)

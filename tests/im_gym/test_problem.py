@@ -5,6 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import im_gym
 from im_gym import Graph, InputError, Threshold, activation_chances, estimate_spread
 from im_gym.problem import Problem, count_seeds
 from tests.support import exact_chances, tiny_graph
@@ -117,3 +118,9 @@ def test_immune_nodes_are_never_seeds_and_survive_a_round_trip():
         problem.seed_nodes(["b"])
     with pytest.raises(InputError, match="both given and immune"):
         Problem.of(CHAIN, 1, immune=["b"], given=["b"])
+
+
+@pytest.mark.parametrize("name", ["estimate_spread", "activation_chances", "simulate", "spread_by_round"])
+def test_an_estimate_refuses_costs_that_would_play_no_part(name):
+    with pytest.raises(InputError, match="go together"):
+        getattr(im_gym, name)("karate", [0], costs=[1] * 34)
