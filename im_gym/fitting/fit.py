@@ -125,7 +125,7 @@ def fit_probabilities(
     >>> import im_gym
     >>> import pandas
     >>> graph = im_gym.Graph(3, [0, 0], [1, 2], labels=["ann", "bo", "cy"])
-    >>> rows = [(item, "ann", 0) for item in range(40)] + [(item, "bo", 1) for item in range(36)]
+    >>> rows = [(item, "ann", 0) for item in range(90)] + [(item, "bo", 1) for item in range(81)]
     >>> fit = im_gym.fit_probabilities(graph, pandas.DataFrame(rows, columns=["item", "user", "day"]))
     >>> fit.probabilities.round(1)
     array([0.9, 0. ])
