@@ -79,6 +79,6 @@ def test_shipped_weights_beat_their_untrained_network(name):
 
 
 def test_classical_agents_load_no_torch():
-    names = [name for name in NAMES if name not in LEARNED]
+    names = [name for name in NAMES if name in agents.classical.AGENTS]
     code = f"import sys, agents; [agents.make(name).select([(0, 1)], 1) for name in {names}]"
     assert run_python(f"{code}; print('torch' in sys.modules)") == "False"
