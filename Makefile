@@ -4,7 +4,8 @@ VENV ?= .venv
 
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
-BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(wildcard envs_ext/*.pyx envs_ext/*.pxd envs_ext/*.h)
+KERNELS := $(wildcard envs_ext/*.pxd envs_ext/*/*.pxd envs_ext/*/*.pyx)
+BUILD_INPUTS := pyproject.toml setup.py constraints.txt $(KERNELS) $(wildcard envs_ext/*/*.h)
 
 .PHONY: demo test lint docs dev peers clean
 
@@ -17,7 +18,7 @@ test: dev
 lint: dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
-	PATH="$(abspath $(BIN)):$$PATH" cython-lint envs_ext/*.pyx envs_ext/*.pxd
+	PATH="$(abspath $(BIN)):$$PATH" cython-lint $(KERNELS)
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 	$(BIN)/python .ci/check_docstrings.py
@@ -34,7 +35,7 @@ dev: $(VENV)/.dev-installed
 peers: $(VENV)/.peers-installed
 
 clean:
-	rm -rf build dist *.egg-info envs_ext/*.so docs/_build docs/reference/generated $(VENV)/.*-installed $(VENV)/.built
+	rm -rf build dist *.egg-info envs_ext/*/*.so docs/_build docs/reference/generated $(VENV)/.*-installed $(VENV)/.built
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -11,12 +11,15 @@ checked = os.environ.get("IM_GYM_BOUNDS_CHECKS") == "1"
 # Fused multiply-add would make results differ between processors.
 flags = [] if sys.platform == "win32" else ["-O3", "-g0", "-ffp-contract=off"]
 
+
+def extension(source: Path) -> Extension:
+    name = ".".join(source.with_suffix("").parts)
+    return Extension(name, [source.as_posix()], [source.parent.as_posix()], extra_compile_args=flags)
+
+
 setup(
     ext_modules=cythonize(
-        [
-            Extension(f"envs_ext.{source.stem}", [source.as_posix()], ["envs_ext"], extra_compile_args=flags)
-            for source in sorted(Path("envs_ext").glob("*.pyx"))
-        ],
+        [extension(source) for source in sorted(Path("envs_ext").rglob("*.pyx"))],
         build_dir="build/checked" if checked else "build/cython",
         compiler_directives={
             "language_level": 3,

@@ -16,7 +16,7 @@ from typing import Any
 
 import numpy as np
 
-from envs_ext.tiny_graphs import find_places, shuffled_acyclic_arcs
+from envs_ext.rewards.tiny_graphs import find_places, shuffled_acyclic_arcs
 from im_gym._utils.checks import check_count
 from im_gym.errors import ImGymWarning, InputError
 from im_gym.graph import Graph, Provenance

@@ -6,7 +6,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from envs_ext.belief import Beliefs
+from envs_ext.search.belief import Beliefs
 from im_gym.envs import NodeSelectionEnv, Observation
 from im_gym.errors import InputError
 from im_gym.estimators.belief import start_beliefs

@@ -9,8 +9,8 @@ from typing import cast
 
 import numpy as np
 
-from envs_ext.annealing import Annealer
-from envs_ext.seed_set import CoveringSeedSet, ScoredSeedSet, SeedSet
+from envs_ext.search.annealing import Annealer
+from envs_ext.search.seed_set import CoveringSeedSet, ScoredSeedSet, SeedSet
 from im_gym.diffusion import Objective
 from im_gym.diffusion.threshold import Threshold, adjacency_arrays
 from im_gym.estimators.objectives import CoverageObjective

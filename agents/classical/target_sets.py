@@ -18,7 +18,7 @@ import numpy as np
 from agents.base import BARRED_NODES, Agent, Task
 from agents.classical.search_space import SearchSpace, node_values
 from envs_ext.parallel import run_each
-from envs_ext.target_set import OrderAnnealer, Peeling, Pruner
+from envs_ext.search.target_set import OrderAnnealer, Peeling, Pruner
 from im_gym import progress
 from im_gym.diffusion.threshold import Threshold, adjacency_arrays
 from im_gym.problem import Problem

@@ -10,7 +10,7 @@ import numpy as np
 
 from agents.base import Agent, Policy, Task
 from agents.playing import play_episode
-from envs_ext.seen_part import SeenPart
+from envs_ext.networks.seen_part import SeenPart
 from im_gym._utils.checks import check_count
 from im_gym.envs import HiddenInfluenceMaxEnv, Observation
 from im_gym.errors import InputError

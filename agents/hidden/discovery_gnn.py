@@ -14,7 +14,7 @@ from agents.hidden.network import DiscoveryNetwork, SeenBatch
 from agents.learned.agent import LearnedAgent, Weights
 from agents.rl.devices import torch_threads
 from agents.training.recipe import Recipe
-from envs_ext.seen_part import SeenPart
+from envs_ext.networks.seen_part import SeenPart
 from im_gym._utils.checks import check_choice, check_seed
 
 

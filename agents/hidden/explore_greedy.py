@@ -7,7 +7,7 @@ from collections.abc import Callable
 import numpy as np
 
 from agents.hidden.base import ScoringAgent
-from envs_ext.seen_part import Feature, SeenPart
+from envs_ext.networks.seen_part import Feature, SeenPart
 
 # A score is a sum of features of the seen part, most of them logarithms, with these weights. They began as
 # guesses, and were tuned on generated graphs by `python -m agents.hidden.tuning`, which goes on from here.

@@ -24,8 +24,8 @@ from torch import Tensor, nn
 from agents.hidden.network import Outputs, SeenBatch
 from agents.hidden.practice import PracticeEnv, practice_graph
 from agents.training.harness import Harness, Learner, TensorGroups, TrainingSetup
-from envs_ext.open_sets import OpenSets
-from envs_ext.seen_part import SeenPart
+from envs_ext.networks.seen_part import SeenPart
+from envs_ext.rewards.open_sets import OpenSets
 from im_gym._utils.checks import stream_seed
 from im_gym.errors import InputError
 from im_gym.graph import Graph

@@ -10,7 +10,7 @@ import torch
 from torch import Tensor, nn
 from torch.nn import functional
 
-from envs_ext.seen_part import Feature, SeenPart
+from envs_ext.networks.seen_part import Feature, SeenPart
 from im_gym._utils.checks import check_count
 from im_gym.errors import InputError
 

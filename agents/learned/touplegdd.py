@@ -26,10 +26,10 @@ from agents.rl.policies import GraphQPolicy
 from agents.rl.selection import pick_seeds
 from agents.rl.state import State
 from agents.training.recipe import Recipe
-from envs_ext.heads import ToupleScores
+from envs_ext.networks.heads import ToupleScores
+from envs_ext.networks.touple_gnn import ToupleLayers
+from envs_ext.networks.walks import Walks
 from envs_ext.parallel import run_in_chunks
-from envs_ext.touple_gnn import ToupleLayers
-from envs_ext.walks import Walks
 from im_gym._utils.checks import check_choice, check_count, stream_seed
 from im_gym.errors import InputError
 from im_gym.graph import Graph

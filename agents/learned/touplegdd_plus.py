@@ -25,8 +25,8 @@ from agents.training import generated_graphs
 from agents.training.generated_graphs import allows
 from agents.training.harness import TrainingSetup
 from agents.training.recipe import Recipe
-from envs_ext.belief import Beliefs
 from envs_ext.parallel import run_each
+from envs_ext.search.belief import Beliefs
 from im_gym._utils.checks import check_count
 from im_gym.diffusion import LinearThreshold
 from im_gym.envs import InfluenceMaxEnv

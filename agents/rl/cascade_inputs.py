@@ -6,8 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from envs_ext.threshold import Contagion
-from envs_ext.triangles import Rows, row_products
+from envs_ext.graphs.triangles import Rows, row_products
+from envs_ext.search.threshold import Contagion
 from im_gym.diffusion.threshold import adjacency_arrays
 from im_gym.graph import Graph
 

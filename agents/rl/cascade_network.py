@@ -25,7 +25,7 @@ from agents.rl.cascade_inputs import (
 from agents.rl.kernels import run_kernel, suits_kernel
 from agents.rl.network import GraphExtractor, perceptron, perceptron_with_skip
 from agents.rl.state import feature_keys
-from envs_ext.cascade_gnn import CascadeLayers
+from envs_ext.networks.cascade_gnn import CascadeLayers
 from im_gym._utils.checks import check_count
 from im_gym.diffusion import Diffusion, Model, resolve
 from im_gym.diffusion.threshold import Threshold

@@ -21,7 +21,7 @@ from agents.adapters.observing import Wrapper
 from agents.rl.batch import GraphBatch
 from agents.rl.kernels import run_kernel, suits_kernel
 from agents.rl.state import read_states
-from envs_ext.heads import SkipPerceptron
+from envs_ext.networks.heads import SkipPerceptron
 from im_gym._utils.checks import check_choice, check_count
 from im_gym.errors import InputError
 from im_gym.graph import Graph

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from envs_ext.csr import group_by, running_totals, sum_arcs
-from envs_ext.live_arcs import LiveArcs
-from envs_ext.traversal import Traversal
-from envs_ext.worlds import SCALE, Worlds
+from envs_ext.graphs.csr import group_by, running_totals, sum_arcs
+from envs_ext.sampling.live_arcs import LiveArcs
+from envs_ext.sampling.traversal import Traversal
+from envs_ext.sampling.worlds import SCALE, Worlds
 from im_gym.graph import Graph
 
 # Under in-degree probabilities a node's out-arcs differ, and skipping the dead ones takes an alias table

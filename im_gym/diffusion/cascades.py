@@ -10,10 +10,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from envs_ext.bit_parallel import WIDTH, BitParallelWorlds, WorkLimitError
 from envs_ext.parallel import Worker, run_in_chunks
-from envs_ext.traversal import BATCH
-from envs_ext.worlds import Worlds
+from envs_ext.sampling.bit_parallel import WIDTH, BitParallelWorlds, WorkLimitError
+from envs_ext.sampling.traversal import BATCH
+from envs_ext.sampling.worlds import Worlds
 from im_gym import progress
 from im_gym._utils.checks import stream_seed
 from im_gym.diffusion.base import CascadeResults, Diffusion

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from envs_ext.rounds import EpidemicRounds, IntervalRounds, Rounds
-from envs_ext.traversal import Traversal
-from envs_ext.worlds import Worlds
+from envs_ext.sampling.rounds import EpidemicRounds, IntervalRounds, Rounds
+from envs_ext.sampling.traversal import Traversal
+from envs_ext.sampling.worlds import Worlds
 from im_gym._utils.classes import classproperty, defaultproperty
 from im_gym.diffusion import arc_tables
 from im_gym.diffusion.arc_tables import Intervals

@@ -9,7 +9,7 @@ from typing import NamedTuple, Self
 
 import numpy as np
 
-from envs_ext.rounds import NO_DEADLINE, Rounds
+from envs_ext.sampling.rounds import NO_DEADLINE, Rounds
 from im_gym._utils.checks import check_count
 from im_gym._utils.classes import defaultproperty
 from im_gym.diffusion.base import CascadeResults, Diffusion

@@ -11,8 +11,8 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from envs_ext.live_arcs import LiveArcs, WeightedNodes
-from envs_ext.traversal import BATCH, Traversal, draw_roots
+from envs_ext.sampling.live_arcs import LiveArcs, WeightedNodes
+from envs_ext.sampling.traversal import BATCH, Traversal, draw_roots
 from im_gym.errors import InputError
 
 # The work of a set that is drawn in Python, in entries of the compiled sampler.

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from envs_ext.epidemic_sets import EpidemicSets
-from envs_ext.rounds import EpidemicRounds, Rounds
+from envs_ext.sampling.epidemic_sets import EpidemicSets
+from envs_ext.sampling.rounds import EpidemicRounds, Rounds
 from im_gym._utils.classes import classproperty, defaultproperty
 from im_gym.diffusion.arc_tables import out_arc_tables
 from im_gym.diffusion.rounds import DiscreteTimeDiffusion

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from envs_ext.rounds import Rounds, ThresholdRounds
-from envs_ext.threshold import Contagion
+from envs_ext.sampling.rounds import Rounds, ThresholdRounds
+from envs_ext.search.threshold import Contagion
 from im_gym._utils.classes import classproperty, defaultproperty
 from im_gym.diffusion.base import CascadeResults
 from im_gym.diffusion.objective import Objective, SetFunctionObjective

@@ -8,8 +8,8 @@ from threading import Event
 
 import numpy as np
 
-from envs_ext.bit_parallel import WIDTH, BitParallelWorlds
 from envs_ext.parallel import run_each
+from envs_ext.sampling.bit_parallel import WIDTH, BitParallelWorlds
 from im_gym.diffusion.arc_tables import Intervals
 from im_gym.diffusion.cascades import BYTES_PER_ARC, BYTES_PER_NODE, integer_values
 from im_gym.diffusion.objective import Objective

@@ -11,7 +11,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from envs_ext.worlds import Worlds
+from envs_ext.sampling.worlds import Worlds
 from im_gym._utils.checks import stream_seed
 from im_gym.diffusion import Diffusion, LiveArcDiffusion, Model
 from im_gym.diffusion.base import simulate_run

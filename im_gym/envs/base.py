@@ -12,7 +12,7 @@ import gymnasium as gym
 import numpy as np
 from gymnasium import spaces
 
-from envs_ext.episodes import Episode
+from envs_ext.rewards.episodes import Episode
 from im_gym._utils.checks import check_choice, check_threads
 from im_gym.diffusion import Diffusion, Model, model_name, resolve
 from im_gym.envs.conditions import reusable_conditions

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from envs_ext.episodes import Episode
+from envs_ext.rewards.episodes import Episode
 from im_gym._utils.escaping import terminal_text
 from im_gym.graph import Graph
 from im_gym.problem import Problem

@@ -8,8 +8,8 @@ import warnings
 
 import numpy as np
 
-from envs_ext.open_sets import OpenSets, bit_rows
-from envs_ext.tiny_graphs import draw_rr_rows
+from envs_ext.rewards.open_sets import OpenSets, bit_rows
+from envs_ext.rewards.tiny_graphs import draw_rr_rows
 from im_gym._utils.checks import check_count, stream_seed
 from im_gym.diffusion import Diffusion, Objective
 from im_gym.envs.problems import Instance

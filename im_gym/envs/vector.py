@@ -12,7 +12,7 @@ import numpy as np
 from gymnasium.vector import AutoresetMode, VectorEnv
 from gymnasium.vector.utils import batch_space
 
-from envs_ext.episodes import all_running, repeat_episodes, spreads_and_seeds, step_episodes
+from envs_ext.rewards.episodes import all_running, repeat_episodes, spreads_and_seeds, step_episodes
 from im_gym._utils.checks import check_count
 from im_gym.diffusion import Model
 from im_gym.envs.base import ARGUMENTS, FixedArguments

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from envs_ext.belief import Beliefs
-from envs_ext.triangles import Rows, row_products
+from envs_ext.graphs.triangles import Rows, row_products
+from envs_ext.search.belief import Beliefs
 from im_gym.diffusion import Model, resolve
 from im_gym.errors import InputError
 from im_gym.graph import Graph

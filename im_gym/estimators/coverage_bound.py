@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from envs_ext.coverage import Coverage
-from envs_ext.dual import Dual
+from envs_ext.search.coverage import Coverage
+from envs_ext.search.dual import Dual
 from im_gym.problem import Problem
 
 STEPS = 80

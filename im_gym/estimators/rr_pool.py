@@ -11,10 +11,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from envs_ext.coverage import Coverage, count_covered, count_entries, counts_to_cursors, fill_index
-from envs_ext.live_arcs import WeightedNodes
 from envs_ext.parallel import Worker, run_each, run_in_chunks
-from envs_ext.traversal import BATCH
+from envs_ext.sampling.live_arcs import WeightedNodes
+from envs_ext.sampling.traversal import BATCH
+from envs_ext.search.coverage import Coverage, count_covered, count_entries, counts_to_cursors, fill_index
 from im_gym import progress
 from im_gym._utils.checks import check_count, check_threads
 from im_gym.diffusion import Model, resolve

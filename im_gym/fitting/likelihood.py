@@ -13,7 +13,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from envs_ext.exposures import attribute_adoptions, find_exposures
+from envs_ext.graphs.exposures import attribute_adoptions, find_exposures
 from im_gym.fitting.cascade_log import CascadeLog
 from im_gym.graph import Graph
 

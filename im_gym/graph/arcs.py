@@ -11,9 +11,9 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from envs_ext.csr import compress_rows, is_sorted, transpose
+from envs_ext.graphs.csr import compress_rows, is_sorted, transpose
 from envs_ext.parallel import available_threads, run_in_chunks
-from envs_ext.traversal import MAX_NODES
+from envs_ext.sampling.traversal import MAX_NODES
 from im_gym import progress
 from im_gym._utils.checks import check_choice
 from im_gym._utils.memory import shortage

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
-from envs_ext.csr import group_by, sum_arcs, transpose
+from envs_ext.graphs.csr import group_by, sum_arcs, transpose
 from im_gym._utils.checks import check_count
 from im_gym.errors import InputError
 from im_gym.graph.arcs import (

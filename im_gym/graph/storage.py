@@ -18,9 +18,9 @@ from typing import Any
 
 import numpy as np
 
-from envs_ext.csr import hash_rows
+from envs_ext.graphs.csr import hash_rows
 from envs_ext.parallel import available_threads, run_in_chunks
-from envs_ext.traversal import MAX_NODES
+from envs_ext.sampling.traversal import MAX_NODES
 from im_gym import progress
 from im_gym._utils.files import atomic_path
 from im_gym.errors import InputError

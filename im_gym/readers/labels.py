@@ -12,7 +12,7 @@ from typing import Any
 
 import numpy as np
 
-from envs_ext.cells import number_ids
+from envs_ext.graphs.cells import number_ids
 from im_gym.errors import InputError
 from im_gym.readers.records import Records
 from im_gym.readers.report import Report, shown

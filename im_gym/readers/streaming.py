@@ -16,7 +16,7 @@ from typing import IO, Any, NamedTuple
 
 import numpy as np
 
-from envs_ext.edge_lines import NodeNumbers, parse_lines, renumber
+from envs_ext.graphs.edge_lines import NodeNumbers, parse_lines, renumber
 from envs_ext.parallel import available_threads, run_in_chunks
 from im_gym import progress
 from im_gym._utils.memory import shortage

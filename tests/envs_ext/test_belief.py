@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pytest
 
-from envs_ext.belief import HOPS
+from envs_ext.search.belief import HOPS
 from im_gym import Graph
 from im_gym.estimators.belief import start_beliefs, triangle_weights
 from im_gym.generators import Clustered

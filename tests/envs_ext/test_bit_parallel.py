@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from envs_ext.bit_parallel import WIDTH, BitParallelWorlds
+from envs_ext.sampling.bit_parallel import WIDTH, BitParallelWorlds
 from im_gym import Graph, activation_chances, estimate_spread
 from im_gym.diffusion import arc_tables, cascades, resolve
 from im_gym.generators import HeavyTailed

@@ -5,7 +5,7 @@ import random
 import numpy as np
 import pytest
 
-from envs_ext.cells import Splitter, number_ids
+from envs_ext.graphs.cells import Splitter, number_ids
 
 
 def split(text, separator=","):

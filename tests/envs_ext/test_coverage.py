@@ -6,9 +6,9 @@ import pickle
 import numpy as np
 import pytest
 
-from envs_ext.coverage import Coverage, count_covered, count_entries, counts_to_cursors, fill_index
-from envs_ext.csr import group_by
-from envs_ext.traversal import BATCH
+from envs_ext.graphs.csr import group_by
+from envs_ext.sampling.traversal import BATCH
+from envs_ext.search.coverage import Coverage, count_covered, count_entries, counts_to_cursors, fill_index
 
 
 def random_sets(seed, nodes=9, count=70):

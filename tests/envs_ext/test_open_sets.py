@@ -3,9 +3,9 @@ import pickle
 import numpy as np
 import pytest
 
-from envs_ext.episodes import Episode, repeat_episodes, spreads_and_seeds, step_episodes
-from envs_ext.open_sets import OpenSets, bit_rows
-from envs_ext.tiny_graphs import draw_rr_rows, shuffled_acyclic_arcs
+from envs_ext.rewards.episodes import Episode, repeat_episodes, spreads_and_seeds, step_episodes
+from envs_ext.rewards.open_sets import OpenSets, bit_rows
+from envs_ext.rewards.tiny_graphs import draw_rr_rows, shuffled_acyclic_arcs
 from tests.support import exact_spread, tiny_graph
 
 

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 from scipy.optimize import linprog
 
-from envs_ext.coverage import Coverage
-from envs_ext.swaps import Swaps
+from envs_ext.search.coverage import Coverage
+from envs_ext.search.swaps import Swaps
 from im_gym import Graph
 from im_gym.estimators import coverage_bound
 from im_gym.estimators.coverage_bound import max_coverage_bound

@@ -7,8 +7,8 @@ from array import array
 import numpy as np
 import pytest
 
-from envs_ext.live_arcs import LiveArcs
-from envs_ext.traversal import Traversal
+from envs_ext.sampling.live_arcs import LiveArcs
+from envs_ext.sampling.traversal import Traversal
 from im_gym import Graph, activation_chances, estimate_spread
 from im_gym.diffusion.arc_tables import in_arc_tables
 from im_gym.estimators.rr_pool import RRPool

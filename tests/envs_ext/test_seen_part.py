@@ -2,7 +2,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from envs_ext.seen_part import Feature, SeenPart
+from envs_ext.networks.seen_part import Feature, SeenPart
 from im_gym.envs import HiddenInfluenceMaxEnv
 from im_gym.generators import Clustered, HeavyTailed
 

@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 import pytest
 
-from envs_ext.target_set import OrderAnnealer, Peeling, Pruner
+from envs_ext.search.target_set import OrderAnnealer, Peeling, Pruner
 from im_gym import Graph
 from im_gym.diffusion.threshold import adjacency_arrays
 

@@ -4,7 +4,7 @@ import networkx as nx
 import numpy as np
 import pytest
 
-from envs_ext.threshold import Contagion
+from envs_ext.search.threshold import Contagion
 from im_gym import Graph, load_graph
 
 

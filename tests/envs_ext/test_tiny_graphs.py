@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from envs_ext.open_sets import OpenSets
-from envs_ext.tiny_graphs import draw_rr_rows, find_places
+from envs_ext.rewards.open_sets import OpenSets
+from envs_ext.rewards.tiny_graphs import draw_rr_rows, find_places
 from im_gym import Graph, activation_chances
 from im_gym.generators import Clustered, HeavyTailed
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from envs_ext.walks import Walks
+from envs_ext.networks.walks import Walks
 from im_gym import Graph
 
 

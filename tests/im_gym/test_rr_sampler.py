@@ -3,8 +3,8 @@
 import numpy as np
 import pytest
 
-from envs_ext.live_arcs import WeightedNodes
-from envs_ext.traversal import BATCH
+from envs_ext.sampling.live_arcs import WeightedNodes
+from envs_ext.sampling.traversal import BATCH
 from im_gym import InputError
 from im_gym.diffusion.rr_sampler import Roots, python_sampler
 

@@ -7,7 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from agents.classical.heuristics import top
-from envs_ext.swaps import Swaps
+from envs_ext.search.swaps import Swaps
 from im_gym.estimators.coverage_bound import exhaustive_max_coverage
 from im_gym.estimators.greedy import greedy_seeds, lazy_greedy
 from im_gym.estimators.objectives import CoverageObjective

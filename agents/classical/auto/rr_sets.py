@@ -21,7 +21,7 @@ from agents.classical.auto.shortlist import best_nodes, sharpened, shortlisted, 
 from agents.classical.auto.worlds import RESERVES, WorldsStage
 from agents.classical.belief import BeliefGreedy
 from agents.classical.heuristics import WeightedDegree, while_affordable
-from envs_ext.bit_parallel import WorkLimitError
+from envs_ext.sampling.bit_parallel import WorkLimitError
 from im_gym import progress
 from im_gym.errors import ImGymWarning
 from im_gym.problem import Problem

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from agents.base import Task
-from envs_ext.traversal import BATCH
+from envs_ext.sampling.traversal import BATCH
 from im_gym._utils.checks import stream_seed
 from im_gym.diffusion import CascadeResults
 from im_gym.estimators.rr_pool import BYTES_PER_ENTRY, RRPool

@@ -16,7 +16,7 @@ import numpy as np
 from agents.classical.auto.sampler import Pilot, Sampler
 from agents.classical.auto.shortlist import best_nodes, walk_reach
 from agents.classical.heuristics import while_affordable
-from envs_ext.bit_parallel import WIDTH
+from envs_ext.sampling.bit_parallel import WIDTH
 from im_gym import progress
 from im_gym.diffusion.cascades import BYTES_PER_NODE
 from im_gym.diffusion.worlds import WorldsObjective

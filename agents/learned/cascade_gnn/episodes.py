@@ -13,7 +13,7 @@ from agents.rl.batch import GraphBatch
 from agents.rl.cascade_network import model_features
 from agents.rl.network import ScoreNetwork
 from agents.rl.state import State
-from envs_ext.threshold import Contagion
+from envs_ext.search.threshold import Contagion
 from im_gym.diffusion.threshold import adjacency_arrays
 from im_gym.problem import Problem
 

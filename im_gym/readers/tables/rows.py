@@ -10,7 +10,7 @@ from typing import NoReturn
 
 import numpy as np
 
-from envs_ext.cells import Splitter
+from envs_ext.graphs.cells import Splitter
 from im_gym.errors import InputError
 from im_gym.readers.options import SEPARATOR, Limits
 from im_gym.readers.records import Attribute

@@ -11,7 +11,7 @@ from agents.hidden import learner, tuning
 from agents.hidden.network import SeenBatch
 from agents.hidden.practice import PracticeEnv
 from agents.playing import play_episode
-from envs_ext.seen_part import Feature, SeenPart
+from envs_ext.networks.seen_part import Feature, SeenPart
 from im_gym import InputError
 from im_gym.envs import HiddenInfluenceMaxEnv
 from im_gym.generators import Clustered, HeavyTailed

@@ -7,7 +7,7 @@ import pytest
 import agents
 import im_gym
 from agents.learned.cascade_gnn.episodes import Episode
-from envs_ext import belief
+from envs_ext.search import belief
 from im_gym import Graph, InputError, Threshold
 from im_gym.estimators.rr_pool import RRPool
 from im_gym.generators import Clustered, HeavyTailed

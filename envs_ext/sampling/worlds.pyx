@@ -8,8 +8,8 @@ import numpy as np
 cimport cython
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
-from envs_ext.intervals cimport Intervals, key_of, start_of, view_intervals, width_of
-from envs_ext.lanes cimport LANES
+from envs_ext.sampling.intervals cimport Intervals, key_of, start_of, view_intervals, width_of
+from envs_ext.sampling.lanes cimport LANES
 from envs_ext.prefetch cimport prefetch
 from envs_ext.splitmix cimport draw_at, open_stream
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from envs_ext.live_arcs import LiveArcs
+from envs_ext.sampling.live_arcs import LiveArcs
 
 NO_DEADLINE: int
 

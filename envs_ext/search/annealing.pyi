@@ -2,7 +2,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from envs_ext.seed_set import SeedSet
+from envs_ext.search.seed_set import SeedSet
 
 class Annealer:
     """Changes the seeds of a seed set, and remembers the best set. Seeds that it holds already stay.

@@ -14,9 +14,11 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport INT32_MAX, int32_t, int64_t, uint32_t, uint64_t
 from libc.stdlib cimport free, realloc
 
-from envs_ext.intervals cimport Intervals, key_of, start_of, view_intervals, width_of
-from envs_ext.lanes cimport LANES
-from envs_ext.live_arcs cimport LAST_TABLE, NO_HIT, TABLE_BITS, TABLE_SIZE, LiveArcs, Row, Slot, count_hits
+from envs_ext.sampling.intervals cimport Intervals, key_of, start_of, view_intervals, width_of
+from envs_ext.sampling.lanes cimport LANES
+from envs_ext.sampling.live_arcs cimport (
+    LAST_TABLE, NO_HIT, TABLE_BITS, TABLE_SIZE, LiveArcs, Row, Slot, count_hits,
+)
 from envs_ext.splitmix cimport below, draw, draw_at, open_stream, uniform
 
 cdef enum:

@@ -12,8 +12,8 @@ cimport cython
 from libc.stddef cimport ptrdiff_t
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
-from envs_ext.lanes cimport LANE_BITS, LANE_MASK, LANES
-from envs_ext.live_arcs cimport (
+from envs_ext.sampling.lanes cimport LANE_BITS, LANE_MASK, LANES
+from envs_ext.sampling.live_arcs cimport (
     LAST_TABLE, TABLE_BITS, TABLE_SIZE, LiveArcs, Row, Slot, WeightedNodes, count_draws, count_hits
 )
 from envs_ext.prefetch cimport prefetch

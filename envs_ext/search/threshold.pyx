@@ -5,7 +5,7 @@ cimport cython
 from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport INT64_MAX, int32_t, int64_t, uint8_t
 
-from envs_ext.active_set cimport NODE_WORK, ActiveSet, Node
+from envs_ext.search.active_set cimport NODE_WORK, ActiveSet, Node
 
 cdef enum:
     SIGNAL_WORK = 1 << 20

@@ -5,7 +5,7 @@ cimport cython
 from libc.float cimport FLT_MAX
 from libc.stdint cimport int8_t, int64_t, uint8_t
 
-from envs_ext.open_sets cimport OpenSets
+from envs_ext.rewards.open_sets cimport OpenSets
 
 
 @cython.final

@@ -1,6 +1,6 @@
 import numpy as np
 
-from envs_ext.active_set import ActiveSet
+from envs_ext.search.active_set import ActiveSet
 
 class Contagion(ActiveSet):
     """An active set that also knows every node's gain."""

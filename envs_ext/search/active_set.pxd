@@ -1,6 +1,6 @@
 from libc.stdint cimport int32_t, int64_t, uint8_t
 
-from envs_ext.seed_set cimport SeedSet
+from envs_ext.search.seed_set cimport SeedSet
 
 cdef enum:
     NODE_WORK = 4  # visiting a node takes about as long as following this many arcs

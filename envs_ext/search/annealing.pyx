@@ -8,7 +8,7 @@ cimport cython
 from libc.math cimport INFINITY, log
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t, uint64_t
 
-from envs_ext.seed_set cimport SeedSet
+from envs_ext.search.seed_set cimport SeedSet
 from envs_ext.splitmix cimport below, draw, open_stream, uniform
 
 cdef enum:

@@ -1,6 +1,6 @@
 import numpy as np
 
-from envs_ext.seed_set import SeedSet
+from envs_ext.search.seed_set import SeedSet
 
 class ActiveSet(SeedSet):
     """The nodes that a changing seed set activates, when node v needs ``needs[v]`` active in-neighbours.

@@ -13,7 +13,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
-from envs_ext.dense cimport (
+from envs_ext.networks.dense cimport (
     Linear, add_rows, clamped_exp, copy_rows, dot_rows, floats, indices, padded, scale_outside
 )
 

@@ -4,7 +4,7 @@ from libc.math cimport INFINITY
 from libc.stdint cimport int64_t
 from libc.string cimport memset
 
-from envs_ext.dense cimport Linear, copy_rows, floats, scale_outside
+from envs_ext.networks.dense cimport Linear, copy_rows, floats, scale_outside
 
 import numpy as np
 

@@ -1,6 +1,6 @@
 import numpy as np
 
-from envs_ext.live_arcs import LiveArcs, WeightedNodes
+from envs_ext.sampling.live_arcs import LiveArcs, WeightedNodes
 
 BATCH: int
 """Samples per batch. A batch's randomness depends on the seed and its number alone."""

@@ -6,7 +6,7 @@ from cpython.exc cimport PyErr_CheckSignals
 from libc.stdint cimport int32_t, int64_t, uint8_t, uint32_t
 from libc.string cimport memset
 
-from envs_ext.lanes cimport LANE_BITS, LANE_MASK, LANES
+from envs_ext.sampling.lanes cimport LANE_BITS, LANE_MASK, LANES
 from envs_ext.prefetch cimport prefetch
 
 cdef enum:

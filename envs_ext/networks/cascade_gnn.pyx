@@ -10,7 +10,7 @@ from libc.math cimport INFINITY, expf
 from libc.stdint cimport int32_t
 from libc.string cimport memcpy, memset
 
-from envs_ext.dense cimport (
+from envs_ext.networks.dense cimport (
     Linear, add_column_sums, add_rows, clamped_exp, copy_rows, floats, indices, logarithms, scale_outside
 )
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from libc.stdint cimport INT64_MAX, int32_t, int64_t
 
-from envs_ext.seed_set cimport SeedSet
+from envs_ext.search.seed_set cimport SeedSet
 
 NODE = np.dtype(
     [("rank", "i8"), ("missing", "i4"), ("spare", "i4"), ("need", "i4"), ("weight", "f8")], align=True

@@ -1,0 +1,1 @@
+"""Kernels that read and arrange graphs and logs."""

@@ -1,0 +1,1 @@
+"""Kernels of the graph networks and of their inputs."""

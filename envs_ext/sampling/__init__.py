@@ -1,0 +1,1 @@
+"""Kernels that draw RR sets and run cascades."""

@@ -1,0 +1,1 @@
+"""Kernels that search for seeds, and bound how good they can be."""
