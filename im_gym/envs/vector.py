@@ -190,19 +190,21 @@ class InfluenceMaxVectorEnv(FixedArguments, VectorEnv):
         :param keywords: Its keywords.
         :return: One result for each env.
         """
-        return tuple(self.call_one(row, name, *arguments, **keywords) for row in range(self.num_envs))
+        return tuple(self._call(row, name, *arguments, **keywords) for row in range(self.num_envs))
 
     get_attr = call
 
-    def call_one(self, row: int, name: str, *arguments: Any, **keywords: Any) -> Any:
+    def call_one(self, row: int, name: str, nodes: Any = None) -> Any:
         """As :meth:`call`, for one env.
 
         :param row: The env's index.
         :param name: The attribute or method.
-        :param arguments: The method's arguments.
-        :param keywords: Its keywords.
+        :param nodes: For ``marginal_gains``, the nodes to ask about; by default all.
         :return: That env's result.
         """
+        return self._call(row, name) if nodes is None else self._call(row, name, nodes)
+
+    def _call(self, row: int, name: str, /, *arguments: Any, **keywords: Any) -> Any:
         member = getattr(self.envs[row], name)
         return member(*arguments, **keywords) if callable(member) and name not in ARGUMENTS else member
 

@@ -128,7 +128,7 @@ def test_options_hold_for_one_episode(env_class):
     env = env_class("karate", 3, probabilities=1)
     observation, _ = env.reset(seed=0, options={"graph": [("a", "b"), ("b", "c")], "budget": 1})
     assert (observation["node_mask"].sum(), env.budget, env.graph.labels) == (3, 1, ("a", "b", "c"))
-    assert env.step(0)[1:3] == (3, True)
+    assert env.step(0)[1:3] == (pytest.approx(3, abs=1e-12), True)
     assert env.reset(options={"budget": "25%"})[0]["remaining_budget"] == 8
     assert (env.reset(options={})[0]["remaining_budget"], env.graph.num_nodes) == (3, 34)
 

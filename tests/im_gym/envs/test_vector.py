@@ -157,3 +157,10 @@ def test_each_env_has_attributes_of_its_own():
         assert native.get_attr(name) == plain.get_attr(name)
     with pytest.raises(AttributeError):
         native.get_attr("anything")
+
+
+def test_one_env_can_be_asked_about_some_nodes():
+    envs = InfluenceMaxVectorEnv(2, graph="karate", budget=2)
+    envs.reset(seed=0)
+    envs.step([0, 33])
+    assert envs.call_one(1, "marginal_gains", nodes=[0, 33]).tolist() == [envs.marginal_gains()[1, 0], 0]
