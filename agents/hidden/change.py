@@ -8,7 +8,7 @@ from agents.base import Policy
 from agents.classical.greedy import Greedy
 from agents.hidden.base import QueryingAgent
 
-SAMPLES = 100_000  # plenty for the small part that is seen
+RR_SETS = 100_000  # plenty for the small part that is seen
 
 
 class Change(QueryingAgent):
@@ -18,4 +18,5 @@ class Change(QueryingAgent):
     """
 
     def hidden_policy(self, env: gym.Env, seed: int | None) -> Policy:
-        return Greedy(SAMPLES).policy(env, seed)
+        samples = RR_SETS if env.get_wrapper_attr("diffusion").has_rr_sets else None
+        return Greedy(samples).policy(env, seed)

@@ -74,6 +74,11 @@ def test_on_a_whole_graph_an_agent_sees_only_what_it_asks_for():
         agents.make("explore-greedy").play(HiddenInfluenceMaxEnv(ring, values=np.ones(1000)))
 
 
+@pytest.mark.parametrize("name", NAMES)
+def test_agents_serve_a_model_without_rr_sets(name):
+    assert len(agents.make(name).select("karate", 3, "threshold")) == 3
+
+
 @pytest.mark.parametrize("extractor", [agents.CascadeGNNExtractor, agents.ToupleGNNExtractor])
 def test_ddqn_and_ppo_train_on_the_env_and_play_it(extractor):
     def is_legal(scope, _):
