@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 from collections import Counter
 from collections.abc import Collection, Hashable, Iterable
 from dataclasses import dataclass, field, replace
+from functools import partial
 from itertools import islice
 from numbers import Integral
 from time import perf_counter
@@ -20,8 +21,6 @@ from im_gym.diffusion import Diffusion, Model, model_name, resolve
 from im_gym.errors import ImGymError, InputError
 from im_gym.graph import Graph
 from im_gym.problem import Budget, Labels, Problem
-
-__all__ = ["BARRED_NODES", "CONDITIONS", "Agent", "AgentError", "Policy", "Selection", "Task"]
 
 BARRED_NODES = ("exclude", "given")
 CONDITIONS = ("costs", "max_cost", "values", *BARRED_NODES)
@@ -294,11 +293,8 @@ class Agent(ABC):
         :return: A function from the env's observations to actions.
         """
         threads = getattr(getattr(env, "unwrapped", None), "threads", None)
-
-        def plan(problem: Problem, own_seed: int) -> list[Hashable]:
-            return self.solve_problem(problem, own_seed, threads).seeds
-
-        return follow_plans(env, plan, seed, self.nested, self.honours)
+        planner = partial(self._solve_for_indices, threads=threads)
+        return follow_plans(env, planner, seed, self.nested, self.honours)
 
     def play(self, env: gym.Env, seed: int | None = None) -> dict[str, Any]:
         """Reset an env, and play one episode.
@@ -321,12 +317,11 @@ class Agent(ABC):
     def _title(self) -> str:
         return self.name or type(self).__name__
 
-    def _choose_for_goal(self, task: Task, goal: Goal) -> list[int]:
-        def solve(problem: Problem) -> list[int]:
-            return problem.graph.indices_of(
-                self.solve_problem(problem, task.seed, task.threads).seeds
-            ).tolist()
+    def _solve_for_indices(self, problem: Problem, seed: int, threads: int | None) -> list[int]:
+        return problem.graph.indices_of(self.solve_problem(problem, seed, threads).seeds).tolist()
 
+    def _choose_for_goal(self, task: Task, goal: Goal) -> list[int]:
+        solve = partial(self._solve_for_indices, seed=task.seed, threads=task.threads)
         return search_sizes(goal, solve, self.nested)
 
     def _solve_checked(self, problem: Problem, seed: int | None, threads: int | None) -> Selection:
@@ -347,35 +342,29 @@ class Agent(ABC):
             nodes.append(node)
             elapsed.append(perf_counter() - began)
         seconds = perf_counter() - began
-        nodes = self._checked(nodes, task)
+        self._check_indices(nodes, task)
         kept = [place for place, node in enumerate(nodes) if node not in passed_over][: problem.budget]
-        nodes = [nodes[place] for place in kept]
+        nodes = [int(nodes[place]) for place in kept]
         self._check_conditions(nodes, problem)
         return Selection(graph.labels_of(nodes), seconds, task.details, [elapsed[place] for place in kept])
+
+    def _check_indices(self, nodes: list[Any], task: Task) -> None:
+        graph = task.graph
+        budget = task.budget
+        if not 0 < len(nodes) <= budget:
+            raise self.error(f"returned {len(nodes)} seeds. It must return from 1 to {budget}, the budget.")
+        for node in nodes:
+            if not isinstance(node, Integral) or not 0 <= int(node) < graph.num_nodes:
+                raise self.error(f"chose the unknown node {node!r}. Indices end at {graph.num_nodes - 1}.")
+        node, times = Counter(nodes).most_common(1)[0]
+        if times > 1:
+            raise self.error(f"repeated the seed {graph.label_sequence[node]!r}. Seeds must be distinct.")
 
     def _check_conditions(self, nodes: list[int], problem: Problem) -> None:
         if not nodes:
             raise self.error("chose only excluded or given nodes. It must return others too.")
         if repeated := set(nodes) & set(problem.given.tolist()):
-            raise self.error(
-                f"chose {problem.graph.label_sequence[min(repeated)]!r}, which is a seed already."
-            )
+            label = problem.graph.label_sequence[min(repeated)]
+            raise self.error(f"chose {label!r}, which is a seed already.")
         if fault := problem.violation(nodes):
             raise self.error(f"chose seeds that break a condition: {fault}.")
-
-    def _checked(self, nodes: list[Any], task: Task) -> list[int]:
-        if not 0 < len(nodes) <= task.budget:
-            raise self.error(
-                f"returned {len(nodes)} seeds. It must return from 1 to {task.budget}, the budget."
-            )
-        for node in nodes:
-            if not isinstance(node, Integral) or not 0 <= int(node) < task.graph.num_nodes:
-                raise self.error(
-                    f"chose the unknown node {node!r}. Indices end at {task.graph.num_nodes - 1}."
-                )
-        node, times = Counter(nodes).most_common(1)[0]
-        if times > 1:
-            raise self.error(
-                f"repeated the seed {task.graph.label_sequence[node]!r}. Seeds must be distinct."
-            )
-        return [int(node) for node in nodes]

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 
 from agents import registry
+from agents.adapters.functions import name_of
 from agents.base import Agent
 from agents.graph_sets import load_graphs
 from agents.suites import SUITES, suite
@@ -314,7 +315,7 @@ def compare(
         reference = named.get(reference, reference)
     place = _place_of(reference, list(named.values()))
     things = [*named.values(), reference] if place == len(named) else [*named.values()]
-    built = [registry.make(thing) if isinstance(thing, str) else registry.build(thing) for thing in things]
+    built = [registry.build(thing) for thing in things]
     conditions = reusable_conditions(conditions)
     problems = [
         Problem.of(graph, budget, model, **conditions_for_graph(graph, conditions))
@@ -410,8 +411,7 @@ def _place_of(reference: Any, things: list[Any]) -> int:
 def _default_name(thing: Any) -> str:
     if isinstance(thing, str):
         return thing
-    name = thing.name if isinstance(thing, Agent) else getattr(thing, "__name__", "")
-    return name or type(thing).__name__
+    return thing.name if isinstance(thing, Agent) and thing.name else name_of(thing)
 
 
 def _load(graphs: Any, probabilities: str | float | None, seed: int) -> list[Graph]:

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Hashable
-from dataclasses import replace
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import gymnasium as gym
@@ -16,14 +16,14 @@ from im_gym.errors import InputError
 from im_gym.problem import Problem
 
 Policy = Callable[[Observation], int]
-Planner = Callable[[Problem, int], list[Hashable]]
-"""From a problem and a random seed to the labels of seeds, best first."""
+Planner = Callable[[Problem, int], list[int]]
+"""From a problem and a random seed to the indices of seeds, best first."""
 
 LONGEST_ODDS = 10  # nodes that are far less willing still must not make plans long
 
 
 def follow_plans(
-    env: gym.Env, planner: Planner, seed: int | None = 0, nested: bool = False, honours: Collection[str] = ()
+    env: gym.Env, planner: Planner, seed: int | None, nested: bool, honours: Collection[str]
 ) -> Policy:
     """A policy that asks the env itself how things stand, and so plays behind any observation wrapper.
 
@@ -34,11 +34,11 @@ def follow_plans(
         raise InputError(
             f"Agents play one NodeSelectionEnv, such as InfluenceMax-v0, not {base_env}. Make such an env."
         )
+    own_seed = check_seed(seed)
     if base_env.has_feedback:
-        return _Replanning(base_env, planner, check_seed(seed), nested, honours)
+        return _Replanning(base_env, planner, own_seed, nested, honours)
     planned_for = None
     plan = []
-    own_seed = check_seed(seed)
     ask = _ChangeQueries(own_seed)
 
     def act(observation: Observation) -> int:
@@ -50,7 +50,7 @@ def follow_plans(
             return 0
         if (problem := base_env.problem) is not planned_for:
             planned_for = problem
-            plan = problem.graph.indices_of(planner(problem, own_seed)).tolist()
+            plan = planner(problem, own_seed)
         return next((node for node in plan if legal[node]), plan[-1])
 
     return act
@@ -83,27 +83,20 @@ class _ChangeQueries:
         return RANDOM_NODE
 
 
+@dataclass(eq=False)
 class _Replanning:
     """Plans on what remains whenever a step has told something new. It sees no more than is observed."""
 
-    def __init__(
-        self,
-        env: NodeSelectionEnv,
-        planner: Planner,
-        seed: int,
-        nested: bool,
-        honours: Collection[str],
-    ) -> None:
-        self._env = env
-        self._planner = planner
-        self._seed = seed
-        self._nested = nested
-        self._honours = honours
-        self._plan: list[int] = []
-        self._expected_history: tuple[Problem, tuple[int, ...], tuple[int, ...]] | None = None
+    env: NodeSelectionEnv
+    planner: Planner
+    seed: int
+    nested: bool
+    honours: Collection[str]
+    _plan: list[int] = field(default_factory=list)
+    _expected_history: tuple[Problem, tuple[int, ...], tuple[int, ...]] | None = None
 
     def __call__(self, observation: Observation) -> int:
-        env = self._env
+        env = self.env
         legal = env.action_masks()
         if not legal.any():
             return 0
@@ -115,38 +108,36 @@ class _Replanning:
         return plan[0]
 
     def _history(self, *next_seed: int) -> tuple[Problem, tuple[int, ...], tuple[int, ...]]:
-        return self._env.problem, (*self._env.seeds, *next_seed), getattr(self._env, "refused", ())
+        return self.env.problem, (*self.env.seeds, *next_seed), getattr(self.env, "refused", ())
 
     def _new_plan(self, legal: np.ndarray) -> list[int]:
-        env = self._env
+        env = self.env
         problem = env.remaining_problem()
         chances = getattr(env, "acceptance_chances", np.ones(problem.graph.num_nodes))
         if not problem.budget or not chances[legal[: len(chances)]].any():
             return [int(legal.argmax())]
         problem = _without_sure_refusals(problem, chances)
-        if "costs" in self._honours and problem.diffusion.has_diminishing_gains:
+        if "costs" in self.honours and problem.diffusion.has_diminishing_gains:
             problem = _priced_by_acceptance(problem, chances)
         if problem.diffusion.is_random:
-            if "values" in self._honours and len(problem.given) and hasattr(env, "active"):
+            if "values" in self.honours and len(problem.given) and hasattr(env, "active"):
                 problem = _counting_only(problem, ~env.active)
-            if self._nested and problem.costs is None:
+            if self.nested and problem.costs is None:
                 problem = replace(problem, budget=1)  # the rest would be planned again anyway
         asked = len(env.seeds) + len(getattr(env, "refused", ()))
-        seed = stream_seed(self._seed, f"plan/{asked}") if asked else self._seed
-        if "exclude" in self._honours or problem.costs is not None:
-            return env.graph.indices_of(self._planner(problem, seed)).tolist()
+        seed = stream_seed(self.seed, f"plan/{asked}") if asked else self.seed
+        if "exclude" in self.honours or problem.costs is not None:
+            return self.planner(problem, seed)
         return self._plan_without_exclusions(problem, seed)
 
     def _plan_without_exclusions(self, problem: Problem, seed: int) -> list[int]:
         """Few agents pick an active node that has lost its arcs, so ask for more seeds only if need be."""
         bare = replace(problem, excluded=problem.excluded[:0], given=problem.given[:0])
-        if "given" in self._honours:
+        if "given" in self.honours:
             bare = replace(bare, given=problem.given)
-        for budget in (
-            problem.budget,
-            problem.budget + int(np.count_nonzero(bare.eligible > problem.eligible)),
-        ):
-            plan = self._env.graph.indices_of(self._planner(replace(bare, budget=budget), seed)).tolist()
+        num_barred = int(np.count_nonzero(bare.eligible > problem.eligible))
+        for budget in (problem.budget, problem.budget + num_barred):
+            plan = self.planner(replace(bare, budget=budget), seed)
             if allowed := [node for node in plan if problem.eligible[node]]:
                 return allowed
         return plan

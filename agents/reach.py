@@ -138,10 +138,9 @@ class Goal:
             seeded = replace(terms, given=seeds)
             estimate = estimate_with_samples(seeded, [], runs, stream % 2**32, self._threads)[0]
             return estimate.mean, estimate.stderr
-        skips_gains = not terms.diffusion.has_kernel
-        sizes = terms.diffusion.tally(
-            terms.graph, terms.values, seeds, runs, stream, self._threads, skips_gains
-        ).sizes
+        model = terms.diffusion
+        skips_gains = not model.has_kernel
+        sizes = model.tally(terms.graph, terms.values, seeds, runs, stream, self._threads, skips_gains).sizes
         return float(sizes.mean()), float(sizes.std(ddof=1)) / math.sqrt(runs) if runs > 1 else 0.0
 
 

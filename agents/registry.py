@@ -10,7 +10,8 @@ import pkgutil
 from typing import Any
 
 from agents import classical, hidden, learned
-from agents.adapters import FunctionAgent, ModelAgent, PolicyAgent, signature_of
+from agents.adapters import FunctionAgent, ModelAgent, PolicyAgent
+from agents.adapters.functions import name_of, signature_of
 from agents.base import Agent
 from im_gym._utils.importing import import_installed, import_local
 from im_gym.errors import InputError
@@ -67,8 +68,8 @@ def built_in() -> list[str]:
 
 
 def build(thing: Any) -> Agent:
-    """Build an agent from anything that ``register`` takes."""
-    return _build(thing, getattr(thing, "__name__", type(thing).__name__), {})
+    """Build an agent from its name, or from anything that ``register`` takes."""
+    return make(thing) if isinstance(thing, str) else _build(thing, name_of(thing), {})
 
 
 def find(name: str) -> Any:

@@ -1,7 +1,7 @@
 """Functions, policies and Stable-Baselines3 models as agents."""
 
-from agents.adapters.functions import FunctionAgent, signature_of
+from agents.adapters.functions import FunctionAgent
 from agents.adapters.models import ModelAgent
 from agents.adapters.policies import PolicyAgent
 
-__all__ = ["FunctionAgent", "ModelAgent", "PolicyAgent", "signature_of"]
+__all__ = ["FunctionAgent", "ModelAgent", "PolicyAgent"]

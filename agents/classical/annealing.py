@@ -132,8 +132,7 @@ class Anneal(Agent):
             each = score_work(problem, objective)
             work = min(max(MOST_WORK, FEWEST_SCORES * each), MOST_SCORES_PER_SEED * task.budget * each)
         if self.start is not None:
-            labels = self.start.solve_problem(problem, task.seed, task.threads).seeds
-            start = task.graph.indices_of(labels).tolist()
+            start = self.start._solve_for_indices(problem, task.seed, task.threads)
         elif not task.diffusion.has_kernel and not problem.has_rr_sets:
             start = space.filled()[0]
         else:

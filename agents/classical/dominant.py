@@ -26,18 +26,9 @@ MOST_TIERS = 8
 
 def dominant_first(task: Task, choose: Callable[[Task], Iterable[int]]) -> Iterable[int]:
     """The seeds that dominant values call for, and then those that ``choose`` finds for the other values."""
-    seeds, rest = _settle(task)
-    if rest is None:
-        task.details["method"] = "greedy on the RR sets of the most valuable nodes"
-        return seeds
-    return chain(seeds, choose(replace(task, problem=rest)))
-
-
-def _settle(task: Task) -> tuple[list[int], Problem | None]:
-    """The seeds that dominant values call for, and the problem of the other seeds if any is left."""
     problem = task.problem
     if problem.values is None or not problem.has_rr_sets:
-        return [], problem
+        return choose(task)
     seeds: list[int] = []
     problem = _without_values(problem, problem.given)
     for tier in range(MOST_TIERS):
@@ -55,13 +46,14 @@ def _settle(task: Task) -> tuple[list[int], Problem | None]:
         seeds += settled
         problem = _without_values(problem.after(settled), settled)
         if not problem.budget or not problem.eligible.any():
-            return seeds, None
+            task.details["method"] = "greedy on the RR sets of the most valuable nodes"
+            return seeds
         if not settled:
             stream = stream_seed(task.seed, f"dominant/{tier}/check")
-            if _can_gain(replace(task, problem=problem), dominant, stream):
+            if _can_gain(problem, dominant, stream, task.threads):
                 break
             problem = _without_values(problem, dominant)
-    return seeds, problem
+    return chain(seeds, choose(replace(task, problem=problem)))
 
 
 def _dominant_nodes(values: np.ndarray) -> tuple[np.ndarray, float]:
@@ -74,11 +66,10 @@ def _dominant_nodes(values: np.ndarray) -> tuple[np.ndarray, float]:
     return np.flatnonzero(values > ascending[steps[-1]]), float(below[steps[-1]])
 
 
-def _can_gain(task: Task, nodes: np.ndarray, stream: int) -> bool:
+def _can_gain(problem: Problem, nodes: np.ndarray, stream: int, threads: int) -> bool:
     """Whether a further seed could make any of these nodes more likely to turn active."""
-    problem = task.problem
     others = np.setdiff1d(np.arange(problem.graph.num_nodes), nodes)
-    pool = problem_pool(_without_values(problem, others), stream, task.threads)
+    pool = problem_pool(_without_values(problem, others), stream, threads)
     pool.grow_by_work(SETS, WORK)
     return pool.count_covered(np.flatnonzero(problem.eligible)) > pool.num_stopped
 

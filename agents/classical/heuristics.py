@@ -9,19 +9,21 @@ from agents.base import BARRED_NODES, CONDITIONS, Agent, Task
 from im_gym._utils.checks import stream_seed
 from im_gym.errors import InputError
 from im_gym.estimators.greedy import cost_shares
-from im_gym.graph import Graph
 from im_gym.problem import Problem
 
 
 def top(scores: np.ndarray, count: int) -> np.ndarray:
-    """The indices of the largest scores, best first; ties go to the lower index."""
+    """The indices of up to ``count`` of the largest scores, best first; ties go to the lower index."""
+    count = min(count, len(scores))
+    if not count:
+        return np.zeros(0, np.int64)
     contenders = np.flatnonzero(scores >= np.partition(scores, -count)[-count])
     return contenders[np.argsort(-scores[contenders], kind="stable")[:count]]
 
 
-def out_weights(graph: Graph) -> np.ndarray:
-    """Each node's summed out-probability."""
-    return graph.sum_out_arcs()
+def node_values(problem: Problem) -> np.ndarray:
+    """What each node counts for, also where the problem sets no values."""
+    return np.ones(problem.graph.num_nodes) if problem.values is None else problem.values
 
 
 def top_eligible(scores: np.ndarray, problem: Problem) -> np.ndarray:
@@ -61,8 +63,8 @@ class WeightedDegree(Agent):
         graph = task.graph
         problem = task.problem
         if problem.values is None and problem.costs is None:
-            return top_eligible(out_weights(graph), problem)
-        values = np.ones(graph.num_nodes) if problem.values is None else problem.values
+            return top_eligible(graph.sum_out_arcs(), problem)
+        values = node_values(problem)
         reach = values + graph.sum_out_arcs(values)
         if problem.costs is None:
             return top_eligible(reach, problem)

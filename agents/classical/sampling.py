@@ -218,9 +218,8 @@ class RISGreedy(Agent):
     def _choose(self, task: Task) -> list[int]:
         pool = problem_pool(task.problem, stream_seed(task.seed, "ris"), task.threads, self.memory_limit)
         if self.rr_sets is not None:
-            pool.grow_to(
-                self.rr_sets, "Use fewer rr_sets, a higher memory_limit, or imm with a larger epsilon."
-            )
+            remedy = "Use fewer rr_sets, a higher memory_limit, or imm with a larger epsilon."
+            pool.grow_to(self.rr_sets, remedy)
         elif not pool.grow_within_limit(self.DEFAULT_SETS):
             warnings.warn(
                 f"Only {pool.num_sets:,} of {self.DEFAULT_SETS:,} RR sets fit in "

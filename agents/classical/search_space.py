@@ -9,6 +9,7 @@ from typing import cast
 
 import numpy as np
 
+from agents.classical.heuristics import node_values
 from envs_ext.search.annealing import Annealer
 from envs_ext.search.seed_set import CoveringSeedSet, ScoredSeedSet, SeedSet
 from im_gym.diffusion import Objective
@@ -97,13 +98,10 @@ class SearchSpace:
 
     def filled(self, seeds: Iterable[int] = ()) -> tuple[list[int], float]:
         """These seeds, and then the best-rated nodes that fit and add something; and their spread."""
-        seed_set = self.new_seed_set()
         chosen = dict.fromkeys(seeds)
-        money = COST_UNITS
+        seed_set = self._seed_set_of(chosen)
         costs = np.zeros(self.problem.graph.num_nodes, np.int64) if self._costs is None else self._costs
-        for node in chosen:
-            seed_set.add(node)
-            money -= int(costs[node])
+        money = COST_UNITS - sum(int(costs[node]) for node in chosen)
         ranking = self._nodes[np.argsort(-self._ratings / (costs[self._nodes] + 1.0), kind="stable")]
         for node, cost in zip(ranking.tolist(), costs[ranking].tolist(), strict=True):
             if len(chosen) == self.problem.budget or seed_set.spread >= self.upper_bound:
@@ -128,23 +126,21 @@ class SearchSpace:
             return seeds
         costs = 0 * self._ratings if problem.costs is None else problem.costs[self._nodes]
         ranking = self._nodes[np.lexsort((-self._ratings, costs))]
-        padding = ranking[~np.isin(ranking, seeds)][: wanted - len(seeds)].tolist()
-        if problem.utility and seeds and self._spread_of(seeds + padding) < self._spread_of(seeds):
+        padded = seeds + ranking[~np.isin(ranking, seeds)][: wanted - len(seeds)].tolist()
+        if problem.utility and seeds and self._seed_set_of(padded).spread < self._seed_set_of(seeds).spread:
             return seeds
-        return seeds + padding
+        return padded
 
-    def _spread_of(self, seeds: list[int]) -> float:
+    def _seed_set_of(self, seeds: Iterable[int]) -> SeedSet:
         seed_set = self.new_seed_set()
         for node in seeds:
             seed_set.add(node)
-        return seed_set.spread
+        return seed_set
 
     def _without_idle(self, seeds: list[int]) -> list[int]:
         assert self.problem.costs is not None
-        seed_set = self.new_seed_set()
+        seed_set = self._seed_set_of(seeds)
         idle = set()
-        for node in seeds:
-            seed_set.add(node)
         until = seed_set.work + ORDERING_WORK
         for node in sorted(seeds, key=self.problem.costs.__getitem__, reverse=True):
             if seed_set.work > until:
@@ -171,8 +167,3 @@ class SearchSpace:
             ordered += waiting[:batch]
             del waiting[:batch]
         return ordered + waiting
-
-
-def node_values(problem: Problem) -> np.ndarray:
-    """What each node counts for, also where the problem sets no values."""
-    return np.ones(problem.graph.num_nodes) if problem.values is None else problem.values

@@ -16,7 +16,8 @@ from typing import cast
 import numpy as np
 
 from agents.base import BARRED_NODES, Agent, Task
-from agents.classical.search_space import SearchSpace, node_values
+from agents.classical.heuristics import node_values
+from agents.classical.search_space import SearchSpace
 from envs_ext.parallel import run_each
 from envs_ext.search.target_set import OrderAnnealer, Peeling, Pruner
 from im_gym import progress

@@ -12,7 +12,7 @@ from torch import Tensor, nn
 from torch.nn import functional
 
 from agents.base import Task
-from agents.classical.heuristics import out_weights, top
+from agents.classical.heuristics import top
 from agents.learned.agent import LearnedAgent
 from agents.learned.shortlist import Shortlist, ShortlistEnv
 from agents.rl.batch import GraphBatch
@@ -65,13 +65,13 @@ class Scorer(nn.Module):
             budget / graph.num_nodes, BUDGET_SHARES, self.rank_shares.cpu()
         )
         count = min(int(eligible.sum()), max(budget, int(1.1 * worst_rank) + 50))
-        return top(np.where(eligible, out_weights(graph), -1), count)
+        return top(np.where(eligible, graph.sum_out_arcs(), -1), count)
 
     def forward(self, graph: Graph, nodes: np.ndarray) -> Tensor:
         device = self.rank_shares.device
         near, offsets = out_neighbours(graph, nodes)
         involved, places = np.unique(np.concatenate([nodes, near]), return_inverse=True)
-        inputs = np.log1p(out_weights(graph))
+        inputs = np.log1p(graph.sum_out_arcs())
         degrees = np.maximum(np.diff(graph.out_offsets), 1)
         means = np.bincount(graph.sources, inputs[graph.targets], graph.num_nodes) / degrees
         own, mean = (
@@ -92,7 +92,7 @@ def fit_scorer(scorer: Scorer, graphs: list[Graph], diffusion: Diffusion, seed: 
     curves = []
     for number, graph in enumerate(graphs):
         picks, gains = _greedy_passes(graph, diffusion, stream_seed(seed, f"labels/{number}"), threads)
-        ranks = np.argsort(top(out_weights(graph), graph.num_nodes)) + 1
+        ranks = np.argsort(top(graph.sum_out_arcs(), graph.num_nodes)) + 1
         worst = np.maximum.accumulate(ranks[picks].max(axis=0)) / graph.num_nodes
         budgets = np.arange(picks.shape[1] + 1) / graph.num_nodes
         curves.append(np.interp(BUDGET_SHARES, [*budgets, 1 + 1e-9], [0, *worst, 1]))

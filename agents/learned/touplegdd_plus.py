@@ -96,7 +96,7 @@ class BeliefShortlist(Shortlist):
         if len(self._excluded):
             gains = gains.copy()
             gains[self._excluded] = -1
-        leaders = top(gains, min(count, len(gains)))
+        leaders = top(gains, count)
         return leaders[gains[leaders] >= 0]
 
     def _describe(self) -> None:

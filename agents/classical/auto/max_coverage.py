@@ -44,7 +44,7 @@ class GreedyCover:
     def strongest(self, count: int) -> list[int]:
         """The eligible nodes that cover the most sets on their own."""
         nodes = np.flatnonzero(self.problem.eligible & (self.sizes > 0))
-        return nodes[top(self.sizes[nodes], min(count, len(nodes)))].tolist() if count and len(nodes) else []
+        return nodes[top(self.sizes[nodes], count)].tolist()
 
     def improved(self, work: float, rival: list[int] | None = None) -> list[int]:
         """Never worse on these sets than greedy's seeds, or than the ``rival`` ones.

@@ -91,10 +91,6 @@ class _Stages:
         self._tries_worlds = task.diffusion.has_worlds
         self.has_huge_sets = self._pilot.size > HUGE_SET
 
-    @property
-    def rest(self) -> Problem:
-        return self.problem.after(self.sentinels + self.settled)
-
     def run(self) -> list[int]:
         is_done = False
         while not is_done:
@@ -103,7 +99,7 @@ class _Stages:
 
     def _stage(self) -> bool:
         """Settle some seeds; return whether those were the last."""
-        rest = self.rest
+        rest = self.problem.after(self.sentinels + self.settled)
         work = self.sampler.work
         progress.report("Sampling RR sets", len(self.sentinels + self.settled), self.problem.budget)
         pool = self.sampler.pool(rest)
@@ -179,9 +175,8 @@ class _Stages:
         seeds, pilot = prefixes[-1] if prefixes else _Prefix([], self._pilot)
         is_thin = cover.counts[len(seeds)] < SETTLED_SETS
         if is_thin and self._finish_on_worlds(cover, self.sentinels, seeds, pilot):
-            self.noise = (
-                cover.noise * (self.sampler.worlds_to_match(self.problem, pilot) / self.worlds) ** 0.5
-            )
+            equal_worlds = self.sampler.worlds_to_match(self.problem, pilot)
+            self.noise = cover.noise * (equal_worlds / self.worlds) ** 0.5
             return True
         if saving := _shortest(prefixes, lambda pilot: pilot.work, self._pilot, SETTLED_SAVING):
             self.settled += saving.seeds
@@ -270,7 +265,7 @@ def _compared_with_rival(task: Task, stages: _Stages, seeds: list[int]) -> tuple
         progress.report("Propagating beliefs")
         rivals = {"belief propagation": [int(node) for node in BeliefGreedy().choose(task)]}
     else:
-        by_walks = best_nodes(walk_reach(problem, np.ones(graph.num_nodes)), problem, problem.budget)
+        by_walks = best_nodes(walk_reach(problem), problem, problem.budget)
         rivals = {"weighted degree": [int(node) for node in WeightedDegree().choose(task)]}
         if problem.costs is not None or len(by_walks) == problem.budget:
             rivals["counting short walks"] = while_affordable(by_walks, problem)

@@ -12,8 +12,7 @@ import numpy as np
 
 from agents.classical.auto.max_coverage import GreedyCover
 from agents.classical.auto.sampler import Sampler
-from agents.classical.heuristics import top
-from agents.classical.search_space import node_values
+from agents.classical.heuristics import node_values, top
 from im_gym import progress
 from im_gym.estimators.greedy import cost_shares
 from im_gym.problem import Problem
@@ -32,7 +31,7 @@ def shortlisted(cover: GreedyCover, per_seed: int) -> Problem:
     problem = cover.problem
     is_listed = np.zeros(problem.graph.num_nodes, bool)
     is_listed[cover.seeds] = True
-    for gains in (cover.sizes, cover.objective.gains(), walk_reach(problem, np.ones(len(is_listed)))):
+    for gains in (cover.sizes, cover.objective.gains(), walk_reach(problem)):
         is_listed[best_nodes(gains, problem, per_seed * max(len(cover.seeds), FEWEST_SEEDS))] = True
     return replace(problem, excluded=np.flatnonzero(~is_listed))
 
@@ -56,7 +55,7 @@ def sharpened(cover: GreedyCover, sampler: Sampler) -> GreedyCover | None:
     return sharper
 
 
-def walk_reach(problem: Problem, free: np.ndarray) -> np.ndarray:
+def walk_reach(problem: Problem, free: np.ndarray | float = 1.0) -> np.ndarray:
     """The value that each node reaches by short walks, given each node's chance to be inactive."""
     values = node_values(problem)
     reach = free * values
@@ -68,8 +67,7 @@ def walk_reach(problem: Problem, free: np.ndarray) -> np.ndarray:
 def best_nodes(gains: np.ndarray, problem: Problem, count: int) -> np.ndarray:
     """Up to ``count`` eligible nodes that gain something, by falling gain per cost."""
     merits = (gains if problem.costs is None else gains / cost_shares(problem)) * problem.eligible
-    count = min(count, int(np.count_nonzero(merits)))
-    return top(merits, count) if count else np.zeros(0, np.int64)
+    return top(merits, min(count, int(np.count_nonzero(merits))))
 
 
 def _values_within_reach(problem: Problem, nodes: np.ndarray, sampler: Sampler) -> np.ndarray | None:

@@ -215,9 +215,8 @@ class _Search:
         first = self.population[int(len(self.population) * self.rng.random() ** 2)].seeds
         second = self.population[int(len(self.population) * self.rng.random())].seeds
         if self.rng.random() < 0.4:
-            second = self.local_cluster(
-                math.ceil(min(len(first), LARGEST_CLUSTER) * self.rng.uniform(0.2, 1))
-            )
+            size = math.ceil(min(len(first), LARGEST_CLUSTER) * self.rng.uniform(0.2, 1))
+            second = self.local_cluster(size)
         hot, smooth, sharp, surplus = self.rng.uniform((0.06, 0.3, 0, 0), (0.24, 1.5, 0.5, 0.1)).tolist()
         schedule = Schedule((hot, 0.02), (smooth, sharp), surplus, cycles=1, adapts=False)
         return Run(sorted({*first, *second}), schedule, work)
