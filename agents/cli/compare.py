@@ -11,7 +11,7 @@ import numpy as np
 from click import Option
 
 from agents.base import Agent
-from agents.cli.destinations import Output, check_outputs, files_named_by
+from agents.cli.destinations import Output, check_files, files_named_by
 from agents.cli.messages import error_message, stage
 from agents.cli.options import (
     BUDGET_OPTION,
@@ -111,11 +111,10 @@ def compare(
     problem_options.check_cost_limited()
     if not problem_options.seeds and not problem_options.seeds_file:
         problem_options.check_limited(budget)
-    options = _options_by_agent(
-        list(chain(*agent_lists, *map(parse_list, more_words))) or USUAL_AGENTS, settings
-    )
+    names = list(chain(*agent_lists, *map(parse_list, more_words)))
+    options = _options_by_agent(names or USUAL_AGENTS, settings)
     inputs = [*problem_options.inputs, *chain(*(files_named_by(name, own) for name, own in options.items()))]
-    check_outputs([Output("--out", out, TABLE_SUFFIXES), Output("--plot", plot, PICTURE_SUFFIXES)], inputs)
+    check_files(inputs, [Output("--out", out, TABLE_SUFFIXES), Output("--plot", plot, PICTURE_SUFFIXES)])
     with stage("Loading the agents"):
         agents = {name: make(name, **own) for name, own in options.items()}
 
@@ -126,9 +125,7 @@ def compare(
     problem = problem.with_budget(budget)
     asked = None if budget is None else count_seeds(budget, problem.graph.num_nodes)
     report = problem_options.report(problem)
-    _drop_unsuitable(
-        agents, problem, report, required=[name for name in agents if agent_lists or options[name]]
-    )
+    _drop_unsuitable(agents, problem, report, required=names or [name for name in agents if options[name]])
     # All rows get the same runs, so the largest hubs stand in for seeds that are yet to be chosen.
     hubs = np.argpartition(-np.diff(problem.graph.out_offsets), problem.budget - 1)[: problem.budget]
     runs = settle_runs(runs, problem, hubs)
@@ -213,9 +210,8 @@ def _drop_unsuitable(agents: dict[str, Agent], problem: Problem, report: Report,
             left_out.append(name)
             del agents[name]
     if left_out:
-        report.add(
-            "left out", f"{', '.join(left_out)}: not for this model or these conditions", left_out=left_out
-        )
+        text = f"{', '.join(left_out)}: not for this model or these conditions"
+        report.add("left out", text, left_out=left_out)
 
 
 def _best_first(scores: dict[str, Score]) -> list[tuple[str, Score]]:
@@ -276,11 +272,9 @@ def _results_table(results: list[dict[str, Any]]) -> Table:
 def _draw(path: str, problem: Problem, scores: dict[str, Score]) -> None:
     from im_gym.drawing import ComparisonRow, save_comparison
 
-    rows = [
-        ComparisonRow(
-            title, problem.graph.indices_of(score.seeds).tolist(), score.estimate, score.margin, score.seconds
-        )
-        for title, score in _best_first(scores)
-    ]
+    rows = []
+    for title, score in _best_first(scores):
+        nodes = problem.graph.indices_of(score.seeds).tolist()
+        rows.append(ComparisonRow(title, nodes, score.estimate, score.margin, score.seconds))
     with stage("Drawing"):
         save_comparison(path, problem, rows)

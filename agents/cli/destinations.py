@@ -1,4 +1,4 @@
-"""The files that a command writes, checked before the work that fills them."""
+"""The files that a command reads and writes, checked before the work that fills them."""
 
 import os
 import sys
@@ -6,6 +6,8 @@ import tempfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
+
+import click
 
 from im_gym import InputError, datasets
 from im_gym._utils.files import refuse_write_protected
@@ -22,8 +24,10 @@ class Output(NamedTuple):
     suffixes: Sequence[str]
 
 
-def check_outputs(outputs: Sequence[Output], inputs: Sequence[str | None]) -> None:
-    """None of the files may replace one of the ``inputs``, or another of the ``outputs``."""
+def check_files(inputs: Sequence[str | None], outputs: Sequence[Output]) -> None:
+    """No output may replace an input or another output, and no two inputs may share standard input."""
+    if inputs.count("-") > 1:
+        raise click.UsageError("Only one input can come from standard input. Name a file for the others.")
     for flag, path, suffixes in outputs:
         if path is not None:
             check_destination(flag, path, [*inputs, *(other.path for other in outputs if other.flag != flag)])

@@ -5,18 +5,10 @@ from typing import Any
 import click
 from click import Option
 
-from agents.cli.destinations import Output, check_outputs
+from agents.cli.destinations import Output, check_files
 from agents.cli.graph_files import warn_of_lost_nodes
 from agents.cli.messages import stage
-from agents.cli.options import (
-    JSON_OPTION,
-    READING_OPTIONS,
-    Command,
-    output_option,
-    parse_columns,
-    read_graph,
-    without_none,
-)
+from agents.cli.options import JSON_OPTION, READING_OPTIONS, Command, output_option, parse_columns, read_graph
 from agents.cli.report import graph_report
 from im_gym import fit_probabilities
 from im_gym.writers import GRAPH_SUFFIXES
@@ -60,11 +52,8 @@ def fit(
     adopted, and when (a round, a timestamp or a date). The result tells how well the fit predicts cascades
     that were held out of it.
     """
-    inputs = [source, log, reading["nodes"]]
-    if inputs.count("-") > 1:
-        raise click.UsageError("Only one input can come from standard input. Name a file for the others.")
-    check_outputs([Output("--out", out, GRAPH_SUFFIXES)], inputs)
-    graph = read_graph(source, without_none(**reading, probabilities="in-degree"))
+    check_files([source, log, reading["nodes"]], [Output("--out", out, GRAPH_SUFFIXES)])
+    graph = read_graph(source, **reading, probabilities="in-degree")
     if out:
         check_row_count(out, graph.num_edges)
         warn_of_lost_nodes(graph, out)

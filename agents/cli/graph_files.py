@@ -7,9 +7,9 @@ from typing import Any
 import click
 import numpy as np
 
-from agents.cli.destinations import Output, check_outputs
+from agents.cli.destinations import Output, check_files
 from agents.cli.messages import stage
-from agents.cli.options import JSON_OPTION, READING_SECTION, Command, read_graph, without_none
+from agents.cli.options import JSON_OPTION, READING_SECTION, Command, read_graph
 from agents.cli.report import count_isolated, graph_report, list_text
 from im_gym import Graph, ImGymWarning
 from im_gym.writers import GRAPH_SUFFIXES, XML_SUFFIXES, suffix_of
@@ -26,13 +26,13 @@ def info(source: str, as_json: bool, **reading: Any) -> None:
 
     Run it first on a new file, to check the nodes, the direction and the probabilities.
     """
-    graph = read_graph(source, without_none(**reading))
+    graph = read_graph(source, **reading)
     report = graph_report(source, graph)
     origin = graph.provenance
     if graph.num_edges:
-        low, mean, high = _probability_range(graph)
-        summary = {"min": low, "mean": mean, "max": high}
-        report.add("", f"from {low:.3g} to {high:.3g}, mean {mean:.3g}", probability_range=summary)
+        summary = _probability_range(graph)
+        text = f"from {summary['min']:.3g} to {summary['max']:.3g}, mean {summary['mean']:.3g}"
+        report.add("", text, probability_range=summary)
     report.add("format", origin.format, format=origin.format)
     first = range(min(SAMPLE_LABELS, graph.num_nodes))
     labels = graph.labels_of(first)
@@ -54,21 +54,16 @@ def info(source: str, as_json: bool, **reading: Any) -> None:
     report.print(as_json)
 
 
-def _probability_range(graph: Graph) -> tuple[float, float, float]:
-    """The smallest, the mean and the largest. Under a rule, no array with a number per arc is made."""
+def _probability_range(graph: Graph) -> dict[str, float]:
+    """Under a rule, no array with a number per arc is made."""
     if graph.target_probabilities is None:
-        return (
-            float(graph.probabilities.min()),
-            float(graph.probabilities.mean()),
-            float(graph.probabilities.max()),
-        )
-    in_degrees = np.diff(graph.in_offsets)
-    used = graph.target_probabilities[in_degrees > 0]
-    return (
-        float(used.min()),
-        float(graph.target_probabilities @ in_degrees / graph.num_edges),
-        float(used.max()),
-    )
+        used = graph.probabilities
+        mean = used.mean()
+    else:
+        in_degrees = np.diff(graph.in_offsets)
+        used = graph.target_probabilities[in_degrees > 0]
+        mean = graph.target_probabilities @ in_degrees / graph.num_edges
+    return {"min": float(used.min()), "mean": float(mean), "max": float(used.max())}
 
 
 @click.command(cls=Command, sections={"Options": [JSON_OPTION], **READING_SECTION})
@@ -82,8 +77,8 @@ def convert(source: str, out: str, as_json: bool, **reading: Any) -> None:
     columns, and the arcs. A .csv, .tsv, .xlsx or .parquet file is a table of the arcs alone, with the columns
     source, target and probability.
     """
-    check_outputs([Output("FILE", out, GRAPH_SUFFIXES)], [source, reading["nodes"]])
-    graph = read_graph(source, without_none(**reading))
+    check_files([source, reading["nodes"]], [Output("FILE", out, GRAPH_SUFFIXES)])
+    graph = read_graph(source, **reading)
     check_row_count(out, graph.num_edges)
     warn_of_lost_nodes(graph, out)
     _warn_of_certain_arcs(graph, out)

@@ -307,6 +307,6 @@ def take_reading_options(values: dict[str, Any]) -> dict[str, Any]:
     return without_none(**{option.name: values.pop(option.name) for option in READING_OPTIONS if option.name})
 
 
-def read_graph(source: str, reading: dict[str, Any]) -> Graph:
+def read_graph(source: str, **reading: Any) -> Graph:
     with stage(f"Reading {source}"):
-        return load_graph(source, **reading)
+        return load_graph(source, **without_none(**reading))

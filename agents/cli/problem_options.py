@@ -120,12 +120,10 @@ class ProblemOptions:
     def __post_init__(self) -> None:
         if self.cost is None and self.max_cost is not None:
             raise click.UsageError("--max-cost needs --cost COLUMN: where each node's price stands.")
-        if self.inputs.count("-") > 1:
-            raise click.UsageError("Only one input can come from standard input. Name a file for the others.")
 
     @property
     def inputs(self) -> list[str]:
-        """All that names a file to read, as ``check_destination`` takes it."""
+        """All that names a file to read, as ``check_files`` takes it."""
         lists = [*self.exclude_file, *self.given_file, *self.immune_file, *self.seeds_file]
         nodes = [self.reading["nodes"]] if "nodes" in self.reading else []
         return [self.source, *nodes, *lists, *files_named_by(*split_model(self.model))]
@@ -157,14 +155,12 @@ class ProblemOptions:
         with warnings.catch_warnings():
             if not self.diffusion.uses_probabilities:
                 warnings.filterwarnings("ignore", f".*({ABOUT_PROBABILITIES})", ImGymWarning)
-            return read_graph(self.source, self.reading)
+            return read_graph(self.source, **self.reading)
 
     def load(self) -> Problem:
         """Read every file. The problem has no budget yet."""
         graph = self.graph
-        diffusion = (
-            self._build_model(self.threshold, graph) if is_column_name(self.threshold) else self.diffusion
-        )
+        model = self._build_model(self.threshold, graph) if is_column_name(self.threshold) else self.diffusion
         # Lists of people to leave out often come from elsewhere, and name some who are not in the graph.
         exclude = find_nodes(graph, "--exclude", self.exclude, self.exclude_file, skip_unknown=True)
         immune = find_nodes(graph, "--immune", self.immune, self.immune_file, skip_unknown=True)
@@ -172,7 +168,7 @@ class ProblemOptions:
         with stage("Checking the problem"):
             return Problem.terms(
                 graph,
-                diffusion,
+                model,
                 costs=self.cost,
                 max_cost=self.max_cost,
                 values=self.value,
@@ -191,9 +187,8 @@ class ProblemOptions:
             note for note in notes if diffusion.uses_probabilities or not re.search(ABOUT_PROBABILITIES, note)
         )
         column = f", from {self.threshold!r}" if is_column_name(self.threshold) else ""
-        report.add(
-            "model", diffusion.description + column, model=diffusion.name, exact=not diffusion.is_random
-        )
+        text = diffusion.description + column
+        report.add("model", text, model=diffusion.name, exact=not diffusion.is_random)
         report.fields |= without_none(
             threshold=self.threshold,
             recovery=self.recovery,
@@ -219,11 +214,10 @@ def find_nodes(
     """The labels that a pair of ``node_list_options`` names, repeats included."""
     labels = [label for texts in lists for label in _find_labels(graph, flag, texts)]
     for file in files:
-        found = (
-            _read_plan(file, graph)
-            if suffix_of(file) in XML_SUFFIXES
-            else read_labels(file, graph, skip_unknown=skip_unknown)
-        )
+        if suffix_of(file) in XML_SUFFIXES:
+            found = _read_plan(file, graph)
+        else:
+            found = read_labels(file, graph, skip_unknown=skip_unknown)
         if not found:
             warnings.warn(f"{flag}-file {file} names no node.", ImGymWarning, stacklevel=1)
         labels += found

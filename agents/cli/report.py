@@ -65,26 +65,13 @@ def graph_report(source: str, graph: Graph, uses_probabilities: bool = True) -> 
     """The start of every report on ``graph``."""
     report = Report()
     origin = graph.provenance
-    report.add(
-        "graph",
-        f"{source}: {graph.num_nodes:,} nodes, {graph.num_edges:,} arcs",
-        graph=source,
-        nodes=graph.num_nodes,
-        edges=graph.num_edges,
-    )
-    report.add(
-        "direction",
-        f"{'directed' if origin.directed else 'undirected'}: {with_flags(origin.direction_reason)}",
-        directed=origin.directed,
-        direction_reason=origin.direction_reason,
-    )
+    size = f"{graph.num_nodes:,} nodes, {graph.num_edges:,} arcs"
+    report.add("graph", f"{source}: {size}", graph=source, nodes=graph.num_nodes, edges=graph.num_edges)
+    direction = f"{'directed' if origin.directed else 'undirected'}: {with_flags(origin.direction_reason)}"
+    report.add("direction", direction, directed=origin.directed, direction_reason=origin.direction_reason)
     text = probabilities_text(origin.probabilities, uses_probabilities)
-    report.add(
-        "probabilities",
-        text,
-        probabilities=origin.probabilities if uses_probabilities else text,
-        notes=origin.notes,
-    )
+    rule = origin.probabilities if uses_probabilities else text
+    report.add("probabilities", text, probabilities=rule, notes=origin.notes)
     return report
 
 

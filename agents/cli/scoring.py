@@ -10,7 +10,7 @@ import click
 import numpy as np
 from click import Option
 
-from agents.cli.destinations import Output, check_outputs
+from agents.cli.destinations import Output, check_files
 from agents.cli.messages import stage
 from agents.cli.options import (
     JSON_OPTION,
@@ -21,9 +21,7 @@ from agents.cli.options import (
     runs_option,
     settle_runs,
 )
-from agents.cli.problem_options import (
-    ProblemOptions,
-)
+from agents.cli.problem_options import ProblemOptions
 from agents.cli.report import Report, first_names_text, list_text, spread_text
 from im_gym import Diffusion, InputError, SpreadEstimate, activation_chances, certify, estimate_spread
 from im_gym._utils.checks import stream_seed
@@ -33,13 +31,7 @@ from im_gym.estimators.certificate import check_certifiable
 from im_gym.estimators.traces import Trace, simulate, spread_by_round
 from im_gym.problem import Problem
 from im_gym.writers import PICTURE_SUFFIXES, TABLE_SUFFIXES, XML_SUFFIXES, suffix_of
-from im_gym.writers.results import (
-    chances_table,
-    given_spread,
-    graph_with_seeds,
-    log_table,
-    seeds_table,
-)
+from im_gym.writers.results import chances_table, given_spread, graph_with_seeds, log_table, seeds_table
 from im_gym.writers.tables import Table, check_row_count
 
 Result = TypeVar("Result")
@@ -104,16 +96,10 @@ class Cascades:
 
     def _run(self, function: Callable[..., Result], **keywords: Any) -> Result:
         graph = self.problem.graph
+        labels = graph.labels_of(self.seeds)
+        conditions = replace(self.problem, costs=None, max_cost=None).conditions  # the seeds were checked
         with stage(f"Simulating {self.runs:,} cascades"):
-            return function(
-                graph,
-                graph.labels_of(self.seeds),
-                self.model,
-                self.runs,
-                self.seed,
-                **keywords,
-                **replace(self.problem, costs=None, max_cost=None).conditions,  # the seeds were checked
-            )
+            return function(graph, labels, self.model, self.runs, self.seed, **keywords, **conditions)
 
     @cached_property
     def estimate(self) -> SpreadEstimate:
@@ -164,7 +150,7 @@ class Scoring:
             Output("--log", self.log, TABLE_SUFFIXES),
             Output("--plot", self.plot, PICTURE_SUFFIXES),
         ]
-        check_outputs(outputs, [*self.problem_options.inputs, *self.agent_inputs])
+        check_files([*self.problem_options.inputs, *self.agent_inputs], outputs)
         diffusion = self.problem_options.diffusion
         if self.certify:
             check_certifiable(diffusion)
@@ -231,9 +217,8 @@ class Scoring:
         if path and suffix_of(path) in XML_SUFFIXES:
             chances = cascades.chances if self.runs else None
             with stage(f"Writing {path}"):
-                graph_with_seeds(self.problem_options.graph, cascades.problem, cascades.seeds, chances).write(
-                    path
-                )
+                file = graph_with_seeds(self.problem_options.graph, cascades.problem, cascades.seeds, chances)
+                file.write(path)
         elif path:
             with stage(f"Writing {path}"):
                 report.save(path, table)
@@ -241,9 +226,8 @@ class Scoring:
     def _draw(self, path: str, cascades: Cascades) -> None:
         from im_gym.drawing import Cascade, save_reach
 
-        problem = replace(
-            cascades.problem, graph=self.problem_options.graph
-        )  # with the arcs into immune nodes
+        # The picture keeps the arcs into immune nodes.
+        problem = replace(cascades.problem, graph=self.problem_options.graph)
         estimate = cascades.estimate
         chances = cascades.chances
         by_round = cascades.by_round if self.by_round else None

@@ -26,16 +26,8 @@ from im_gym import InputError
 from im_gym.writers import GRAPH_SUFFIXES, PICTURE_SUFFIXES, suffix_of
 
 # Weights are safetensors under any name, so a name that promises another format is refused.
-OTHER_FORMATS = (
-    ".zip",
-    ".pt",
-    ".pth",
-    ".pkl",
-    ".onnx",
-    ".npz",
-    *filter(None, GRAPH_SUFFIXES),
-    *PICTURE_SUFFIXES,
-)
+OTHER_WEIGHTS = (".zip", ".pt", ".pth", ".pkl", ".onnx", ".npz")
+OTHER_FORMATS = (*OTHER_WEIGHTS, *filter(None, GRAPH_SUFFIXES), *PICTURE_SUFFIXES)
 
 TRAINING_SECTIONS = {
     "Training (what you leave out follows the agent's own recipe)": [
@@ -142,9 +134,8 @@ def train(
     if suffix_of(out) in OTHER_FORMATS:
         raise InputError(f"Cannot write {out} in the format that its name says. End it in .safetensors.")
     flags = without_none(**{flag: keywords.pop(flag) for flag in ("threshold", "recovery", "deadline")})
-    first_graph = (
-        read_graph(graphs[0], reading) if graphs and is_column_name(flags.get("threshold")) else None
-    )
+    reads_column = graphs and is_column_name(flags.get("threshold"))
+    first_graph = read_graph(graphs[0], **reading) if reads_column else None
     diffusion = build_model(keywords["model"] or "ic", graph=first_graph, **flags)
     if flags or model_settings:  # a bare name goes on as text, which the weights can record
         keywords["model"] = diffusion

@@ -63,6 +63,7 @@ def repeats(graph, budget):
         ("spread people.csv --seeds people.csv", "write --seeds-file people.csv"),
         ("spread people.csv --seeds-file absent.txt", "absent.txt"),
         ("spread - --seeds-file -", "Only one input"),
+        ("convert - out.csv --nodes -", "Only one input"),
         ("spread people.csv --seeds Ada --exclude Ada", "'Ada' is excluded"),
         ("spread people.csv --seeds Ada --given Ada", "no seed but given ones"),
         ("spread people.csv --seeds Ada --runs 0 --chances c.csv", "--runs 0"),
