@@ -235,11 +235,10 @@ def _set_up(
     agent: LearnedAgent, setup: TrainingSetup, node_features: list[str], start: LearnedAgent | None
 ) -> dict[str, Any]:
     """Make the agent ready for the run, or refuse it. Return what the files record of that."""
-    sample = setup.graphs[0] if setup.graphs else Graph(1, [], [])
+    run = agent.set_up(setup, node_features)
     if setup.env:
-        run = agent.set_up_for_env(setup.network_settings, setup.env) | {"env": setup.env.digest()}
-    else:
-        run = agent.set_up(setup.network_settings, node_features, sample)
+        run["env"] = setup.env.digest()
+    sample = setup.graphs[0] if setup.graphs else Graph(1, [], [])
     problem = Problem.terms(sample, setup.diffusion) if setup.graphs else Problem(sample, setup.diffusion, 0)
     (start or agent).check_problem(problem)
     if start:

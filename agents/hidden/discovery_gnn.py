@@ -11,7 +11,7 @@ import torch
 from agents.hidden.base import ScoringAgent
 from agents.hidden.learner import DiscoveryLearner
 from agents.hidden.network import DiscoveryNetwork, SeenBatch
-from agents.learned.agent import LearnedAgent, Weights
+from agents.learned.agent import LearnedAgent, Weights, plain_defaults
 from agents.rl.devices import torch_threads
 from agents.training.recipe import Recipe
 from envs_ext.networks.seen_part import SeenPart
@@ -43,7 +43,7 @@ class DiscoveryGNN(ScoringAgent, LearnedAgent):
 
     @classmethod
     def network_defaults(cls) -> dict[str, dict[str, Any]]:
-        return {"features_extractor_kwargs": {"width": 48, "layers": 3}}
+        return {"features_extractor_kwargs": plain_defaults(DiscoveryNetwork)}
 
     def scorer(self, seed: int | None) -> Callable[[SeenPart], np.ndarray]:
         network: Any = self.network or self.new_network(self.network_defaults(), check_seed(seed))

@@ -75,9 +75,8 @@ class PracticeEnv(HiddenInfluenceMaxEnv):
     def __init__(self, graph: Graph, rng: np.random.Generator, budget: int = 10, **options: Any) -> None:
         samples = max(RR_SETS_PER_NODE * graph.num_nodes, 10_000)
         super().__init__(graph, budget, rr_sets=samples, threads=1, memory_limit=POOL_BYTES, **options)
-        with warnings.catch_warnings(
-            action="ignore", category=ImGymWarning
-        ):  # pools are cut short on purpose
+        # Pools are cut short on purpose.
+        with warnings.catch_warnings(action="ignore", category=ImGymWarning):
             self.reset(seed=int(rng.integers(2**31)))
         objective = self.spread_objective()
         self.influences = objective.gains()

@@ -6,7 +6,6 @@ import inspect
 import os
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import replace
-from hashlib import blake2b
 from pathlib import Path
 from typing import Any, ClassVar
 
@@ -26,9 +25,8 @@ from agents.training import storage
 from agents.training.generated_graphs import as_seen_under
 from agents.training.harness import TrainingSetup
 from agents.training.learners import NUM_ENVS
-from agents.training.own_env import OwnEnv
 from agents.training.recipe import Recipe
-from agents.training.record import recorded_space
+from agents.training.record import arrays_digest, recorded_space
 from im_gym._utils.checks import check_choice, stream_seed
 from im_gym.diffusion import Diffusion
 from im_gym.envs import InfluenceMaxEnv, InfluenceMaxVectorEnv
@@ -118,20 +116,18 @@ class LearnedAgent(Agent):
         """The recipe for training under this model."""
         return cls.recipe
 
-    def set_up(self, settings: dict[str, Any], node_features: Sequence[str], graph: Graph) -> dict[str, Any]:
-        """Get ready to train on graphs like ``graph``; return what else the weights file has to record."""
+    def set_up(self, setup: TrainingSetup, node_features: Sequence[str] = ()) -> dict[str, Any]:
+        """Get ready for a training run; return what else the weights file has to record."""
         if node_features:
             raise InputError(
                 f"{self.kind} reads no node features. Train a GraphExtractor of your own on them."
             )
-        return {}
-
-    def set_up_for_env(self, settings: dict[str, Any], env: OwnEnv) -> dict[str, Any]:
-        """As ``set_up``, for training in a user's env."""
-        self.origin |= env.record()
+        if setup.env is None:
+            return {}
+        self.origin |= setup.env.record()
         self.selection = "iterative"
-        self._wrapper = env.wrapper
-        return env.record()
+        self._wrapper = setup.env.wrapper
+        return setup.env.record()
 
     def use_wrapper(self, wrapper: Wrapper) -> None:
         """Select behind the wrapper of the training env, which a file cannot hold."""
@@ -186,10 +182,8 @@ class LearnedAgent(Agent):
         return self._model_agent().policy(env, seed)
 
     def fingerprint(self) -> str:
-        digest = blake2b(repr(self.origin.get("network")).encode(), digest_size=16)
-        for tensor in self.network.state_dict().values() if self.network else ():
-            digest.update(tensor.cpu().numpy().tobytes())
-        return f"{super().fingerprint()} {digest.hexdigest()}"
+        tensors = self.network.state_dict() if self.network else {}
+        return f"{super().fingerprint()} {arrays_digest(repr(self.origin.get('network')), tensors)}"
 
     def _model_agent(self) -> ModelAgent:
         assert self.network is not None
@@ -239,8 +233,5 @@ class LearnedAgent(Agent):
             extractor_class: Any = self.policy_class.extractor_class
             extractor = extractor_class(space, **settings["features_extractor_kwargs"])
             head = self.head_class(extractor.node_dim, **settings["head_kwargs"])
-        return (
-            ScoreNetwork(extractor, head, gym.spaces.Discrete(space["node_mask"].shape[0]))
-            .to(self.device)
-            .eval()
-        )
+        actions = gym.spaces.Discrete(space["node_mask"].shape[0])
+        return ScoreNetwork(extractor, head, actions).to(self.device).eval()

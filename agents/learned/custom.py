@@ -19,7 +19,6 @@ from agents.rl.policies import GraphQPolicy
 from agents.rl.selection import ExtraInputs
 from agents.rl.state import State
 from agents.training.harness import TrainingSetup
-from agents.training.own_env import OwnEnv
 from agents.training.recipe import Recipe
 from agents.training.record import class_identity
 from im_gym.envs import InfluenceMaxEnv, InfluenceMaxVectorEnv
@@ -66,17 +65,12 @@ class CustomAgent(LearnedAgent):
     def needs(self) -> tuple[str, ...]:  # type: ignore[override]
         return ("beliefs",) if self.inputs.wrapper is BeliefObservation else ()
 
-    def set_up(self, settings: dict[str, Any], node_features: Sequence[str], graph: Graph) -> dict[str, Any]:
-        record: dict[str, Any] = {"extractor": class_identity(self.extractor)}
-        if node_features:
-            space: Any = InfluenceMaxEnv(graph, 1, node_features=list(node_features)).observation_space
-            record["node_features"] = {"names": list(node_features), "width": space["node_features"].shape[1]}
-        self.adopt(record | {"network": settings}, "this run")
-        return record
-
-    def set_up_for_env(self, settings: dict[str, Any], env: OwnEnv) -> dict[str, Any]:
-        record = super().set_up_for_env(settings, env) | {"extractor": class_identity(self.extractor)}
-        self.adopt(record | {"network": settings}, "this run")
+    def set_up(self, setup: TrainingSetup, node_features: Sequence[str] = ()) -> dict[str, Any]:
+        record = super().set_up(setup) | {"extractor": class_identity(self.extractor)}
+        if names := list(node_features):
+            space: Any = InfluenceMaxEnv(setup.graphs[0], 1, node_features=names).observation_space
+            record["node_features"] = {"names": names, "width": space["node_features"].shape[1]}
+        self.adopt(record | {"network": setup.network_settings}, "this run")
         return record
 
     def adopt(self, origin: Mapping[str, Any], source: str | os.PathLike[str]) -> None:

@@ -40,9 +40,8 @@ def out_neighbours(graph: Graph, nodes: np.ndarray) -> tuple[np.ndarray, np.ndar
     """These nodes' out-neighbours in one array, and the offsets of each node's share."""
     degrees = graph.out_offsets[nodes + 1] - graph.out_offsets[nodes]
     offsets = np.concatenate([[0], np.cumsum(degrees)])
-    return graph.targets[
-        np.arange(offsets[-1]) + np.repeat(graph.out_offsets[nodes] - offsets[:-1], degrees)
-    ], offsets
+    arcs = np.arange(offsets[-1]) + np.repeat(graph.out_offsets[nodes] - offsets[:-1], degrees)
+    return graph.targets[arcs], offsets
 
 
 class Scorer(nn.Module):
@@ -61,9 +60,8 @@ class Scorer(nn.Module):
         self.register_buffer("rank_shares", torch.tensor(BUDGET_SHARES, dtype=torch.float32))
 
     def candidates(self, graph: Graph, budget: int, eligible: np.ndarray) -> np.ndarray:
-        worst_rank = graph.num_nodes * np.interp(
-            budget / graph.num_nodes, BUDGET_SHARES, self.rank_shares.cpu()
-        )
+        rank_share = np.interp(budget / graph.num_nodes, BUDGET_SHARES, self.rank_shares.cpu())
+        worst_rank = graph.num_nodes * rank_share
         count = min(int(eligible.sum()), max(budget, int(1.1 * worst_rank) + 50))
         return top(np.where(eligible, graph.sum_out_arcs(), -1), count)
 
@@ -150,9 +148,8 @@ class ScoredShortlist(Shortlist):
         self._describe()
 
     def _describe(self) -> None:
-        rows = np.column_stack(
-            [np.bincount(self._owners, self._uncovered[self._near], len(self.nodes)), self._scores]
-        )
+        locality = np.bincount(self._owners, self._uncovered[self._near], len(self.nodes))
+        rows = np.column_stack([locality, self._scores])
         left = rows[~self.taken] if not self.taken.all() else rows
         self.rows = ((rows - left.mean(axis=0)) / (left.std(axis=0) + 1e-3)).astype(np.float32)
 

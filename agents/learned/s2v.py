@@ -43,17 +43,14 @@ class S2VExtractor(GraphExtractor):
         sender_is_seed = arcs.gather(is_seed)
         across = (sender_is_seed - arcs.repeat(is_seed)).abs()
         features = torch.stack([sender_is_seed, arcs.probabilities, across, torch.ones_like(across)], dim=1)
-        pieces = list(
-            zip(*(part.split(ARCS_AT_ONCE) for part in (arcs.owners, arcs.neighbours, features)), strict=True)
-        )
+        pieces = [part.split(ARCS_AT_ONCE) for part in (arcs.owners, arcs.neighbours, features)]
         vectors = self.node(torch.stack([torch.ones_like(is_seed), 1 - is_seed], dim=1)).relu()
         for _ in range(self.rounds):
             sent = self.sender(vectors)
             received = torch.zeros_like(vectors)
-            for owners, neighbours, own_features in pieces:
-                received.index_add_(
-                    0, owners, (sent.index_select(0, neighbours) + self.arc(own_features)).relu_()
-                )
+            for owners, neighbours, own_features in zip(*pieces, strict=True):
+                messages = (sent.index_select(0, neighbours) + self.arc(own_features)).relu_()
+                received.index_add_(0, owners, messages)
             vectors = (self.message(received) + self.own(vectors)).relu_()
         return vectors
 

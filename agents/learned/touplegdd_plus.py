@@ -66,9 +66,8 @@ class BeliefShortlist(Shortlist):
         self._places = (max(PLACES[0], at_least), *PLACES[1:])
         self._threads = min(threads, len(PLACES)) if graph.num_edges > ARCS_WORTH_A_THREAD else 1
         wasted = redundancy(graph)
-        self._wasted_share = np.bincount(graph.sources, wasted, graph.num_nodes) / np.maximum(
-            self._degrees, 1
-        )
+        wasted_by_node = np.bincount(graph.sources, wasted, graph.num_nodes)
+        self._wasted_share = wasted_by_node / np.maximum(self._degrees, 1)
         self._runs = [
             start_beliefs(graph, model, probabilities=graph.probabilities * np.exp(-discount * wasted))
             for discount in (THRESHOLD_DISCOUNTS if self._threshold else CASCADE_DISCOUNTS)

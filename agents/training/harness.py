@@ -9,29 +9,29 @@ from __future__ import annotations
 import os
 import warnings
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, ClassVar, Protocol
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
-import gymnasium as gym
-import torch
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import configure_logger
-from torch import Tensor, nn
+from torch import Tensor
 
-from agents.base import Task
 from agents.rl.network import ScoreNetwork, copy_weights
-from agents.rl.policies import GraphQPolicy
 from agents.rl.validation import SIMULATIONS, BestWeights
 from agents.training import storage
 from agents.training.own_env import OwnEnv
 from im_gym import progress
 from im_gym.diffusion import Diffusion, resolve
-from im_gym.envs import InfluenceMaxEnv, InfluenceMaxVectorEnv
+from im_gym.envs import InfluenceMaxEnv
 from im_gym.errors import ImGymWarning, InputError
 from im_gym.graph import Graph
 
+if TYPE_CHECKING:
+    from agents.learned.agent import LearnedAgent
+
+Trainable: TypeAlias = "LearnedAgent"  # by name, as that module imports this one
 TensorGroups = dict[str, dict[str, Tensor]]
 
 
@@ -72,9 +72,8 @@ class TrainingSetup:
         return InfluenceMaxEnv(**self.env_keywords(budget, **options))
 
     def env_keywords(self, budget: int | None = None, **options: Any) -> dict[str, Any]:
-        budget = self.budget or min(
-            budget or self.recipe_budget, max(graph.num_nodes for graph in self.graphs)
-        )
+        most_nodes = max(graph.num_nodes for graph in self.graphs)
+        budget = self.budget or min(budget or self.recipe_budget, most_nodes)
         if not self.diffusion.has_kernel:
             options["rr_sets"] = SIMULATIONS
         return {
@@ -116,27 +115,6 @@ class TrainingResult:
     def yardstick(self) -> str | None:
         """The name of ``reference`` in release 0.1.0."""
         return self.reference
-
-
-class Trainable(Protocol):
-    """What a learner asks of an agent. ``LearnedAgent`` describes the members."""
-
-    policy_class: ClassVar[type[GraphQPolicy]]
-    network: ScoreNetwork | None
-    device: torch.device
-
-    @property
-    def head_class(self) -> type[nn.Module]: ...
-
-    def new_network(self, settings: dict[str, Any], seed: int) -> ScoreNetwork: ...
-
-    def training_envs(self, setup: TrainingSetup) -> list[gym.Env] | InfluenceMaxVectorEnv: ...
-
-    def tell_model(self, network: ScoreNetwork, diffusion: Diffusion) -> None: ...
-
-    def prepare(self, setup: TrainingSetup) -> None: ...
-
-    def choose(self, task: Task) -> Iterable[int]: ...
 
 
 class Learner(ABC):

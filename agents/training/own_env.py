@@ -38,9 +38,8 @@ class OwnEnv:
         self.space = single.observation_space
         self.validation_env = None
         if validation is None or isinstance(validation, gym.Env | gym.vector.VectorEnv):
-            self.validation_env = _copy(
-                single if validation is None else _single_env(validation, "validation")
-            )
+            original = single if validation is None else _single_env(validation, "validation")
+            self.validation_env = _copy(original)
             _check_same_keys(shapes_of(self.space), shapes_of(self.validation_env.observation_space))
         elif not self.rewards_spread:
             raise InputError(

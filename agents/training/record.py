@@ -40,7 +40,7 @@ def graphs_digest(graphs: Iterable[Graph], attributes: Sequence[str] = ()) -> st
 def arrays_digest(text: str, arrays: Mapping[str, Any]) -> str:
     digest = blake2b(text.encode(), digest_size=16)
     for array in arrays.values():
-        digest.update(np.asarray(array).tobytes())
+        digest.update(np.asarray(array.cpu() if hasattr(array, "cpu") else array).tobytes())
     return digest.hexdigest()
 
 

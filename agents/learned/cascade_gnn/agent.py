@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, ClassVar, cast
@@ -14,7 +14,7 @@ from agents.learned.cascade_gnn.learner import ImitationLearner
 from agents.rl.cascade_network import CascadeGNNExtractor
 from agents.rl.network import ScoreNetwork
 from agents.rl.policies import CascadeGNNPolicy
-from agents.training.own_env import OwnEnv
+from agents.training.harness import TrainingSetup
 from agents.training.recipe import Recipe
 from im_gym.diffusion import Diffusion, resolve
 from im_gym.errors import InputError
@@ -68,9 +68,10 @@ class CascadeGNN(LearnedAgent):
     def recipe_for(cls, diffusion: Diffusion) -> Recipe:
         return THRESHOLD_RECIPE if diffusion.has_thresholds else CASCADE_RECIPE
 
-    def set_up_for_env(self, settings: dict[str, Any], env: OwnEnv) -> dict[str, Any]:
-        settings["features_extractor_kwargs"]["extra_features"] = True
-        return super().set_up_for_env(settings, env)
+    def set_up(self, setup: TrainingSetup, node_features: Sequence[str] = ()) -> dict[str, Any]:
+        if setup.env:
+            setup.network_settings["features_extractor_kwargs"]["extra_features"] = True
+        return super().set_up(setup, node_features)
 
     def tell_model(self, network: ScoreNetwork, diffusion: Diffusion) -> None:
         if self._is_told(network, diffusion):

@@ -48,9 +48,8 @@ class Episode:
         return self.left > 0 and bool(self._legal().any())
 
     def state(self) -> State:
-        return State(
-            self.problem.graph, self._start.seed_mask.copy(), self._legal(), self.left, self._features
-        )
+        seed_mask = self._start.seed_mask.copy()
+        return State(self.problem.graph, seed_mask, self._legal(), self.left, self._features)
 
     def add(self, node: int) -> None:
         self.seeds.append(node)
@@ -108,9 +107,8 @@ def scores_of(network: ScoreNetwork, states: Sequence[State]) -> list[np.ndarray
 
 def play_best(network: ScoreNetwork, episodes: Sequence[Episode]) -> None:
     while episodes := [episode for episode in episodes if episode.is_running]:
-        for episode, scores in zip(
-            episodes, scores_of(network, [each.state() for each in episodes]), strict=True
-        ):
+        states = [episode.state() for episode in episodes]
+        for episode, scores in zip(episodes, scores_of(network, states), strict=True):
             episode.add_best(scores, episode.seeds_per_pass())
 
 

@@ -100,9 +100,8 @@ class ImitationLearner(Learner):
     def score(self) -> float:
         episodes = [Episode(case.problem) for case in self._problems]
         play_best(self.network, episodes)
-        return float(
-            np.mean([case.share(own.seeds) for case, own in zip(self._problems, episodes, strict=True)])
-        )
+        shares = [case.share(own.seeds) for case, own in zip(self._problems, episodes, strict=True)]
+        return float(np.mean(shares))
 
     def tensors(self) -> TensorGroups:
         return {"network": self.network.state_dict(), "optimizer": self._optimizer.tensors()}

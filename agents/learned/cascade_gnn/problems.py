@@ -56,9 +56,8 @@ class ProblemSampler:
             budget = max(round(graph.num_nodes * log_uniform(rng, 0.007, 0.22)), 2)
         else:
             budget = max(min(graph.num_nodes // 6, 50), 1)
-        return Problem(
-            as_seen_under(diffusion, graph), diffusion, min(self.budget or budget, graph.num_nodes)
-        )
+        budget = min(self.budget or budget, graph.num_nodes)
+        return Problem(as_seen_under(diffusion, graph), diffusion, budget)
 
     def _graph(self, rng: np.random.Generator, size: float) -> Graph:
         fewest, most = THRESHOLD_NODES if self.has_thresholds else CASCADE_NODES

@@ -22,6 +22,7 @@ from im_gym.estimators.objectives import make_objective
 from im_gym.problem import Problem
 
 RR_SETS_PER_NODE = 150
+EXAMPLES_PER_PROBLEM = 14
 
 
 class Example(NamedTuple):
@@ -44,14 +45,12 @@ def _objective(problem: Problem, rng: np.random.Generator, effort: int = 1) -> O
 class Teacher(ABC):
     """Gives examples to imitate, and the reference for validation.
 
-    :cvar examples_each: How many examples one problem is good for.
     :cvar validation_size: How many problems a validation takes.
     :cvar temperature: Of the softmax over scores from which the second stage draws its actions.
     :cvar horizon: How many actions it draws. A longer episode's return says too little about each.
     """
 
     name: ClassVar[str]
-    examples_each: ClassVar[int]
     validation_size: ClassVar[int]
     temperature: ClassVar[float]
     horizon: ClassVar[int]
@@ -71,7 +70,6 @@ class GreedyTeacher(Teacher):
     """Every node's marginal gain, at states along the way of a greedy whose choices are a little noisy."""
 
     name = "greedy"
-    examples_each = 14
     validation_size = 32
     horizon = 3
     SHARPNESS = 15.0
@@ -81,14 +79,13 @@ class GreedyTeacher(Teacher):
         objective = _objective(problem, rng)
         episode = Episode(problem)
         examples = []
-        counts = [int(log_uniform(rng, 0.7, problem.budget)) for _ in range(self.examples_each)]
+        counts = [int(log_uniform(rng, 0.7, problem.budget)) for _ in range(EXAMPLES_PER_PROBLEM)]
         for count in range(max(counts) + 1):
             state = episode.state()
             gains = objective.gains()
             examples += [Example(state, gains.astype(np.float32))] * counts.count(count)
-            node = int(
-                np.where(state.action_mask, gains * rng.lognormal(0, 0.15, len(gains)), -np.inf).argmax()
-            )
+            noisy_gains = gains * rng.lognormal(0, 0.15, len(gains))
+            node = int(np.where(state.action_mask, noisy_gains, -np.inf).argmax())
             episode.add(node)
             objective.add(node)
         return examples
@@ -116,7 +113,6 @@ class AnnealingTeacher(Teacher):
     """Given a part of a good seed set, which nodes are the rest?"""
 
     name = "annealing"
-    examples_each = 14
     validation_size = 150
     temperature = 0.4
     horizon = 12
@@ -125,7 +121,7 @@ class AnnealingTeacher(Teacher):
         problem, seeds = self._solved(problem, rng, 1)
         log_degrees = np.log1p(np.diff(problem.graph.out_offsets)[seeds])
         examples = []
-        for _ in range(self.examples_each):
+        for _ in range(EXAMPLES_PER_PROBLEM):
             # The network tends to begin with the hubs, so the examples do too.
             order = seeds[np.argsort(-log_degrees - rng.gumbel(size=len(seeds)))].tolist()
             count = int(len(seeds) * rng.random() ** 1.3)
