@@ -104,8 +104,7 @@ class PolicyAgent(Agent):
         if barred.isdisjoint(chosen := list(nodes)):
             return chosen
         # A policy that heeds no action mask can still have its picks passed over.
-        free = replace(
-            problem, budget=task.budget + len(barred), excluded=problem.excluded[:0], given=problem.given[:0]
-        )
+        none = problem.given[:0]
+        free = replace(problem, budget=task.budget + len(barred), excluded=none, given=none, immune=none)
         ranking = self.choose(Task.of(free, task.seed, task.threads))
         return islice((node for node in ranking if node not in barred), task.budget)

@@ -227,3 +227,9 @@ def test_an_actor_critic_model_plays_graphs_of_any_size(tmp_path):
         observation, *_, info = env.step(model.predict(observation, deterministic=True)[0])
     assert ModelAgent(model).play(env)["seeds"] == info["seeds"]
     assert ModelAgent(model).select("les-miserables", 4) == env.unwrapped.graph.labels_of(info["seeds"])
+
+
+@pytest.mark.parametrize("condition", ["exclude", "given", "immune"])
+def test_a_policy_that_reads_no_action_mask_has_barred_picks_passed_over(condition):
+    agent = PolicyAgent(lambda observation: observation["seed_mask"].argmin())
+    assert agent.select("karate", 3, **{condition: [1]}) == [0, 2, 3]
