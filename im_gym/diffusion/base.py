@@ -64,19 +64,21 @@ class Diffusion(ABC):
     :ivar has_beliefs: Whether belief propagation describes it.
     """
 
+    name: str
+    title: str
     is_random = True
     uses_probabilities = True
     relays = False
     picks_one_arc = False
     has_beliefs = False
 
-    @classproperty
-    def name(cls: Any) -> str:
-        return vars(cls).get("_name", cls.__name__)
-
-    @classproperty
-    def title(cls: Any) -> str:
-        return vars(cls).get("_title", cls.name if isinstance(cls.name, str) else cls.__name__)
+    def __init_subclass__(cls, **keywords: Any) -> None:
+        """No class inherits a name, or its results would pass for those of its parent."""
+        super().__init_subclass__(**keywords)
+        if "name" not in vars(cls):
+            cls.name = cls.__name__
+        if "title" not in vars(cls):
+            cls.title = cls.name if isinstance(cls.name, str) else cls.__name__
 
     @classproperty
     def has_kernel(cls: Any) -> bool:

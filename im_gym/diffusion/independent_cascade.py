@@ -14,5 +14,5 @@ class IndependentCascade(LiveArcDiffusion):
     :param deadline: Only the nodes that are active by this round count. The seeds are round 0.
     """
 
-    _name = "ic"
-    _title = "independent cascade"
+    name = "ic"
+    title = "independent cascade"

@@ -20,8 +20,8 @@ class LinearThreshold(LiveArcDiffusion):
     :param deadline: Only the nodes that are active by this round count. The seeds are round 0.
     """
 
-    _name = "lt"
-    _title = "linear threshold"
+    name = "lt"
+    title = "linear threshold"
     picks_one_arc = True
 
     def check(self, graph: Graph) -> None:

@@ -13,7 +13,6 @@ from im_gym.diffusion.linear_threshold import LinearThreshold
 from im_gym.diffusion.sir import SIR
 from im_gym.diffusion.threshold import Threshold
 from im_gym.errors import InputError
-from im_gym.graph import Graph
 
 Model = str | Diffusion
 
@@ -62,12 +61,6 @@ def model_name(model: Model) -> str:
     name = NamedModel(diffusion.name)
     name.diffusion = diffusion
     return name
-
-
-def check_model(model: Model, graph: Graph) -> str:
-    """Refuse a model that is unknown or cannot run on this graph; return its name."""
-    resolve(model).check(graph)
-    return model_name(model)
 
 
 def find_model(text: str, /, **settings: Any) -> Diffusion:

@@ -35,8 +35,8 @@ class SIR(DiscreteTimeDiffusion):
     :param deadline: Only the nodes that are infected by this round count. The seeds are round 0.
     """
 
-    _name = "sir"
-    _title = "SIR epidemic"
+    name = "sir"
+    title = "SIR epidemic"
 
     @classproperty
     def relays(cls: Any) -> bool:

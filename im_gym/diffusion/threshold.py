@@ -44,8 +44,8 @@ class Threshold(DiscreteTimeDiffusion):
     :param deadline: Only the nodes that are active by this round count. The seeds are round 0.
     """
 
-    _name = "threshold"
-    _title = "threshold contagion"
+    name = "threshold"
+    title = "threshold contagion"
     _kernel_is_random = False
     uses_probabilities = False
 

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import pkgutil
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -306,8 +305,11 @@ class Graph:
         :param model: A model's name, or a ``Diffusion``.
         :return: The model's name.
         """
-        # Models depend on graphs, so this convenience finds them by name and imports none.
-        return pkgutil.resolve_name("im_gym.diffusion:check_model")(model, self)
+        # Models are built on graphs. This method alone looks the other way, for programs that call it.
+        from im_gym.diffusion import model_name, resolve
+
+        resolve(model).check(self)
+        return model_name(model)
 
     def with_probabilities(self, probabilities: str | float | ArrayLike) -> Graph:
         """Give the arcs other probabilities.

@@ -186,6 +186,25 @@ def test_a_model_may_use_the_names_of_computed_attributes():
     assert (model.description, model.name, OneHop().description) == ("one hop", "one hop", "OneHop")
 
 
+def test_a_subclass_does_not_inherit_its_parents_name():
+    class Named(OneHop):
+        name = "named"
+        title = "a named model"
+
+    class Child(Named):
+        pass
+
+    assert (Named().name, Named().title) == ("named", "a named model")
+    assert (Child().name, Child().title, Child().description) == ("Child", "Child", "Child")
+
+
+def test_a_graph_checks_a_model_and_gives_its_name():
+    assert KARATE.check_model("lt") == "lt"
+    assert resolve(KARATE.check_model(Threshold(count=3))).count == 3
+    with pytest.raises(InputError, match="sum to at most 1"):
+        KARATE.with_probabilities(0.9).check_model("lt")
+
+
 def test_a_model_honours_immune_nodes_or_is_refused():
     class Broadcast(Diffusion):
         def simulate(self, graph, seeds, rng):
