@@ -93,6 +93,8 @@ def _marker(count: int) -> str:
 
 
 def _spread_label(problem: Problem, runs: int) -> str:
+    if problem.utility is not None:
+        return "utility"
     what = "active nodes" if problem.values is None else "value of the active nodes"
     return f"expected {what}" if problem.diffusion.is_random and runs > 1 else what
 

@@ -184,6 +184,11 @@ def test_side_conditions_and_names_show(drawn):
     assert {"given", "excluded", "value 8"} <= {text.get_text() for text in figure.legends[0].texts}
 
 
+def test_the_curve_of_a_utility_does_not_claim_to_count_nodes(drawn):
+    figure = drawn(load_graph("karate"), [0], utility=lambda graph, chances: chances.mean())
+    assert figure.axes[-1].get_ylabel() == "utility"
+
+
 @pytest.mark.parametrize("size", [8, 300])
 def test_a_cascade_frame_shows_the_old_and_the_new(size):
     problem = Problem.of(Graph(size, [0] * (size - 1), range(1, size)), 2)
