@@ -69,33 +69,16 @@ class Problem:
     immune: np.ndarray = field(default_factory=_no_nodes)
 
     @classmethod
-    def of(
-        cls,
-        graph: Any,
-        budget: Budget,
-        model: Model = "ic",
-        *,
-        costs: Any = None,
-        max_cost: float | None = None,
-        values: Any = None,
-        exclude: Labels = None,
-        given: Labels = None,
-        **conditions: Any,
-    ) -> Problem:
+    def of(cls, graph: Any, budget: Budget, model: Model = "ic", **conditions: Any) -> Problem:
         """State a problem, and check it.
 
         :param graph: Anything that ``load_graph`` takes.
         :param budget: A number of seeds, or a share such as ``"5%"``. It may be None with ``max_cost``.
         :param model: The name of a diffusion model, or a ``Diffusion``.
-        :param costs: Each node's price as a seed, in the forms that :meth:`terms` lists.
-        :param max_cost: What the seeds may cost together.
-        :param values: What each active node counts for.
-        :param exclude: Labels of nodes that are never seeds.
-        :param given: Labels of nodes that are seeds already.
-        :param conditions: The other conditions of :meth:`terms`, ``utility`` and ``immune``.
+        :param conditions: Those of :meth:`terms`: ``costs``, ``max_cost``, ``values``, ``exclude``,
+            ``given``, ``utility`` and ``immune``.
         :return: The problem.
         """
-        conditions.update(costs=costs, max_cost=max_cost, values=values, exclude=exclude, given=given)
         return cls.terms(graph, model, **conditions).with_budget(budget)
 
     @classmethod
@@ -133,16 +116,12 @@ class Problem:
         diffusion.check(graph)
         excluded = _distinct_indices(graph, "exclude", exclude)
         given_nodes = _distinct_indices(graph, "given", given)
-        if len(excluded) and len(both := np.intersect1d(excluded, given_nodes)):
-            raise InputError(
-                f"Node {graph.label_sequence[both[0]]!r} is both given and excluded. Choose one."
-            )
         immune_nodes = _distinct_indices(graph, "immune", immune)
+        for role, barred in (("excluded", excluded), ("immune", immune_nodes)):
+            if len(barred) and len(both := np.intersect1d(barred, given_nodes)):
+                label = graph.label_sequence[both[0]]
+                raise InputError(f"Node {label!r} is both given and {role}. Choose one.")
         if len(immune_nodes):
-            if len(both := np.intersect1d(immune_nodes, given_nodes)):
-                raise InputError(
-                    f"Node {graph.label_sequence[both[0]]!r} is both given and immune. Choose one."
-                )
             excluded = np.union1d(excluded, immune_nodes)
             graph = graph.without_arcs_into(immune_nodes)
         if costs is not None:

@@ -88,9 +88,8 @@ class BeliefObservation(gym.ObservationWrapper, gym.utils.RecordConstructorArgs)
             return 1 - beliefs.inactive, np.maximum(beliefs.gains, 0)
         rest = base_env.remaining_problem()
         active = base_env.observation_arrays.get("active_mask", base_env.observation_arrays["seed_mask"])
-        return active[: rest.graph.num_nodes].astype(float), np.maximum(
-            start_beliefs(rest.graph, rest.diffusion).gains, 0
-        )
+        gains = start_beliefs(rest.graph, rest.diffusion).gains
+        return active[: rest.graph.num_nodes].astype(float), np.maximum(gains, 0)
 
     def observation(self, observation: Observation) -> Observation:
         """Add the beliefs.

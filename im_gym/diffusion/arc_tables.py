@@ -11,8 +11,7 @@ import numpy as np
 
 from envs_ext.graphs.csr import group_by, running_totals, sum_arcs
 from envs_ext.sampling.live_arcs import LiveArcs
-from envs_ext.sampling.traversal import Traversal
-from envs_ext.sampling.worlds import SCALE, Worlds
+from envs_ext.sampling.worlds import SCALE
 from im_gym.graph import Graph
 
 # Under in-degree probabilities a node's out-arcs differ, and skipping the dead ones takes an alias table
@@ -78,18 +77,8 @@ def out_arc_tables(graph: Graph) -> LiveArcs:
     return graph.derived("out-arc tables", build)
 
 
-def independent_simulator(graph: Graph) -> Traversal | Worlds:
-    """One thread's kernel for independent cascades that are run one by one."""
-    if not _tries_every_arc(graph):
-        return Traversal(out_arc_tables(graph))
-    intervals = graph.derived("independent intervals", lambda: independent_intervals(graph))
-    return Worlds(graph.out_offsets, graph.targets, *intervals)
-
-
-def independent_costs(graph: Graph) -> np.ndarray:
-    """About the nanoseconds that ``independent_simulator`` spends on each node that turns active."""
-    if _tries_every_arc(graph):
-        return worlds_costs(graph)
+def traversal_costs(graph: Graph) -> np.ndarray:
+    """About the nanoseconds that the kernel ``Traversal`` spends on each node that turns active."""
     probabilities, per_target = _stored_probabilities(graph)
     rates = np.where(probabilities < 1, -np.log1p(-probabilities.clip(max=1 - 1e-9)), 1)
     return 6 * (1 + sum_arcs(graph.out_offsets, graph.targets, rates, per_target, None, False))
@@ -105,6 +94,7 @@ def _is_uniform(graph: Graph) -> bool:
     return by_target is not None and bool(by_target.min() == by_target.max())
 
 
-def _tries_every_arc(graph: Graph) -> bool:
+def is_too_large_for_tables(graph: Graph) -> bool:
+    """Whether ``out_arc_tables`` would need an alias table for more than ``MOST_ALIASED_ARCS``."""
     follows_rule = graph.target_probabilities is not None
     return graph.num_edges > MOST_ALIASED_ARCS and follows_rule and not _is_uniform(graph)

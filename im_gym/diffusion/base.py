@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from im_gym._utils.classes import classproperty, defaultproperty
-from im_gym.diffusion.objective import Objective, SimulatedObjective
+from im_gym.diffusion.objective import Objective, SetFunctionObjective
 from im_gym.diffusion.rr_sampler import Roots, RRSampler, python_sampler
 from im_gym.errors import InputError
 from im_gym.graph import Graph
@@ -234,18 +234,39 @@ class Diffusion(ABC):
         :return: The spread on those simulations, with no seeds yet.
         """
         runs = (samples or SIMULATIONS) if self.is_random else 1
-        model = self.in_common_worlds()
+        return SimulatedObjective(self.in_common_worlds(), graph, values, runs, stream, threads)
 
-        def run_from(seeds: np.ndarray) -> CascadeResults:
-            return model.tally(graph, values, seeds, runs, stream, threads, True)
 
-        def work_for(chances: np.ndarray) -> int:
-            if not self.has_kernel:
-                return runs * max(graph.num_nodes + graph.num_edges, LEAST_PYTHON_WORK)
-            work_each_run = chances @ (1 + np.diff(graph.out_offsets))
-            return KERNEL_CALL_WORK + graph.num_nodes + int(runs * work_each_run)
+class SimulatedObjective(SetFunctionObjective):
+    """The mean of a fixed set of seeded simulations, which are run again for each seed set."""
 
-        return SimulatedObjective(run_from, work_for, graph.num_nodes, runs)
+    def __init__(
+        self, model: Diffusion, graph: Graph, values: np.ndarray | None, runs: int, stream: int, threads: int
+    ) -> None:
+        super().__init__(graph.num_nodes, runs)
+        self._model = model
+        self._graph = graph
+        self._values = values
+        self._stream = stream
+        self._threads = threads
+
+    def chances_from(self, seeds: Sequence[int]) -> np.ndarray:
+        return self._run(seeds).chances
+
+    def _evaluate(self, seeds: list[int]) -> float:
+        return float(self._run(seeds).sizes.mean())
+
+    def _run(self, seeds: Sequence[int]) -> Any:
+        graph = self._graph
+        runs = self.samples
+        nodes = np.array(sorted(seeds), np.int32)
+        results = self._model.tally(graph, self._values, nodes, runs, self._stream, self._threads, True)
+        if self._model.has_kernel:
+            work_each_run = results.chances @ (1 + np.diff(graph.out_offsets))
+            self._work += KERNEL_CALL_WORK + graph.num_nodes + int(runs * work_each_run)
+        else:
+            self._work += runs * max(graph.num_nodes + graph.num_edges, LEAST_PYTHON_WORK)
+        return results
 
 
 def _prefix_gains(

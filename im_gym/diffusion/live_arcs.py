@@ -84,9 +84,9 @@ class LiveArcDiffusion(DiscreteTimeDiffusion):
         :param graph: The graph to run on.
         :return: The kernel, for one thread.
         """
-        if self.picks_one_arc or self._has_own_intervals:
+        if self._tries_every_arc(graph):
             return Worlds(graph.out_offsets, graph.targets, *self.intervals(graph))
-        return arc_tables.independent_simulator(graph)
+        return Traversal(arc_tables.out_arc_tables(graph))
 
     def simulation_costs(self, graph: Graph) -> np.ndarray:
         """Estimate the effort of :meth:`simulator`.
@@ -94,9 +94,11 @@ class LiveArcDiffusion(DiscreteTimeDiffusion):
         :param graph: The graph to run on.
         :return: About the nanoseconds that it spends on each node that turns active.
         """
-        tries_every_arc = self.picks_one_arc or self._has_own_intervals
-        costs = arc_tables.worlds_costs if tries_every_arc else arc_tables.independent_costs
+        costs = arc_tables.worlds_costs if self._tries_every_arc(graph) else arc_tables.traversal_costs
         return graph.derived(costs, lambda: costs(graph))
+
+    def _tries_every_arc(self, graph: Graph) -> bool:
+        return self.picks_one_arc or self._has_own_intervals or arc_tables.is_too_large_for_tables(graph)
 
     def rounds(self, graph: Graph) -> Rounds:
         if self.picks_one_arc or self._has_own_intervals:

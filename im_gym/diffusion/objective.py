@@ -3,8 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -141,33 +140,3 @@ class SetFunctionObjective(Objective):
                 self._scores.clear()
             self._scores[key] = self._evaluate(seeds)
         return self._scores[key]
-
-
-class SimulatedObjective(SetFunctionObjective):
-    """The mean of a fixed set of seeded simulations, which are run again for each seed set.
-
-    :param run_from: Takes int32 seeds, and returns their ``CascadeResults`` with chances.
-    :param work_for: Tells from those chances how much work the call was.
-    """
-
-    def __init__(
-        self,
-        run_from: Callable[[np.ndarray], Any],
-        work_for: Callable[[np.ndarray], int],
-        num_nodes: int,
-        samples: int,
-    ) -> None:
-        super().__init__(num_nodes, samples)
-        self._run_from = run_from
-        self._work_for = work_for
-
-    def chances_from(self, seeds: Sequence[int]) -> np.ndarray:
-        return self._run(seeds).chances
-
-    def _evaluate(self, seeds: list[int]) -> float:
-        return float(self._run(seeds).sizes.mean())
-
-    def _run(self, seeds: Sequence[int]) -> Any:
-        results = self._run_from(np.array(sorted(seeds), np.int32))
-        self._work += self._work_for(results.chances)
-        return results
