@@ -11,6 +11,8 @@ from dataclasses import fields, replace
 from pathlib import Path
 from typing import Any, NoReturn
 
+from click import BadParameter
+
 from agents.cli.options import parse_list, parse_value
 from agents.suites import SUITES, members_of
 from benchmarks.cells import Json, ModelSpec, Spec
@@ -149,7 +151,10 @@ def _conditions(flags: argparse.Namespace) -> Json:
     settings = {name: getattr(flags, name) for name in ("costs", "max_cost", "values", "utility")}
     conditions = {name: setting for name, setting in settings.items() if setting is not None}
     for name in NODE_LISTS:
-        lists = [parse_list(text) for text in getattr(flags, name)]
+        try:
+            lists = [parse_list(text) for text in getattr(flags, name)]
+        except BadParameter as error:
+            raise InputError(f"--{name}: {error.message}") from error
         files = getattr(flags, f"{name}_file")
         if lists or files:
             conditions[name] = {"lists": lists, "files": files}

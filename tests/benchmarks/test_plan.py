@@ -131,6 +131,8 @@ def test_lists_options_and_labels(bench):
         ("--cost fee --max-cost 3", "On karate: "),
         ("--value own:from_file", "own:from_file raised TypeError"),
         ("--exclude nobody", "On karate: --exclude: "),
+        ('--exclude "0', "--exclude: unexpected end of data"),
+        ("--given ,", "--given: it is empty"),
         ("--repeats 0", "--repeats must be"),
         ("--seeds 1 2", "Leave out --repeats"),
         ("--timeout nan", "--timeout must be"),
