@@ -63,23 +63,13 @@ def watching(plug_ins: PlugIns) -> Iterator[None]:
         usage.modules |= sys.modules.keys() - loaded
         for name in _names_used_by(plug_ins) - _first_digests.keys():
             changed = os.path.isfile(name) and began < os.path.getmtime(name) <= time.time()
-            _first_digests[name] = CHANGED_WHILE_IN_USE if changed else _present_digest(name)
+            _first_digests[name] = CHANGED_WHILE_IN_USE if changed else present_digest(name)
 
 
 def used_by(plug_ins: PlugIns) -> dict[str, str]:
     """The digest of each thing, as it was when this process first used it."""
     names = _names_used_by(plug_ins) if plug_ins else ()
     return {_portable(name): _first_digests.get(name, CHANGED_WHILE_IN_USE) for name in sorted(names)}
-
-
-class Changes:
-    """Compares stored digests with the files of today, each of which it reads once."""
-
-    def __init__(self) -> None:
-        self._digest = functools.cache(_present_digest)
-
-    def among(self, used: dict[str, str]) -> list[str]:
-        return [name.removeprefix(PACKAGE) for name, stored in used.items() if self._digest(name) != stored]
 
 
 @functools.cache
@@ -174,7 +164,8 @@ def _portable(name: str) -> str:
     return os.path.relpath(name) if Path(name).is_relative_to(Path.cwd()) else name
 
 
-def _present_digest(name: str) -> str:
+def present_digest(name: str) -> str:
+    """That of a file or a package today, to compare with the one that a cell has stored."""
     try:
         if not name.startswith(PACKAGE):
             return digests.file_digest(name)

@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import functools
 import warnings
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable, Sequence
+from dataclasses import asdict, replace
+from itertools import product
 from pathlib import Path
 
 from benchmarks.cells import OK, UNTRAINED, UNUSED, Cell, Json, ModelSpec, Panel, Spec
@@ -29,9 +31,8 @@ from im_gym.diffusion import resolve
 from im_gym.problem import count_seeds
 
 
-@dataclass(frozen=True)
 class GraphFacts:
-    """What the plan needs to know about a graph.
+    """What the plan needs to know about a graph, which it reads once and does not keep.
 
     :ivar conditions: The side conditions, as its cells store them.
     :ivar most_seeds: The most that the conditions leave room for.
@@ -39,82 +40,30 @@ class GraphFacts:
     :ivar rules: For each other one, the model's settings and the conditions in words.
     """
 
-    fingerprint: str
-    nodes: int
-    arcs: int
-    probabilities: str
-    conditions: Json
-    most_seeds: int
-    unfit: dict[str, str]
-    rules: dict[str, str]
-
-
-class Catalogue:
-    """The facts about each graph, by its ``Spec``. ``note`` is told what the user should know."""
-
-    def __init__(self, settings: Settings, note: Callable[[str], None]) -> None:
-        self._settings = settings
-        self._note = note
-        self._facts: dict[Spec, GraphFacts] = {}
-
-    def obtain(self, name: str) -> str | None:
-        """The data set's name, or its stand-in's, or nothing."""
-        if not is_missing(name):
-            return name
-        reason = "Set IM_GYM_DATA or add --download."
-        if not datasets.DATASETS[name].address:
-            reason = remedy(name)
-        elif self._settings.download:
-            try:
-                read_graph(Spec(name), download=True)
-            except ImGymError as error:
-                reason = str(error)
-            else:
-                return name
-        stand_in = STAND_INS.get(name) if self._settings.stand_ins else None
-        consequence = f"{stand_in} stands in for it" if stand_in else "it is left out"
-        self._note(f"{name} is not at hand, so {consequence}. {reason}")
-        return stand_in
-
-    def __getitem__(self, spec: Spec) -> GraphFacts:
-        if spec not in self._facts:
-            self._facts[spec] = self._read(spec)
-        return self._facts[spec]
-
-    def _read(self, spec: Spec) -> GraphFacts:
+    def __init__(self, spec: Spec, settings: Settings) -> None:
         with warnings.catch_warnings(action="ignore", category=ImGymWarning):  # each is a note too
-            graph = read_graph(spec, self._settings.download)
-        how = graph.provenance
-        if Path(spec.name).is_file():
-            direction = f"{'directed' if how.directed else 'undirected'} ({how.direction_reason})"
-            self._note(" ".join([f"Read {Path(spec.name).name} as {direction}.", *how.notes]))
+            graph = read_graph(spec, settings.download)
+        self.fingerprint = graph_fingerprint(graph)
+        self.nodes = graph.num_nodes
+        self.arcs = graph.num_edges
+        self.provenance = graph.provenance
         try:
-            conditions = stored_conditions(graph, self._settings.conditions)
-            terms = build_problem(graph, resolve("ic"), conditions)
-            most_seeds = terms.with_budget(max(int(terms.eligible.sum()), 1)).budget
+            self.conditions = stored_conditions(graph, settings.conditions)
+            terms = build_problem(graph, resolve("ic"), self.conditions)
+            self.most_seeds = terms.with_budget(max(int(terms.eligible.sum()), 1)).budget
         except InputError as error:
             raise InputError(f"On {spec.label}: {error}") from error
-        unfit = {}
-        rules = {}
-        for name in self._settings.experiments:
+        self.unfit: dict[str, str] = {}
+        self.rules: dict[str, str] = {}
+        for name in settings.experiments:
             experiment = EXPERIMENTS[name]
             try:
-                model = build_model(experiment.model(self._settings), graph)
-                rules[name] = _rule(model, conditions)
+                model = build_model(experiment.model(settings), graph)
+                self.rules[name] = _rule(model, self.conditions)
                 taken = terms.conditions if experiment.takes_conditions else {}
                 experiment.check_graph(graph, model, **taken)
             except InputError as error:
-                unfit[name] = str(error)
-        return GraphFacts(
-            graph_fingerprint(graph),
-            graph.num_nodes,
-            graph.num_edges,
-            how.probabilities,
-            conditions,
-            most_seeds,
-            unfit,
-            rules,
-        )
+                self.unfit[name] = str(error)
 
 
 def _rule(model: Diffusion, conditions: Json) -> str:
@@ -152,7 +101,7 @@ class Plan:
         self.cells: dict[str, Cell] = {}
         self.broken: dict[str, Json] = {}
         self.notes: list[str] = []
-        self._graphs = Catalogue(settings, self.notes.append)
+        self._facts = functools.cache(self._read_facts)
         self._descriptions: dict[tuple[str, ModelSpec], Json] = {}
         for name in settings.experiments:
             self._add_experiment(EXPERIMENTS[name])
@@ -163,7 +112,7 @@ class Plan:
 
     def _place_in_queue(self, cell: Cell) -> tuple[int, str, int]:
         """Agents take turns within a graph, so that a busy spell of the machine slows them all alike."""
-        return self._graphs[cell.graph].arcs, cell.fingerprints["graph"], cell.seed
+        return self._facts(cell.graph).arcs, cell.fingerprints["graph"], cell.seed
 
     def _model(self, experiment: Experiment) -> Diffusion:
         return build_model(experiment.model(self.settings))
@@ -177,17 +126,41 @@ class Plan:
             self.notes.append(f"The experiment {experiment.name} is left out. {error}")
             return
         for graph in dict.fromkeys(self._graphs_of(experiment)):
-            for trial in experiment.trials(self.settings, graph, self._graphs[graph].nodes):
+            for trial in experiment.trials(self.settings, graph, self._facts(graph).nodes):
                 self._add_panel(experiment, trial)
 
-    def _graphs_of(self, experiment: Experiment) -> Iterator[Spec]:
-        settings = self.settings
-        named = experiment.named_graphs(settings)
-        for graph in named:
-            yield replace(graph, options=settings.graph_options | graph.options)
-        for name in () if named else experiment.presets.of(settings.preset).graphs:
-            if found := self._graphs.obtain(name):
-                yield Spec(found, settings.graph_options)
+    def _graphs_of(self, experiment: Experiment) -> list[Spec]:
+        options = self.settings.graph_options
+        if named := experiment.named_graphs(self.settings):
+            return [replace(graph, options=options | graph.options) for graph in named]
+        found = map(self._obtain, experiment.presets.of(self.settings.preset).graphs)
+        return [Spec(name, options) for name in found if name]
+
+    def _obtain(self, name: str) -> str | None:
+        """The data set's name, or its stand-in's, or nothing."""
+        if not is_missing(name):
+            return name
+        reason = "Set IM_GYM_DATA or add --download."
+        if not datasets.DATASETS[name].address:
+            reason = remedy(name)
+        elif self.settings.download:
+            try:
+                read_graph(Spec(name), download=True)
+                return name
+            except ImGymError as error:
+                reason = str(error)
+        stand_in = STAND_INS.get(name) if self.settings.stand_ins else None
+        consequence = f"{stand_in} stands in for it" if stand_in else "it is left out"
+        self.notes.append(f"{name} is not at hand, so {consequence}. {reason}")
+        return stand_in
+
+    def _read_facts(self, graph: Spec) -> GraphFacts:
+        facts = GraphFacts(graph, self.settings)
+        if Path(graph.name).is_file():
+            how = facts.provenance
+            direction = f"{'directed' if how.directed else 'undirected'} ({how.direction_reason})"
+            self.notes.append(" ".join([f"Read {Path(graph.name).name} as {direction}.", *how.notes]))
+        return facts
 
     def _add_panel(self, experiment: Experiment, trial: Trial) -> None:
         for graph in [*(training.graph for training in trial.trainings.values()), trial.graph]:
@@ -199,35 +172,31 @@ class Plan:
             return  # only the references are left of what it studies
         model = self._model(experiment)
         runs = trial.runs or (self.settings.runs if model.is_random else 1)
-        keys = {
-            agent.label: [cell.key for cell in self._add_cells(experiment, trial, agent, budgets, runs)]
-            for agent in agents
-        }
-        facts = self._graphs[trial.graph]
-        self.panels.append(
-            Panel(
-                experiment.name,
-                trial.graph.label,
-                facts.nodes,
-                facts.arcs,
-                facts.probabilities if model.uses_probabilities else UNUSED,
-                keys,
-                model.name,
-                model.title,
-                runs,
-                facts.rules[experiment.name],
-                trial.quoted,
-                _quantity(facts.conditions),
-            )
+        keys = {agent.label: self._add_cells(experiment, trial, agent, budgets, runs) for agent in agents}
+        facts = self._facts(trial.graph)
+        panel = Panel(
+            experiment=experiment.name,
+            graph=trial.graph.label,
+            nodes=facts.nodes,
+            arcs=facts.arcs,
+            probabilities=facts.provenance.probabilities if model.uses_probabilities else UNUSED,
+            agents=keys,
+            model=model.name,
+            model_title=model.title,
+            runs=runs,
+            rule=facts.rules[experiment.name],
+            quoted=trial.quoted,
+            quantity=_quantity(facts.conditions),
         )
+        self.panels.append(panel)
 
     def _possible_budgets(
         self, experiment: Experiment, graph: Spec, wanted: Sequence[int | str]
     ) -> list[int]:
-        facts = self._graphs[graph]
+        facts = self._facts(graph)
         if unfit := facts.unfit.get(experiment.name):
             uses_probabilities = self._model(experiment).uses_probabilities
-            setting = f" with probabilities {facts.probabilities}" if uses_probabilities else ""
+            setting = f" with probabilities {facts.provenance.probabilities}" if uses_probabilities else ""
             self.notes.append(f"{graph.label}{setting} is left out of {experiment.name}. {unfit}")
             return []
         budgets = [count_seeds(each, facts.nodes) if isinstance(each, str) else each for each in wanted]
@@ -295,43 +264,41 @@ class Plan:
 
     def _add_cells(
         self, experiment: Experiment, trial: Trial, agent: Spec, budgets: list[int], runs: int
-    ) -> list[Cell]:
-        """A cell for each seed; for an agent that trains, one for each budget and seed."""
+    ) -> list[str]:
+        """Add a cell for each seed, and return their keys. An agent that trains gets one for each budget."""
         model = experiment.model(self.settings)
         description = self._descriptions[agent.request, model]
         fingerprints = {
             "agent": description.get("fingerprint", ""),
-            "graph": self._graphs[trial.graph].fingerprint,
+            "graph": self._facts(trial.graph).fingerprint,
             "code": description.get("code", ""),
             "build": description.get("build", ""),
         }
         budget_lists = [budgets]
         if training := trial.trainings.get(agent):
-            fingerprints["training graph"] = self._graphs[training.graph].fingerprint
+            fingerprints["training graph"] = self._facts(training.graph).fingerprint
             budget_lists = [[budget] for budget in budgets]
         certified = self._certified_budgets(experiment, budgets)
-        cells = [
-            Cell(
-                agent,
-                trial.graph,
-                fingerprints,
-                model.name,
-                own,
-                [budget for budget in own if budget in certified],
-                seed,
-                runs,
-                self.settings.threads,
-                training,
-                model.threshold,
-                f"{trial.measure.__module__}:{trial.measure.__name__}",
-                trial.options,
-                self._graphs[trial.graph].conditions,
+        keys = []
+        for own_budgets, seed in product(budget_lists, trial.seeds or self.settings.seeds):
+            cell = Cell(
+                agent=agent,
+                graph=trial.graph,
+                fingerprints=fingerprints,
+                model=model.name,
+                budgets=own_budgets,
+                certified_budgets=[budget for budget in own_budgets if budget in certified],
+                seed=seed,
+                runs=runs,
+                threads=self.settings.threads,
+                training=training,
+                threshold=model.threshold,
+                measure=f"{trial.measure.__module__}:{trial.measure.__name__}",
+                options=trial.options,
+                conditions=self._facts(trial.graph).conditions,
             )
-            for own in budget_lists
-            for seed in trial.seeds or self.settings.seeds
-        ]
-        for cell in cells:
+            keys.append(cell.key)
             self.cells.setdefault(cell.key, cell)
             if description["status"] != OK:
                 self.broken[cell.key] = description
-        return cells
+        return keys

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import argparse
 import contextlib
+import functools
 import importlib.util
 import shlex
 import signal
@@ -13,12 +14,12 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from datetime import UTC, datetime
 
-from benchmarks.cells import NOT_RUN, OK, Json
+from benchmarks.cells import OK, Json
 from benchmarks.experiments import EXPERIMENTS
 from benchmarks.harness import digests
 from benchmarks.harness.arguments import parse
 from benchmarks.harness.cluster import ClusterExecutor
-from benchmarks.harness.dependencies import Changes
+from benchmarks.harness.dependencies import PACKAGE, present_digest
 from benchmarks.harness.executors import Executor, LocalExecutor
 from benchmarks.harness.plan import Plan
 from benchmarks.harness.process import ROOT, worker_setting
@@ -111,12 +112,13 @@ def _set_outdated_aside(plan: Plan, store: Store, previous: Json) -> None:
     """A change to our code changes every key. One to what a plug-in uses shows only in its outcomes."""
     if previous and previous.get("code") != digests.code_digest():
         say("im-gym's code has changed since the last run here, so that run's cells are not reused.")
-    changes = Changes()
+    digest_of = functools.cache(present_digest)
     changed = {}
     for key, cell in plan.cells.items():
-        if names := changes.among((store.read_outcome(key) or {}).get("dependencies", {})):
+        used = store.read_outcome(key).get("dependencies", {})
+        if names := [name for name, stored in used.items() if digest_of(name) != stored]:
             store.set_aside(key)
-            changed[cell.agent.label] = names[0]
+            changed[cell.agent.label] = names[0].removeprefix(PACKAGE)
     for label, name in changed.items():
         say(f"{name} has changed, so {label} runs again.")
 
@@ -137,7 +139,7 @@ def _rows_of(run: Json) -> set[tuple[str, ...]]:
 
 def _run_cells(plan: Plan, store: Store, executor: Executor, retime: bool) -> int:
     """Returns how many cells failed to be timed again, and kept their earlier result."""
-    stored = {key: store.read_outcome(key) or {"status": NOT_RUN} for key in plan.cells}
+    stored = {key: store.read_outcome(key) for key in plan.cells}
     good = {key for key, outcome in stored.items() if outcome["status"] == OK}
     finished = {key for key in good if not (retime and stored[key]["shared_cores"])}
     cells = [cell for key, cell in plan.cells.items() if key not in plan.broken and key not in finished]
@@ -146,12 +148,12 @@ def _run_cells(plan: Plan, store: Store, executor: Executor, retime: bool) -> in
     say(f"{len(plan.cells)} cells: {reused} reused, {len(cells)} to run.")
     for host in sorted(executor.crowded_hosts):
         say(f"Warning: {host} runs more threads than it has cores. Its times will be marked as shared.")
+    faults = []
     for key, outcome in plan.broken.items():
         store.write_outcome(plan.cells[key], outcome)
-    for problem in dict.fromkeys(
-        f"{plan.cells[key].agent.label}: {plan.broken[key]['error']}" for key in plan.broken
-    ):
-        say(f"Cannot build {problem}")
+        faults.append(f"{plan.cells[key].agent.label}: {outcome['error']}")
+    for fault in dict.fromkeys(faults):
+        say(f"Cannot build {fault}")
 
     kept = 0
     outcomes = executor.run([{"cell": asdict(cell)} for cell in cells])
@@ -183,7 +185,7 @@ def _report(store: Store) -> int:
             f"{store.folder} holds the experiment {min(unknown)!r}, which this checkout lacks. "
             "Put its module into benchmarks/experiments."
         )
-    outcomes = {key: store.read_outcome(key) or {"status": NOT_RUN} for key in run["cells"]}
+    outcomes = {key: store.read_outcome(key) for key in run["cells"]}
     machines = {repr(each["machine"]): each["machine"] for each in outcomes.values() if "machine" in each}
     run["machines"] = list(machines.values()) or run["machines"]
     report = make_report(run, outcomes, EXPERIMENTS)

@@ -7,7 +7,7 @@ import re
 from dataclasses import asdict
 from pathlib import Path
 
-from benchmarks.cells import Cell, Json, digest
+from benchmarks.cells import NOT_RUN, Cell, Json, digest
 from im_gym import InputError
 from im_gym._utils.files import write_atomically
 from im_gym.diffusion import resolve
@@ -60,13 +60,13 @@ class Store:
                 (self.folder / file).unlink()
         return folder
 
-    def read_outcome(self, key: str) -> Json | None:
+    def read_outcome(self, key: str) -> Json:
         stored = _read(self.cell_path(key), CELL_FORMAT)
         if stored is not None and stored["key"] != key:
             raise InputError(
                 f"{self.cell_path(key)} holds another cell's results. Delete it to have it made again."
             )
-        return stored and stored["outcome"]
+        return stored["outcome"] if stored else {"status": NOT_RUN}
 
     def set_aside(self, key: str) -> None:
         """Keep an outdated cell where no report finds it."""

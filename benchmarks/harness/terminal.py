@@ -4,9 +4,7 @@ import sys
 from collections.abc import Iterable, Iterator
 from typing import TypeVar
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TimeElapsedColumn
-
+from im_gym import progress
 from im_gym._utils.escaping import terminal_text
 
 T = TypeVar("T")
@@ -18,18 +16,10 @@ def say(message: object) -> None:
 
 def with_progress(cells: Iterable[T], total: int) -> Iterator[T]:
     """A bar on a terminal. In a pipe or a batch job's log, a line for each tenth."""
-    console = Console(stderr=True)
-    columns = "Cells", BarColumn(), MofNCompleteColumn(), TimeElapsedColumn()
-    bar = Progress(*columns, console=console, transient=True, refresh_per_second=1)
-    task = bar.add_task("", total=total)
-    try:
-        if console.is_interactive:
-            bar.start()
+    is_terminal = sys.stderr.isatty()
+    with progress.progress_bar("Cells"):
         for done, cell in enumerate(cells, 1):
             yield cell
-            bar.advance(task)
-            if not console.is_interactive and 10 * done // total > 10 * (done - 1) // total:
+            progress.report(f"{done} of {total} done", done, total)
+            if not is_terminal and 10 * done // total > 10 * (done - 1) // total:
                 say(f"{done} of {total} cells done.")
-    finally:
-        if console.is_interactive:
-            bar.stop()
