@@ -19,7 +19,7 @@ from agents.evaluation import score_seeds
 from agents.registry import built_in, find
 from benchmarks.cells import Cell, Json, Spec, digest
 from benchmarks.problems import build_model, build_problem, read_graph
-from im_gym import Diffusion, Graph, certify, estimate_spread
+from im_gym import Graph, certify, estimate_spread
 from im_gym._utils.checks import stream_seed
 from im_gym.problem import Problem
 
@@ -39,13 +39,10 @@ def graph_of(spec: Spec) -> Graph:
     return read_graph(spec)
 
 
-def model_of(cell: Cell) -> Diffusion:
-    return build_model(cell.model_spec, graph_of(cell.graph))
-
-
 def problem_of(cell: Cell) -> Problem:
     """The cell's graph, model and side conditions, without a budget."""
-    return build_problem(graph_of(cell.graph), model_of(cell), cell.conditions)
+    graph = graph_of(cell.graph)
+    return build_problem(graph, build_model(cell.model_spec, graph), cell.conditions)
 
 
 def is_own(agent: Spec) -> bool:

@@ -109,9 +109,9 @@ def build_model(spec: ModelSpec, graph: Graph | None = None) -> Diffusion:
     """Without a graph, a column of thresholds gives way to a model of the same kind that fits any."""
     if not models.is_column_name(spec.threshold):
         return _for_any_graph(spec)
-    return (
-        _for_any_graph(spec._replace(threshold="50%")) if graph is None else models.build_model(*spec, graph)
-    )
+    if graph is None:
+        return _for_any_graph(ModelSpec(spec.name, "50%"))
+    return models.build_model(spec.name, spec.threshold, graph)
 
 
 @functools.cache

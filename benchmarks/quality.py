@@ -83,14 +83,9 @@ class Row(NamedTuple):
     percent_of_greedy: float
 
 
-def make_agent(spec: str) -> agents.Agent:
+def seed_lists(spec: str, graph: im_gym.Graph, budgets: list[int], model: Diffusion) -> list[list[Hashable]]:
     name, _, weights = spec.partition(",weights=")
-    return agents.make(name, **({"weights": weights} if weights else {}))
-
-
-def seed_lists(
-    agent: agents.Agent, graph: im_gym.Graph, budgets: list[int], model: Diffusion
-) -> list[list[Hashable]]:
+    agent = agents.make(name, weights=weights) if weights else agents.make(name)
     selections = at_each_budget(lambda budget: agent.solve(graph, budget, model), budgets, agent.nested)
     return [chosen.seeds for chosen in selections]
 
@@ -117,7 +112,7 @@ def measure(
         return [mean for mean, _ in spreads(problem, lists, runs, SCORING_SEED, None)]
 
     found = {
-        spec: score(seed_lists(make_agent(spec), graph, budgets, model))
+        spec: score(seed_lists(spec, graph, budgets, model))
         for spec in dict.fromkeys(specs if model.has_rr_sets else [*specs, "auto"])
     }
     if model.has_rr_sets:

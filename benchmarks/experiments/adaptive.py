@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterator
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
 
@@ -13,13 +13,13 @@ import numpy as np
 import agents
 from agents.playing import play_episode
 from benchmarks.cells import Cell, Json, Spec
-from benchmarks.experiments.base import Experiment, Flag, Preset, Presets, Trial
+from benchmarks.experiments.base import EpisodeExperiment, Flag, Preset, Presets, Trial
 from benchmarks.measuring import make_agent, problem_of, result_of, seed_global_generators, select
 from benchmarks.report.figures import Canvas, Picture, plotted_budgets
 from benchmarks.report.markup import Table
 from benchmarks.report.palette import Palette
-from benchmarks.report.tables import INCOMPLETE, NOTHING, SHARED, duration, nodes_text, table
-from benchmarks.report.view import View, pooled_margin
+from benchmarks.report.tables import episode_rows, nodes_text, table
+from benchmarks.report.view import View, pooled_margin, standard_error
 from benchmarks.settings import Settings
 from im_gym import Diffusion, Graph, InputError
 from im_gym._utils.checks import stream_seed
@@ -30,7 +30,7 @@ if TYPE_CHECKING:
 AGENTS = tuple(map(Spec, ("greedy", "belief", "cascade-gnn", "degree")))
 
 
-class Adaptive(Experiment):
+class Adaptive(EpisodeExperiment):
     name = "adaptive"
     title = "Feedback"
     summary = (
@@ -46,9 +46,6 @@ class Adaptive(Experiment):
     flags = (Flag("--adaptive-episodes", "N", "episodes behind each adaptive spread", least=2),)
     takes_conditions = True
     adds_untrained = False
-    certifies = False
-    timed = "playing one episode"
-    most_lines = 0  # its chart has a named row for each agent
     result_columns = ("fixed_spread", "fixed_stderr", "gain_stderr")
     summary_columns = ("fixed_spread", "gain", "fixed_spread_ci", "gain_ci")
 
@@ -79,13 +76,25 @@ class Adaptive(Experiment):
         summary["gain_ci"] = pooled_margin(repeats["gain_stderr"], runs)
 
     def tables(self, view: View) -> list[Table]:
-        return [_gain_table(view)]
-
-    def details(self, view: View) -> list[Table]:
-        return []
+        caption = (
+            f"{view.panel.quantity} with k seeds, over {view.panel.runs * view.repeats:,} episodes, ± the "
+            "95% confidence interval. The gain is in percent of the fixed seeds' spread. Both met the same "
+            "worlds, so its interval is that of the paired differences."
+        )
+        header = ["agent", "k", "planning again", "fixed seeds", "gain, %", "time per episode"]
+        title = f"Spread with and without feedback on {view.title}"
+        return [table(view.name, title, header, episode_rows(view, _fixed_spread_and_gain), caption)]
 
     def figures(self, view: View, palette: Palette) -> list[Picture]:
-        return [_gain_chart(view, palette)]
+        budgets = plotted_budgets(view)
+        canvas = Canvas(f"What feedback adds on {view.title}", len(budgets), {}, view.ranked)
+        for axes, budget in zip(canvas.plots, budgets, strict=True):
+            for row, agent in enumerate(view.ranked):
+                gain, margin = _gain_in_percent(view.means_at(budget).loc[agent])
+                axes.errorbar(gain, row, xerr=margin, **palette[agent]._asdict())
+            axes.axvline(0, color="black", linewidth=0.8)
+            axes.set(title=f"Gain with {budget:,} seeds", xlabel="percent, with 95% intervals")
+        return [canvas.picture(view.name)]
 
 
 EXPERIMENT = Adaptive()
@@ -110,70 +119,35 @@ def make_env(graph: Graph, budget: int, model: Diffusion, threads: int, **condit
     )
 
 
-def compare(agent: agents.Agent, env: gym.Env, fixed: Iterable[int], episodes: int, seed: int) -> Json:
+def compare(agent: agents.Agent, env: gym.Env, plan: list[int], episodes: int, seed: int) -> Json:
     """Both play in the same hidden worlds, so that most of the luck cancels in their difference."""
-    plan = list(fixed)
     worlds = [stream_seed(seed, f"benchmark/world/{number}") for number in range(episodes)]
     began = perf_counter()
-    adapting = np.array([_play(env, world, agent.policy(env, seed)) for world in worlds])
+    adapting = np.array([play_episode(env, agent.policy(env, seed), world)["spread"] for world in worlds])
     seconds = (perf_counter() - began) / episodes
     following = np.array([_follow(env, world, plan) for world in worlds])
     return {
         "spread": float(adapting.mean()),
-        "stderr": _standard_error(adapting),
+        "stderr": standard_error(adapting),
         "seconds": seconds,
         "fixed_spread": float(following.mean()),
-        "fixed_stderr": _standard_error(following),
-        "gain_stderr": _standard_error(adapting - following),
+        "fixed_stderr": standard_error(following),
+        "gain_stderr": standard_error(adapting - following),
     }
-
-
-def _play(env: gym.Env, world: int, act: Callable[..., int]) -> float:
-    return float(play_episode(env, act, world)["spread"])
 
 
 def _follow(env: gym.Env, world: int, plan: list[int]) -> float:
     """A seed that is active already earns nothing, and nor does repeating the last one of a short plan."""
     actions = iter(plan)
-    return _play(env, world, lambda _: next(actions, plan[-1]))
+    return play_episode(env, lambda _: next(actions, plan[-1]), world)["spread"]
 
 
-def _standard_error(values: np.ndarray) -> float:
-    return float(values.std(ddof=1)) / math.sqrt(len(values))
+def _gain_in_percent(mean: Any) -> tuple[float, float]:
+    """The gain in a row of the summary, and half its interval."""
+    fixed = mean.fixed_spread or math.nan
+    return 100 * mean.gain / fixed, 100 * mean.gain_ci / fixed
 
 
-def _gain_table(view: View) -> Table:
-    rows = []
-    for mean in view.summary.sort_values(["budget", "spread"], ascending=[True, False]).itertuples():
-        figures = [mean.status, *[NOTHING] * 3]
-        if mean.repeats:
-            gain, interval = (
-                100 * value / (mean.fixed_spread or math.nan) for value in (mean.gain, mean.gain_ci)
-            )
-            figures = [
-                nodes_text(mean.spread, mean.spread_ci) + INCOMPLETE * bool(mean.missing),
-                nodes_text(mean.fixed_spread, mean.fixed_spread_ci),
-                f"{gain:+.1f} ± {interval:.1f}",
-                duration(mean.seconds) + SHARED * bool(mean.shared_cores),
-            ]
-        rows.append([view.row_name(mean.agent), str(mean.budget), *figures])
-    caption = (
-        f"{view.panel.quantity} with k seeds, over {view.panel.runs * view.repeats:,} episodes, ± the 95% "
-        "confidence interval. The gain is in percent of the fixed seeds' spread. Both met the same worlds, "
-        "so its interval is that of the paired differences."
-    )
-    header = ["agent", "k", "planning again", "fixed seeds", "gain, %", "time per episode"]
-    return table(view.name, f"Spread with and without feedback on {view.title}", header, rows, caption)
-
-
-def _gain_chart(view: View, palette: Palette) -> Picture:
-    budgets = plotted_budgets(view)
-    canvas = Canvas(f"What feedback adds on {view.title}", len(budgets), {}, view.ranked)
-    for axes, budget in zip(canvas.plots, budgets, strict=True):
-        means = view.summary[view.summary["budget"] == budget].set_index("agent").loc[view.ranked]
-        gains, margins = (100 * means[column] / means["fixed_spread"] for column in ("gain", "gain_ci"))
-        for row, agent in enumerate(view.ranked):
-            axes.errorbar(gains[agent], row, xerr=margins[agent], **palette[agent]._asdict())
-        axes.axvline(0, color="black", linewidth=0.8)
-        axes.set(title=f"Gain with {budget:,} seeds", xlabel="percent, with 95% intervals")
-    return canvas.picture(view.name)
+def _fixed_spread_and_gain(mean: Any) -> list[str]:
+    gain, margin = _gain_in_percent(mean)
+    return [nodes_text(mean.fixed_spread, mean.fixed_spread_ci), f"{gain:+.1f} ± {margin:.1f}"]

@@ -184,3 +184,14 @@ class Experiment:
     def setup(self, settings: Json) -> dict[str, str]:
         """Lines for the report's last section, from the settings as run.json holds them."""
         return {}
+
+
+class EpisodeExperiment(Experiment):
+    """An experiment whose spreads are the means of episodes in an env. Its one table holds the times too."""
+
+    certifies = False
+    timed = "playing one episode"
+    most_lines = 0  # its chart has a named row for each agent
+
+    def details(self, view: View) -> list[Table]:
+        return []

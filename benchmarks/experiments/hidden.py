@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import functools
-import math
 from collections.abc import Iterator
 from time import perf_counter
 from typing import TYPE_CHECKING, Any
@@ -13,14 +12,14 @@ import numpy as np
 import agents
 from agents.playing import play_episode
 from benchmarks.cells import Cell, Json, ModelSpec, Spec
-from benchmarks.experiments.base import Experiment, Flag, Preset, Presets, Trial
+from benchmarks.experiments.base import EpisodeExperiment, Flag, Preset, Presets, Trial
 from benchmarks.measuring import graph_of, make_agent, seed_global_generators
 from benchmarks.problems import build_model
 from benchmarks.report.figures import Canvas, Picture, plotted_budgets
 from benchmarks.report.markup import Table
 from benchmarks.report.palette import Palette
-from benchmarks.report.tables import INCOMPLETE, NOTHING, SHARED, duration, nodes_text, table
-from benchmarks.report.view import View, pooled_margin
+from benchmarks.report.tables import NOTHING, episode_rows, table
+from benchmarks.report.view import View, pooled_margin, standard_error
 from benchmarks.settings import Settings
 from im_gym import Diffusion, InputError
 from im_gym._utils.checks import stream_seed
@@ -36,7 +35,7 @@ RR_SETS_PER_NODE = 200
 MOST_RR_SETS = 1_000_000
 
 
-class Hidden(Experiment):
+class Hidden(EpisodeExperiment):
     name = "hidden"
     title = "A hidden graph"
     summary = (
@@ -54,9 +53,6 @@ class Hidden(Experiment):
         Flag("--queries", "K", "how many nodes an agent may ask in a hidden graph", least=0),
         Flag("--hidden-episodes", "N", "episodes behind each spread in a hidden graph", least=2),
     )
-    certifies = False
-    timed = "playing one episode"
-    most_lines = 0  # its chart has a named row for each agent
     result_columns = ("percent_of_greedy", "percent_stderr", "lead", "lead_stderr")
     summary_columns = ("percent_of_greedy", "lead", "percent_ci", "lead_ci")
 
@@ -88,17 +84,7 @@ class Hidden(Experiment):
         summary["lead_ci"] = pooled_margin(repeats["lead_stderr"], runs)
 
     def tables(self, view: View) -> list[Table]:
-        rows = []
-        for mean in view.summary.sort_values(["budget", "spread"], ascending=[True, False]).itertuples():
-            figures = [mean.status, *[NOTHING] * 3]
-            if mean.repeats:
-                figures = [
-                    nodes_text(mean.spread, mean.spread_ci) + INCOMPLETE * bool(mean.missing),
-                    f"{mean.percent_of_greedy:.1f} ± {mean.percent_ci:.1f}",
-                    NOTHING if mean.agent == BASELINE.label else f"{mean.lead:+.1f} ± {mean.lead_ci:.1f}",
-                    duration(mean.seconds) + SHARED * bool(mean.shared_cores),
-                ]
-            rows.append([view.row_name(mean.agent), str(mean.budget), *figures])
+        rows = episode_rows(view, _percent_and_lead)
         caption = (
             f"{view.panel.quantity} with k seeds, over {view.panel.runs * view.repeats:,} episodes, ± the "
             "95% confidence interval. Greedy knows the whole graph. The lead over explore-greedy is in "
@@ -107,15 +93,12 @@ class Hidden(Experiment):
         header = ["agent", "k", "spread", "% of greedy", "lead", "time per episode"]
         return [table(view.name, f"Spread in the hidden graph {view.title}", header, rows, caption)]
 
-    def details(self, view: View) -> list[Table]:
-        return []
-
     def figures(self, view: View, palette: Palette) -> list[Picture]:
         budgets = plotted_budgets(view)
         canvas = Canvas(view.title, len(budgets), {}, view.ranked)
         for axes, budget in zip(canvas.plots, budgets, strict=True):
-            means = view.summary[view.summary["budget"] == budget].set_index("agent").loc[view.ranked]
-            for row, (agent, mean) in enumerate(means.iterrows()):
+            for row, agent in enumerate(view.ranked):
+                mean = view.means_at(budget).loc[agent]
                 axes.errorbar(mean.percent_of_greedy, row, xerr=mean.percent_ci, **palette[agent]._asdict())
             axes.set(title=f"{budget:,} seeds", xlabel="percent of greedy on the whole graph")
         return [canvas.picture(view.name)]
@@ -141,11 +124,11 @@ def measure_hidden(cell: Cell) -> list[Json]:
                 "budget": budget,
                 "seconds": seconds,
                 "spread": float(spreads.mean()),
-                "stderr": _standard_error(spreads),
+                "stderr": standard_error(spreads),
                 "percent_of_greedy": float(percents.mean()),
-                "percent_stderr": _standard_error(percents),
+                "percent_stderr": standard_error(percents),
                 "lead": float(leads.mean()),
-                "lead_stderr": _standard_error(leads),
+                "lead_stderr": standard_error(leads),
             }
         )
     return results
@@ -174,5 +157,6 @@ def _play(agent: agents.Agent, env: HiddenInfluenceMaxEnv, episodes: int, seed: 
     return np.array([play_episode(env, act, None)["spread"] for _ in range(episodes)])
 
 
-def _standard_error(values: np.ndarray) -> float:
-    return float(values.std(ddof=1)) / math.sqrt(len(values))
+def _percent_and_lead(mean: Any) -> list[str]:
+    lead = NOTHING if mean.agent == BASELINE.label else f"{mean.lead:+.1f} ± {mean.lead_ci:.1f}"
+    return [f"{mean.percent_of_greedy:.1f} ± {mean.percent_ci:.1f}", lead]

@@ -144,9 +144,9 @@ def _against_time(view: View, palette: Palette) -> Picture:
     legend = lines | ({QUOTED: QUOTED_STYLE} if quoted else {})
     canvas = Canvas(f"Spread against time on {view.title}{scoring}", len(budgets), legend)
     for axes, budget in zip(canvas.plots, budgets, strict=True):
-        means = view.summary[view.summary["budget"] == budget]
+        means = view.means_at(budget)
         for family, style in lines.items():
-            points = means[means["agent"].map(family_of) == family]
+            points = means[means.index.map(family_of) == family]
             spreads = points["spread_within_rounds" if quoted else "spread"]
             axes.plot(points["seconds"], 100 * spreads / view.panel.nodes, **style._asdict())
         if str(budget) in quoted:

@@ -108,18 +108,18 @@ def welch_p_value(first: np.ndarray, second: np.ndarray) -> float:
     return float(ttest_ind_from_stats(*moments, equal_var=False).pvalue)
 
 
-def _p_values(view: View) -> Table:
-    def spreads(agent: str, budget: int) -> np.ndarray:
-        results = view.results
-        return (
-            results["spread"][(results["agent"] == agent) & (results["budget"] == budget)].dropna().to_numpy()
-        )
+def _spreads(view: View, agent: str, budget: int) -> np.ndarray:
+    """One for each run that has a result."""
+    is_wanted = (view.results["agent"] == agent) & (view.results["budget"] == budget)
+    return view.results["spread"][is_wanted].dropna().to_numpy()
 
+
+def _p_values(view: View) -> Table:
     rows = []
-    for mean in view.summary.sort_values(["budget", "spread"], ascending=[True, False]).itertuples():
-        own = spreads(mean.agent, mean.budget)
+    for mean in view.means_by_rank():
+        own = _spreads(view, mean.agent, mean.budget)
         tests = [
-            math.nan if other == mean.agent else welch_p_value(own, spreads(other, mean.budget))
+            math.nan if other == mean.agent else welch_p_value(own, _spreads(view, other, mean.budget))
             for other in VARIANTS
         ]
         percent = f"{mean.percent_of_best:.1f}" if mean.repeats else mean.status
@@ -134,9 +134,8 @@ def _p_values(view: View) -> Table:
 
 def _learning_curves(view: View, palette: Palette) -> Picture:
     budgets = plotted_budgets(view)
-    canvas = Canvas(
-        "Learning curves: the mean of the runs", len(budgets), {name: palette[name] for name in VARIANTS}
-    )
+    legend = {name: palette[name] for name in VARIANTS}
+    canvas = Canvas("Learning curves: the mean of the runs", len(budgets), legend)
     for axes, budget in zip(canvas.plots, budgets, strict=True):
         for agent, points in view.curves[view.curves["budget"] == budget].groupby("agent"):
             mean = (100 * points["score"]).groupby(points["step"] / budget).mean()
@@ -152,9 +151,8 @@ def _test_spreads(view: View, palette: Palette) -> Picture:
     budgets = plotted_budgets(view)
     canvas = Canvas("Test spread: one mark per run", len(budgets), {}, view.ranked)
     for axes, budget in zip(canvas.plots, budgets, strict=True):
-        results = view.results[view.results["budget"] == budget]
         for row, agent in enumerate(view.ranked):
-            spreads = results["spread"][results["agent"] == agent]
+            spreads = _spreads(view, agent, budget)
             axes.plot(spreads, [row] * len(spreads), linestyle="none", **palette[agent]._asdict())
         axes.set(title=f"Test with {budget:,} seeds", xlabel="nodes; one mark per run")
     return canvas.picture(view.name)

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import base64
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import NamedTuple
 
@@ -37,25 +36,25 @@ HEAD = f"""<!doctype html>
 <h1>im-gym benchmarks</h1>"""
 
 
-@dataclass(frozen=True)
 class Subsection:
     """One experiment on one graph."""
 
-    view: View
-    pictures: list[Picture]
-    tables: list[Table]
-    details: list[Table]
+    def __init__(self, view: View, palette: Palette) -> None:
+        self.view = view
+        self.pictures = figures.draw(view, palette)
+        self.tables = view.experiment.tables(view)
+        self.details = view.experiment.details(view)
 
 
-@dataclass(frozen=True)
 class Section:
     """One experiment."""
 
-    ranking: Ranking
-    standings: Table
-    overview: Table
-    untrained: Table | None
-    subsections: list[Subsection]
+    def __init__(self, ranking: Ranking, palette: Palette) -> None:
+        self.ranking = ranking
+        self.standings = ranking.table()
+        self.overview = ranking.overview()
+        self.untrained = ranking.beside_untrained()
+        self.subsections = [Subsection(view, palette) for view in ranking.views]
 
     def all_tables(self) -> Iterator[Table]:
         yield from filter(None, (self.standings, self.overview, self.untrained))
@@ -68,16 +67,7 @@ def sections_of(views: list[View]) -> list[Section]:
     experiments = sorted(dict.fromkeys(view.experiment for view in views), key=lambda each: each.position)
     rankings = [Ranking([view for view in views if view.experiment is each]) for each in experiments]
     palette = Palette(rankings)
-    sections = []
-    for experiment, ranking in zip(experiments, rankings, strict=True):
-        subsections = [
-            Subsection(view, figures.draw(view, palette), experiment.tables(view), experiment.details(view))
-            for view in ranking.views
-        ]
-        sections.append(
-            Section(ranking, ranking.table(), ranking.overview(), ranking.beside_untrained(), subsections)
-        )
-    return sections
+    return [Section(ranking, palette) for ranking in rankings]
 
 
 def render(run: Json, sections: list[Section]) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -37,18 +36,25 @@ DESCRIPTIONS = {
 }
 
 
-@dataclass(frozen=True)
 class Standing:
-    """An agent that lacks a result somewhere has no rank, and a ``gap`` that says why."""
+    """An agent that lacks a result somewhere has no rank, and a ``gap`` that says why.
 
-    agent: str
-    rank: int | None
-    share: float
-    worst: float
-    seconds: float
-    shared_cores: bool
-    incomplete: bool
-    gap: str
+    :param shares: Each agent's mean percent of the best over these views.
+    """
+
+    def __init__(self, agent: str, views: list[View], shares: dict[str, float]) -> None:
+        import pandas as pd
+
+        means = pd.concat([view.rows_of(agent) for view in views])
+        self.agent = agent
+        self.share = shares[agent]
+        self.gap = tables.status_text(views, agent) if math.isnan(self.share) else ""
+        better = sum(round(other, 1) > round(self.share, 1) for other in shares.values())
+        self.rank = None if self.gap else 1 + better
+        self.seconds = math.inf if self.gap else means["seconds"].mean()
+        self.worst = means["percent_of_best"].min()
+        self.shared_cores = bool(means["shared_cores"].any())
+        self.incomplete = bool(means["missing"].any())
 
 
 class Ranking:
@@ -62,12 +68,9 @@ class Ranking:
         shares = {
             agent: float(np.mean([view.shares[agent] for view in counted])) for agent in views[0].ranked
         }
-        standings = [_standing(agent, counted, shares) for agent in shares]
+        standings = [Standing(agent, counted, shares) for agent in shares]
         self.standings = sorted(standings, key=lambda each: (each.rank or math.inf, each.seconds))
-
-    @property
-    def agents(self) -> list[str]:
-        return [standing.agent for standing in self.standings]
+        self.agents = [standing.agent for standing in self.standings]
 
     def verdicts(self) -> list[str]:
         """A sentence on each of the user's agents, and one on the leader."""
@@ -151,24 +154,6 @@ class Ranking:
         family = family_of(agent)
         described = DESCRIPTIONS | dict(self.experiment.descriptions)
         return self.own.get(agent) or described.get(family) or agents.available().get(family, "")
-
-
-def _standing(agent: str, views: list[View], shares: dict[str, float]) -> Standing:
-    import pandas as pd
-
-    means = pd.concat([view.rows_of(agent) for view in views])
-    share = shares[agent]
-    complete = not math.isnan(shares[agent])
-    return Standing(
-        agent,
-        1 + sum(round(other, 1) > round(share, 1) for other in shares.values()) if complete else None,
-        share,
-        means["percent_of_best"].min(),
-        means["seconds"].mean() if complete else math.inf,
-        bool(means["shared_cores"].any()),
-        bool(means["missing"].any()),
-        "" if complete else tables.status_text(views, agent),
-    )
 
 
 def _result(standing: Standing) -> str:

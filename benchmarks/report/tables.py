@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 from agents.evaluation import STANDARD_ERRORS
@@ -139,6 +139,19 @@ def _range(view: View, agent: str) -> str:
     results = view.results[view.results["agent"] == agent]
     percents = results.groupby("seed")["percent_of_best"].agg(lambda part: part.mean(skipna=False)).dropna()
     return f"{percents.min():.1f} to {percents.max():.1f}" if len(percents) > 1 else NOTHING
+
+
+def episode_rows(view: View, two_entries: Callable[[Any], list[str]]) -> list[list[str]]:
+    """For each agent and budget: its name, k, the spread, an experiment's own two entries, and the time."""
+    rows = []
+    for mean in view.means_by_rank():
+        entries = [mean.status, NOTHING, NOTHING, NOTHING]
+        if mean.repeats:
+            spread = nodes_text(mean.spread, mean.spread_ci) + INCOMPLETE * bool(mean.missing)
+            time = duration(mean.seconds) + SHARED * bool(mean.shared_cores)
+            entries = [spread, *two_entries(mean), time]
+        rows.append([view.row_name(mean.agent), str(mean.budget), *entries])
+    return rows
 
 
 def time_table(view: View) -> Table:

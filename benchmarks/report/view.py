@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
@@ -87,6 +87,14 @@ class View:
         """The agent's summary, by rising budget."""
         return self.summary[self.summary["agent"] == agent]
 
+    def means_at(self, budget: int) -> pd.DataFrame:
+        """The summary at one budget, with the agents as its index."""
+        return self.summary[self.summary["budget"] == budget].set_index("agent")
+
+    def means_by_rank(self) -> Iterable[Any]:
+        """The rows of the summary as named tuples: by rising budget, and at each the best first."""
+        return self.summary.sort_values(["budget", "spread"], ascending=[True, False]).itertuples()
+
     def row_name(self, agent: str) -> str:
         """The label, marked if the agent is the user's."""
         return Own(agent) if agent in self.own else agent
@@ -95,6 +103,11 @@ class View:
 def family_of(label: str) -> str:
     """Searches that differ only in their number of moves are one family. Any other agent is its own."""
     return re.sub(r", [\d,]+ moves$", "", label)
+
+
+def standard_error(episodes: np.ndarray) -> float:
+    """Of one repeat's mean, in the form that ``pooled_margin`` takes."""
+    return float(episodes.std(ddof=1) / np.sqrt(len(episodes)))
 
 
 def pooled_margin(errors: Any, runs: int) -> pd.Series:
