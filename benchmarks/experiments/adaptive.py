@@ -18,7 +18,7 @@ from benchmarks.measuring import make_agent, problem_of, result_of, seed_global_
 from benchmarks.report.figures import Canvas, Picture, plotted_budgets
 from benchmarks.report.markup import Table
 from benchmarks.report.palette import Palette
-from benchmarks.report.tables import episode_rows, nodes_text, table
+from benchmarks.report.tables import episode_rows, nodes_text
 from benchmarks.report.view import View, pooled_margin, standard_error
 from benchmarks.settings import Settings
 from im_gym import Diffusion, Graph, InputError
@@ -83,7 +83,7 @@ class Adaptive(EpisodeExperiment):
         )
         header = ["agent", "k", "planning again", "fixed seeds", "gain, %", "time per episode"]
         title = f"Spread with and without feedback on {view.title}"
-        return [table(view.name, title, header, episode_rows(view, _fixed_spread_and_gain), caption)]
+        return [Table(view.name, title, header, episode_rows(view, _fixed_spread_and_gain), caption)]
 
     def figures(self, view: View, palette: Palette) -> list[Picture]:
         budgets = plotted_budgets(view)

@@ -18,7 +18,7 @@ from benchmarks.problems import build_model
 from benchmarks.report.figures import Canvas, Picture, plotted_budgets
 from benchmarks.report.markup import Table
 from benchmarks.report.palette import Palette
-from benchmarks.report.tables import NOTHING, episode_rows, table
+from benchmarks.report.tables import NOTHING, episode_rows
 from benchmarks.report.view import View, pooled_margin, standard_error
 from benchmarks.settings import Settings
 from im_gym import Diffusion, InputError
@@ -91,7 +91,7 @@ class Hidden(EpisodeExperiment):
             "points of that percentage, and its interval is that of the paired differences."
         )
         header = ["agent", "k", "spread", "% of greedy", "lead", "time per episode"]
-        return [table(view.name, f"Spread in the hidden graph {view.title}", header, rows, caption)]
+        return [Table(view.name, f"Spread in the hidden graph {view.title}", header, rows, caption)]
 
     def figures(self, view: View, palette: Palette) -> list[Picture]:
         budgets = plotted_budgets(view)

@@ -17,7 +17,7 @@ from benchmarks.measuring import graph_of, measure_spreads, score, select
 from benchmarks.report.figures import Canvas, Picture, line_styles, plotted_budgets, set_time_axis
 from benchmarks.report.markup import Best, Table
 from benchmarks.report.palette import Palette, Style
-from benchmarks.report.tables import NOTHING, counted, spread_table, table, time_table
+from benchmarks.report.tables import NOTHING, counted, spread_table, time_table
 from benchmarks.report.view import View, family_of
 from benchmarks.settings import Settings
 from im_gym import Diffusion, Threshold, estimate_spread
@@ -127,7 +127,7 @@ def _beside_deepim(view: View) -> Table:
         "were not reproduced; its copy of the graph, and its rounding of the budgets, may differ from ours."
     )
     title = f"Percent of the nodes active on {view.title}, beside published figures"
-    return table(f"deepim-{view.name}", title, ["agent", *view.budget_headings], rows, caption)
+    return Table(f"deepim-{view.name}", title, ["agent", *view.budget_headings], rows, caption)
 
 
 def _percent(value: float, best: float) -> str:

@@ -12,7 +12,7 @@ from benchmarks.experiments.base import Experiment, Flag, Preset, Presets, Trial
 from benchmarks.report.figures import Canvas, Picture, plotted_budgets
 from benchmarks.report.markup import Table
 from benchmarks.report.palette import Palette
-from benchmarks.report.tables import PERCENT, significant, table
+from benchmarks.report.tables import PERCENT, significant
 from benchmarks.report.view import View
 from benchmarks.settings import Settings
 
@@ -129,7 +129,7 @@ def _p_values(view: View) -> Table:
         "It needs at least two runs."
     )
     title = f"Pairwise p-values on {view.title}"
-    return table(f"p-values-{view.name}", title, ["agent", "k", *VARIANTS, PERCENT], rows, caption)
+    return Table(f"p-values-{view.name}", title, ["agent", "k", *VARIANTS, PERCENT], rows, caption)
 
 
 def _learning_curves(view: View, palette: Palette) -> Picture:

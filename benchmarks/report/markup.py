@@ -11,6 +11,12 @@ from rich.cells import cell_len
 
 from im_gym._utils.escaping import terminal_text
 
+SHARED = "†"
+INCOMPLETE = "‡"
+MARKS = {
+    SHARED: "Timed while the core was shared, so probably too slow.",
+    INCOMPLETE: "Some repeats have no result and are left out.",
+}
 _LATEX = {char: f"\\{char}" for char in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",
     "~": r"\textasciitilde{}",
@@ -51,6 +57,13 @@ class Table:
     def alignment(self) -> str:
         return "l" + "r" * (len(self.header) - 1 - self.prose) + "l" * self.prose
 
+    @property
+    def full_caption(self) -> str:
+        """With the meaning of each mark that the entries hold."""
+        entries = "".join(entry for row in self.rows for entry in row[1:])
+        legend = [f"{mark} {meaning}" for mark, meaning in MARKS.items() if mark in entries]
+        return " ".join([self.caption, *legend])
+
 
 def html_text(text: object) -> str:
     return html.escape(terminal_text(text))
@@ -75,13 +88,9 @@ def _grid(table: Table, escape: Callable[[str], str], bold: str) -> list[list[st
 
 def markdown(table: Table) -> str:
     header, *rows = _grid(table, _markdown_text, "**TEXT**")
-    lines = [
-        f"| {' | '.join(row)} |"
-        for row in [header, ["---" + ":" * (side == "r") for side in table.alignment], *rows]
-    ]
-    return "\n".join(
-        [f"### {_markdown_text(table.title)}", "", *lines, "", _markdown_text(table.caption), ""]
-    )
+    rule = ["---:" if side == "r" else "---" for side in table.alignment]
+    grid = "\n".join(f"| {' | '.join(row)} |" for row in [header, rule, *rows])
+    return f"### {_markdown_text(table.title)}\n\n{grid}\n\n{_markdown_text(table.full_caption)}\n"
 
 
 def latex(table: Table) -> str:
@@ -90,7 +99,7 @@ def latex(table: Table) -> str:
         r"% Needs \usepackage[T1]{fontenc} and \usepackage{booktabs,graphicx}.",
         r"\begin{table*}",
         r"\centering",
-        rf"\caption{{{_latex_text(table.title)}. {_latex_text(table.caption)}}}",
+        rf"\caption{{{_latex_text(table.title)}. {_latex_text(table.full_caption)}}}",
         rf"\label{{tab:{table.name}}}",
         r"\resizebox{\ifdim\width>\linewidth\linewidth\else\width\fi}{!}{%",
         rf"\begin{{tabular}}{{{table.alignment}}}",
@@ -113,7 +122,7 @@ def html_table(table: Table) -> str:
     kind = ' class="prose"' * table.prose
     return (
         f'<div class="wide" tabindex="0"><table{kind}><thead><tr>{head}</tr></thead>\n'
-        f'<tbody>{body}</tbody></table></div>\n<p class="caption">{html_text(table.caption)}</p>'
+        f'<tbody>{body}</tbody></table></div>\n<p class="caption">{html_text(table.full_caption)}</p>'
     )
 
 
@@ -122,9 +131,9 @@ def plain(table: Table) -> str:
     widths = [max(map(cell_len, column)) for column in zip(*grid, strict=True)]
     lines = []
     for row in grid:
-        gaps = [" " * (width - cell_len(entry)) for entry, width in zip(row, widths, strict=True)]
-        sides = zip(table.alignment, row, gaps, strict=True)
-        lines.append(
-            "  ".join(entry + gap if side == "l" else gap + entry for side, entry, gap in sides).rstrip()
-        )
+        entries = []
+        for entry, width, side in zip(row, widths, table.alignment, strict=True):
+            gap = " " * (width - cell_len(entry))
+            entries.append(entry + gap if side == "l" else gap + entry)
+        lines.append("  ".join(entries).rstrip())
     return "\n".join([terminal_text(table.title), *lines, ""])

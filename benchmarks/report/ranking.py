@@ -8,7 +8,7 @@ import numpy as np
 
 import agents
 from benchmarks.report import tables
-from benchmarks.report.markup import Best, Own, Table
+from benchmarks.report.markup import INCOMPLETE, SHARED, Best, Own, Table
 from benchmarks.report.view import View, family_of
 
 # Each abbreviation is spelt out where it comes.
@@ -97,14 +97,10 @@ class Ranking:
             name = Own(f"{each.agent} (yours)") if each.agent in self.own else each.agent
             figures = [tables.NOTHING, each.gap, tables.NOTHING, tables.NOTHING]
             if each.rank:
-                share = f"{each.share:.1f}" + tables.INCOMPLETE * each.incomplete
-                time = tables.duration(each.seconds) + tables.SHARED * each.shared_cores
-                figures = [
-                    str(each.rank),
-                    Best(share) if each.rank == 1 else share,
-                    time,
-                    f"{each.worst:.1f}",
-                ]
+                share = f"{each.share:.1f}" + INCOMPLETE * each.incomplete
+                share = Best(share) if each.rank == 1 else share
+                time = tables.duration(each.seconds) + SHARED * each.shared_cores
+                figures = [str(each.rank), share, time, f"{each.worst:.1f}"]
             rows.append([name, *figures, self._description(each.agent)])
         caption = (
             "The best is the highest mean spread of any agent, on that graph at that budget. % of best is "
@@ -114,7 +110,7 @@ class Ranking:
         )
         header = ["agent", "rank", "% of best", "time", "worst", "what it is"]
         title = f"Ranking: {self.experiment.title.lower()}"
-        return tables.table(f"ranking-{self.experiment.name}", title, header, rows, caption, prose=True)
+        return Table(f"ranking-{self.experiment.name}", title, header, rows, caption, prose=True)
 
     def overview(self) -> Table:
         """A column for each graph."""
@@ -126,7 +122,7 @@ class Ranking:
         caption = (
             "The mean over the budgets. The best is the agent with the highest mean spread at that budget."
         )
-        return tables.table(f"overview-{self.experiment.name}", title, self._header(), rows, caption)
+        return Table(f"overview-{self.experiment.name}", title, self._header(), rows, caption)
 
     def beside_untrained(self) -> Table | None:
         """Each learned agent beside its untrained network, if there are any."""
@@ -141,11 +137,12 @@ class Ranking:
         if not rows:
             return None
         caption = "Percent of the best spread, as the mean over the budgets."
-        for trivial in [agent for agent in ("weighted-degree", "degree") if agent in self.agents][:1]:
+        trivial = "weighted-degree" if "weighted-degree" in self.agents else "degree"
+        if trivial in self.agents:
             rows.append([trivial, *(str(tables.share_text(view, trivial)) for view in self.views)])
             caption += f" {trivial} needs no learning."
         title = f"{self.experiment.title}: trained / untrained"
-        return tables.table(f"untrained-{self.experiment.name}", title, self._header(), rows, caption)
+        return Table(f"untrained-{self.experiment.name}", title, self._header(), rows, caption)
 
     def _header(self) -> list[str]:
         return ["agent", *map(self.experiment.heading, self.views)]

@@ -7,26 +7,11 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from agents.evaluation import STANDARD_ERRORS
-from benchmarks.report.markup import Best, Table
+from benchmarks.report.markup import INCOMPLETE, SHARED, Best, Table
 from benchmarks.report.view import FEWEST_FOR_AN_INTERVAL, View
 
 NOTHING = "-"
-SHARED = "†"
-INCOMPLETE = "‡"
-MARKS = {
-    SHARED: "Timed while the core was shared, so probably too slow.",
-    INCOMPLETE: "Some repeats have no result and are left out.",
-}
 PERCENT = "% of best"
-
-
-def table(
-    name: str, title: str, header: list[str], rows: list[list[str]], caption: str, prose: bool = False
-) -> Table:
-    """With the meaning of each mark that its entries hold."""
-    entries = "".join(entry for row in rows for entry in row[1:])
-    legend = [f"{mark} {meaning}" for mark, meaning in MARKS.items() if mark in entries]
-    return Table(name, title, header, rows, " ".join([caption, *legend]), prose)
 
 
 def counted(count: int, noun: str) -> str:
@@ -99,18 +84,18 @@ def spread_table(view: View) -> Table:
     certified = sorted(set(view.summary.dropna(subset="certified_ratio")["budget"]))
     repeats = view.repeats
     exact = view.panel.runs == 1
-    header = ["agent", *view.budget_headings, PERCENT, *["range"] * (repeats > 1)]
+    header = ["agent", *view.budget_headings, PERCENT]
+    if repeats > 1:
+        header.append("range")
     header += [f"certified, k = {budget}" for budget in certified]
     rows = []
     for agent in view.ranked:
         means = list(view.rows_of(agent).itertuples())
-        row = [
-            view.row_name(agent),
-            *(spread_text(mean, exact) for mean in means),
-            share_text(view, agent),
-        ]
-        row += [_range(view, agent)] * (repeats > 1)
-        rows.append(row + [ratio_text(mean.certified_ratio) for mean in means if mean.budget in certified])
+        row = [view.row_name(agent), *(spread_text(mean, exact) for mean in means), share_text(view, agent)]
+        if repeats > 1:
+            row.append(_range(view, agent))
+        row += [ratio_text(mean.certified_ratio) for mean in means if mean.budget in certified]
+        rows.append(row)
     source = "exact" if exact else f"from {view.panel.runs:,} fresh simulations"
     caption = (
         f"{view.panel.quantity} with k seeds, {source}, "
@@ -132,7 +117,7 @@ def spread_table(view: View) -> Table:
         )
     if view.panel.rule:
         caption += f" The setting: {view.panel.rule}."
-    return table(view.name, f"Spread on {view.title}", header, rows, caption)
+    return Table(view.name, f"Spread on {view.title}", header, rows, caption)
 
 
 def _range(view: View, agent: str) -> str:
@@ -157,24 +142,22 @@ def episode_rows(view: View, two_entries: Callable[[Any], list[str]]) -> list[li
 def time_table(view: View) -> Table:
     trains = bool(view.summary["training_seconds"].notna().any())
     embeds = bool(view.summary["pdw_seconds"].notna().any())
-    header = [
-        "agent",
-        *view.budget_headings,
-        *(f"training (s), {budget}" for budget in view.budget_headings if trains),
-    ]
-    header += ["of which embedding"] * embeds
+    header = ["agent", *view.budget_headings]
+    if trains:
+        header += [f"training (s), {budget}" for budget in view.budget_headings]
+    if embeds:
+        header.append("of which embedding")
     rows = []
     for agent in view.ranked:
-        summary = view.rows_of(agent)
-        means = list(summary.itertuples())
+        means = list(view.rows_of(agent).itertuples())
         durations = [time_text(mean, 1000 * mean.seconds, 1000 * mean.seconds_ci) for mean in means]
-        durations += [
-            time_text(mean, mean.training_seconds, mean.training_seconds_ci) for mean in means if trains
-        ]
-        durations += [significant(1000 * summary["pdw_seconds"].mean())] * embeds
+        if trains:
+            durations += [time_text(mean, mean.training_seconds, mean.training_seconds_ci) for mean in means]
+        if embeds:
+            durations.append(significant(1000 * view.rows_of(agent)["pdw_seconds"].mean()))
         rows.append([view.row_name(agent), *durations, share_text(view, agent)])
     caption = f"Wall-clock time on {counted(view.threads, 'thread')}, without loading and evaluation."
     if view.repeats >= FEWEST_FOR_AN_INTERVAL:
         caption += " ± is the 95% confidence interval over the repeats."
     title = f"Selection time in milliseconds on {view.title}"
-    return table(f"times-{view.name}", title, [*header, f"spread, {PERCENT}"], rows, caption)
+    return Table(f"times-{view.name}", title, [*header, f"spread, {PERCENT}"], rows, caption)
