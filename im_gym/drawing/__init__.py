@@ -28,20 +28,9 @@ from im_gym.drawing.charts import ComparisonRow, draw_bars, draw_curve, draw_cur
 from im_gym.drawing.network import Cascade, Scene, draw_network
 from im_gym.drawing.text import write_caption
 
-__all__ = [
-    "Cascade",
-    "ComparisonRow",
-    "draw_cascade_frame",
-    "draw_frame",
-    "new_figure",
-    "pixels_of",
-    "save_comparison",
-    "save_picture",
-    "save_reach",
-]
-
 FRAME_RUNS = 1000
-FRAME_RUNS_WITHOUT_KERNEL = 200
+FRAME_RUNS_WITHOUT_RR_SETS = 200
+FRAME_SEED = stream_seed(0, "frames")
 INCHES = (12, 6.4)
 FILE_DPI = 130
 FRAME_DPI = 80  # frames of 960 x 512: video codecs want multiples of 16
@@ -56,10 +45,10 @@ def draw_frame(
 ) -> np.ndarray:
     """The picture as a uint8 array of shape (512, 960, 3). The curve's axis runs up to ``budget``."""
     problem = replace(Problem.terms(graph, model, **conditions), budget=budget)
-    runs = FRAME_RUNS if problem.diffusion.has_rr_sets else FRAME_RUNS_WITHOUT_KERNEL
-    cascades = graph, graph.labels_of(seed_indices), model, runs, stream_seed(0, "frames")
-    estimate = estimate_spread(*cascades, **conditions)
-    chances = activation_chances(*cascades, **conditions)
+    runs = FRAME_RUNS if problem.diffusion.has_rr_sets else FRAME_RUNS_WITHOUT_RR_SETS
+    labels = graph.labels_of(seed_indices)
+    estimate = estimate_spread(graph, labels, model, runs, FRAME_SEED, **conditions)
+    chances = activation_chances(graph, labels, model, runs, FRAME_SEED, **conditions)
     with new_figure() as figure:
         _draw_reach(figure, Scene(problem, list(seed_indices), chances), estimate)
         return pixels_of(figure)
@@ -100,9 +89,8 @@ def save_picture(
     """Write the picture of ``seeds``, which are labels. Its figures are those of ``estimate_spread``."""
     check_suffix(path, PICTURE_SUFFIXES)
     problem = Problem.terms(graph, model, **conditions)
-    cascades = (graph, seeds, model, runs, seed, threads)
-    estimate = estimate_spread(*cascades, **conditions)
-    chances = activation_chances(*cascades, **conditions)
+    estimate = estimate_spread(graph, seeds, model, runs, seed, threads, **conditions)
+    chances = activation_chances(graph, seeds, model, runs, seed, threads, **conditions)
     save_reach(path, problem, problem.seed_nodes(seeds).tolist(), estimate, chances)
 
 
@@ -120,13 +108,9 @@ def save_reach(
     :param by_round: The spread after each round, for a second chart.
     :param cascade: How the cascade ran, if the estimate is of a single one.
     """
+    scene = Scene(replace(problem, budget=len(seeds)), seeds, chances, cascade=cascade)
     with new_figure() as figure:
-        _draw_reach(
-            figure,
-            Scene(replace(problem, budget=len(seeds)), seeds, chances, cascade=cascade),
-            estimate,
-            by_round,
-        )
+        _draw_reach(figure, scene, estimate, by_round)
         _save(figure, path)
 
 

@@ -29,11 +29,10 @@ class ComparisonRow(NamedTuple):
 
 
 def draw_curve(axes: Axes, problem: Problem, seeds: list[int], estimate: SpreadEstimate) -> None:
-    _plot_spreads(axes, problem, seeds, _running_spreads(estimate), SEED_COLOUR)
+    _plot_spreads(axes, problem, seeds, estimate, SEED_COLOUR)
     axes.set_title(f"Spread {amount_text(estimate.mean, 1)}", size=11)
-    _label_axes(
-        axes, problem, problem.budget, "budget: the first k seeds", _spread_label(problem, estimate.runs)
-    )
+    y_label = _spread_label(problem, estimate.runs)
+    _label_axes(axes, problem, problem.budget, "budget: the first k seeds", y_label)
 
 
 def draw_growth(axes: Axes, problem: Problem, spreads: Sequence[float]) -> None:
@@ -53,7 +52,7 @@ def draw_rounds(axes: Axes, problem: Problem, spreads: np.ndarray, runs: int) ->
 
 def draw_curves(axes: Axes, problem: Problem, rows: Sequence[ComparisonRow]) -> None:
     for place, row in reversed(list(enumerate(rows))):  # the best on top
-        _plot_spreads(axes, problem, row.seeds, _running_spreads(row.estimate), _colour(place))
+        _plot_spreads(axes, problem, row.seeds, row.estimate, _colour(place))
     axes.set_title("Seed by seed, in the order chosen", size=11)
     most_seeds = max(len(row.seeds) for row in rows)
     _label_axes(axes, problem, most_seeds, "the first k seeds", _spread_label(problem, rows[0].estimate.runs))
@@ -99,14 +98,11 @@ def _spread_label(problem: Problem, runs: int) -> str:
     return f"expected {what}" if problem.diffusion.is_random and runs > 1 else what
 
 
-def _running_spreads(estimate: SpreadEstimate) -> np.ndarray:
-    return np.array([estimate.mean - sum(estimate.gains), *estimate.gains]).cumsum()
-
-
 def _plot_spreads(
-    axes: Axes, problem: Problem, seeds: list[int], spreads: np.ndarray, colour: object
+    axes: Axes, problem: Problem, seeds: list[int], estimate: SpreadEstimate, colour: object
 ) -> None:
     """Where seeds have prices, the curve runs along what is spent."""
+    spreads = np.cumsum([estimate.mean - sum(estimate.gains), *estimate.gains])
     steps = np.ones(len(seeds)) if problem.costs is None else problem.costs[seeds]
     marker = _marker(max(len(seeds), problem.budget if problem.costs is None else 0))
     axes.plot(np.cumsum([0, *steps]), spreads, color=colour, marker=marker, markersize=4, clip_on=False)

@@ -111,20 +111,28 @@ def draw_network(figure: Figure, scene: Scene) -> None:
         frameon=False,
         handletextpad=0.1,
     )
+    axes.set_title(_title(scene, layout), size=10 if scene.cascade is None else 11)
+
+
+def _title(scene: Scene, layout: Layout) -> str:
+    """Says what part of the graph is shown. A whole graph needs none."""
+    graph = scene.problem.graph
+    weighted = scene.problem.diffusion.uses_probabilities
     if scene.cascade is not None:
         is_whole = scene.chances[layout.nodes].sum() == scene.chances.sum()
         sample = "" if is_whole else f", in a sample of {len(layout.nodes)} nodes"
-        axes.set_title(f"One cascade: who reached whom{sample}", size=11)
-    elif scene.newly is not None and graph.num_nodes > WHOLE_GRAPH_NODES:
+        return f"One cascade: who reached whom{sample}"
+    if scene.newly is not None and graph.num_nodes > WHOLE_GRAPH_NODES:
         nodes = "All nodes" if len(layout.nodes) == graph.num_nodes else "A sample of the nodes"
-        axes.set_title(f"{nodes}, with arcs among the active", size=10)
-    elif len(layout.nodes) < graph.num_nodes:
+        return f"{nodes}, with arcs among the active"
+    if len(layout.nodes) < graph.num_nodes:
         path = "its likeliest" if weighted and not scene.is_certain else "a short"
-        origin = "a seed" if roots else "the largest hub"
-        axes.set_title(f"A sample of {len(layout.nodes)} nodes, each on {path} path from {origin}", size=10)
-    elif len(layout.arcs) < graph.num_edges:
+        origin = "a seed" if scene.seeds or len(scene.problem.given) else "the largest hub"
+        return f"A sample of {len(layout.nodes)} nodes, each on {path} path from {origin}"
+    if len(layout.arcs) < graph.num_edges:
         arcs = f"the {len(layout.arcs):,} likeliest" if weighted else f"a sample of {len(layout.arcs):,}"
-        axes.set_title(f"All nodes, and {arcs} arcs", size=10)
+        return f"All nodes, and {arcs} arcs"
+    return ""
 
 
 def _legend_entry(label: str, colour: str, marker: str = "o", size: float = 8, edge: str = "0.35") -> Line2D:

@@ -23,14 +23,14 @@ def write_caption(figure: Figure, problem: Problem, accuracy: str) -> None:
     diffusion = problem.diffusion
     origin = graph.provenance
     excluded = len(problem.excluded) - len(problem.immune)
-    facts = [
-        f"{graph.num_nodes:,} nodes, {graph.num_edges:,} arcs, {'' if origin.directed else 'un'}directed",
-        *([f"{len(problem.given):,} given"] if len(problem.given) else []),
-        *([f"{excluded:,} excluded"] if excluded else []),
-        *([f"{len(problem.immune):,} immune"] if len(problem.immune) else []),
-        *([f"seeds may cost {problem.max_cost:,.10g}"] if problem.max_cost is not None else []),
-        *([f"all nodes are worth {problem.total_value:,.10g}"] if problem.values is not None else []),
-    ]
+    direction = "directed" if origin.directed else "undirected"
+    facts = [f"{graph.num_nodes:,} nodes, {graph.num_edges:,} arcs, {direction}"]
+    counts = {"given": len(problem.given), "excluded": excluded, "immune": len(problem.immune)}
+    facts += [f"{count:,} {role}" for role, count in counts.items() if count]
+    if problem.max_cost is not None:
+        facts.append(f"seeds may cost {problem.max_cost:,.10g}")
+    if problem.values is not None:
+        facts.append(f"all nodes are worth {problem.total_value:,.10g}")
     probabilities = probabilities_text(origin.probabilities, diffusion.uses_probabilities)
     assumed = f"Model: {diffusion.description}. Probabilities: {probabilities}."
     lines = assumed, f"{'; '.join(facts)}. {accuracy}"
