@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 import agents
 from benchmarks.report import tables
-from benchmarks.report.markup import Best, Own, Table
+from benchmarks.report.markup import INCOMPLETE, SHARED, Best, Own, Table
 from benchmarks.report.view import View, family_of
 
 # Each abbreviation is spelt out where it comes.
@@ -37,18 +36,25 @@ DESCRIPTIONS = {
 }
 
 
-@dataclass(frozen=True)
 class Standing:
-    """An agent that lacks a result somewhere has no rank, and a ``gap`` that says why."""
+    """An agent that lacks a result somewhere has no rank, and a ``gap`` that says why.
 
-    agent: str
-    rank: int | None
-    share: float
-    worst: float
-    seconds: float
-    shared_cores: bool
-    incomplete: bool
-    gap: str
+    :param shares: Each agent's mean percent of the best over these views.
+    """
+
+    def __init__(self, agent: str, views: list[View], shares: dict[str, float]) -> None:
+        import pandas as pd
+
+        means = pd.concat([view.rows_of(agent) for view in views])
+        self.agent = agent
+        self.share = shares[agent]
+        self.gap = tables.status_text(views, agent) if math.isnan(self.share) else ""
+        better = sum(round(other, 1) > round(self.share, 1) for other in shares.values())
+        self.rank = None if self.gap else 1 + better
+        self.seconds = math.inf if self.gap else means["seconds"].mean()
+        self.worst = means["percent_of_best"].min()
+        self.shared_cores = bool(means["shared_cores"].any())
+        self.incomplete = bool(means["missing"].any())
 
 
 class Ranking:
@@ -62,12 +68,9 @@ class Ranking:
         shares = {
             agent: float(np.mean([view.shares[agent] for view in counted])) for agent in views[0].ranked
         }
-        standings = [_standing(agent, counted, shares) for agent in shares]
+        standings = [Standing(agent, counted, shares) for agent in shares]
         self.standings = sorted(standings, key=lambda each: (each.rank or math.inf, each.seconds))
-
-    @property
-    def agents(self) -> list[str]:
-        return [standing.agent for standing in self.standings]
+        self.agents = [standing.agent for standing in self.standings]
 
     def verdicts(self) -> list[str]:
         """A sentence on each of the user's agents, and one on the leader."""
@@ -94,14 +97,10 @@ class Ranking:
             name = Own(f"{each.agent} (yours)") if each.agent in self.own else each.agent
             figures = [tables.NOTHING, each.gap, tables.NOTHING, tables.NOTHING]
             if each.rank:
-                share = f"{each.share:.1f}" + tables.INCOMPLETE * each.incomplete
-                time = tables.duration(each.seconds) + tables.SHARED * each.shared_cores
-                figures = [
-                    str(each.rank),
-                    Best(share) if each.rank == 1 else share,
-                    time,
-                    f"{each.worst:.1f}",
-                ]
+                share = f"{each.share:.1f}" + INCOMPLETE * each.incomplete
+                share = Best(share) if each.rank == 1 else share
+                time = tables.duration(each.seconds) + SHARED * each.shared_cores
+                figures = [str(each.rank), share, time, f"{each.worst:.1f}"]
             rows.append([name, *figures, self._description(each.agent)])
         caption = (
             "The best is the highest mean spread of any agent, on that graph at that budget. % of best is "
@@ -111,7 +110,7 @@ class Ranking:
         )
         header = ["agent", "rank", "% of best", "time", "worst", "what it is"]
         title = f"Ranking: {self.experiment.title.lower()}"
-        return tables.table(f"ranking-{self.experiment.name}", title, header, rows, caption, prose=True)
+        return Table(f"ranking-{self.experiment.name}", title, header, rows, caption, prose=True)
 
     def overview(self) -> Table:
         """A column for each graph."""
@@ -123,7 +122,7 @@ class Ranking:
         caption = (
             "The mean over the budgets. The best is the agent with the highest mean spread at that budget."
         )
-        return tables.table(f"overview-{self.experiment.name}", title, self._header(), rows, caption)
+        return Table(f"overview-{self.experiment.name}", title, self._header(), rows, caption)
 
     def beside_untrained(self) -> Table | None:
         """Each learned agent beside its untrained network, if there are any."""
@@ -138,11 +137,12 @@ class Ranking:
         if not rows:
             return None
         caption = "Percent of the best spread, as the mean over the budgets."
-        for trivial in [agent for agent in ("weighted-degree", "degree") if agent in self.agents][:1]:
+        trivial = "weighted-degree" if "weighted-degree" in self.agents else "degree"
+        if trivial in self.agents:
             rows.append([trivial, *(str(tables.share_text(view, trivial)) for view in self.views)])
             caption += f" {trivial} needs no learning."
         title = f"{self.experiment.title}: trained / untrained"
-        return tables.table(f"untrained-{self.experiment.name}", title, self._header(), rows, caption)
+        return Table(f"untrained-{self.experiment.name}", title, self._header(), rows, caption)
 
     def _header(self) -> list[str]:
         return ["agent", *map(self.experiment.heading, self.views)]
@@ -151,24 +151,6 @@ class Ranking:
         family = family_of(agent)
         described = DESCRIPTIONS | dict(self.experiment.descriptions)
         return self.own.get(agent) or described.get(family) or agents.available().get(family, "")
-
-
-def _standing(agent: str, views: list[View], shares: dict[str, float]) -> Standing:
-    import pandas as pd
-
-    means = pd.concat([view.rows_of(agent) for view in views])
-    share = shares[agent]
-    complete = not math.isnan(shares[agent])
-    return Standing(
-        agent,
-        1 + sum(round(other, 1) > round(share, 1) for other in shares.values()) if complete else None,
-        share,
-        means["percent_of_best"].min(),
-        means["seconds"].mean() if complete else math.inf,
-        bool(means["shared_cores"].any()),
-        bool(means["missing"].any()),
-        "" if complete else tables.status_text(views, agent),
-    )
 
 
 def _result(standing: Standing) -> str:
