@@ -69,16 +69,33 @@ class Problem:
     immune: np.ndarray = field(default_factory=_no_nodes)
 
     @classmethod
-    def of(cls, graph: Any, budget: Budget, model: Model = "ic", **conditions: Any) -> Problem:
+    def of(
+        cls,
+        graph: Any,
+        budget: Budget,
+        model: Model = "ic",
+        *,
+        costs: Any = None,
+        max_cost: float | None = None,
+        values: Any = None,
+        exclude: Labels = None,
+        given: Labels = None,
+        **conditions: Any,
+    ) -> Problem:
         """State a problem, and check it.
 
         :param graph: Anything that ``load_graph`` takes.
         :param budget: A number of seeds, or a share such as ``"5%"``. It may be None with ``max_cost``.
         :param model: The name of a diffusion model, or a ``Diffusion``.
-        :param conditions: Those of :meth:`terms`: ``costs``, ``max_cost``, ``values``, ``exclude``,
-            ``given``, ``utility`` and ``immune``.
+        :param costs: Each node's price as a seed, in the forms that :meth:`terms` lists.
+        :param max_cost: What the seeds may cost together.
+        :param values: What each active node counts for.
+        :param exclude: Labels of nodes that are never seeds.
+        :param given: Labels of nodes that are seeds already.
+        :param conditions: The other conditions of :meth:`terms`, ``utility`` and ``immune``.
         :return: The problem.
         """
+        conditions.update(costs=costs, max_cost=max_cost, values=values, exclude=exclude, given=given)
         return cls.terms(graph, model, **conditions).with_budget(budget)
 
     @classmethod
