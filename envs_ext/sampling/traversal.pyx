@@ -20,15 +20,15 @@ from envs_ext.prefetch cimport prefetch
 from envs_ext.splitmix cimport below, draw, open_stream, skip_draws
 
 cdef extern from "traversal_ops.h":
-    ctypedef ptrdiff_t (*VectorPass)(void*, const uint32_t*, ptrdiff_t, ptrdiff_t) noexcept nogil
-    VectorPass choose_vector_pass(int most_bits)
+    ctypedef ptrdiff_t (*VectorSearch)(void*, ptrdiff_t, ptrdiff_t) noexcept nogil
+    VectorSearch choose_vector_search(int most_bits)
 
 cdef enum:
     PASS_SIZE = 256  # queue entries expanded per pass, few enough for their rows to stay in cache
     MOST_HITS = 1024  # are gathered before they are followed
     HITS_CAPACITY = 1088  # MOST_HITS, those of one more draw, and the rest of a vector
     VECTOR = 16  # items in the widest vector
-    SHORTEST_VECTOR_PASS = 24
+    SHORTEST_VECTOR_PASS = 12
     DRAWS_AT_ONCE = 64
     CACHED_NODES = 1 << 15  # on a larger graph, it pays to ask for a node's data early
     SPARE_ENTRIES = 1 << 20
@@ -114,8 +114,8 @@ cdef class Traversal:
     cdef LiveArcs arcs
     cdef uint32_t[::1] visited, queue, draws
     cdef Hits hits
-    cdef uint32_t[4 * PASS_SIZE + HITS_CAPACITY] reached
-    cdef VectorPass vector_pass
+    cdef uint32_t[HITS_CAPACITY] reached  # in vectors by the hits, or else by up to four sure arcs of each entry
+    cdef VectorSearch vector_search
     cdef uint64_t state
     cdef WeightedNodes roots
     cdef const uint8_t[::1] stops
@@ -147,7 +147,7 @@ cdef class Traversal:
         spare = min(SPARE_ENTRIES, 2048 * arcs.num_nodes)
         self.queue = np.empty(arcs.num_nodes * LANES + spare, np.uint32)
         self.draws = np.zeros(MOST_HITS + arcs.most_draws + 2 * VECTOR, np.uint32)
-        self.vector_pass = choose_vector_pass(vector_bits)
+        self.vector_search = choose_vector_search(vector_bits)
 
     def reverse_sets(self, uint64_t seed, int64_t first_batch, int64_t count):
         cdef int64_t lanes, batches = (count + LANES - 1) // LANES, batch = 0
@@ -184,6 +184,7 @@ cdef class Traversal:
         cdef uint32_t[LANES] roots
         fill_roots(roots, lanes, self.arcs.num_nodes, self.roots, self.root_stride, seed, batch, &self.state)
         for lane in range(<uint32_t>lanes):
+            prefetch(&self.arcs.rows[roots[lane]])
             self.visited[roots[lane]] |= 1U << lane
             self.queue[tail + lane] = roots[lane] << LANE_BITS | lane
         return tail + lanes
@@ -228,9 +229,11 @@ cdef class Traversal:
                         activations[self.queue[i] >> LANE_BITS] += 1
 
     cdef inline Py_ssize_t search(self, Py_ssize_t head, Py_ssize_t tail) noexcept nogil:
-        if self.arcs.equal:
-            return search(self, head, tail, <EqualRows*>NULL)
-        return search(self, head, tail, <UnequalRows*>NULL)
+        if not self.arcs.equal:
+            return search(self, head, tail, <UnequalRows*>NULL)
+        if self.vector_search:
+            return self.vector_search(<void*>self, head, tail)
+        return search(self, head, tail, <EqualRows*>NULL)
 
 
 cdef inline Py_ssize_t search(Traversal self, Py_ssize_t head, Py_ssize_t tail, RowKind* kind) noexcept nogil:
@@ -251,8 +254,8 @@ cdef inline Py_ssize_t search(Traversal self, Py_ssize_t head, Py_ssize_t tail, 
             hops_left -= 1
             level_end = tail
         stop = min(level_end, head + PASS_SIZE)
-        if RowKind is EqualRows and self.vector_pass and stop - head >= SHORTEST_VECTOR_PASS:
-            tail = self.vector_pass(<void*>self, &self.queue[0] + head, stop - head, tail)
+        if RowKind is EqualRows and self.vector_search and stop - head >= SHORTEST_VECTOR_PASS:
+            tail = expand_in_vectors(self, &self.queue[0] + head, stop - head, tail)
         else:
             tail = expand(self, &self.queue[0] + head, stop - head, tail, kind)
         head = stop
@@ -298,6 +301,9 @@ cdef inline Py_ssize_t expand(
         entry = entries[i]
         row = &self.arcs.rows[entry >> LANE_BITS]
         table = row.table
+        if RowKind is EqualRows:
+            prefetch(&self.arcs.neighbours[0] + row.first)
+            prefetch(&self.arcs.neighbours[0] + row.first + row.width - 1)
         if RowKind is UnequalRows:
             added = row[1].extra - row.extra
             for j in range(4):
@@ -343,6 +349,8 @@ cdef inline Py_ssize_t follow_hits(
     cdef uint64_t bits
     cdef const Row* row
     cdef const Slot* slot
+    if RowKind is UnequalRows:
+        tail = visit_reached(self, num_reached, tail)
     for i in range(num_hits):
         entry = self.hits.entries[i]
         row = &self.arcs.rows[entry >> LANE_BITS]
@@ -353,8 +361,10 @@ cdef inline Py_ssize_t follow_hits(
         else:
             slot = &self.arcs.slots[row.first + below(bits, row.width)]
             node = slot.choices[<uint32_t>bits >= slot.threshold]
-        self.reached[num_reached + i] = entry & kept | node << LANE_BITS & ~kept
-    return visit_reached(self, num_reached + num_hits, tail)
+        prefetch(&self.arcs.rows[node])
+        tail = visit(self, entry & kept | node << LANE_BITS & ~kept, tail)
+    self.total_hits += num_hits
+    return tail
 
 
 cdef inline uint32_t bits_to_keep(uint64_t bits, uint32_t highest_coin) noexcept nogil:
@@ -375,10 +385,6 @@ cdef Py_ssize_t follow_sure_arcs(
 cdef inline Py_ssize_t visit_reached(Traversal self, Py_ssize_t count, Py_ssize_t tail) noexcept nogil:
     cdef Py_ssize_t i
     self.total_hits += count
-    if self.arcs.num_nodes > CACHED_NODES:
-        for i in range(count):
-            prefetch(&self.visited[self.reached[i] >> LANE_BITS])
-            prefetch(&self.arcs.rows[self.reached[i] >> LANE_BITS])
     for i in range(count):
         tail = visit(self, self.reached[i], tail)
     return tail
@@ -391,13 +397,13 @@ cdef inline Py_ssize_t visit(Traversal self, uint32_t entry, Py_ssize_t tail) no
     return tail + (before < after)
 
 
-cdef ptrdiff_t expand_in_vectors "expand_in_vectors"(
-    void* traversal, const uint32_t* entries, ptrdiff_t count, ptrdiff_t tail
+cdef ptrdiff_t search_in_vectors "search_in_vectors"(
+    void* traversal, ptrdiff_t head, ptrdiff_t tail
 ) noexcept nogil:
-    return expand_draws(<Traversal>traversal, entries, count, tail)
+    return search(<Traversal>traversal, head, tail, <EqualRows*>NULL)
 
 
-cdef inline Py_ssize_t expand_draws(
+cdef inline Py_ssize_t expand_in_vectors(
     Traversal self, const uint32_t* entries, Py_ssize_t count, Py_ssize_t tail
 ) noexcept nogil:
     # As expand, for rows of equal probabilities. Compilers turn the loops over padded lengths into vectors.
@@ -415,6 +421,7 @@ cdef inline Py_ssize_t expand_draws(
             i = 0
             while i < size and num_hits < MOST_HITS:
                 entry = entries[draws[done + i] >> 8]
+                prefetch(&self.arcs.neighbours[0] + rows[entry >> LANE_BITS].first)
                 write_eight_hits(&self.hits, num_hits, entry, rows[entry >> LANE_BITS])
                 if counts[i] > 8:
                     for j in range(1, TABLE_SIZE // 8):
@@ -495,6 +502,9 @@ cdef inline Py_ssize_t follow_hits_in_vectors(
         kept[i] = bits_to_keep(bits, hits.extras[i])
     for i in range(count):
         nodes[i] = self.arcs.neighbours[arcs[i]]
+        if self.arcs.num_nodes > CACHED_NODES:
+            prefetch(&self.visited[nodes[i]])
+            prefetch(&self.arcs.rows[nodes[i]])
     for i in range(padded):
         self.reached[i] = hits.entries[i] & kept[i] | nodes[i] << LANE_BITS & ~kept[i]
     return visit_reached(self, count, tail)

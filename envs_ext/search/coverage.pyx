@@ -10,13 +10,23 @@ from envs_ext.sampling.lanes cimport LANE_BITS, LANE_MASK, LANES
 from envs_ext.prefetch cimport prefetch
 
 cdef enum:
+    CACHED_NODES = 1 << 17
+    LOOKAHEAD = 48  # entries, whose cache misses then overlap
     BOUND_PREFIXES = 64  # the bound costs k gains at each prefix, so a large k tries only this many
+
+
+cdef inline void prefetch_later_node(
+    const uint32_t[::1] entries, Py_ssize_t i, const int64_t[::1] per_node
+) noexcept nogil:
+    if per_node.shape[0] > CACHED_NODES and i + LOOKAHEAD < entries.shape[0]:
+        prefetch(&per_node[entries[i + LOOKAHEAD] >> LANE_BITS])
 
 
 def count_entries(const uint32_t[::1] entries, int64_t[::1] counts):
     cdef Py_ssize_t i
     with nogil:
         for i in range(entries.shape[0]):
+            prefetch_later_node(entries, i, counts)
             counts[entries[i] >> LANE_BITS] += 1
 
 
@@ -49,6 +59,7 @@ def fill_index(
     with nogil:
         for batch in range(ends.shape[0]):
             for i in range(start, ends[batch]):
+                prefetch_later_node(entries, i, cursors)
                 entry = entries[i]
                 position = cursors[entry >> LANE_BITS]
                 cursors[entry >> LANE_BITS] = position + 1
