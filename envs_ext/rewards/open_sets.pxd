@@ -17,4 +17,4 @@ cdef class OpenSets:
     cpdef reset(self)
     cpdef double add(self, Py_ssize_t node) except? -1
     cdef double total(self) noexcept
-    cdef int64_t count_open(self, Py_ssize_t node) except -1 nogil
+    cdef int64_t count_open(self, Py_ssize_t node, bint close) except -1 nogil

@@ -20,15 +20,20 @@ cdef inline int64_t sum_of_bytes(uint64_t word) noexcept nogil:
     return <int64_t>((word * 0x0001000100010001ULL) >> 48)
 
 
-cdef inline int64_t count_common(const uint64_t* row, const uint64_t* bits, Py_ssize_t words) noexcept nogil:
+cdef inline int64_t count_common(
+    const uint64_t* row, uint64_t* bits, Py_ssize_t words, bint clear
+) noexcept nogil:
     # Plain arithmetic, which compilers vectorise for any processor.
     cdef Py_ssize_t i, start = 0
     cdef int64_t total = 0
-    cdef uint64_t sums
+    cdef uint64_t sums, common
     while start < words:
         sums = 0
         for i in range(start, min(start + WORDS_PER_SUM, words)):
-            sums += bits_by_byte(row[i] & bits[i])
+            common = row[i] & bits[i]
+            sums += bits_by_byte(common)
+            if clear:
+                bits[i] ^= common
         total += sum_of_bytes(sums)
         start += WORDS_PER_SUM
     return total
@@ -87,32 +92,25 @@ cdef class OpenSets:
         memset(&self.bits[0], 255, 8 * self.bits.shape[0])
         self.covered = 0
 
-    cdef int64_t count_open(self, Py_ssize_t node) except -1 nogil:
+    cdef int64_t count_open(self, Py_ssize_t node, bint close) except -1 nogil:
         cdef int64_t i, total = 0
         if not 0 <= node < self.num_nodes:
             raise IndexError(f"node {node} is not among the {self.num_nodes} nodes")
         if self.has_rows:
-            return count_common(&self.rows[node, 0], &self.bits[0], self.bits.shape[0])
+            return count_common(&self.rows[node, 0], &self.bits[0], self.bits.shape[0], close)
         for i in range(self.offsets[node], self.offsets[node + 1]):
             total += self.bits[self.sets[i] >> 6] >> (self.sets[i] & 63) & 1
+            if close:
+                self.bits[self.sets[i] >> 6] &= ~(1ULL << (self.sets[i] & 63))
         return total
 
     cpdef double add(self, Py_ssize_t node) except? -1:
-        cdef int64_t i, words = self.bits.shape[0], count = self.count_open(node)
-        cdef uint64_t* bits = &self.bits[0]
-        cdef const uint64_t* row
-        if self.has_rows:
-            row = &self.rows[node, 0]
-            for i in range(words):
-                bits[i] &= ~row[i]
-        else:
-            for i in range(self.offsets[node], self.offsets[node + 1]):
-                self.bits[self.sets[i] >> 6] &= ~(1ULL << (self.sets[i] & 63))
+        cdef int64_t count = self.count_open(node, True)
         self.covered += count
         return count * self.worth
 
     def gain(self, Py_ssize_t node):
-        return self.count_open(node) * self.worth
+        return self.count_open(node, False) * self.worth
 
     def gains_of(self, const int64_t[::1] nodes):
         cdef Py_ssize_t i
@@ -120,7 +118,7 @@ cdef class OpenSets:
         cdef double[::1] gains = gains_array
         with nogil:
             for i in range(nodes.shape[0]):
-                gains[i] = self.count_open(nodes[i]) * self.worth
+                gains[i] = self.count_open(nodes[i], False) * self.worth
         return gains_array
 
     def gains(self):
@@ -129,5 +127,5 @@ cdef class OpenSets:
         cdef double[::1] gains = gains_array
         with nogil:
             for node in range(self.num_nodes):
-                gains[node] = self.count_open(node) * self.worth
+                gains[node] = self.count_open(node, False) * self.worth
         return gains_array

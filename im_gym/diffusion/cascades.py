@@ -173,7 +173,7 @@ def block_allowance(
         gains = np.zeros(len(seeds), np.int64)
         simulator.cascades(pilot_stream, 0, seeds, sizes, gains, counts)
         cost_per_arc = blocks_cost * _revisits(gains / pilot_runs)
-        reached = np.flatnonzero(counts)
+        (reached,) = counts.nonzero()
         one_by_one = float((counts[reached] * costs[reached]).sum()) * runs / pilot_runs
         if one_by_one > cost_per_arc * graph_size:
             break
@@ -191,7 +191,8 @@ def _revisits(gains: np.ndarray) -> float:
 
     The cube root was fitted to timings on social, lattice and generated graphs.
     """
-    if not gains.any():
+    total = float(gains.sum())
+    if not total:
         return 1.0
-    seeds_that_count = gains.sum() ** 2 / (gains**2).sum()
-    return float(max(min(seeds_that_count, gains.mean()), 1) ** (1 / 3))
+    seeds_that_count = total**2 / float(gains @ gains)
+    return max(min(seeds_that_count, total / len(gains)), 1) ** (1 / 3)

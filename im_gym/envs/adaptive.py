@@ -14,6 +14,7 @@ from gymnasium import spaces
 from envs_ext.sampling.worlds import Worlds
 from im_gym._utils.checks import stream_seed
 from im_gym.diffusion import Diffusion, LiveArcDiffusion, Model
+from im_gym.diffusion.arc_tables import Intervals
 from im_gym.diffusion.base import simulate_run
 from im_gym.envs.base import ARGUMENTS, NodeSelectionEnv
 from im_gym.envs.conditions import for_graph, reusable
@@ -136,7 +137,7 @@ class AdaptiveInfluenceMaxEnv(NodeSelectionEnv):
             seeds = rng.permutation(hubs)[:TRIAL_SEEDS].tolist()
             active = np.zeros(graph.num_nodes, bool)
             for count in range(len(seeds)):
-                active = _reached(example, world, seeds[: count + 1], active)
+                active = _simulated(example, world, seeds[: count + 1], active)
 
     def start_episode(self, problem: Problem) -> None:
         count = problem.graph.num_nodes
@@ -150,6 +151,11 @@ class AdaptiveInfluenceMaxEnv(NodeSelectionEnv):
         self._agrees = self._chances > 0
         if self._acceptance is not None:
             self._agrees = np.random.default_rng(stream_seed(seed, "answers")).random(count) < self._chances
+        model = problem.diffusion
+        self._intervals = (
+            cast(LiveArcDiffusion, model).intervals(problem.graph) if model.has_live_arcs else None
+        )
+        self._masks_active = model.relays
         self._invited: list[int] = []
         self._spread = 0.0
         self._just_refused = False
@@ -221,10 +227,14 @@ class AdaptiveInfluenceMaxEnv(NodeSelectionEnv):
         """Activate whom the seeds reach in the hidden world, and return the gain."""
         problem = self.problem
         shown = self.observation_arrays["active_mask"][: problem.graph.num_nodes]
-        active = _reached(problem, self._world, [*problem.given.tolist(), *self.seeds], shown.view(bool))
+        seeds = [*problem.given.tolist(), *self.seeds]
+        if self._intervals is None:
+            active = _simulated(problem, self._world, seeds, shown.view(bool))
+        else:
+            active = _along_live_arcs(problem.graph, self._intervals, self._world, seeds)
         newly = active > shown
         shown[:] = active
-        if problem.diffusion.relays:
+        if self._masks_active:
             self.observation_arrays["action_mask"][: len(active)][active] = 0
         gain = float(np.count_nonzero(newly) if problem.values is None else problem.values[newly].sum())
         self._newly_active = newly
@@ -263,21 +273,22 @@ class AdaptiveInfluenceMaxEnv(NodeSelectionEnv):
         return chances
 
 
-def _reached(problem: Problem, world: int, seeds: Sequence[int], before: np.ndarray) -> np.ndarray:
-    """Whom ``seeds`` reach in this world, as booleans. ``before`` is whom all but the last of them reached.
+def _along_live_arcs(graph: Graph, intervals: Intervals, world: int, seeds: Sequence[int]) -> np.ndarray:
+    """Whom ``seeds`` reach, as booleans. A hash of the world decides each arc, so none gets a second try."""
+    counts = np.zeros(graph.num_nodes, np.int64)
+    unused = np.zeros(1, np.int64), np.zeros(len(seeds), np.int64)  # the size, and each seed's gain
+    worlds = Worlds(graph.out_offsets, graph.targets, *intervals)
+    worlds.cascades(world, 0, np.array(seeds, np.int32), *unused, counts)
+    return counts > 0
 
-    A world is a random stream. It decides each live arc by a hash, so that none gets a second try. Any other
-    model is run again from all seeds, on the same random numbers.
+
+def _simulated(problem: Problem, world: int, seeds: Sequence[int], before: np.ndarray) -> np.ndarray:
+    """Whom ``seeds`` reach, when the model is run again on the world's random numbers.
+
+    ``before`` is whom all but the last of them reached.
     """
     graph = problem.graph
     diffusion = problem.diffusion
-    if diffusion.has_live_arcs:
-        intervals = cast(LiveArcDiffusion, diffusion).intervals(graph)
-        counts = np.zeros(graph.num_nodes, np.int64)
-        unused = np.zeros(1, np.int64), np.zeros(len(seeds), np.int64)  # the size, and each seed's gain
-        worlds = Worlds(graph.out_offsets, graph.targets, *intervals)
-        worlds.cascades(world, 0, np.array(seeds, np.int32), *unused, counts)
-        return counts > 0
     reached = np.zeros(graph.num_nodes, bool)
     reached[simulate_run(diffusion, graph, seeds, world, 0)] = True
     if (before & ~reached).any():

@@ -257,8 +257,9 @@ class InfluenceMaxVectorEnv(FixedArguments, VectorEnv):
         infos = {"spread": spreads, "seeds": seeds, "invalid_action": invalid.copy()}
         if not self.envs[0]._seeds_in_info:
             infos = {"spread": spreads, "invalid_action": invalid.astype(np.int8)}
+        has_info = np.ones(self.num_envs, bool) if rows is None else rows
         for key, column in list(infos.items()):
-            infos[f"_{key}"] = np.ones(self.num_envs, bool) if rows is None else rows.copy()
+            infos[f"_{key}"] = has_info.copy()
             if rows is not None:
                 column[~rows] = None if key == "seeds" else 0
         return infos
