@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from envs_ext.graphs.csr import group_by
 from envs_ext.graphs.triangles import Rows, row_products
 from envs_ext.search.belief import Beliefs
 from im_gym.diffusion import Model, resolve
@@ -17,9 +18,17 @@ CYCLE_DISCOUNT = 1.5
 
 def triangle_weights(graph: Graph, cycles: bool) -> np.ndarray:
     """For each arc v -> w, the sum over u of p_uv * p_uw, or with ``cycles`` of p_uv * p_wu."""
-    outgoing = Rows(graph.out_offsets, graph.targets, graph.probabilities)
-    incoming = Rows(graph.in_offsets, graph.in_sources, graph.in_probabilities)
-    return row_products(outgoing, incoming, graph.in_arcs, cycles)
+    probabilities, in_arcs = _arc_arrays(graph)
+    outgoing = Rows(graph.out_offsets, graph.targets, probabilities)
+    incoming = Rows(graph.in_offsets, graph.in_sources, probabilities[in_arcs])
+    return row_products(outgoing, incoming, in_arcs, cycles)
+
+
+def _arc_arrays(graph: Graph) -> tuple[np.ndarray, np.ndarray]:
+    """Its ``probabilities`` and ``in_arcs``. The graph would keep its own for good."""
+    by_target = graph.target_probabilities
+    probabilities = graph.probabilities if by_target is None else by_target[graph.targets]
+    return probabilities, group_by(graph.targets, graph.num_nodes)[1]
 
 
 def start_beliefs(
@@ -39,18 +48,21 @@ def start_beliefs(
             f"Belief propagation does not describe the model {diffusion.name!r}. Use 'ic' or 'lt'."
         )
     diffusion.check(graph)
-    if diffusion.picks_one_arc and probabilities is None:
-        probabilities = graph.probabilities * np.exp(-CYCLE_DISCOUNT * triangle_weights(graph, cycles=True))
+    own, in_arcs = _arc_arrays(graph)
+    if probabilities is None:
+        probabilities = own
+        if diffusion.picks_one_arc:
+            probabilities = own * np.exp(-CYCLE_DISCOUNT * triangle_weights(graph, cycles=True))
     if tolerance is None:
         tolerance = min(max(graph.num_edges / 4e6, 0.01), 0.15)
     return Beliefs(
         graph.out_offsets,
         graph.targets,
-        graph.probabilities if probabilities is None else probabilities,
+        probabilities,
         graph.in_offsets,
         graph.in_sources,
-        graph.in_arcs,
-        graph.in_probabilities if probabilities is None else probabilities[graph.in_arcs],
+        in_arcs,
+        probabilities[in_arcs],
         diffusion.picks_one_arc,
         sweeps or (THRESHOLD_SWEEPS if diffusion.picks_one_arc else CASCADE_SWEEPS),
         tolerance,
