@@ -206,8 +206,8 @@ def _recipe(
             recipe = replace(general, extractor=own.extractor)
             if not agent_class.trains_in_any_env:  # its own env is made for its own graphs
                 recipe = replace(recipe, graphs=own.graphs, validation=own.validation, budget=own.budget)
-    # A low discount would miss what a step earns only later.
-    is_plain_task = env is None or (env.rewards_spread and "utility" not in env.conditions)
+    # A low discount would miss what a step earns only later, or what its price rules out.
+    is_plain_task = env is None or (env.rewards_spread and not env.conditions.keys() & {"utility", "costs"})
     if recipe.scales_rewards and not (is_plain_task and diffusion.has_diminishing_gains):
         recipe = recipe.with_settings({"gamma": 0.99})
     return recipe if is_fresh else recipe.with_settings(recipe.learner.fine_tuning)
