@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 import os
 import re
 from pathlib import PurePath
@@ -151,21 +152,24 @@ class _NodeLimitPreview:
     def __init__(self, name: str, options: Options) -> None:
         self._name = name
         self._options = options
-        self.next_size = max(_FIRST_LOOK, _BYTES_PER_NODE * options.limits.nodes)
+        self._next_size = max(_FIRST_LOOK, _BYTES_PER_NODE * options.limits.nodes)
 
-    def look(self, beginning: bytes) -> None:
+    def __call__(self, content: io.BytesIO) -> None:
+        if content.tell() < self._next_size:
+            return
+        beginning = content.getvalue()
         options = self._options
         report = Report()
         try:
             data = decode(beginning[: max(map(beginning.rfind, (b"\n", b","))) + 1], options, report)
-            self.next_size = 8 * len(beginning)
+            self._next_size = 8 * len(beginning)
             format = _signed_format(Document(data, self._name, options)) or FORMATS["edgelist"]
             document = Document(format.close(data), self._name, options)
             records = _text_format(document).read(document, report)
         except LimitError:
             raise
         except InputError:  # it is cut short, or still packed
-            self.next_size = max(self.next_size, 2 * len(beginning))
+            self._next_size = max(self._next_size, 2 * len(beginning))
             return
         # The first rows of a wide matrix would pass for edges.
         if len(records.tails) >= len(beginning) // 1000:

@@ -4,14 +4,10 @@ from __future__ import annotations
 
 import mmap
 import os
-import re
-import tarfile
-import zipfile
 from collections import deque
 from collections.abc import Hashable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
-from pathlib import PurePosixPath
+from contextlib import contextmanager
 from typing import IO, Any, NamedTuple
 
 import numpy as np
@@ -25,7 +21,7 @@ from im_gym.graph.arcs import BYTES_PER_NODE, ends_of_keys
 from im_gym.readers.labels import number_objects, to_labels
 from im_gym.readers.options import LimitError, Limits
 from im_gym.readers.report import Report, shown
-from im_gym.readers.unpacking import ARCHIVE_DAMAGE, COMPRESSIONS, NO_GRAPH, only_graph
+from im_gym.readers.unpacking import open_file, unpack
 
 PIECE_BYTES = 2**20
 BEGINNING_BYTES = 4 * 2**20
@@ -104,17 +100,8 @@ class Pieces:
         self.is_large = len(self.beginning) == BEGINNING_BYTES
 
     def _read(self, size: int) -> bytes:
-        try:
-            data = self._stream.read(size)
-        except ARCHIVE_DAMAGE as error:
-            if self._stream is self._file or isinstance(error, InputError):
-                raise
-            raise InputError(
-                f"it cannot be unpacked: {shown(str(error))}. If it is damaged or cut short, fetch it again; "
-                "otherwise unpack it yourself."
-            ) from error
+        data = self._stream.read(size)
         self._unpacked += len(data)
-        self._limits.check_unpacked(self._unpacked, self._file.tell())
         return data
 
     @property
@@ -143,65 +130,9 @@ class Pieces:
 
 @contextmanager
 def open_pieces(path: str | os.PathLike[str], limits: Limits, report: Report) -> Iterator[Pieces]:
-    """Open a regular file under its packing. Packing that cannot be read in one pass is left on."""
-    with ExitStack() as opened:
-        file = opened.enter_context(open(path, "rb"))
-        limits.check("unpacked_bytes", os.fstat(file.fileno()).st_size)
-        try:
-            stream = _unpacked(file, opened, notes := Report())
-            report.extend(notes)
-        except ARCHIVE_DAMAGE:  # the ordinary reader says what is wrong
-            file.seek(0)
-            stream = file
-        yield Pieces(stream, file, limits)
-
-
-def _unpacked(file: IO[bytes], opened: ExitStack, report: Report) -> Any:
-    stream = file
-    start = _peek(file)
-    if start.startswith(b"PK\3\4"):
-        archive = opened.enter_context(zipfile.ZipFile(file))
-        names = [name for name in archive.namelist() if not name.endswith("/")]
-        member = archive.getinfo(only_graph(names, report))
-        # zipfile would unpack the other kinds without bound.
-        if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-            raise zipfile.BadZipFile
-        return opened.enter_context(archive.open(member))
-    for name, (magic, opener) in COMPRESSIONS.items():
-        if re.match(magic, start):
-            report.note(f"Unpacked from {name}.")
-            stream = opened.enter_context(opener(file))
-    if _peek(stream)[257:262] == b"ustar":
-        return _TarMember(opened.enter_context(tarfile.open(fileobj=stream, mode="r|")), report)
-    return stream
-
-
-class _TarMember:
-    """The one graph in a tar archive. That it is the only one shows when all of it has been read."""
-
-    def __init__(self, archive: tarfile.TarFile, report: Report) -> None:
-        self._archive = archive
-        member = next((member for member in archive if member.isfile() and _may_be_graph(member.name)), None)
-        if member is None:
-            raise tarfile.TarError
-        self._stream: Any = archive.extractfile(member)
-        only_graph([member.name], report)
-
-    def read(self, size: int) -> bytes:
-        data = self._stream.read(size)
-        if not data:
-            only_graph([member.name for member in self._archive if member.isfile()], Report())
-        return data
-
-
-def _may_be_graph(name: str) -> bool:
-    return not NO_GRAPH.fullmatch(PurePosixPath(name).name)
-
-
-def _peek(stream: IO[bytes]) -> bytes:
-    start = stream.read(512)
-    stream.seek(0)
-    return start
+    """Open a regular file under its packing."""
+    with open_file(path, limits) as file:
+        yield Pieces(unpack(file, limits, report), file, limits)
 
 
 def read_edges(text: Pieces, layout: Layout, limits: Limits) -> StreamedEdges:

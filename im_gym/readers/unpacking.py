@@ -13,9 +13,10 @@ import sys
 import tarfile
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, nullcontext
 from pathlib import PurePosixPath
-from typing import IO, Any, Protocol
+from typing import IO, Any
 
 from im_gym._utils.escaping import terminal_text
 from im_gym.errors import InputError, MissingFileError
@@ -23,28 +24,24 @@ from im_gym.readers.options import Limits
 from im_gym.readers.report import Report, listed, shown
 
 MAX_LAYERS = 4
-KEPT_UNMEASURED = 2**28  # anything larger is measured first, so that a refusal costs little memory
-_CHUNK = 2**13  # zipfile unpacks all of this much LZMA at once
+_CHUNK = 2**20
+_ZIP_CHUNK = 2**13  # zipfile unpacks all of this much LZMA at once
+_ZIP = (b"PK\3\4", b"PK\5\6")
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, OverflowError)
 ARCHIVE_DAMAGE = (*_DAMAGE, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
-COMPRESSIONS: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
+_COMPRESSIONS: dict[str, tuple[bytes, Callable[[IO[bytes]], Any]]] = {
     "gzip": (rb"\x1f\x8b", gzip.open),
     "bzip2": (rb"BZh[1-9](1AY&SY|\x17rE8P)", bz2.open),
     "xz": (rb"\xfd7zXZ\0", lzma.open),
 }
-NO_GRAPH = re.compile(
+_NO_GRAPH = re.compile(
     r"(\.|(readme|licen[cs]e|citation|copying)\b|(meta|ent)\.(?!(csv|tsv|txt)$)|thumbs\.db|desktop\.ini).*"
     r"|.*\.(html?|md|pdf|png|jpe?g|bib)",
     re.IGNORECASE,
 )
 
 
-class Preview(Protocol):
-    """Is shown the bytes so far whenever there are ``next_size`` of them, and may refuse them."""
-
-    next_size: int
-
-    def look(self, beginning: bytes) -> None: ...
+Preview = Callable[[io.BytesIO], None]  # is shown the bytes so far, and may refuse them
 
 
 def is_file(source: Any) -> bool:
@@ -71,81 +68,100 @@ def locate(source: Any, alternative: str = "") -> tuple[Any, str]:
 
 def read_unpacked(source: Any, limits: Limits, report: Report, preview: Preview | None = None) -> bytes:
     """The content of a path or a stream, without any layer of compression or archiving."""
-    data = _read_bytes(source, limits, preview)
-    for _ in range(MAX_LAYERS + 1):
-        try:
-            inner = _remove_layer(data, limits, report, preview)
-        except InputError:
-            raise
-        except ARCHIVE_DAMAGE as error:
-            raise InputError(
-                f"it cannot be unpacked: {shown(str(error))}. If it is damaged or cut short, fetch it again; "
-                "otherwise unpack it yourself."
-            ) from error
-        if inner is None:
-            return data
-        data = inner
-    raise InputError(f"it is packed more than {MAX_LAYERS} times over. Unpack it first.")
+    with open_file(source, limits) if isinstance(source, str | os.PathLike) else nullcontext(source) as file:
+        data = _read_stream(file, limits, preview)
+    packed = io.BufferedReader(io.BytesIO(data))
+    stream = unpack(packed, limits, report)
+    return data if stream is packed else _read_stream(stream, limits, preview)
 
 
-def _read_bytes(source: Any, limits: Limits, preview: Preview | None) -> bytes:
-    if not isinstance(source, str | os.PathLike):
-        return _read_stream(source, limits, preview)
-    with open(source, "rb") as stream:
-        size = os.fstat(stream.fileno()).st_size
-        limits.check("unpacked_bytes", size)
-        if not (size and stream.seekable()):
-            return _read_stream(stream, limits, preview)
-        while preview and 2 * preview.next_size < size:
-            preview.look(stream.read(preview.next_size))
-            stream.seek(0)
-        return stream.read()
+def open_file(path: str | os.PathLike[str], limits: Limits) -> io.BufferedReader:
+    limits.check("unpacked_bytes", os.path.getsize(path))
+    return open(path, "rb")
 
 
 def _read_stream(stream: IO[Any], limits: Limits, preview: Preview | None) -> bytes:
-    """Read to the end, once: a pipe cannot be measured first."""
     content = io.BytesIO()
-    while chunk := stream.read(2**20):
+    while chunk := stream.read(_CHUNK):
         content.write(chunk.encode(errors="surrogateescape") if isinstance(chunk, str) else chunk)
         limits.check("unpacked_bytes", content.tell())
-        if preview and content.tell() >= preview.next_size:
-            preview.look(content.getvalue())
+        if preview:
+            preview(content)
     return content.getvalue()
 
 
-def is_office_document(data: bytes) -> bool:
-    """Whether this is a zip whose members belong together, as those of a workbook do."""
-    if not data.startswith(b"PK\3\4"):
-        return False
+def unpack(stream: io.BufferedReader, limits: Limits, report: Report) -> io.BufferedReader:
+    """What lies under all layers of packing. It is unpacked as it is read, within the limits."""
+    for _ in range(MAX_LAYERS + 1):
+        start = stream.peek()
+        if start.startswith(_ZIP) and not stream.seekable():  # a zip lists its members at its end
+            stream = io.BufferedReader(io.BytesIO(stream.read()))
+        with _explaining_damage():
+            content = _open_layer(stream, start, limits, report)
+        if content is None:
+            return stream
+        stream = io.BufferedReader(_Layer(content, stream, limits))
+    raise InputError(f"it is packed more than {MAX_LAYERS} times over. Unpack it first.")
+
+
+class _Layer(io.RawIOBase):
+    """The ``content`` of a ``packed`` stream, which is measured against it as it is read."""
+
+    def __init__(self, content: IO[bytes], packed: IO[bytes], limits: Limits) -> None:
+        self._content = content
+        self._packed = packed
+        self._limits = limits
+        self._size = 0
+
+    def readable(self) -> bool:
+        return True
+
+    def tell(self) -> int:
+        return self._size
+
+    def readinto(self, buffer: Any) -> int:
+        most = _ZIP_CHUNK if isinstance(self._content, zipfile.ZipExtFile) else _CHUNK
+        with _explaining_damage():
+            chunk = self._content.read(min(len(buffer), most))
+        self._size += len(chunk)
+        self._limits.check_unpacked(self._size, self._packed.tell())
+        buffer[: len(chunk)] = chunk
+        return len(chunk)
+
+
+@contextmanager
+def _explaining_damage() -> Iterator[None]:
     try:
-        return not {"[Content_Types].xml", "mimetype"}.isdisjoint(
-            zipfile.ZipFile(io.BytesIO(data)).namelist()
-        )
-    except ARCHIVE_DAMAGE:
-        return False
+        yield
+    except InputError:
+        raise
+    except ARCHIVE_DAMAGE as error:
+        raise InputError(
+            f"it cannot be unpacked: {shown(str(error))}. If it is damaged or cut short, fetch it again; "
+            "otherwise unpack it yourself."
+        ) from error
 
 
-def _remove_layer(data: bytes, limits: Limits, report: Report, preview: Preview | None) -> bytes | None:
-    packed = io.BytesIO(data)
-    for name, (magic, opener) in COMPRESSIONS.items():
-        if re.match(magic, data):
+def _open_layer(packed: IO[bytes], start: bytes, limits: Limits, report: Report) -> Any:
+    """None for a stream that is not packed. ``start`` holds its first bytes."""
+    for name, (magic, opener) in _COMPRESSIONS.items():
+        if re.match(magic, start):
             report.note(f"Unpacked from {name}.")
-            return _expand(opener(packed), packed, limits, preview)
-    if data.startswith((b"PK\3\4", b"PK\5\6")) and not is_office_document(data):
-        return _expand(_open_zip(packed, limits, report), packed, limits, preview)
-    if data[257:263] in (b"ustar\0", b"ustar ") and b"\0" in data[:257]:
-        with tarfile.open(fileobj=packed, mode="r:") as archive:
-            members = {member.name: member for member in archive if member.isfile()}
-            member = members[only_graph(list(members), report)]
-            limits.check("unpacked_bytes", member.size)
-            return _expand(archive.extractfile(member), packed, limits, preview)
+            return opener(packed)
+    if start.startswith(_ZIP):
+        return _open_zip(packed, limits, report)
+    if start[257:263] in (b"ustar\0", b"ustar ") and b"\0" in start[:257]:
+        return _TarMember(packed, report)
     return None
 
 
-def _open_zip(packed: IO[bytes], limits: Limits, report: Report) -> IO[bytes]:
+def _open_zip(packed: IO[bytes], limits: Limits, report: Report) -> IO[bytes] | None:
     archive = zipfile.ZipFile(packed)
     names = [name for name in archive.namelist() if not name.endswith("/")]
-    member = copy.copy(archive.getinfo(only_graph(names, report)))
+    if "[Content_Types].xml" in names or "mimetype" in names:  # a workbook, whose members belong together
+        packed.seek(0)
+        return None
+    member = copy.copy(archive.getinfo(_only_graph(names, report)))
     limits.check("unpacked_bytes", member.file_size)
     if member.compress_type == zipfile.ZIP_BZIP2:
         # zipfile would unpack it without bound. Taken raw, it is the next layer, with its own checksum.
@@ -155,12 +171,35 @@ def _open_zip(packed: IO[bytes], limits: Limits, report: Report) -> IO[bytes]:
     return archive.open(member)
 
 
-def only_graph(names: list[str], report: Report) -> str:
-    graphs = [name for name in names if not NO_GRAPH.fullmatch(PurePosixPath(name).name)]
+class _TarMember:
+    """The one graph in a tar archive. That it is the only one shows when all of it has been read."""
+
+    def __init__(self, packed: IO[bytes], report: Report) -> None:
+        self._packed = packed
+        self._archive = tarfile.open(fileobj=packed, mode="r|")  # noqa: SIM115
+        graphs = (member for member in self._archive if member.isfile() and _may_be_graph(member.name))
+        member = next(graphs, None)
+        _only_graph([member.name] if member else self._archive.getnames(), report)
+        self._content: Any = member and self._archive.extractfile(member)
+
+    def read(self, size: int) -> bytes:
+        data = self._content.read(size)
+        if not data:
+            _only_graph([member.name for member in self._archive if member.isfile()], Report())
+            while self._packed.read(_CHUNK):  # the checksum of a compression comes last
+                pass
+        return data
+
+
+def _may_be_graph(name: str) -> bool:
+    return not _NO_GRAPH.fullmatch(PurePosixPath(name).name)
+
+
+def _only_graph(names: list[str], report: Report) -> str:
+    graphs = list(filter(_may_be_graph, names))
+    # Unpacking is no remedy for NumPy's or torch's own format, and their content tells what is.
     if len(graphs) > 1 and (arrays := [name for name in graphs if name.endswith((".npy", "/data.pkl"))]):
-        return arrays[
-            0
-        ]  # NumPy's or torch's own format: unpacking is no remedy, and the content tells what is
+        return arrays[0]
     if len(graphs) != 1:
         raise InputError(
             f"the archive must hold one graph, but it holds {listed(graphs or names) or 'no file'}. "
@@ -168,24 +207,6 @@ def only_graph(names: list[str], report: Report) -> str:
         )
     report.note(f"Read {shown(graphs[0])} from the archive.")
     return graphs[0]
-
-
-def _expand(stream: Any, packed: IO[bytes], limits: Limits, preview: Preview | None) -> bytes:
-    content = io.BytesIO()
-    size = 0
-    with stream:
-        while chunk := stream.read(_CHUNK):
-            size += len(chunk)
-            limits.check_unpacked(size, packed.tell())
-            if size <= KEPT_UNMEASURED:
-                content.write(chunk)
-                if preview and size >= preview.next_size:
-                    preview.look(content.getvalue())
-        if size <= KEPT_UNMEASURED:
-            return content.getvalue()
-        content.close()
-        stream.seek(0)
-        return stream.read(size)
 
 
 def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, packed: int, limits: Limits) -> bytes:

@@ -18,14 +18,7 @@ import numpy as np
 from im_gym._utils.files import atomic_path
 from im_gym.graph import Graph
 from im_gym.writers import XML_SUFFIXES, FilePath, suffix_of
-from im_gym.writers.tables import (
-    Columns,
-    Table,
-    index_chunks,
-    label_column,
-    write_json,
-    write_table,
-)
+from im_gym.writers.tables import Columns, Table, index_chunks, label_column, write_json, write_table
 
 _XML_HEAD = '<?xml version="1.0" encoding="UTF-8"?>\n'
 _XML_TYPES = {"f": "double", "i": "int", "u": "int"}

@@ -16,7 +16,7 @@ from im_gym.readers.options import Limits
 from im_gym.readers.records import Grid
 from im_gym.readers.report import shown
 from im_gym.readers.tables.numerals import cell_text
-from im_gym.readers.unpacking import ARCHIVE_DAMAGE, is_office_document, read_member
+from im_gym.readers.unpacking import ARCHIVE_DAMAGE, read_member
 
 NODE_SHEETS = re.compile(
     r"(node|vertex|vertice|element|actor|attribute|knoten)s?(list|table|attributes|data)?"
@@ -62,7 +62,8 @@ class Sheet:
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith(_OLD_OFFICE) or is_office_document(data)
+    """Any other zip has been unpacked by now."""
+    return data.startswith((_OLD_OFFICE, b"PK\3\4"))
 
 
 def open_sheets(data: bytes, limits: Limits) -> list[Sheet]:

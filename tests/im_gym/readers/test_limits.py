@@ -4,6 +4,7 @@ import io
 import lzma
 import subprocess
 import sys
+import tarfile
 import zipfile
 
 import pytest
@@ -97,9 +98,20 @@ def test_each_limit_is_exact_and_adjustable(load, content, name, needed):
         load(content, limits=Limits(**{name: needed - 1}))
 
 
-def test_large_archives_are_measured_and_then_read(load, monkeypatch):
-    monkeypatch.setattr(unpacking, "KEPT_UNMEASURED", 100)
+def test_an_archive_of_many_chunks_is_read(load, monkeypatch):
+    monkeypatch.setattr(unpacking, "_CHUNK", 300)
     assert load(gzip.compress("".join(f"{node} 0\n" for node in range(5000)).encode())).num_nodes == 5000
+
+
+def test_damage_after_the_member_of_a_tar_is_noticed(load):
+    with tarfile.open(fileobj=(packed := io.BytesIO()), mode="w") as archive:
+        member = tarfile.TarInfo("edges")
+        member.size = 4
+        archive.addfile(member, io.BytesIO(b"1 2\n"))
+    content = gzip.compress(packed.getvalue() + bytes(10**5))
+    assert load(content).num_edges == 1
+    with pytest.raises(InputError, match="cannot be unpacked"):
+        load(content[:-8] + bytes(8))
 
 
 def test_endless_packing_is_refused(load):
