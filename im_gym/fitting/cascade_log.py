@@ -11,7 +11,9 @@ import numpy as np
 from im_gym.errors import InputError
 from im_gym.fitting.dates import dates_as_seconds
 from im_gym.graph import Graph
-from im_gym.readers.tables.plain import Table, open_table
+from im_gym.readers.tables.column_names import choose_column, normal_name
+from im_gym.readers.tables.headers import TextTable
+from im_gym.readers.tables.plain import NodeFinder, open_table
 
 OPTION = "columns= (--log-columns)"
 # In order of preference. Each name may also end in "id" or "name".
@@ -74,10 +76,10 @@ def read_log(source: Any, graph: Graph, columns: Sequence[str | int] | None) -> 
     """Read a file or a data frame. Cascades are sorted by name, so the order of the rows plays no part."""
     with open_table(source) as table:
         cascade_column, node_column, time_column = _find_columns(table, columns)
-        cascade_codes, cascade_names = table.texts(cascade_column)
-        is_complete = np.ones(len(table), bool)
+        cascade_codes, cascade_names = table.rows.texts(cascade_column)
+        is_complete = np.ones(len(table.rows), bool)
         for column in (cascade_column, node_column, time_column):
-            codes, texts = table.texts(column)
+            codes, texts = table.rows.texts(column)
             if "" in texts:
                 is_complete &= codes != list(texts).index("")
         if not is_complete.any():
@@ -85,7 +87,7 @@ def read_log(source: Any, graph: Graph, columns: Sequence[str | int] | None) -> 
         if len(gaps := np.flatnonzero(~is_complete)):
             table.report.warn(
                 f"Left out {len(gaps):,} rows that lack a cascade, a node or a time, such as "
-                f"{table.place(gaps[0])}."
+                f"{table.rows.place(gaps[0])}."
             )
         rows = np.flatnonzero(is_complete)
         nodes = _read_nodes(table, node_column, rows, graph)
@@ -97,12 +99,16 @@ def read_log(source: Any, graph: Graph, columns: Sequence[str | int] | None) -> 
     return CascadeLog.from_rows(np.argsort(order)[cascade_codes[rows]], nodes, times)
 
 
-def _find_columns(table: Table, columns: Sequence[str | int] | None) -> list[int]:
+def _find_columns(table: TextTable, columns: Sequence[str | int] | None) -> list[int]:
     seen = ", ".join(map(repr, table.names))
     if len(table.names) < 3:
         raise InputError(f"A log needs three columns: cascade, node and time. This one has {seen}.")
     if columns is not None:
-        chosen = [] if isinstance(columns, str) else [table.choose(column, OPTION) for column in columns]
+        chosen = (
+            []
+            if isinstance(columns, str)
+            else [choose_column(table.names, column, OPTION) for column in columns]
+        )
         if len(chosen) != 3 or len(set(chosen)) != 3:
             raise InputError(f"{OPTION} takes three different columns: cascade, node and time.")
         return chosen
@@ -118,16 +124,18 @@ def _find_columns(table: Table, columns: Sequence[str | int] | None) -> list[int
     return [unused[0] if column is None else column for column in found.values()]
 
 
-def _column_named(table: Table, names: list[str]) -> int | None:
-    candidates = (table.find(name + ending) for name in names for ending in ("", "id", "name"))
-    return next((column for column in candidates if column is not None), None)
+def _column_named(table: TextTable, names: list[str]) -> int | None:
+    own = [normal_name(name) for name in table.names]
+    candidates = (name + ending for name in names for ending in ("", "id", "name"))
+    return next((own.index(name) for name in candidates if name in own), None)
 
 
-def _read_nodes(table: Table, column: int, rows: np.ndarray, graph: Graph) -> np.ndarray:
-    nodes = table.nodes(column, graph)[rows]
+def _read_nodes(table: TextTable, column: int, rows: np.ndarray, graph: Graph) -> np.ndarray:
+    codes, texts = table.rows.texts(column)
+    found = map(NodeFinder(graph).find, texts)
+    nodes = np.array([-1 if node is None else node for node in found], np.int32)[codes[rows]]
     if (nodes >= 0).all():
         return nodes
-    codes, texts = table.texts(column)
     outside = codes[rows[nodes < 0]]
     if len(outside) == len(rows):
         raise InputError(
@@ -142,11 +150,13 @@ def _read_nodes(table: Table, column: int, rows: np.ndarray, graph: Graph) -> np
     return nodes
 
 
-def _read_times(table: Table, column: int, rows: np.ndarray) -> np.ndarray:
-    times = table.numbers(column)[rows]
+def _read_times(table: TextTable, column: int, rows: np.ndarray) -> np.ndarray:
+    times = table.rows.numbers(column)[rows]
     if np.isfinite(times).all():
         return times
-    codes, texts = table.texts(column)
+    codes, texts = table.rows.texts(column)
     used, first_rows, positions = np.unique(codes[rows], return_index=True, return_inverse=True)
-    seconds = dates_as_seconds([texts[code] for code in used], lambda at: table.place(rows[first_rows[at]]))
+    seconds = dates_as_seconds(
+        [texts[code] for code in used], lambda at: table.rows.place(rows[first_rows[at]])
+    )
     return seconds[positions]

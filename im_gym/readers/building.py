@@ -80,14 +80,11 @@ def _build(
     else:
         graph = Graph(count, tails, heads, values if arc_options.strength is None else 0, **settings)
     graph = merge_repeats(graph, tails, heads, values, both_ways, arc_options, report)
-    graph = graph.with_provenance(replace(graph.provenance, notes=tuple(report.notes)))
     if nodes.names or nodes.attributes:
         graph = graph.with_node_data(nodes)
-    return (
-        graph
-        if node_table is None
-        else join_nodes(graph, node_table, options.limits, report, is_embedded=True)
-    )
+    if node_table is not None:
+        graph = join_nodes(graph, *node_table, options.limits, report, is_embedded=True)
+    return graph.with_provenance(replace(graph.provenance, notes=tuple(report.notes)))
 
 
 def _orient(

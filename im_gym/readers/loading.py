@@ -19,9 +19,8 @@ from im_gym.readers.building import adapt_graph, read_graph
 from im_gym.readers.node_tables import find_labels, join_nodes
 from im_gym.readers.options import REPEATS, ArcOptions, Limits, Options
 from im_gym.readers.report import reporting, shown
-from im_gym.readers.tables.frames import is_frame
 from im_gym.readers.tables.numerals import to_amounts
-from im_gym.readers.tables.plain import read_grid
+from im_gym.readers.tables.plain import read_node_table
 from im_gym.readers.unpacking import is_file, locate
 
 __all__ = ["FORMATS", "REPEATS", "Limits", "is_one_graph", "load_graph", "read_amount", "read_labels"]
@@ -150,9 +149,8 @@ def _is_dataset(source: Any) -> bool:
 
 
 def _with_nodes(graph: Graph, nodes: Any, options: Options) -> Graph:
-    if not (is_file(nodes) or is_frame(nodes)):
-        raise InputError(f"nodes= takes a path, an open file or a data frame, not {type(nodes).__name__}.")
     source, name = locate(nodes)
     with reporting(name) as report:
-        grid = read_grid(source, terminal_text(name), graph, options, report)
-        return join_nodes(graph, grid, options.limits, report)
+        table = read_node_table(source, terminal_text(name), graph, options, report)
+        graph = join_nodes(graph, *table, options.limits, report)
+    return graph.with_provenance(replace(graph.provenance, notes=(*graph.provenance.notes, *report.notes)))

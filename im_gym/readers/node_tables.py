@@ -5,7 +5,6 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Hashable
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,8 +12,8 @@ import numpy as np
 from im_gym.errors import InputError
 from im_gym.graph import Graph
 from im_gym.graph.lookup import nearest
-from im_gym.graph.node_data import NodeData, Rows, as_column
-from im_gym.readers.decoding import decode
+from im_gym.graph.node_data import NodeData, as_column
+from im_gym.graph.node_data import Rows as RowNumbers
 from im_gym.readers.labels import (
     ROUNDED_IDS,
     SHEET_ERROR,
@@ -25,19 +24,14 @@ from im_gym.readers.labels import (
     to_labels,
 )
 from im_gym.readers.options import Limits, Options
-from im_gym.readers.records import Grid
 from im_gym.readers.report import Report, listed, shown
 from im_gym.readers.tables.column_names import TOTALS, normal_name, unique_names
-from im_gym.readers.tables.frames import is_parquet, read_parquet
 from im_gym.readers.tables.numerals import is_number, to_entry, typed_cells
-from im_gym.readers.tables.plain import NodeFinder, frame_grid, text_grid
-from im_gym.readers.tables.rows import TOP_ROWS
-from im_gym.readers.tables.sheets import is_workbook, open_sheets
-from im_gym.readers.unpacking import read_unpacked
+from im_gym.readers.tables.plain import NodeFinder, frame_rows, read_content, text_rows
+from im_gym.readers.tables.rows import TOP_ROWS, Rows, rows_of
 
 _KEY_SAMPLE_ROWS = 2000
 _MOST_KEYS = 10
-_FEW_ROWS = 3
 _MOST_SUSPECTS = 5
 _ID_HEADING = re.compile(r"(node|vertex|user|account|person|member)?(id|label|name)?s?")
 _ROW_HEADING = re.compile(
@@ -53,95 +47,87 @@ _LABEL_HEADING = re.compile(r"(seed|node|vertex|user|account)?(id|label|name)?s?
 Entries = list[tuple[str, Any]]  # each with its place
 
 
-def join_nodes(graph: Graph, grid: Grid, limits: Limits, report: Report, is_embedded: bool = False) -> Graph:
+def join_nodes(
+    graph: Graph, name: str, table: Rows, limits: Limits, report: Report, is_embedded: bool = False
+) -> Graph:
     """Add a table's columns to the graph as node attributes.
 
     A table that ``is_embedded`` came unasked with the edges, so its faults are no reason to refuse them.
     """
     finder = NodeFinder(graph)
-    own_report = Report()
-    key = _key_column(grid, finder)
+    key = _key_column(table, finder)
     if key is None and is_embedded:
-        own_report.note(f"Ignored {grid.name}, which names none of the nodes.")
-        return _with_notes(graph, own_report, report)
+        report.note(f"Ignored {name}, which names none of the nodes.")
+        return graph
     if key is None:
-        found = f" It begins with {listed([row[0] for row in grid.rows[:3]])}." if grid.rows else ""
+        found = f" It begins with {listed(table[:3].column(0))}." if len(table) else ""
         raise InputError(
             f"it names none of the graph's nodes.{found} Put labels such as "
             f"{listed(graph.label_sequence[:3])} in its first column."
         )
-    header, first = _header(grid, key, finder, own_report)
-    row_of, extra = _match_rows(grid, header, first, key, finder, own_report, is_embedded)
+    header, first = _header(table, key, finder)
+    if first > 1:
+        report.note(f"Skipped {first - 1} row(s) of title in {name}.")
+    body = table[first:]
+    row_of, extra = _match_rows(body, header, key, finder, report, is_embedded)
     if extra:
         hint = "" if is_embedded else _typo_hint(graph, list(extra))
         limits.check("nodes", graph.num_nodes + len(extra))
         row_of.update(enumerate(extra.values(), graph.num_nodes))
         graph = _with_more_nodes(graph, list(extra))
-        (own_report.note if is_embedded else own_report.warn)(
+        (report.note if is_embedded else report.warn)(
             f"{len(extra):,} node(s) of the table of nodes have no edge, and were added without one: "
             f"{listed(list(extra))}.{hint}"
         )
-    rows = [grid.rows[row_of[node]] if node in row_of else [] for node in range(graph.num_nodes)]
-    names = unique_names(header, max(map(len, rows)))
-    texts = {name: [_cell(row, at) for row in rows] for at, name in enumerate(names) if at != key}
-    texts = {name: cells for name, cells in texts.items() if any(cells) or not is_embedded}
-    columns = {name: _attribute(name, cells, grid, own_report) for name, cells in texts.items()}
-    numbers = np.array([grid.numbers[row_of[node]] if node in row_of else 0 for node in range(len(rows))])
+    # A node without a row gets what is put after the last one.
+    order = [row_of.get(node, -1) for node in range(graph.num_nodes)]
+    titles = unique_names(header, np.append(body.filled, 0)[order].max())
+    columns = {title: [*body.column(at), ""] for at, title in enumerate(titles) if at != key}
+    texts = {title: [cells[row] for row in order] for title, cells in columns.items()}
+    texts = {title: cells for title, cells in texts.items() if any(cells) or not is_embedded}
+    numbers = RowNumbers(name, np.append(body.line_numbers(), 0)[order])
     known = graph.node_data
     found_names = find_names(texts, graph.label_sequence)
     node_data = NodeData(
         tuple(names_or_labels(found_names, graph.names)) if found_names else known.names,
-        {**known.attributes, **columns},
-        {**known.rows, **dict.fromkeys(texts, Rows(grid.name, numbers))},
+        known.attributes | {title: _attribute(title, cells, table, report) for title, cells in texts.items()},
+        known.rows | dict.fromkeys(texts, numbers),
     )
-    own_report.note(
-        f"{grid.name} has rows for {len(row_of):,} of {graph.num_nodes:,} nodes, named in {shown(names[key])}"
+    report.note(
+        f"{name} has rows for {len(row_of):,} of {graph.num_nodes:,} nodes, named in {shown(titles[key])}"
         + (f", with {listed(list(texts))}." if texts else ".")
     )
-    return _with_notes(graph.with_node_data(node_data), own_report, report)
+    return graph.with_node_data(node_data)
 
 
-def _attribute(name: str, cells: list[str], grid: Grid, report: Report) -> np.ndarray:
+def _attribute(name: str, cells: list[str], table: Rows, report: Report) -> np.ndarray:
     if "%" in name and "threshold" in name.casefold():  # or else 25 would be a count of neighbours
         cells = [f"{cell}%" if is_number(cell) and "%" not in cell else cell for cell in cells]
     if normal_name(name) == "currency" and len(kinds := sorted(set(cells) - {""})) > 1:
         report.warn(f"The rows have several currencies ({listed(kinds)}), and no amount is converted.")
-    return as_column(typed_cells(cells, grid.has_semicolons))
+    return as_column(typed_cells(cells, table.dialect.separator == ";"))
 
 
-def _cell(row: list[str], column: int) -> str:
-    return row[column] if column < len(row) else ""
-
-
-def _with_notes(graph: Graph, own_report: Report, report: Report) -> Graph:
-    report.extend(own_report)
-    return graph.with_provenance(
-        replace(graph.provenance, notes=(*graph.provenance.notes, *own_report.notes))
-    )
-
-
-def _key_column(grid: Grid, finder: NodeFinder) -> int | None:
+def _key_column(table: Rows, finder: NodeFinder) -> int | None:
     """The first column, unless it only numbers the rows or another names far more nodes."""
-    sample = grid.rows[:_KEY_SAMPLE_ROWS]
-    columns = [{_cell(row, column) for row in sample} - {""} for column in range(_MOST_KEYS)]
-    found = [sum(map(finder.knows, cells)) for cells in columns]
+    sample = table[:_KEY_SAMPLE_ROWS]
+    nodes = [list(filter(finder.knows, filter(None, sample.distinct(at)))) for at in range(_MOST_KEYS)]
+    found = list(map(len, nodes))
     if not any(found):
         return None
     best = found.index(max(found[1:]), 1)
-    is_index = not sample[0][0] and found[best] >= found[0]
-    has_numbers = {
-        at: any(is_number(cell) and finder.knows(cell) for cell in columns[at]) for at in (0, best)
-    }
+    is_index = not sample.cell(0, 0) and found[best] >= found[0]
+    has_numbers = [any(map(is_number, cells)) for cells in nodes]
     is_first = found[0] and (has_numbers[best] or (2 * found[0] >= found[best] and not is_index))
     key = 0 if is_first else best
-    return _key_among_numbers(grid, key, found, finder) if has_numbers[key] else key
+    return _key_among_numbers(sample, key, found, finder) if has_numbers[key] else key
 
 
-def _key_among_numbers(grid: Grid, key: int, found: list[int], finder: NodeFinder) -> int:
+def _key_among_numbers(table: Rows, key: int, found: list[int], finder: NodeFinder) -> int:
     """Where nodes are numbers, costs and row numbers name them too, and only the header can tell."""
-    header, first = _header(grid, key, finder, Report())
-    titles = [normal_name(_cell(header, at)) for at in range(_MOST_KEYS)]
-    cells = [[_cell(row, at) for row in grid.rows[first:_KEY_SAMPLE_ROWS]] for at in range(_MOST_KEYS)]
+    header, first = _header(table, key, finder)
+    titles = [normal_name(title) for title in header] + [""] * _MOST_KEYS
+    cells = [table[first:].column(at) for at in range(_MOST_KEYS)]
     is_id = [bool(title and _ID_HEADING.fullmatch(title)) for title in titles]
     is_row_number = bool(header and _ROW_HEADING.fullmatch(titles[key]))
     count = len(cells[key])
@@ -167,20 +153,18 @@ def _key_among_numbers(grid: Grid, key: int, found: list[int], finder: NodeFinde
     return key
 
 
-def _header(grid: Grid, key: int, finder: NodeFinder, report: Report) -> tuple[list[str], int]:
+def _header(table: Rows, key: int, finder: NodeFinder) -> tuple[list[str], int]:
     """The names of the columns, if there are any, and the position of the first row below them."""
-    first = next(at for at, row in enumerate(grid.rows) if finder.knows(_cell(row, key)))
-    rows = grid.rows[: min(first, TOP_ROWS)]
+    first = next(at for at, cell in enumerate(table.column(key)) if finder.knows(cell))
+    rows = list(table[: min(first, TOP_ROWS)])
     words = list(map(_count_words, rows))
     if not any(words):
         return [], 0
     at = max(range(len(rows)), key=lambda at: (len(rows[at]) - rows[at].count(""), words[at]))
-    if words[at] > _count_words(grid.rows[first]):  # then a row that is as wordy is no node, but the header
+    if words[at] > _count_words(table.cells(first)):  # then a row that is as wordy is no node, but the header
         at = max(later for later in range(at, len(rows)) if words[later] >= words[at])
-    if at:
-        report.note(f"Skipped {at} row(s) of title in {grid.name}.")
     header = rows[at]
-    if key == 0 and all(len(row) == len(header) + 1 for row in grid.rows[at + 1 :]):
+    if key == 0 and (table.filled[at + 1 :] == len(header) + 1).all():
         header = ["", *header]  # R writes no name above its row names
     return header, at + 1
 
@@ -190,21 +174,21 @@ def _count_words(row: list[str]) -> int:
 
 
 def _match_rows(
-    grid: Grid, header: list[str], first: int, key: int, finder: NodeFinder, report: Report, is_embedded: bool
+    rows: Rows, header: list[str], key: int, finder: NodeFinder, report: Report, is_embedded: bool
 ) -> tuple[dict[int, int], dict[str, int]]:
     """The row of each node of the graph, and that of each other label."""
     known: dict[int, int] = {}
     extra: dict[str, int] = {}
-    for at in range(first, len(grid.rows)):
-        row = grid.rows[at]
-        place = f"row {grid.numbers[at]}"
-        label = _cell(row, key)
+    numbers = rows.line_numbers()
+    faults = []
+    for at, label in enumerate(rows.column(key)):
         try:
             node = finder.find(label)
-            if node is None and (
-                row == header or (at == len(grid.rows) - 1 and normal_name(row[0]) in TOTALS)
-            ):
-                report.warn(f"Skipped {place} of the table of nodes, which holds totals or the header again.")
+            is_total = at == len(rows) - 1 and normal_name(rows.cell(at, 0)) in TOTALS
+            if node is None and (is_total or rows.cells(at) == header):
+                report.warn(
+                    f"Skipped row {numbers[at]} of the nodes, which holds totals or the header again."
+                )
                 continue
             if node is None and SHEET_ERROR.fullmatch(label):
                 raise InputError(f"{shown(label)} is no node. {SHEET_ERROR_REMEDY}")
@@ -212,20 +196,19 @@ def _match_rows(
                 raise InputError(f"Ids such as {shown(label)} {ROUNDED_IDS}")
             if not label:
                 raise InputError("It names no node. Correct or remove it.")
-            if header and len(row) > len(header) and not is_embedded:
+            if header and rows.filled[at] > len(header) and not is_embedded:
                 raise InputError(
                     "It has more cells than the header. Quote any cell that holds the separator."
                 )
             earlier = extra.setdefault(label, at) if node is None else known.setdefault(node, at)
             if earlier != at:
-                raise InputError(
-                    f"{shown(label)} is repeated from row {grid.numbers[earlier]}. Keep one row."
-                )
+                raise InputError(f"{shown(label)} is repeated from row {numbers[earlier]}. Keep one row.")
         except InputError as error:
+            faults.append(f"row {numbers[at]}: {error}")
             if not is_embedded:
-                raise InputError(f"{place}: {error}") from None
-            if len(report.warnings) < _FEW_ROWS:
-                report.warn(f"Skipped {place} of {grid.name}: {error}")
+                raise InputError(faults[0]) from None
+    if faults:
+        report.warn(f"Skipped {len(faults):,} row(s) of the sheet of nodes, such as {faults[0]}")
     return known, extra
 
 
@@ -253,7 +236,7 @@ def _with_more_nodes(graph: Graph, texts: list[str]) -> Graph:
     node_data = NodeData(
         known.names and (*known.names, *labels),
         {name: padded(values, None) for name, values in known.attributes.items()},
-        {name: Rows(rows.table, padded(rows.numbers, 0)) for name, rows in known.rows.items()},
+        {name: RowNumbers(rows.table, padded(rows.numbers, 0)) for name, rows in known.rows.items()},
     )
     arcs = graph.sources, graph.targets, graph.probabilities
     larger = Graph(count, *arcs, labels=[*graph.label_sequence, *labels], provenance=graph.provenance)
@@ -263,7 +246,7 @@ def _with_more_nodes(graph: Graph, texts: list[str]) -> Graph:
 def find_labels(source: Any, graph: Graph, skip_unknown: bool, report: Report) -> list[Hashable]:
     """The labels in the file's order, each once."""
     finder = NodeFinder(graph)
-    entries = _entries(read_unpacked(source, Limits(), report), finder, report)
+    entries = _entries(read_content(source, Options(), report), finder, report)
     if len(entries) > 2 and all(entry in (0, 1, "0", "1") for _, entry in entries):  # a mask
         return graph.labels_of(dict.fromkeys(graph.indices_of([int(entry) for _, entry in entries])))
     nodes: dict[int, None] = {}
@@ -288,21 +271,18 @@ def find_labels(source: Any, graph: Graph, skip_unknown: bool, report: Report) -
     return graph.labels_of(nodes)
 
 
-def _entries(data: bytes, finder: NodeFinder, report: Report) -> Entries:
-    if is_parquet(data):
-        return _grid_entries(frame_grid(read_parquet(data, Limits()), ""), finder, report)
-    if is_workbook(data):
-        grids = [sheet.grid(sheet.name) for sheet in open_sheets(data, Limits())]
-        grids = [grid for grid in grids if _seed_column(grid, finder)] or [
-            grid for grid in grids if grid.rows
-        ]
-        return _grid_entries(grids[0], finder, report) if grids else []
-    data = decode(data, Options(), report)
-    entries = _json_entries(data) if re.match(rb'\s*+(\{\s*+"|\[\s*+["\d\]-])', data) else None
-    return _text_entries(data, finder, report) if entries is None else entries
+def _entries(content: Any, finder: NodeFinder, report: Report) -> Entries:
+    if isinstance(content, bytes):
+        entries = _json_entries(content)
+        return _text_entries(content, finder, report) if entries is None else entries
+    tables = [sheet.rows() for sheet in content] if isinstance(content, list) else [frame_rows(content)]
+    tables = [table for table in tables if _seed_column(table, finder)] or list(filter(len, tables))
+    return _table_entries(tables[0], finder, report) if tables else []
 
 
 def _json_entries(data: bytes) -> Entries | None:
+    if not re.match(rb'\s*+(\{\s*+"|\[\s*+["\d\]-])', data):
+        return None
     try:
         content = json.loads(data)
     except (ValueError, RecursionError):
@@ -319,54 +299,53 @@ def _json_entries(data: bytes) -> Entries | None:
 
 def _text_entries(data: bytes, finder: NodeFinder, report: Report) -> Entries:
     """A whole line is a label if it can be, whatever it holds. Only then is the text taken for a table."""
-    lines = list(enumerate(map(str.strip, data.decode().split("\n")), 1))
-    lines = [(at, line) for at, line in lines if finder.knows(line) or not re.match(r"$|#(\s|#|$)", line)]
-    whole = Grid("", [[_unquoted(line, finder)] for _, line in lines], [number for number, _ in lines])
-    known = sum(finder.knows(row[0]) for row in whole.rows)
-    if 2 * known < len(lines):
-        table = text_grid(data, "", finder, Limits())
-        if len(table.rows) == 1 and all(map(finder.knows, table.rows[0])):
-            return [(f"line {table.numbers[0]}", cell) for cell in table.rows[0]]
-        if sum(any(map(finder.knows, row)) for row in table.rows) > known or _seed_column(table, finder):
+    whole = rows_of(([_as_label(line.strip(), finder)] for line in data.decode().split("\n")), unit="line")
+    known = sum(map(finder.knows, whole.column(0)))
+    if 2 * known < len(whole):
+        table = text_rows(data, finder, Limits())
+        if len(table) == 1 and all(map(finder.knows, table.cells(0))):
+            return [(table.place(0), cell) for cell in table.cells(0)]
+        if sum(any(map(finder.knows, row)) for row in table) > known or _seed_column(table, finder):
             whole = table
-    return _grid_entries(whole, finder, report, "line")
+    return _table_entries(whole, finder, report)
 
 
-def _unquoted(line: str, finder: NodeFinder) -> str:
+def _as_label(line: str, finder: NodeFinder) -> str:
     if finder.knows(line):
         return line
+    if re.match(r"#(\s|#|$)", line):
+        return ""
     line = line.rstrip(",;\t ") or line
     return line[1:-1].replace('""', '"') if len(line) > 2 and line[0] == line[-1] == '"' else line
 
 
-def _seed_column(grid: Grid, finder: NodeFinder) -> tuple[int, int] | None:
+def _seed_column(table: Rows, finder: NodeFinder) -> tuple[int, int] | None:
     """The row and the column of the heading that our own tables have."""
-    for at, row in enumerate(grid.rows[:TOP_ROWS]):
+    for at, row in enumerate(table[:TOP_ROWS]):
         for column, cell in enumerate(row):
             if _SEED.fullmatch(cell.casefold()) and not all(map(finder.knows, row)):
-                cells = [_cell(below, column) for below in grid.rows[at + 1 :]]
+                cells = table[at + 1 :].column(column)
                 is_status = len(row) > 1 and _are_flags(cells) and len(set(cells)) < len(cells)
                 return None if is_status else (at, column)
     return None
 
 
-def _grid_entries(grid: Grid, finder: NodeFinder, report: Report, unit: str = "row") -> Entries:
-    rows = list(zip(grid.numbers, grid.rows, strict=True))
-    if heading := _seed_column(grid, finder):
+def _table_entries(table: Rows, finder: NodeFinder, report: Report) -> Entries:
+    unit = table.dialect.unit
+    first = next((at for at, row in enumerate(table[:TOP_ROWS]) if _is_label_header(row, finder)), None)
+    if heading := _seed_column(table, finder):
         first, key = heading
-        rows = rows[first + 1 :]
-    elif rows:
-        first = next((at for at, row in enumerate(grid.rows[:TOP_ROWS]) if _is_label_header(row, finder)), -1)
-        has_header = first >= 0 and not any(finder.knows(row[0]) for row in grid.rows[:first])
-        header = grid.rows[first] if has_header else []
-        key = (_key_column(grid, finder) or 0) if has_header else 0
-        for number, row in () if has_header else rows:
-            if len(row) > 1 and all(map(finder.knows, row)):
-                raise InputError(
-                    f"{unit} {number} names several nodes: {shown(row)}. Write one on each {unit}."
-                )
-        rows = _true_rows(rows[first + 1 :] if has_header else rows, header, key, finder, report)
-    return [(f"{unit} {number}", row[key]) for number, row in rows if _cell(row, key)]
+        rows = table[first + 1 :]
+    elif first is not None and not any(map(finder.knows, table[:first].column(0))):
+        key = _key_column(table, finder) or 0
+        rows = _true_rows(table[first + 1 :], table.cells(first), key, finder, report)
+    else:
+        is_single = [len(row) < 2 or not all(map(finder.knows, row)) for row in table]
+        table.require(np.array(is_single), f"names several nodes. Write one on each {unit}.")
+        key = 0
+        rows = _true_rows(table, [], key, finder, report)
+    cells = zip(rows.line_numbers(), rows.column(key), strict=True)
+    return [(f"{unit} {number}", cell) for number, cell in cells if cell]
 
 
 def _is_label_header(row: list[str], finder: NodeFinder) -> bool:
@@ -375,15 +354,13 @@ def _is_label_header(row: list[str], finder: NodeFinder) -> bool:
     return is_named and not finder.knows(row[0])
 
 
-def _true_rows(
-    rows: list[tuple[int, list[str]]], header: list[str], key: int, finder: NodeFinder, report: Report
-) -> list[tuple[int, list[str]]]:
+def _true_rows(rows: Rows, header: list[str], key: int, finder: NodeFinder, report: Report) -> Rows:
     """The rows whose status is true, if a column holds a status; and else all rows."""
-    names = unique_names(header, max((len(row) for _, row in rows), default=0))
-    columns = {name: [_cell(row, at) for _, row in rows] for at, name in enumerate(names) if at != key}
+    names = unique_names(header, rows.filled.max(initial=0))
+    columns = {name: rows.column(at) for at, name in enumerate(names) if at != key}
     statuses = [name for name in columns if _STATUS_HEADING.search(normal_name(name))]
     if len(statuses) == 1 and _are_flags(cells := columns[statuses[0]]):
-        return [row for row, cell in zip(rows, cells, strict=True) if to_entry(cell)]
+        return rows[np.flatnonzero([to_entry(cell) for cell in cells])]
     for name, cells in columns.items():
         if (name in statuses or _are_flags(cells)) and len(set(cells)) > 1:
             message = (

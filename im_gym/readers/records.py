@@ -4,12 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from im_gym.readers.report import shown
 from im_gym.readers.tables.numerals import to_numbers
+
+if TYPE_CHECKING:
+    from im_gym.readers.tables.rows import Rows
 
 
 @dataclass(frozen=True)
@@ -35,16 +38,6 @@ class Attribute:
         )
 
 
-@dataclass(frozen=True)
-class Grid:
-    """A table as text: its name in messages, its rows without empty cells at the end, and their numbers."""
-
-    name: str
-    rows: list[list[str]]
-    numbers: list[int]
-    has_semicolons: bool = False
-
-
 @dataclass
 class Records:
     """An input's edges, one record each, as positions in ``labels``.
@@ -55,7 +48,7 @@ class Records:
     :param is_table: The attributes are columns, so an unknown name may still be meant as the weight.
     :param is_graph_object: Weights that are no probabilities are usual here, and need no warning.
     :param is_symmetric: The records hold the reverse of every arc already.
-    :param node_table: A table of nodes that came in the same file, to be joined with the graph.
+    :param node_table: The name and the rows of a table of nodes that came in the same file.
     :param names: What the input calls each node besides its label; None for a node without a name.
     :param node_attributes: For each attribute, one value per node.
     :param node_columns: For a table of edges, the names above source and target; "" without a header.
@@ -77,7 +70,7 @@ class Records:
     names: Sequence[str | None] | None = None
     node_attributes: dict[str, Any] = field(default_factory=dict)
     is_symmetric: bool = False
-    node_table: Grid | None = None
+    node_table: tuple[str, Rows] | None = None
     node_columns: tuple[str, str] | None = None
     is_two_mode: bool = False
     keys: np.ndarray | None = None

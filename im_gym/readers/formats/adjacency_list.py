@@ -174,7 +174,7 @@ def _read(document: Document, report: Report) -> Records:
     records = read_lists("adjlist", rows, style.split(rows), options.limits)
     check_labels(records, report)
     if (
-        document.table.dialect.separator == " "
+        document.table.rows.dialect.separator == " "
         and (at := document.data.find(b"\xc2\xa0", document.start)) >= 0
     ):
         report.warn(f"A no-break space, as in {line_at(document.data, at)}, does not separate two nodes.")

@@ -75,7 +75,7 @@ def _read(document: Document, report: Report) -> Records:
         if describe_reversal(table.names, ends) and not isinstance(records.undirected, np.ndarray):
             records.direction_reason = "the followed one influences the follower"
     _follow_declaration(records, top, report)
-    separator = "blanks" if table.dialect.separator == " " else shown(table.dialect.separator)
+    separator = "blanks" if rows.dialect.separator == " " else shown(rows.dialect.separator)
     separated = f", separated by {separator}" if options.separator is None else ""
     report.note(f"Arcs run from {shown(names[ends[0]])} to {shown(names[ends[1]])}{separated}.")
     is_like_kumu = options.columns is None and [normal_name(names[end]) for end in ends] == ["from", "to"]
@@ -145,13 +145,13 @@ def _check_widths(table: TextTable, ends: tuple[int, int], options: Options) -> 
             usual if 2 * (rows.filled[:10_000] == usual).sum() > len(rows[:10_000]) else int(rows.filled[0])
         )
         fits = rows.filled == usual
-        if not fits.all() and table.dialect.separator != " ":
+        if not fits.all() and rows.dialect.separator != " ":
             fits |= rows.widths == rows.widths[fits.argmax()]
-    elif table.dialect.separator == " ":
+    elif rows.dialect.separator == " ":
         usual = usual if is_number(rows.cell(0, ends[1])) else len(table.names)
         fits = rows.filled == usual
     else:
-        unnamed = table.dialect.separator != "," and usual > len(table.names)
+        unnamed = rows.dialect.separator != "," and usual > len(table.names)
         usual = usual if unnamed else len(table.names)
         fits = rows.filled <= usual
     rows.require(

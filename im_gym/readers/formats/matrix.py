@@ -108,7 +108,9 @@ def _names_beside(layout: MatrixLayout, used: list[int], count: int) -> list[str
 def _is_title(line: Rows, layout: MatrixLayout, table: TextTable) -> bool:
     """Whether a line above a bare square is a sentence, which happens to have a word for each column."""
     words = line.cells(0)
-    is_prose = table.dialect.separator == " " and words == line.text(0).split() and "\t" not in line.text(0)
+    is_prose = (
+        table.rows.dialect.separator == " " and words == line.text(0).split() and "\t" not in line.text(0)
+    )
     if layout.first or not is_prose:
         return False
     is_sentence = words[0].istitle() and 2 * sum(word.islower() for word in words) >= len(words) - 1

@@ -24,7 +24,8 @@ from im_gym.readers.tables.rows import (
 def _dialect(document: Document) -> Dialect:
     """Names may hold spaces only in a file with tabs, or in one that was saved again as CSV."""
     return Dialect(
-        document.options.separator or ("\t" if b"\t" in document.head else document.table.dialect.separator)
+        document.options.separator
+        or ("\t" if b"\t" in document.head else document.table.rows.dialect.separator)
     )
 
 

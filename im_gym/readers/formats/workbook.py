@@ -16,8 +16,8 @@ from im_gym.readers.records import Records
 from im_gym.readers.report import Report, listed, shown
 from im_gym.readers.tables.column_names import TOP_COLUMNS, WEAK_RANK, named_endpoints, normal_name
 from im_gym.readers.tables.numerals import is_number
-from im_gym.readers.tables.rows import SAMPLE_ROWS, TOP_ROWS
-from im_gym.readers.tables.sheets import NODE_SHEETS, Sheet, is_workbook, open_sheets, quoted_cell
+from im_gym.readers.tables.rows import SAMPLE_ROWS, TOP_ROWS, quoted_cell
+from im_gym.readers.tables.sheets import NODE_SHEETS, Sheet, is_workbook, open_sheets
 
 _EDGE_SHEETS = re.compile(r"edge|connection|link|relation|kanten|matrix|adjacency|^(ties|arcs)$")
 _SHAPES = (matrix.FORMAT, sif.FORMAT, adjacency_list.FORMAT, edge_list.FORMAT)
@@ -46,7 +46,7 @@ def _read(document: Document, report: Report) -> Records:
     records.place = lambda record: f"{_in_rows(place(record))} of sheet {shown(sheet.name)}"
     unread = [other for other in sheets if other is not sheet and other.is_visible]
     if nodes := next((other for other in unread if NODE_SHEETS.fullmatch(normal_name(other.name))), None):
-        records.node_table = nodes.grid(f"sheet {shown(nodes.name)}")
+        records.node_table = (f"sheet {shown(nodes.name)}", nodes.rows())
     unread = [other for other in unread if other is not nodes]
     rest = f", and not {listed([other.name for other in unread])}" if unread else ""
     report.note(f"Read the edges from the sheet {shown(sheet.name)}{rest}.")
@@ -79,7 +79,7 @@ def _edge_sheet(sheets: list[Sheet], report: Report) -> Sheet:
 
 def _score(sheet: Sheet) -> tuple[bool, bool, int] | None:
     """How much a sheet looks like one of edges. None for an empty one."""
-    rows = sheet.grid("", SAMPLE_ROWS).rows
+    rows = list(sheet.rows(SAMPLE_ROWS))
     if not rows:
         return None
     is_table = len(rows) > 1 and max(map(len, rows)) > 1
@@ -106,7 +106,7 @@ def _score(sheet: Sheet) -> tuple[bool, bool, int] | None:
 
 def _read_sheet(sheet: Sheet, document: Document, report: Report) -> Records:
     options = document.options
-    rows = sheet.rows()
+    rows = sheet.cells()
     above, left = sheet.corner
     if rows and len(rows[0]) == 1:  # the lines of a text file, pasted into one column
         lines = [row[0] for row in rows]
@@ -144,7 +144,7 @@ def _margin(rows: list[list[str]]) -> int:
 def _follow_nodexl(records: Records, sheets: list[Sheet], report: Report) -> None:
     """NodeXL keeps the direction among its settings, and lets a row be switched off."""
     for sheet in sheets:
-        for row in sheet.rows(TOP_ROWS) if sheet.name == "Misc" else ():
+        for row in sheet.cells(TOP_ROWS) if sheet.name == "Misc" else ():
             if "Graph Directedness" in row[:-1]:
                 value = row[row.index("Graph Directedness") + 1]
                 records.undirected = value == "Undirected"

@@ -65,7 +65,6 @@ class TextTable:
     """
 
     rows: Rows
-    dialect: Dialect
     names: list[str]
     report: Report
     times: int = 0
@@ -75,7 +74,9 @@ class TextTable:
         """The rows with those of the title and the header."""
         data = self.rows.data
         hint = EXCEL_SEPARATOR.match(data)
-        top = peek_rows(data, self.dialect, hint.end() if hint else 0, TOP_ROWS + 2)
+        top = peek_rows(
+            data, replace(self.rows.dialect, hashtags=False), hint.end() if hint else 0, TOP_ROWS + 2
+        )
         top = top[top.starts < self.rows.starts[0]] if len(self.rows) else top
         return top.followed_by(self.rows) if len(top) else self.rows
 
@@ -95,7 +96,7 @@ def find_table(data: bytes, options: Options) -> TextTable:
         top, header_separator = found
         below = top.end(-1)
         dialect = Dialect(separator or find_separator(data, below, quote, header_separator, report), quote)
-        table = TextTable(_read_body(data, dialect, below, options, report), dialect, top.cells(-1), report)
+        table = TextTable(_read_body(data, dialect, below, options, report), top.cells(-1), report)
         above = peek_rows(data, dialect, start, TOP_ROWS)
         above = above[above.starts < top.starts[-1]]
         if _accept_named_header(top[-1:], above, table, options, report):
@@ -106,7 +107,7 @@ def find_table(data: bytes, options: Options) -> TextTable:
     start = int(sample.starts[titles]) if titles else start
     rows = _read_body(data, dialect, start, options, report)
     has_header = len(rows) > 0 and _is_header(rows, options, report)
-    table = TextTable(rows[int(has_header) :], dialect, rows.cells(0) if has_header else [], report)
+    table = TextTable(rows[int(has_header) :], rows.cells(0) if has_header else [], report)
     if titles:
         is_like_edges = sample.filled[:titles].max() == rows.filled[0] and not named_endpoints(table.names)
         _report_titles(
@@ -114,7 +115,7 @@ def find_table(data: bytes, options: Options) -> TextTable:
         )
     if not has_header and len(rows) and options.header is None:
         table.names = names_in_comment(
-            rows, dialect, lambda names: named_endpoints(names) or _is_wanted(names, options)
+            rows, lambda names: named_endpoints(names) or _is_wanted(names, options)
         )
     return table
 
@@ -265,12 +266,12 @@ def _starts_with_numbers(cells: list[str]) -> bool:
     return len(cells) > 1 and is_number(cells[0]) and is_number(cells[1])
 
 
-def names_in_comment(rows: Rows, dialect: Dialect, fits: Callable[[list[str]], object]) -> list[str]:
+def names_in_comment(rows: Rows, fits: Callable[[list[str]], object]) -> list[str]:
     """The names in a last comment such as "# source target weight", if there is one for each column."""
     above = rows.data[: rows.starts[0]].rstrip()
     comment = above[above.rfind(b"\n") + 1 :].lstrip()
     if comment.startswith((b"#", b"%")):
-        for mark in dict.fromkeys(dialect.separator + SEPARATORS):
+        for mark in dict.fromkeys(rows.dialect.separator + SEPARATORS):
             line = peek_rows(comment.lstrip(b"#% \t") + b"\n", Dialect(mark), 0, 1)
             names = line.cells(0) if len(line) else []
             if len(names) == rows.filled[0] and fits(names):

@@ -27,7 +27,7 @@ def read_rest(
     """The records of the whole file. ``table`` is its beginning, and ``sample`` was read from that."""
     rows = table.rows
     is_even = len(rows) > LARGE_SAMPLE_ROWS and rows.widths.min() == rows.widths.max()
-    has_plain_cells = sample.is_table and table.dialect.quote == '"'
+    has_plain_cells = sample.is_table and rows.dialect.quote == '"'
     if not (is_even and has_plain_cells) or isinstance(sample.undirected, np.ndarray):
         raise ReadWhole
     _prefer_whole(pieces, bool(table.report.warnings))  # the rest may tell a header from an edge
@@ -36,7 +36,7 @@ def read_rest(
     numeric = {name: names.index(name) for name in sample.attributes if _may_be_wanted(sample, name)}
     has_hashtags = any(text.startswith("#") for text in rows.distinct(0))
     offset = _raw_offset(pieces.beginning, rows)
-    layout = Layout(offset, table.dialect.separator, width, *ends, tuple(numeric.values()), has_hashtags)
+    layout = Layout(offset, rows.dialect.separator, width, *ends, tuple(numeric.values()), has_hashtags)
     edges = read_edges(pieces, layout, options.limits)
     # Skipped lines, mixed ids and the header's words may all mark rows of another kind.
     _prefer_whole(pieces, ((edges.skipped > 0) & (edges.skipped < len(edges.keys))).any())

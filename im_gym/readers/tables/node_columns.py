@@ -220,7 +220,7 @@ def check_guessed_columns(table: TextTable, ends: tuple[int, int], options: Opti
     is_words = not has_dict and any(third) and not any(text.lstrip("+-.")[:1].isdigit() for text in third)
     nodes = {*sample.distinct(0), *sample.distinct(1)}
     if is_words and (
-        table.dialect.separator == " " or not has_shared_nodes(sample) or not nodes.isdisjoint(third)
+        table.rows.dialect.separator == " " or not has_shared_nodes(sample) or not nodes.isdisjoint(third)
     ):
         report.warn(
             "Read columns 1 and 2 as source and target, and ignored the text after them, as in "

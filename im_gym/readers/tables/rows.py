@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NoReturn
 
@@ -24,6 +24,7 @@ LARGE_SAMPLE_ROWS = 1000
 WIDEST_EDGE_LIST = 8  # a square of numbers that is wider than this is a matrix, whatever it holds
 TOP_ROWS = 30  # a header is looked for among so many
 _SAMPLE_LETTERS = 1000
+_MARKS = ("#", "%", '"', "'", "{")
 _TWO_NUMBERS = re.compile(r"-?[\d.]++ [ \t]*+-?[\d.]++(\s|$)")
 _DECIMAL_COMMAS = re.compile(r"[^\s,]++\s++[^\s,]++(\s++-?\d++(,\d++)?([eE][+-]?\d++)?%?)++$")
 _DICT = re.compile(r"""([\t;,| ])(?<![,;] )\{(['"].*)?\}$""")
@@ -33,11 +34,16 @@ _SINGLE_QUOTED = re.compile(r"(^|[\t;,| ])'[^']++'([\t;,| ]|$)")
 
 @dataclass(frozen=True)
 class Dialect:
-    """A space as ``separator`` is any run of blanks. With ``hashtags``, ``#word`` starts no comment."""
+    """A space as ``separator`` is any run of blanks. With ``hashtags``, ``#word`` starts no comment.
+
+    Messages call a line ``unit``, and give the first one the number ``first``.
+    """
 
     separator: str = " "
     quote: str = '"'
     hashtags: bool = False
+    unit: str = "line"
+    first: int = 1
 
 
 @dataclass(frozen=True)
@@ -45,6 +51,7 @@ class Rows:
     """``widths`` counts each row's cells, and ``filled`` counts them up to the last that is not empty."""
 
     data: bytes
+    dialect: Dialect
     splitter: Splitter
     starts: np.ndarray
     widths: np.ndarray
@@ -57,14 +64,13 @@ class Rows:
     def __getitem__(self, rows: slice | np.ndarray) -> Rows:
         return replace(self, starts=self.starts[rows], widths=self.widths[rows], filled=self.filled[rows])
 
+    def __iter__(self) -> Iterator[list[str]]:
+        return map(self.cells, range(len(self)))
+
     def followed_by(self, other: Rows) -> Rows:
-        return Rows(
-            self.data,
-            self.splitter,
-            np.append(self.starts, other.starts),
-            np.append(self.widths, other.widths),
-            np.append(self.filled, other.filled),
-        )
+        starts = np.append(self.starts, other.starts)
+        widths = np.append(self.widths, other.widths)
+        return replace(self, starts=starts, widths=widths, filled=np.append(self.filled, other.filled))
 
     def cells(self, row: int) -> list[str]:
         """A row's cells, without the empty ones at its end."""
@@ -80,7 +86,12 @@ class Rows:
         return self.data[self.starts[row] : self.end(row)].decode(errors="replace").strip()
 
     def place(self, row: int) -> str:
-        return line_at(self.data, self.starts[row])
+        number = self.dialect.first + self.data.count(b"\n", 0, self.starts[row])
+        return f"{self.dialect.unit} {number}"
+
+    def line_numbers(self) -> np.ndarray:
+        ends = np.flatnonzero(np.frombuffer(self.data, np.uint8) == ord("\n"))
+        return ends.searchsorted(self.starts) + self.dialect.first
 
     def quoted(self, row: int) -> str:
         """A row's place and text, as the subject of a sentence."""
@@ -102,6 +113,10 @@ class Rows:
         if column not in self._texts:
             self._texts[column] = self.splitter.texts(self.starts, column)
         return self._texts[column]
+
+    def column(self, column: int) -> list[str]:
+        codes, texts = self.texts(column)
+        return [texts[code] for code in codes.tolist()]
 
     def distinct(self, column: int) -> list[str]:
         """The different texts of a column, in the order in which they appear."""
@@ -160,10 +175,22 @@ def read_rows(data: bytes, dialect: Dialect, most: int, start: int = 0, stop: in
     return rows
 
 
+def rows_of(table: Iterable[Iterable[str]], first: int = 1, unit: str = "row") -> Rows:
+    """Cells that are split already, as those of a sheet."""
+    lines = ["\t".join(map(quoted_cell, row)) for row in table]
+    data = "\n".join(lines).encode(errors="replace") + b"\n"
+    return read_rows(data, Dialect("\t", unit=unit, first=first), len(lines))
+
+
+def quoted_cell(cell: str) -> str:
+    """A cell is never a comment, a quotation, a dict or two cells."""
+    return '"' + cell.replace('"', '""') + '"' if cell.startswith(_MARKS) or "\t" in cell else cell
+
+
 def _split(data: bytes, dialect: Dialect, start: int, stop: int, capacity: int) -> tuple[Rows, int]:
     splitter = Splitter(data, ord(dialect.separator), ord(dialect.quote))
     starts, widths, filled, unclosed = splitter.index(start, stop, capacity, dialect.hashtags)
-    return Rows(data, splitter, starts, widths, filled), unclosed
+    return Rows(data, dialect, splitter, starts, widths, filled), unclosed
 
 
 def check_line_lengths(data: bytes, limits: Limits) -> None:

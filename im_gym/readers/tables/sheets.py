@@ -13,9 +13,9 @@ from typing import Any
 
 from im_gym.errors import InputError
 from im_gym.readers.options import Limits
-from im_gym.readers.records import Grid
 from im_gym.readers.report import shown
 from im_gym.readers.tables.numerals import cell_text
+from im_gym.readers.tables.rows import Rows, rows_of
 from im_gym.readers.unpacking import ARCHIVE_DAMAGE, read_member
 
 NODE_SHEETS = re.compile(
@@ -47,7 +47,7 @@ class Sheet:
         with _failures():
             return self._workbook.get_sheet_by_name(self.name)
 
-    def rows(self, count: int | None = None) -> list[list[str]]:
+    def cells(self, count: int | None = None) -> list[list[str]]:
         """The rectangle that holds the sheet's cells, or its first rows."""
         with _failures():
             return [[cell_text(cell) for cell in row] for row in self._range.to_python(nrows=count)]
@@ -57,8 +57,8 @@ class Sheet:
         """How many empty rows and columns precede the rectangle."""
         return self._range.start or (0, 0)
 
-    def grid(self, name: str, count: int | None = None) -> Grid:
-        return grid_of(name, self.rows(count), self.corner[0] + 1)
+    def rows(self, count: int | None = None) -> Rows:
+        return rows_of(self.cells(count), self.corner[0] + 1)
 
 
 def is_workbook(data: bytes) -> bool:
@@ -78,14 +78,6 @@ def open_sheets(data: bytes, limits: Limits) -> list[Sheet]:
         for sheet in workbook.sheets_metadata
         if sheet.typ == SheetTypeEnum.WorkSheet
     ]
-
-
-def grid_of(name: str, rows: list[list[str]], first_number: int) -> Grid:
-    for row in rows:
-        while row and not row[-1]:
-            row.pop()
-    numbers = [number for number, row in enumerate(rows, first_number) if row]
-    return Grid(name, [row for row in rows if row], numbers)
 
 
 @contextmanager
@@ -205,8 +197,3 @@ def _ods_extent(part: bytes) -> tuple[int, int]:
             row = 0
             height = 0
     return above + height, width
-
-
-def quoted_cell(cell: str) -> str:
-    """A cell is never a comment, a quotation or a dict."""
-    return '"' + cell.replace('"', '""') + '"' if cell[:1] in ("#", "%", '"', "'", "{") else cell

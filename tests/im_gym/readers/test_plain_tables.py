@@ -5,7 +5,8 @@ import numpy as np
 import pytest
 
 from im_gym import Graph, InputError
-from im_gym.readers.tables.plain import open_table
+from im_gym.readers.tables.column_names import choose_column
+from im_gym.readers.tables.plain import NodeFinder, open_table
 
 pd = pytest.importorskip("pandas")
 
@@ -30,11 +31,10 @@ def test_every_form_of_a_table_gives_the_same_columns(workbook):
     ]
     for source in (frame, *map(io.BytesIO, contents)):
         with open_table(source) as table:
-            assert (table.names, len(table)) == (list(ROWS[0]), 3)
-            assert table.nodes(table.find("node", "userid"), GRAPH).tolist() == [1, -1, 0]
-            assert table.numbers(table.choose(3, "")).tolist() == [1.125, 950, 3]
-            codes, tags = table.texts(0)
-            assert [tags[code] for code in codes] == ["#ai", "#ai", "ml"]
+            assert (table.names, len(table.rows)) == (list(ROWS[0]), 3)
+            assert list(map(NodeFinder(GRAPH).find, table.rows.column(1))) == [1, None, 0]
+            assert table.rows.numbers(2).tolist() == [1.125, 950, 3]
+            assert table.rows.column(0) == ["#ai", "#ai", "ml"]
 
 
 def test_a_table_without_a_header_and_its_errors():
@@ -42,10 +42,10 @@ def test_a_table_without_a_header_and_its_errors():
         pytest.raises(InputError, match="StringIO: there is no column 'x'"),
         open_table(io.StringIO("\na 1\n")) as table,
     ):
-        assert (table.has_header, table.place(0)) == (False, "line 2")
-        table.choose("x", "columns=")
+        assert (table.names, table.rows.place(0)) == (["column 1", "column 2"], "line 2")
+        choose_column(table.names, "x", "columns=")
 
 
 def test_typed_times_are_seconds():
     with open_table(pd.DataFrame({"at": pd.to_datetime(["1970-01-02"])})) as table:
-        assert table.numbers(0).tolist() == [86_400]
+        assert table.rows.numbers(0).tolist() == [86_400]
