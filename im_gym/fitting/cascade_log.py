@@ -11,7 +11,7 @@ import numpy as np
 from im_gym.errors import InputError
 from im_gym.fitting.dates import dates_as_seconds
 from im_gym.graph import Graph
-from im_gym.readers.tables.column_names import choose_column, normal_name
+from im_gym.readers.tables.column_names import choose_position, normal_name
 from im_gym.readers.tables.headers import TextTable
 from im_gym.readers.tables.plain import NodeFinder, open_table
 
@@ -107,7 +107,7 @@ def _find_columns(table: TextTable, columns: Sequence[str | int] | None) -> list
         chosen = (
             []
             if isinstance(columns, str)
-            else [choose_column(table.names, column, OPTION) for column in columns]
+            else [choose_position(table.names, column, OPTION) for column in columns]
         )
         if len(chosen) != 3 or len(set(chosen)) != 3:
             raise InputError(f"{OPTION} takes three different columns: cascade, node and time.")

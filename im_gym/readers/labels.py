@@ -49,10 +49,16 @@ def number_integers(sources: np.ndarray, targets: np.ndarray) -> NumberedEdges:
         position = np.cumsum(present, dtype=np.int32) - 1
         return np.flatnonzero(present), position[sources], position[targets]
     codes, distinct = number_ids(np.concatenate([sources, targets]))
-    order = distinct.argsort()
-    position = np.empty(len(order), np.int32)
-    position[order] = np.arange(len(order))
-    return distinct[order], position[codes[: len(sources)]], position[codes[len(sources) :]]
+    labels, position = sort_ids(distinct)
+    return labels, position[codes[: len(sources)]], position[codes[len(sources) :]]
+
+
+def sort_ids(ids: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Distinct ids in ascending order, and each one's position among them."""
+    order = ids.argsort()
+    positions = np.empty(len(ids), np.int32)
+    positions[order] = np.arange(len(ids), dtype=np.int32)
+    return ids[order], positions
 
 
 def number_objects(ids: Sequence[Any]) -> tuple[list[Any], np.ndarray]:
@@ -108,6 +114,11 @@ def name_nodes(ids: Sequence[str], names: Sequence[str | None], report: Report) 
         repeated = Counter(texts).most_common(1)[0][0]
         report.warn(f"Several nodes are called {shown(repeated)}, so all nodes go by their ids.")
         texts = list(ids)
+    return distinct_labels(texts)
+
+
+def distinct_labels(texts: list[str]) -> list[Any]:
+    """The texts of declared nodes stay as they are if two would give one label."""
     labels = to_labels(texts)
     return labels if len(set(labels)) == len(labels) else texts
 

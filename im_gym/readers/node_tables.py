@@ -18,10 +18,10 @@ from im_gym.readers.labels import (
     ROUNDED_IDS,
     SHEET_ERROR,
     SHEET_ERROR_REMEDY,
+    distinct_labels,
     find_names,
     is_rounded,
     names_or_labels,
-    to_labels,
 )
 from im_gym.readers.options import Limits, Options
 from im_gym.readers.report import Report, listed, shown
@@ -225,8 +225,7 @@ def _typo_hint(graph: Graph, labels: list[str]) -> str:
 
 
 def _with_more_nodes(graph: Graph, texts: list[str]) -> Graph:
-    labels: list[Hashable] = to_labels(texts) if isinstance(graph.label_sequence[0], int) else list(texts)
-    labels = labels if len(set(labels)) == len(labels) else list(texts)
+    labels = distinct_labels(texts) if isinstance(graph.label_sequence[0], int) else texts
     count = graph.num_nodes + len(labels)
     known = graph.node_data
 

@@ -9,7 +9,6 @@ from typing import Any
 
 from im_gym._utils.checks import check_choice, check_count
 from im_gym.errors import InputError
-from im_gym.readers.report import listed, shown
 
 _FREE_BYTES = 2**25  # small files may compress as well as they like
 _FREE_NODES = 2**20
@@ -170,20 +169,6 @@ class ArcOptions:
                 raise InputError(f"With {STRENGTH}, repeated rows always add up. Leave out {REPEATS_OPTION}.")
         if isinstance(self.strength, bool) or not isinstance(self.strength, str | Integral | None):
             raise InputError(f"{STRENGTH} takes a column, an attribute or 'rows', not {self.strength!r}.")
-
-
-def choose_sheet(names: Sequence[str], wanted: str | int) -> int:
-    """The position of the sheet that the user asked for."""
-    folded = [name.strip().casefold() for name in names]
-    text = str(wanted).strip().casefold()
-    if isinstance(wanted, str) and text in folded:
-        return folded.index(text)
-    if text in map(str, range(1, len(names) + 1)):
-        return int(text) - 1
-    raise InputError(
-        f"it has no sheet {shown(wanted)}. Give {SHEET} a position from 1 to {len(names)}, "
-        f"or a name among {listed(names)}."
-    )
 
 
 def _check_switch(name: str, value: object) -> None:

@@ -66,14 +66,17 @@ def choose_probabilities(records: Records, wanted: Any, report: Report) -> tuple
 
 
 def _check_signs(records: Records, chosen: str | None, report: Report) -> None:
-    """Warn of negative ties in the columns that were not ``chosen`` as weights, by a look at their ends."""
+    """Warn of negative ties in the columns that were not ``chosen`` as weights."""
     count = len(records.tails)
     for name, attribute in records.attributes.items() if count else ():
         is_sign = _SIGNS.search(normal_name(name))
         if name == chosen or not (is_sign or name == records.weight or weight_rank(name) is not None):
             continue
-        values = attribute.numbers(LARGE_SAMPLE_ROWS)
-        for record in [*np.flatnonzero(~(values >= 0)).tolist(), count - 1]:
+        is_readable = np.isfinite(attribute.numbers(LARGE_SAMPLE_ROWS))
+        # Of a file in pieces, only the columns without gaps were kept. Words are only sampled.
+        is_numeric = is_readable.any() if records.keys is None else is_readable.all()
+        negatives = np.flatnonzero(attribute.numbers(count if is_numeric else LARGE_SAMPLE_ROWS) < 0)
+        for record in [*negatives[:1].tolist(), *np.flatnonzero(~is_readable).tolist(), count - 1]:
             cell = attribute.cell(record)
             if to_number(cell) < 0 or (is_sign and _NEGATIVE.fullmatch(str(cell).casefold())):
                 _warn_of_negative_tie(records, name, record, report)
@@ -230,22 +233,23 @@ def read_strengths(
     chance = _contact_chance(arc_options)
     wanted = str(arc_options.strength)
     name = _find_attribute(records, wanted) or _find_attribute(records, f"column {wanted}")
-    if name is None and wanted.casefold() == "rows":
+    if name is not None:
+        source = f"the strength in {_describe(records, name)}"
+        values = _counts(records.attributes[name], len(records.tails))
+        valid = (np.isfinite(values) & (values >= 0)) | (records.tails == records.heads)
+        _require(records, name, valid, _STRENGTH_RULE)
+    elif wanted.casefold() == "rows":
         _check_signs(records, None, report)
         records = drop_absent_edges(records, None, report)
-        records = replace(records, attributes={"rows": Attribute.of(np.ones(len(records.tails)))})
-    elif name is None:
+        source = "the number of rows"
+        values = np.ones(len(records.tails))
+    else:
         own = f", or one of {listed(list(records.attributes))}" if records.attributes else ""
         raise InputError(
             f"it has no column or edge attribute {shown(wanted)}. {STRENGTH} takes 'rows' to count the "
             f"rows{own}."
         )
-    source = "the number of rows" if name is None else f"the strength in {_describe(records, name)}"
-    name = name or "rows"
-    values = _counts(records.attributes[name], len(records.tails))
     loops = records.tails == records.heads
-    valid = (np.isfinite(values) & (values >= 0)) | loops
-    _require(records, name, valid, _STRENGTH_RULE)
     values[loops] = 0
     kept = np.flatnonzero((values > 0) | loops)
     if len(kept) < len(values):
@@ -433,13 +437,8 @@ def _lists_every_pair(records: Records) -> bool:
     rows = len(records.tails)
     if nodes < 3 or 3 * rows < nodes or rows > 1.1 * nodes**2:
         return False
-    sample = [
-        len(np.unique(ends[:: rows // (5 * LARGE_SAMPLE_ROWS) + 1]))
-        for ends in (records.tails, records.heads)
-    ]
-    if sample[0] * (sample[1] - 1) > 3 * rows:  # a sample rules out most large graphs
-        return False
-    sources, targets = (np.bincount(ends, minlength=nodes) > 0 for ends in (records.tails, records.heads))
+    sources = records.mask(records.tails)
+    targets = records.mask(records.heads)
     sides = int(sources.sum()), int(targets.sum())
     crossed = sides[0] * sides[1] - int((sources & targets).sum())
     needed = min(

@@ -80,6 +80,12 @@ class Records:
         """The number of nodes. ``len`` refuses a range as large as a damaged input may declare."""
         return self.labels.stop - self.labels.start if isinstance(self.labels, range) else len(self.labels)
 
+    def mask(self, nodes: np.ndarray) -> np.ndarray:
+        """For each node, whether it is among these."""
+        mask = np.zeros(self.count, bool)
+        mask[nodes] = True
+        return mask
+
     def only(self, kept: np.ndarray) -> Records:
         """The records at these positions, on all the nodes."""
         place = self.place

@@ -17,8 +17,8 @@ from envs_ext.parallel import available_threads, run_in_chunks
 from im_gym import progress
 from im_gym._utils.memory import shortage
 from im_gym.errors import InputError
-from im_gym.graph.arcs import BYTES_PER_NODE, ends_of_keys
-from im_gym.readers.labels import number_objects, to_labels
+from im_gym.graph.arcs import BYTES_PER_NODE
+from im_gym.readers.labels import number_objects, sort_ids, to_labels
 from im_gym.readers.options import LimitError, Limits
 from im_gym.readers.report import Report, shown
 from im_gym.readers.unpacking import open_file, unpack
@@ -67,16 +67,6 @@ class StreamedEdges(NamedTuple):
     keys: np.ndarray
     numbers: dict[int, np.ndarray]
     skipped: np.ndarray
-
-    @property
-    def tails(self) -> np.ndarray:
-        """Each row's source, as a view of ``keys``."""
-        return ends_of_keys(self.keys)[0]
-
-    @property
-    def heads(self) -> np.ndarray:
-        """Each row's target, likewise."""
-        return ends_of_keys(self.keys)[1]
 
     def place(self, row: int) -> str:
         """Where a row stands in the file."""
@@ -166,7 +156,7 @@ def read_edges(text: Pieces, layout: Layout, limits: Limits) -> StreamedEdges:
     except UnicodeDecodeError as error:
         raise IrregularLine("it is not UTF-8, as a file of this size must be. Convert it.") from error
     del nodes
-    labels, positions = _in_order(ids)
+    labels, positions = number_objects(to_labels(ids)) if isinstance(ids, list) else sort_ids(ids)
     keys, *columns = _joined(blocks, positions, rows, len(layout.numbers))
     return StreamedEdges(
         labels, keys, dict(zip(layout.numbers, columns, strict=True)), np.concatenate(skipped)
@@ -202,16 +192,6 @@ def _releasable(shape: tuple[int, int]) -> np.ndarray:
     count = shape[0] * shape[1]
     memory = mmap.mmap(-1, max(8 * count, 1), access=mmap.ACCESS_COPY)
     return np.frombuffer(memory, np.int64, count).reshape(shape)
-
-
-def _in_order(ids: np.ndarray | list[str]) -> tuple[Any, np.ndarray]:
-    """The labels, and each id's position among them."""
-    if isinstance(ids, list):
-        return number_objects(to_labels(ids))
-    order = ids.argsort()
-    positions = np.empty(len(ids), np.int32)
-    positions[order] = np.arange(len(ids), dtype=np.int32)
-    return ids[order], positions
 
 
 def _joined(blocks: list[Any], positions: np.ndarray, rows: int, num_columns: int) -> list[np.ndarray]:

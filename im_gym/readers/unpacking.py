@@ -207,17 +207,3 @@ def _only_graph(names: list[str], report: Report) -> str:
         )
     report.note(f"Read {shown(graphs[0])} from the archive.")
     return graphs[0]
-
-
-def read_member(archive: zipfile.ZipFile, member: zipfile.ZipInfo, packed: int, limits: Limits) -> bytes:
-    """A member of a zip of ``packed`` bytes, at its true size, whatever size it declares."""
-    if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-        raise InputError(f"its part {shown(member.filename)} is packed in an unusual way. Save it again.")
-    unbounded = copy.copy(member)
-    unbounded.file_size = 2**62
-    content = io.BytesIO()
-    with archive.open(unbounded) as stream:
-        while chunk := stream.read(2**20):
-            content.write(chunk)
-            limits.check_unpacked(content.tell(), packed)
-    return content.getvalue()

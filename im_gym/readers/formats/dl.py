@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
 from im_gym.errors import InputError
 from im_gym.readers.formats.base import Document, Format
-from im_gym.readers.labels import to_labels
-from im_gym.readers.options import SHEET, UNDIRECTED, Limits, choose_sheet
+from im_gym.readers.labels import name_nodes
+from im_gym.readers.options import SHEET, UNDIRECTED, Limits
 from im_gym.readers.records import Records, matrix_records
 from im_gym.readers.report import Report, listed, shown
+from im_gym.readers.tables.column_names import choose_position
 from im_gym.readers.tables.numerals import to_entry
 
 _START = re.compile(
@@ -150,8 +150,9 @@ def _read(document: Document, report: Report) -> Records:
         texts = (rows if rows.names else columns).texts() if rows.names or columns.names else []
         if rows.names and columns.names and rows.names != columns.names:
             heads = np.array([rows.find(name) for name in columns.texts()])[heads]
-    nodes, names = _labels(texts, height, report)
-    records = replace(matrix_records("dl", nodes, tails, heads, values), names=names)
+    numbers = [str(node) for node in range(1, len(texts) + 1)]
+    nodes = name_nodes(numbers, texts, report) if texts else range(1, height + 1)
+    records = replace(matrix_records("dl", nodes, tails, heads, values), names=texts or None)
     if kind.endswith("half"):
         return replace(
             records, undirected=True, is_symmetric=False, direction_reason="the matrix is symmetric"
@@ -159,33 +160,22 @@ def _read(document: Document, report: Report) -> Records:
     return records
 
 
-def _labels(texts: list[str], size: int, report: Report) -> tuple[Sequence[Hashable], list[str] | None]:
-    """The labels; and the names, where they cannot serve as labels."""
-    labels = to_labels(texts)
-    if texts and len(set(labels)) == len(labels):
-        return labels, None
-    if texts:
-        report.warn("Several nodes have the same label, so all nodes go by their numbers.")
-    return range(1, (len(texts) or size) + 1), texts or None
-
-
 def _level(count: int, labels: dict[str, list[str]], wanted: str | int | None, report: Report) -> int:
     """Which of the file's matrices to read."""
     given = labels.get("lev", []) if len(labels.get("lev", [])) == count else labels.get("lev lines", [])
     names = given if len(given) == count else [str(level + 1) for level in range(count)]
     if wanted is not None:
-        return choose_sheet(names, wanted)
+        return choose_position(names, wanted, SHEET, "sheet")
     if count > 1:
         report.warn(f"Read only the first of its {count} matrices ({listed(names)}). To choose, use {SHEET}.")
     return 0
 
 
 def _numbers(words: list[str]) -> np.ndarray:
-    numbers = {word: to_entry(word) for word in dict.fromkeys(words)}
-    for word, number in numbers.items():
-        if number != number:
-            raise InputError(f"its data hold {shown(word)} where a number should be. Correct it.")
-    values = np.fromiter(map(numbers.__getitem__, words), np.float64, len(words))
+    values = np.fromiter(map(to_entry, words), np.float64, len(words))
+    if np.isnan(values).any():
+        word = words[np.isnan(values).argmax()]
+        raise InputError(f"its data hold {shown(word)} where a number should be. Correct it.")
     return np.where(values >= 1e37, 0, values)  # UCINET's code for a missing value
 
 

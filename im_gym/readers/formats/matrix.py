@@ -10,7 +10,7 @@ import numpy as np
 
 from im_gym.errors import InputError
 from im_gym.readers.formats.base import Document, Format
-from im_gym.readers.labels import find_names, to_labels
+from im_gym.readers.labels import distinct_labels, find_names
 from im_gym.readers.options import COLUMNS, FORMAT_OPTION, HEADER, UNDIRECTED
 from im_gym.readers.records import Records, matrix_records
 from im_gym.readers.report import Report, listed, shown
@@ -87,9 +87,8 @@ def _read(document: Document, report: Report) -> Records:
     position = {name: node for node, name in enumerate(names)}
     heads = np.array([position.get(name, 0) for name in layout.column_names], np.int32)[columns]
     _report_shape(layout, len(used), len(names), rows, heads, report)
-    labels = to_labels(names)
     return replace(
-        matrix_records("matrix", labels if len(set(labels)) == len(labels) else names, rows, heads, values),
+        matrix_records("matrix", distinct_labels(names), rows, heads, values),
         place=lambda entry: f"{body.place(rows[entry])}, column {layout.first + columns[entry] + 1}",
         names=_names_beside(layout, used, len(names)),
     )
@@ -97,10 +96,8 @@ def _read(document: Document, report: Report) -> Records:
 
 def _names_beside(layout: MatrixLayout, used: list[int], count: int) -> list[str | None] | None:
     """Where rows and columns are numbered, a column of its own may give the names."""
-    texts = {}
-    for at in sorted(set(range(len(layout.column_names))) - set(used)):
-        codes, cells = layout.body.texts(layout.first + at)
-        texts[layout.column_names[at]] = [cells[code] for code in codes.tolist()]
+    others = sorted(set(range(len(layout.column_names))) - set(used))
+    texts = {layout.column_names[at]: layout.body.column(layout.first + at) for at in others}
     names = find_names(texts, layout.row_names)
     return names and names + [None] * (count - len(names))
 
@@ -145,16 +142,12 @@ def _entries(
     parts = []
     total = 0
     step = _BLOCK // width + 1
-    numbers: dict[str, float] = {}
     for start in range(0, len(body), step):
         block = body[start : start + step].block(first, width)
         for row in np.flatnonzero(np.isnan(block).any(axis=1)).tolist():
             cells = body.cells(start + row)[first:]
             unusual = np.flatnonzero(np.isnan(block[row])).tolist()
-            numbers.update({text: to_entry(text) for text in {cells[at] for at in unusual} - numbers.keys()})
-            block[row, unusual] = [numbers[cells[at]] for at in unusual]
-            if len(numbers) > _BLOCK:
-                numbers.clear()
+            block[row, unusual] = [to_entry(cells[at]) for at in unusual]
         for row, name in enumerate(layout.row_names[start : start + step]):
             if name in column_of and not np.isfinite(block[row, column_of[name]]):
                 block[row, column_of[name]] = 0  # people strike out the diagonal with any mark

@@ -11,7 +11,7 @@ from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.options import FORMAT_OPTION, Options
 from im_gym.readers.records import Records, summed_entries
 from im_gym.readers.report import Report
-from im_gym.readers.tables.rows import Dialect, Rows, check_line_lengths, read_rows
+from im_gym.readers.tables.rows import Dialect, Rows, read_rows
 
 _BANNER = re.compile(rb"^[ \t]*+%++[ \t]*+MatrixMarket[ \t]++matrix\b(.*)", re.IGNORECASE | re.MULTILINE)
 _SIZE_IN_COMMENT = re.compile(rb"^%[ \t]*+(\d++)[ \t]++(\1)[ \t]++(\d++)\s*+\Z", re.MULTILINE)
@@ -27,8 +27,7 @@ def _recognises(document: Document) -> object:
 def _read(document: Document, report: Report) -> Records:
     data = document.data
     options = document.options
-    check_line_lengths(data, options.limits)
-    rows = read_rows(data, Dialect(options.separator or " "), options.limits.arcs)
+    rows = read_rows(data, Dialect(options.separator or " "), options.limits)
     if not len(rows):
         raise InputError("it ends before the line that gives the size of the matrix. Fetch it again.")
     top = data[: rows.starts[0]]

@@ -11,7 +11,7 @@ from im_gym.readers.formats.base import Document, Format
 from im_gym.readers.options import FORMAT_OPTION
 from im_gym.readers.records import Attribute, Records, is_mirrored
 from im_gym.readers.report import Report, line_at
-from im_gym.readers.tables.rows import Dialect, Rows, check_line_lengths, read_rows
+from im_gym.readers.tables.rows import Dialect, Rows, read_rows
 
 _SIZES = re.compile(rb"(\d{1,18})[ \t]++(\d{1,18})(?:[ \t]++([01]{1,3})(?:[ \t]++(\d{1,3}))?)?[ \t]*+\n")
 _NAME = re.compile(r"\.(graph|metis|chaco)$")
@@ -61,9 +61,8 @@ def _read(document: Document, report: Report) -> Records:
     leading, step = _columns(sizes)
     limits.check_declared(count, len(data), line_at(data, document.start))
     limits.check("arcs", edges)
-    check_line_lengths(data, limits)
     start = document.start + sizes.end()
-    rows = read_rows(data, Dialect(), limits.nodes, start)
+    rows = read_rows(data, Dialect(), limits, start)
     nodes = _nodes_of(rows, start, count)
     limits.check("arcs", int(rows.filled.sum()) // step - leading * len(rows))
     rows.require(
@@ -108,9 +107,8 @@ def _nodes_of(rows: Rows, start: int, count: int) -> np.ndarray:
     if len(rows) == count:
         return np.arange(count, dtype=np.int32)
     data = rows.data
-    ends = np.flatnonzero(np.frombuffer(data, np.uint8, offset=start) == ord("\n")) + start
     comments = [match.start() for match in _COMMENT.finditer(data, start)]
-    nodes = np.searchsorted(ends, rows.starts) - np.searchsorted(comments, rows.starts)
+    nodes = rows.line_numbers() - 1 - data.count(b"\n", 0, start) - np.searchsorted(comments, rows.starts)
     rows.require(
         nodes < count, f"is past the {count:,} nodes that the first line declares. Correct the file."
     )

@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import re
 from collections.abc import Iterator
+from itertools import filterfalse
 from typing import Any
 
 import numpy as np
@@ -220,7 +221,8 @@ def _find_parts(content: Any, outer: Item) -> tuple[list[Any], list[Any], Item]:
     """The nodes, the edges, and what is said of the whole graph, here or in the ``outer`` objects."""
     if isinstance(content, list):
         if not any(map(_is_graph, content)):
-            return (*_sort_elements(content), outer)
+            elements = list(filter(_is_node_element, content))
+            return elements, list(filterfalse(_is_node_element, content)), outer
         if any(isinstance(item, dict) and not _CX_MARKS.isdisjoint(item) for item in content[:2]):
             return (*_from_aspects(content), outer)
         if len(content) > 1:
@@ -270,18 +272,10 @@ def _member(content: Item, keys: tuple[str, ...]) -> list[Any] | None:
     return None
 
 
-def _sort_elements(items: list[Any]) -> tuple[list[Any], list[Any]]:
+def _is_node_element(item: Any) -> bool:
     """Cytoscape may keep nodes and edges in one list."""
-    is_node = [
-        isinstance(item, dict)
-        and isinstance(item.get("data"), dict)
-        and (item.get("group") == "nodes" or "source" not in item["data"])
-        for item in items
-    ]
-    return (
-        [item for item, node in zip(items, is_node, strict=True) if node],
-        [item for item, node in zip(items, is_node, strict=True) if not node],
-    )
+    has_data = isinstance(item, dict) and isinstance(item.get("data"), dict)
+    return has_data and (item.get("group") == "nodes" or "source" not in item["data"])
 
 
 def _from_aspects(aspects: list[Any]) -> tuple[list[Item], list[Item]]:

@@ -14,7 +14,7 @@ from im_gym.readers.labels import name_nodes
 from im_gym.readers.records import Attribute, Records
 from im_gym.readers.report import Report, line_at, shown
 from im_gym.readers.tables.numerals import to_numbers
-from im_gym.readers.tables.rows import Dialect, Rows, check_line_lengths, read_rows
+from im_gym.readers.tables.rows import Dialect, Rows, read_rows
 
 _SECTION = re.compile(rb"^[ \t]*+\*[ \t]*+([A-Za-z]++)(.*)\n", re.MULTILINE)
 _VERTICES = re.compile(rb"^[ \t]*+\*[ \t]*+vertices\b", re.IGNORECASE | re.MULTILINE)
@@ -33,7 +33,6 @@ class _Section(NamedTuple):
 def _read(document: Document, report: Report) -> Records:
     data = document.data
     options = document.options
-    check_line_lengths(data, options.limits)
     marks = list(_SECTION.finditer(data))
     labels: Sequence[Hashable] | None = None
     names: list[str | None] | None = None
@@ -48,8 +47,7 @@ def _read(document: Document, report: Report) -> Records:
         skipping = kind in _NOT_EDGES or (skipping and kind != "network")
         if skipping or kind == "network":
             continue
-        most = options.limits.nodes if kind == "vertices" else options.limits.arcs
-        rows = read_rows(data, Dialect(), most, mark.end(), stop)
+        rows = read_rows(data, Dialect(), options.limits, mark.end(), stop)
         if kind == "vertices" and labels is None:
             counts = [int(count) for count in re.findall(rb"\d{1,100}", mark[2].partition(b"%")[0])]
             counts = counts or [len(rows)]
@@ -97,12 +95,10 @@ def _read_vertices(
     is_new = np.zeros(len(rows), bool)
     is_new[np.unique(nodes, return_index=True)[1]] = True
     rows.require(is_new, "declares a vertex for the second time. Correct the line.")
-    codes, texts = rows.texts(1)
-    if not any(texts):
+    if not any(rows.distinct(1)):
         return first, range(first, first + count), None
-    names: list[str | None] = [None] * count
-    for node, code in zip(nodes.tolist(), codes.tolist(), strict=True):
-        names[node] = texts[code]
+    name_of = dict(zip(nodes.tolist(), rows.column(1), strict=True))
+    names = list(map(name_of.get, range(count)))
     return first, name_nodes([str(first + node) for node in range(count)], names, report), names
 
 
@@ -117,7 +113,7 @@ def _read_pairs(rows: Rows, first: int, count: int) -> _Section:
 
 def _read_lists(rows: Rows, first: int, count: int) -> _Section:
     owners = np.repeat(np.arange(len(rows)), rows.filled - 1)
-    heads = abs(to_numbers([cell for row in range(len(rows)) for cell in rows.cells(row)[1:]])) - first
+    heads = abs(to_numbers([cell for cells in rows for cell in cells[1:]])) - first
     valid = (heads >= 0) & (heads < count) & (heads == np.floor(heads))
     rows[owners].require(valid, f"lists a vertex that is not among the {count} declared. Correct the line.")
     tails = rows.node_numbers(0, first, count)[owners]
@@ -133,7 +129,7 @@ def _read_matrix(rows: Rows, count: int, first_mode: int) -> _Section:
             f"its *Matrix needs {height:,} rows of {width:,} values. Correct it or fetch it again."
         )
     owners = np.repeat(np.arange(len(rows)), rows.filled)
-    values = to_numbers([cell for row in range(len(rows)) for cell in rows.cells(row)])
+    values = to_numbers([cell for cells in rows for cell in cells])
     rows[owners].require(~np.isnan(values), "holds something other than numbers. Correct the line.")
     present = np.flatnonzero(values)
     return _Section(

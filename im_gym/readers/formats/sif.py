@@ -11,14 +11,7 @@ from im_gym.readers.report import Report, listed
 from im_gym.readers.tables.column_names import named_endpoints
 from im_gym.readers.tables.node_columns import INTERACTIONS, has_relations
 from im_gym.readers.tables.numerals import is_number
-from im_gym.readers.tables.rows import (
-    LARGE_SAMPLE_ROWS,
-    Dialect,
-    Rows,
-    check_line_lengths,
-    peek_rows,
-    read_rows,
-)
+from im_gym.readers.tables.rows import LARGE_SAMPLE_ROWS, Dialect, Rows, peek_rows, read_rows
 
 
 def _dialect(document: Document) -> Dialect:
@@ -35,7 +28,7 @@ def _has_title(rows: Rows) -> bool:
     below = rows[1:LARGE_SAMPLE_ROWS]
     if all(map(is_number, first)) or named_endpoints(first):
         return False
-    if any(cell in first for row in range(len(below)) for cell in below.cells(row)):
+    if any(cell in first for cells in below for cell in cells):
         return False
     if rows.data.startswith(b"\n", rows.end(0)) or len(first) == 2:
         return True
@@ -79,8 +72,7 @@ def _recognises(document: Document) -> bool:
 
 def _read(document: Document, report: Report) -> Records:
     limits = document.options.limits
-    check_line_lengths(document.data, limits)
-    rows = read_rows(document.data, _dialect(document), limits.arcs)
+    rows = read_rows(document.data, _dialect(document), limits)
     if document.options.header is not False and _has_title(rows):
         report.warn(f"Took {rows.quoted(0)} for a title. If it names nodes, use {NO_HEADER}.")
         rows = rows[1:]
@@ -89,7 +81,7 @@ def _read(document: Document, report: Report) -> Records:
         rows = rows[1:]
     rows.require(rows.filled != 2, "has an interaction but no target. Correct or remove the line.")
     rows.require(~rows.equals(0, ""), "has no node in column 1. Correct or remove the line.")
-    lists = ([cells[0], *filter(None, cells[2:])] for cells in map(rows.cells, range(len(rows))))
+    lists = ([cells[0], *filter(None, cells[2:])] for cells in rows)
     kinds = [kind for kind in rows.distinct(1) if kind]
     report.note(
         f"Column 2 holds kinds of interaction ({listed(kinds)}), and each gives arcs from left to right."

@@ -11,13 +11,19 @@ import numpy as np
 from im_gym.errors import InputError
 from im_gym.readers.formats import adjacency_list, edge_list, matrix, sif
 from im_gym.readers.formats.base import Document, Format
-from im_gym.readers.options import SHEET, LimitError, choose_sheet
+from im_gym.readers.options import SHEET
 from im_gym.readers.records import Records
 from im_gym.readers.report import Report, listed, shown
-from im_gym.readers.tables.column_names import TOP_COLUMNS, WEAK_RANK, named_endpoints, normal_name
+from im_gym.readers.tables.column_names import (
+    TOP_COLUMNS,
+    WEAK_RANK,
+    choose_position,
+    named_endpoints,
+    normal_name,
+)
 from im_gym.readers.tables.numerals import is_number
 from im_gym.readers.tables.rows import SAMPLE_ROWS, TOP_ROWS, quoted_cell
-from im_gym.readers.tables.sheets import NODE_SHEETS, Sheet, is_workbook, open_sheets
+from im_gym.readers.tables.sheets import NODE_SHEETS, Sheet, best_sheet, is_workbook, open_sheets
 
 _EDGE_SHEETS = re.compile(r"edge|connection|link|relation|kanten|matrix|adjacency|^(ties|arcs)$")
 _SHAPES = (matrix.FORMAT, sif.FORMAT, adjacency_list.FORMAT, edge_list.FORMAT)
@@ -30,16 +36,15 @@ def _read(document: Document, report: Report) -> Records:
         report.warn("The option for encoding was ignored, as a workbook declares its own.")
     sheets = open_sheets(document.data, options.limits)
     if options.sheet is None:
-        sheet = _edge_sheet(sheets, report)
+        sheet = best_sheet(sheets, _score, f"edges too. To choose, use {SHEET}", report)
     else:
-        sheet = sheets[choose_sheet([sheet.name for sheet in sheets], options.sheet)]
+        sheet = sheets[choose_position([sheet.name for sheet in sheets], options.sheet, SHEET, "sheet")]
     own = Report()
     try:
         records = _read_sheet(sheet, document, own)
     except InputError as error:
-        kind = LimitError if isinstance(error, LimitError) else InputError
         others = f" To read another sheet, use {SHEET}." if len(sheets) > 1 and options.sheet is None else ""
-        raise kind(f"sheet {shown(sheet.name)}: {_in_rows(str(error))}{others}") from error
+        raise InputError(f"sheet {shown(sheet.name)}: {_in_rows(str(error))}{others}") from error
     report.extend(Report(list(map(_in_rows, own.notes)), list(map(_in_rows, own.warnings))))
     place: Callable[[int], str] = records.place
     records.format = "workbook"
@@ -58,30 +63,9 @@ def _in_rows(message: str) -> str:
     return _LINE.sub("row ", message)
 
 
-def _edge_sheet(sheets: list[Sheet], report: Report) -> Sheet:
-    scored = [(score, sheet) for sheet in sheets if (score := _score(sheet)) is not None]
-    if not scored:
-        raise InputError("none of its sheets holds any cells. Check that it was saved in full.")
-    score, best = max(scored, key=lambda pair: pair[0])
-    # A name or a header decides between sheets, but another sheet with such signs is a rival.
-    rivals = [
-        sheet.name
-        for other, sheet in scored
-        if sheet is not best and (other == score or (other[:2] == score[:2] and other[2] >= 2))
-    ]
-    if rivals:
-        report.warn(
-            f"Read the sheet {shown(best.name)}, but {listed(rivals)} could hold edges too. "
-            f"To choose, use {SHEET}."
-        )
-    return best
-
-
-def _score(sheet: Sheet) -> tuple[bool, bool, int] | None:
-    """How much a sheet looks like one of edges. None for an empty one."""
+def _score(sheet: Sheet) -> tuple[bool, bool, int, int]:
+    """How much a sheet looks like one of edges. Signs decide, but any other sheet with two is a rival."""
     rows = list(sheet.rows(SAMPLE_ROWS))
-    if not rows:
-        return None
     is_table = len(rows) > 1 and max(map(len, rows)) > 1
     headers = [
         ends.rank
@@ -101,7 +85,7 @@ def _score(sheet: Sheet) -> tuple[bool, bool, int] | None:
         + (3 if is_matrix or min(headers, default=WEAK_RANK) < WEAK_RANK else bool(headers))
         + (is_table and not firsts.isdisjoint(seconds))
     )
-    return is_table, sheet.is_visible or signs > 2, signs
+    return is_table, sheet.is_visible or signs > 2, min(signs, 2), signs
 
 
 def _read_sheet(sheet: Sheet, document: Document, report: Report) -> Records:
@@ -132,13 +116,9 @@ def _read_sheet(sheet: Sheet, document: Document, report: Report) -> Records:
 
 
 def _margin(rows: list[list[str]]) -> int:
+    """How many columns at the left are empty, apart from lone cells such as a title."""
     filled = ([at for at, cell in enumerate(row) if cell] for row in rows)
-    margin = len(rows[0]) if rows else 0
-    for columns in filled:
-        margin = min(margin, columns[0]) if len(columns) > 1 else margin
-        if not margin:
-            break
-    return margin
+    return min((columns[0] for columns in filled if len(columns) > 1), default=len(rows[0]) if rows else 0)
 
 
 def _follow_nodexl(records: Records, sheets: list[Sheet], report: Report) -> None:

@@ -277,14 +277,14 @@ def unique_names(names: Sequence[str], width: int) -> list[str]:
     return list(unique)
 
 
-def choose_column(names: Sequence[str], wanted: str | int, option: str) -> int:
-    """The position of the column that the user gave to an ``option``, by name or by position from 1."""
+def choose_position(names: Sequence[str], wanted: str | int, option: str, kind: str = "column") -> int:
+    """The position of the column or sheet that the user gave to an ``option``, by name or by number."""
     position = find_name(names, wanted) if isinstance(wanted, str) else None
     if position is None and re.fullmatch(r"[0-9]{1,9}", str(wanted).strip()):
         position = int(wanted) - 1
     if position is None or not 0 <= position < len(names):
         raise InputError(
-            f"there is no column {shown(wanted)}. Give {option} positions from 1 to {len(names)}, "
+            f"there is no {kind} {shown(wanted)}. Give {option} positions from 1 to {len(names)}, "
             f"or names among {listed(names)}."
         )
     return position
@@ -292,7 +292,7 @@ def choose_column(names: Sequence[str], wanted: str | int, option: str) -> int:
 
 def chosen_endpoints(columns: Sequence[str | int], names: Sequence[str]) -> tuple[int, int]:
     """The positions of the columns that the user picked."""
-    source, target = (choose_column(names, column, COLUMNS) for column in columns)
+    source, target = (choose_position(names, column, COLUMNS) for column in columns)
     if source == target:
         raise InputError(f"{COLUMNS} names one column twice. Give the source and the target.")
     return source, target

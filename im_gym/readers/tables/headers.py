@@ -44,7 +44,7 @@ from im_gym.readers.tables.rows import (
     read_rows,
 )
 
-EXCEL_SEPARATOR = re.compile(rb'\s*+"?sep=([\t -!#-~])"?[,;\t]*+\n', re.IGNORECASE)
+_EXCEL_SEPARATOR = re.compile(rb'\s*+"?sep=([\t -!#-~])"?[,;\t]*+\n', re.IGNORECASE)
 _TIGHT_COMMENT = re.compile(rb"^[#%](?=[^\s#%])", re.MULTILINE)
 _HEADING = re.compile(
     r"(^|[ _])(id|name|node|vertex|user|person|topic|actor|character|member|account|employee|author|gene|type"
@@ -72,11 +72,7 @@ class TextTable:
     @cached_property
     def all_rows(self) -> Rows:
         """The rows with those of the title and the header."""
-        data = self.rows.data
-        hint = EXCEL_SEPARATOR.match(data)
-        top = peek_rows(
-            data, replace(self.rows.dialect, hashtags=False), hint.end() if hint else 0, TOP_ROWS + 2
-        )
+        top = peek_rows(self.rows.data, replace(self.rows.dialect, hashtags=False), 0, TOP_ROWS + 2)
         top = top[top.starts < self.rows.starts[0]] if len(self.rows) else top
         return top.followed_by(self.rows) if len(top) else self.rows
 
@@ -85,26 +81,23 @@ def find_table(data: bytes, options: Options) -> TextTable:
     """Find the dialect of a text, its title and its header, and split the rest into rows."""
     check_line_lengths(data, options.limits)
     report = Report()
-    start = 0
-    separator = options.separator
+    data, declared = take_declared_separator(data)
+    separator = options.separator or declared
     quote = find_quote(data)
-    if hint := EXCEL_SEPARATOR.match(data):
-        start = hint.end()
-        separator = separator or hint[1].decode()
-    found = None if options.header is False else _find_named_header(data, start, separator, quote, options)
+    found = None if options.header is False else _find_named_header(data, separator, quote, options)
     if found is not None:
         top, header_separator = found
         below = top.end(-1)
         dialect = Dialect(separator or find_separator(data, below, quote, header_separator, report), quote)
         table = TextTable(_read_body(data, dialect, below, options, report), top.cells(-1), report)
-        above = peek_rows(data, dialect, start, TOP_ROWS)
+        above = peek_rows(data, dialect, 0, TOP_ROWS)
         above = above[above.starts < top.starts[-1]]
         if _accept_named_header(top[-1:], above, table, options, report):
             return table
-    dialect = Dialect(separator or find_separator(data, start, quote, None, report), quote)
-    sample = peek_rows(data, dialect, start, SAMPLE_ROWS)
+    dialect = Dialect(separator or find_separator(data, 0, quote, None, report), quote)
+    sample = peek_rows(data, dialect, 0, SAMPLE_ROWS)
     titles = 0 if options.header is False else _count_titles(sample)
-    start = int(sample.starts[titles]) if titles else start
+    start = int(sample.starts[titles]) if titles else 0
     rows = _read_body(data, dialect, start, options, report)
     has_header = len(rows) > 0 and _is_header(rows, options, report)
     table = TextTable(rows[int(has_header) :], rows.cells(0) if has_header else [], report)
@@ -120,6 +113,12 @@ def find_table(data: bytes, options: Options) -> TextTable:
     return table
 
 
+def take_declared_separator(data: bytes) -> tuple[bytes, str | None]:
+    """Blank out Excel's first line, such as ``sep=;``, and return what it names."""
+    hint = _EXCEL_SEPARATOR.match(data)
+    return (b"\n" * hint[0].count(b"\n") + data[hint.end() :], hint[1].decode()) if hint else (data, None)
+
+
 def _is_wanted(names: list[str], options: Options) -> bool:
     """Whether these are the names that the user picked columns by."""
     wanted = [name for name in options.columns or () if isinstance(name, str) and not name.strip().isdigit()]
@@ -127,12 +126,12 @@ def _is_wanted(names: list[str], options: Options) -> bool:
 
 
 def _find_named_header(
-    data: bytes, start: int, separator: str | None, quote: str, options: Options
+    data: bytes, separator: str | None, quote: str, options: Options
 ) -> tuple[Rows, str] | None:
     """The rows down to the best one that names a source and a target, and that row's separator."""
     found = []
     for order, mark in enumerate(separator or SEPARATORS):
-        top = peek_rows(data, Dialect(mark, quote), start, TOP_ROWS)
+        top = peek_rows(data, Dialect(mark, quote), 0, TOP_ROWS)
         for row in np.flatnonzero((top.filled >= 2) & (top.filled <= TOP_COLUMNS)).tolist():
             names = top.cells(row)
             if _starts_with_numbers(names) or (row and _is_row_of_matrix(names)):
@@ -172,7 +171,7 @@ def _accept_named_header(
     is_like_edges = (
         len(above) > 0 and len(table.rows) > 0 and bool((above.filled == table.rows.filled[0]).all())
     )
-    is_like_edges = is_like_edges and all("" not in above.cells(row) for row in range(len(above)))
+    is_like_edges = is_like_edges and all("" not in cells for cells in above)
     ends = named_endpoints(table.names)
     if ends and not options.header and not _is_wanted(table.names, options) and len(table.rows):
         recurs = _has_known_node(table.names, table.rows, ends.columns) and not _has_word_above_numbers(
@@ -195,7 +194,7 @@ def _accept_named_header(
 def _starts_with_nodes(header: Rows, above: Rows, body: Rows) -> bool:
     """Whether the first two cells of a supposed header are nodes of other rows, so that the rest is text."""
     cells = header.cells(0)[:2]
-    others = {cell for row in range(len(above)) for cell in above.cells(row)[:2] if above.filled[row] > 2}
+    others = {cell for row in above if len(row) > 2 for cell in row[:2]}
     return all(cells) and (not others.isdisjoint(cells) or _has_known_node(cells, body, (0, 1)))
 
 
@@ -209,7 +208,7 @@ def _report_titles(titles: Rows, could_be_edges: bool, report: Report) -> None:
 
 def _read_body(data: bytes, dialect: Dialect, start: int, options: Options, report: Report) -> Rows:
     """Read the rows, with those that start with a hashtag if hashtags are nodes here."""
-    rows = read_rows(data, dialect, options.limits.arcs, start)
+    rows = read_rows(data, dialect, options.limits, start)
     if data.find(b"#", start) < 0 and data.find(b"%", rows.starts[0] if len(rows) else start) < 0:
         return rows
     for mark in re.finditer(rb"\n#(?=[A-Z])", data):
@@ -220,7 +219,7 @@ def _read_body(data: bytes, dialect: Dialect, start: int, options: Options, repo
     if len(rows) and _starts_with_numbers(rows.cells(-1)):
         return rows
     if not len(rows) or any(re.match(r"#[^\s#]", name) for name in rows.distinct(1)):
-        tagged = read_rows(data, replace(dialect, hashtags=True), options.limits.arcs, start)
+        tagged = read_rows(data, replace(dialect, hashtags=True), options.limits, start)
         if len(tagged) > len(rows) and tagged.filled.min() >= 2:
             report.note("Lines that start with a hashtag were read as edges, not as comments.")
             return tagged
@@ -302,30 +301,25 @@ def _is_header(rows: Rows, options: Options, report: Report) -> bool:
         return True
     if _has_known_node(names, body, (0, 1)):
         return False
-    is_known = named_endpoints(names) is not None or any(map(is_follow_role, names[:2]))
-    is_known = is_known or is_reacted_to(names[1])
+    is_paired = named_endpoints(names) is not None
+    is_known = is_paired or any(map(is_follow_role, names[:2])) or is_reacted_to(names[1])
+    stems = {normal_name(text)[:-1] for text in body[:SAMPLE_ROWS].distinct(0)}
+    is_series = normal_name(names[0])[:-1] in stems
+    has_probabilities = any(weight_rank(name) == 0 for name in names if len(name) > 2)
     if _has_word_above_numbers(names, body):
         is_short = len(names) == 2 == body.filled[0] and min(map(len, names)) < 3
-        if is_short and len(body) < _CONVINCING_ROWS and not is_known:
-            report.warn(f"Took {rows.quoted(0)} for a header. If it is an edge, use {NO_HEADER}.")
-        return True
-    guess = named_endpoints(names) is not None or any(
-        weight_rank(name) == 0 for name in names if len(name) > 2
-    )
-    is_series = any(
-        normal_name(text)[:-1] == normal_name(names[0])[:-1] for text in body[:SAMPLE_ROWS].distinct(0)
-    )
-    if guess and not is_series:
-        return True
-    if not is_series and _reads_like_headings(names, body):
-        if not is_known:
-            report.warn(f"Took {rows.quoted(0)} for a header. If it is an edge, use {NO_HEADER}.")
-        return True
-    report.warn(
-        f"Read {rows.quoted(0)} as an edge, but its nodes occur nowhere else, so it may be a header. "
-        f"Settle it with {HEADER} or {NO_HEADER}."
-    )
-    return False
+        is_sure = is_known or not is_short or len(body) >= _CONVINCING_ROWS
+    elif not is_series and (is_paired or has_probabilities or _reads_like_headings(names, body)):
+        is_sure = is_known or has_probabilities
+    else:
+        report.warn(
+            f"Read {rows.quoted(0)} as an edge, but its nodes occur nowhere else, so it may be a header. "
+            f"Settle it with {HEADER} or {NO_HEADER}."
+        )
+        return False
+    if not is_sure:
+        report.warn(f"Took {rows.quoted(0)} for a header. If it is an edge, use {NO_HEADER}.")
+    return True
 
 
 def _reads_like_headings(names: list[str], body: Rows) -> bool:

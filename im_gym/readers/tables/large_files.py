@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from im_gym.graph.arcs import ends_of_keys
 from im_gym.readers.options import HEADER, NO_HEADER, Options
 from im_gym.readers.records import Attribute, Records
 from im_gym.readers.report import Report
@@ -48,7 +49,8 @@ def read_rest(
         for name, attribute in sample.attributes.items()
     }
     records = replace(sample, labels=edges.labels, attributes=attributes, place=edges.place)
-    return replace(records, tails=edges.tails, heads=edges.heads, keys=edges.keys)
+    tails, heads = ends_of_keys(edges.keys)
+    return replace(records, tails=tails, heads=heads, keys=edges.keys)
 
 
 def confirm_first_row(

@@ -86,7 +86,7 @@ def _column(rows: Rows, column: int) -> list[str] | None:
 
 def _holds_numbers(rows: Rows, first: int) -> bool:
     """A slip or a column of remarks does not make a matrix something else."""
-    cells = [cell for row in range(len(rows[:_SAMPLE])) for cell in rows.cells(row)[first:] if cell]
+    cells = [cell for row in rows[:_SAMPLE] for cell in row[first:] if cell]
     cells = [cell for cell in cells if cell not in MISSING][: _SAMPLE**2]
     return 3 * sum(np.isnan(to_entry(cell)) for cell in cells) < len(cells)
 
@@ -106,7 +106,7 @@ def _named_layout(rows: Rows, top: int, is_expected: bool) -> MatrixLayout | Non
             or keys.isdisjoint(map(_name_key, body[: len(keys) + 100].distinct(at)))
         ):
             continue
-        codes, texts = body.texts(at)
+        texts = body.distinct(at)
         own = set(map(_name_key, texts)) - TOTALS - {""}
         shared = len(own & keys)
         values = corner_values(body, at + 1)
@@ -127,7 +127,7 @@ def _named_layout(rows: Rows, top: int, is_expected: bool) -> MatrixLayout | Non
         exact = set(texts)
         spelled = {_name_key(name): name for name in texts}
         columns = [name if name in exact else spelled.get(_name_key(name), name) for name in columns]
-        return MatrixLayout(body, at + 1, [texts[code] for code in codes.tolist()], columns)
+        return MatrixLayout(body, at + 1, body.column(at), columns)
     return None
 
 
@@ -231,7 +231,7 @@ def _two_mode_layout(rows: Rows, top: int, is_expected: bool) -> MatrixLayout | 
     """People in the rows and events in the columns. As edges, its targets would be 0 and 1."""
     header = rows.cells(top)
     body = rows[top + 1 :]
-    lacks_corner = body[:1000].filled.max() == len(header) + 1
+    lacks_corner = body[:1000].filled.max(initial=0) == len(header) + 1
     columns = header if lacks_corner else header[1:]
     if len(set(columns) - {""}) < max(len(columns), 3 - is_expected) or len(body) < 2 or names_edges(header):
         return None

@@ -262,7 +262,7 @@ def check_other_columns(
     distinct: Callable[[int], list[str]],
 ) -> None:
     """Refuse guessed columns that share no node, if one of them shares its nodes with a third column."""
-    if width < 3 or header_rank(header) < WEAK_RANK or _mask(records, records.tails)[records.heads].any():
+    if width < 3 or header_rank(header) < WEAK_RANK or records.mask(records.tails)[records.heads].any():
         return
     names = unique_names(header, width)
     others = [at for at in range(min(width, TOP_ROWS)) if at not in ends and may_hold_nodes(names[at])]
@@ -280,7 +280,7 @@ def check_other_columns(
 def refuse_node_list(records: Records, rows: Rows) -> None:
     """Refuse a file in which a block of rows, above or below the edges, only describes each node."""
     # What such a row has for a target is never a source, whereas every true node has a row and so is one.
-    is_edge = _mask(records, records.tails)[records.heads]
+    is_edge = records.mask(records.tails)[records.heads]
     if not is_edge.any():
         return
     top = int(is_edge.argmax())
@@ -298,7 +298,7 @@ def refuse_node_list(records: Records, rows: Rows) -> None:
         is_long = len(nodes) > 2 and len(rows) - len(nodes) > 1
         if not ((has_gap and is_long) or (has_names and np.ptp(records.heads[block]))):
             continue
-        is_listed = _mask(records, nodes)
+        is_listed = records.mask(nodes)
         shares = [is_listed[ends[rest]].mean() for ends in (records.tails, records.heads)]
         if is_listed.sum() == len(nodes) and min(shares) > 0.6:
             rows.refuse(
@@ -307,12 +307,6 @@ def refuse_node_list(records: Records, rows: Rows) -> None:
                 f"at the top with {SKIP_LINES}, or move it to a file for nodes= (--nodes). If all rows are "
                 f"edges, use {COLUMNS}.",
             )
-
-
-def _mask(records: Records, nodes: np.ndarray) -> np.ndarray:
-    mask = np.zeros(records.count, bool)
-    mask[nodes] = True
-    return mask
 
 
 def apply_column_meanings(
@@ -336,7 +330,7 @@ def apply_column_meanings(
     is_likely = arc_options.two_mode is None and name_different_kinds(source, target)
     if not (two_mode or is_likely):
         return records
-    sides = [_mask(records, nodes) for nodes in (records.tails, records.heads)]
+    sides = [records.mask(nodes) for nodes in (records.tails, records.heads)]
     shared = np.flatnonzero(sides[0] & sides[1])
     if not len(shared):
         return records

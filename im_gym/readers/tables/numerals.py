@@ -6,6 +6,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Sequence
+from functools import lru_cache
 from numbers import Number
 from typing import Any
 
@@ -129,6 +130,7 @@ def cell_text(cell: Any) -> str:
     return text + NUMBER_SUFFIX if _TWO_READINGS.fullmatch(text) else text
 
 
+@lru_cache(2**12)  # a matrix repeats a few texts many times
 def to_entry(text: str) -> float:
     """Read a cell that says whether, or how strongly, two nodes are tied. What is absent is 0."""
     return _ENTRY_WORDS.get(text.strip().casefold(), to_number(text))

@@ -14,10 +14,10 @@ from im_gym.graph.lookup import NodeIndex
 from im_gym.readers.decoding import decode
 from im_gym.readers.labels import to_labels
 from im_gym.readers.options import Limits, Options
-from im_gym.readers.report import Report, listed, reporting, shown
+from im_gym.readers.report import Report, reporting, shown
 from im_gym.readers.tables.column_names import CLOCK, WEAK_RANK, header_rank, normal_name, unique_names
 from im_gym.readers.tables.frames import frame_columns, is_frame, is_parquet, read_parquet
-from im_gym.readers.tables.headers import EXCEL_SEPARATOR, TextTable, names_in_comment
+from im_gym.readers.tables.headers import TextTable, names_in_comment, take_declared_separator
 from im_gym.readers.tables.numerals import cell_text, is_number
 from im_gym.readers.tables.rows import (
     SAMPLE_ROWS,
@@ -32,7 +32,7 @@ from im_gym.readers.tables.rows import (
     read_rows,
     rows_of,
 )
-from im_gym.readers.tables.sheets import NODE_SHEETS, Sheet, is_workbook, open_sheets
+from im_gym.readers.tables.sheets import NODE_SHEETS, Sheet, best_sheet, is_workbook, open_sheets
 from im_gym.readers.unpacking import is_file, locate, read_unpacked
 
 
@@ -99,9 +99,8 @@ def open_table(source: Any) -> Iterator[TextTable]:
         if isinstance(content, bytes):
             yield _with_header(_split_text(content, Limits()), report)
         elif isinstance(content, list):
-            yield _with_header(
-                _best_sheet(content, lambda sheet: 0, "move it to the front", report).rows(), report
-            )
+            sheet = best_sheet(content, lambda sheet: (), "the table too. Put the right one first", report)
+            yield _with_header(sheet.rows(), report)
         else:
             header, columns = frame_columns(content, hasattr(content, "iloc") and any(content.index.names))
             rows = rows_of(zip(*(map(cell_text, _as_seconds(cells)) for cells in columns), strict=True))
@@ -130,17 +129,16 @@ def _with_header(rows: Rows, report: Report) -> TextTable:
 def _split_text(data: bytes, limits: Limits, is_node: Callable[[str], bool] = lambda cell: False) -> Rows:
     """Of the separators that fit, the one that shows the most nodes is right."""
     check_line_lengths(data, limits)
-    most = max(limits.nodes, limits.arcs)
+    data, declared = take_declared_separator(data)
     quote = find_quote(data)
-    if hint := EXCEL_SEPARATOR.match(data):
-        return read_rows(data, Dialect(hint[1].decode(), quote, hashtags=True), most, hint.end())
 
     def score(dialect: Dialect) -> int:
         sample = peek_rows(data, dialect, 0, SAMPLE_ROWS)
         return sum(map(is_node, sample[sample.filled > 1].distinct(0)))
 
-    marks = find_separator(data, 0, quote, None, Report()) + SEPARATORS[:-1]
-    return read_rows(data, max((Dialect(mark, quote, hashtags=True) for mark in marks), key=score), most)
+    marks = declared or find_separator(data, 0, quote, None, Report()) + SEPARATORS[:-1]
+    dialect = max((Dialect(mark, quote, hashtags=True) for mark in marks), key=score)
+    return read_rows(data, dialect, limits)
 
 
 def text_rows(data: bytes, finder: NodeFinder, limits: Limits) -> Rows:
@@ -151,9 +149,10 @@ def text_rows(data: bytes, finder: NodeFinder, limits: Limits) -> Rows:
     rows = rows[np.delete(np.arange(len(rows)), comments)]
     lacks_header = len(rows) > 0 and rows.filled[0] > 1 and finder.knows(rows.cell(0, 0))
     if lacks_header and (header := names_in_comment(rows, lambda names: not finder.knows(names[0]))):
-        above = data[: rows.starts[0]].rstrip()
-        line = rows.dialect.separator.join(header).encode()
-        return text_rows(data[: above.rfind(b"\n") + 1] + line + data[len(above) :], finder, limits)
+        lines = data.split(b"\n")
+        comment = rows.data[: rows.starts[0]].rstrip().count(b"\n")
+        lines[comment] = rows.dialect.separator.join(header).encode()
+        return text_rows(b"\n".join(lines), finder, limits)
     return rows
 
 
@@ -182,16 +181,5 @@ def read_node_table(
         has_nodes = any(map(finder.knows, rows.distinct(0) + rows.distinct(1)))
         return has_nodes, not has_edges, NODE_SHEETS.fullmatch(normal_name(sheet.name)) is not None
 
-    sheet = _best_sheet(content, score, "call it Nodes", report)
+    sheet = best_sheet(content, score, "nodes too. Call the right one Nodes", report)
     return f"{name}, sheet {shown(sheet.name)}", sheet.rows()
-
-
-def _best_sheet(sheets: list[Sheet], score: Callable[[Sheet], Any], remedy: str, report: Report) -> Sheet:
-    scores = {sheet: score(sheet) for sheet in sheets if sheet.cells(1)}
-    if not scores:
-        raise InputError("none of its sheets holds any cells.")
-    best, *rivals = (sheet for sheet in scores if scores[sheet] == max(scores.values()))
-    if rivals:
-        others = listed([sheet.name for sheet in rivals])
-        report.warn(f"Read the sheet {shown(best.name)}, and not {others}. To read another, {remedy}.")
-    return best

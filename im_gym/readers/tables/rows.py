@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-import sys
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from typing import NoReturn
@@ -17,7 +16,6 @@ from im_gym.readers.records import Attribute
 from im_gym.readers.report import Report, line_at, shown
 from im_gym.readers.tables.numerals import is_number, to_numbers
 
-_ROOM_FOR_HEADERS = 100
 SEPARATORS = "\t;,| "  # of two that both fit, the earlier is less likely to be part of a cell
 SAMPLE_ROWS = 200
 LARGE_SAMPLE_ROWS = 1000
@@ -165,11 +163,11 @@ def peek_rows(data: bytes, dialect: Dialect, start: int, count: int) -> Rows:
     return _split(data, dialect, start, len(data), count)[0]
 
 
-def read_rows(data: bytes, dialect: Dialect, most: int, start: int = 0, stop: int = sys.maxsize) -> Rows:
-    """All rows in a range of bytes, or enough of them to show that there are more than ``most``."""
-    stop = min(stop, len(data))
-    capacity = min(data.count(b"\n", start, stop), most + _ROOM_FOR_HEADERS)
-    rows, unclosed = _split(data, dialect, start, stop, capacity)
+def read_rows(data: bytes, dialect: Dialect, limits: Limits, start: int = 0, stop: int | None = None) -> Rows:
+    """All rows in a range of bytes."""
+    check_line_lengths(data, limits)
+    stop = len(data) if stop is None else stop
+    rows, unclosed = _split(data, dialect, start, stop, data.count(b"\n", start, stop))
     if unclosed >= 0:
         raise InputError(f"{line_at(data, unclosed)} opens a quote that is not closed. Correct the line.")
     return rows
@@ -179,7 +177,7 @@ def rows_of(table: Iterable[Iterable[str]], first: int = 1, unit: str = "row") -
     """Cells that are split already, as those of a sheet."""
     lines = ["\t".join(map(quoted_cell, row)) for row in table]
     data = "\n".join(lines).encode(errors="replace") + b"\n"
-    return read_rows(data, Dialect("\t", unit=unit, first=first), len(lines))
+    return peek_rows(data, Dialect("\t", unit=unit, first=first), 0, len(lines))
 
 
 def quoted_cell(cell: str) -> str:

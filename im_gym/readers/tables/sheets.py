@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from functools import cached_property, reduce
@@ -13,10 +13,10 @@ from typing import Any
 
 from im_gym.errors import InputError
 from im_gym.readers.options import Limits
-from im_gym.readers.report import shown
+from im_gym.readers.report import Report, listed, shown
 from im_gym.readers.tables.numerals import cell_text
 from im_gym.readers.tables.rows import Rows, rows_of
-from im_gym.readers.unpacking import ARCHIVE_DAMAGE, read_member
+from im_gym.readers.unpacking import ARCHIVE_DAMAGE
 
 NODE_SHEETS = re.compile(
     r"(node|vertex|vertice|element|actor|attribute|knoten)s?(list|table|attributes|data)?"
@@ -80,6 +80,21 @@ def open_sheets(data: bytes, limits: Limits) -> list[Sheet]:
     ]
 
 
+def best_sheet(sheets: list[Sheet], score: Callable[[Sheet], tuple], doubt: str, report: Report) -> Sheet:
+    """The sheet with the highest score. Its rivals agree with it in the first three parts of that.
+
+    ``doubt`` ends the warning about them: it says what they could hold, and how to choose.
+    """
+    scores = {sheet: score(sheet) for sheet in sheets if sheet.cells(1)}
+    if not scores:
+        raise InputError("none of its sheets holds any cells. Check that it was saved in full.")
+    best = max(scores, key=scores.__getitem__)
+    rivals = [sheet.name for sheet in scores if sheet is not best and scores[sheet][:3] == scores[best][:3]]
+    if rivals:
+        report.warn(f"Read the sheet {shown(best.name)}, but {listed(rivals)} could hold {doubt}.")
+    return best
+
+
 @contextmanager
 def _failures() -> Iterator[None]:
     from python_calamine import CalamineError
@@ -109,11 +124,11 @@ def _prepared(data: bytes, limits: Limits) -> bytes:
         if "xl/workbook.bin" in archive.namelist():
             raise InputError("it is a binary workbook (.xlsb). Save it as .xlsx.")
         limits.check_unpacked(sum(member.file_size for member in archive.infolist()), len(data))
-        total = 0
         for member in archive.infolist():
-            part = parts[member.filename] = read_member(archive, member, len(data), limits)
-            total += len(part)
-            limits.check_unpacked(total, len(data))
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise InputError(f"its part {shown(member.filename)} is packed oddly. Save it again.")
+            # Given a size, zipfile unpacks no more than that, whatever the member holds.
+            part = parts[member.filename] = archive.open(member).read(member.file_size)
             height, width = _ods_extent(part) if member.filename == "content.xml" else _xlsx_extent(part)
             subject = f"a sheet whose cells are spread over {height:,} rows and {width:,} columns"
             limits.check_unpacked(height * width * _CELL_BYTES, max(len(part), len(data)), subject)

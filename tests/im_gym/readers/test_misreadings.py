@@ -427,6 +427,13 @@ def test_negative_ties(load, name, probabilities):
         load_graph(nx.Graph([(1, 2, {name: -1})]), probabilities=probabilities)
 
 
+@pytest.mark.parametrize(("name", "first"), [("weight", "1"), ("rating", "1"), ("rating", "")])
+def test_a_negative_tie_far_from_both_ends(load, name, first):
+    rows = [f"{node},{node + 1},{-1 if node == 1500 else 1}\n" for node in range(1, 2000)]
+    with pytest.warns(ImGymWarning, match="negative ties: line 1502"):
+        load(f"source,target,{name}\n0,1,{first}\n" + "".join(rows), probabilities=0.1)
+
+
 @pytest.mark.parametrize(
     "header", ["screen_name,retweet_screen_name", "user_id,in_reply_to_user_id", "name,invited_by"]
 )

@@ -180,6 +180,15 @@ def test_one_graph_or_several():
         assert not is_one_graph(several)
 
 
-def test_a_header_may_stand_in_a_comment(load):
-    graph = load("a b\n", nodes=io.StringIO("# Our people\n# name,cost\na,1\nb,2\n"))
+@pytest.mark.parametrize(
+    "table",
+    [
+        "# Our people\n# name,cost\na,1\nb,2\n",
+        "# name cost\n\na\t1\nb\t2\n",
+        "sep=:\n# name:cost\na:1\nb:2\n",
+    ],
+)
+def test_a_header_may_stand_in_a_comment(load, table):
+    graph = load("a b\n", nodes=io.StringIO(table))
+    assert graph.node_data.rows["cost"].numbers.tolist() == [3, 4]
     assert graph.node_amounts("cost").tolist() == [1, 2]

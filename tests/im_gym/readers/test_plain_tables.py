@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 
 from im_gym import Graph, InputError
-from im_gym.readers.tables.column_names import choose_column
+from im_gym.readers.tables.column_names import choose_position
 from im_gym.readers.tables.plain import NodeFinder, open_table
 
 pd = pytest.importorskip("pandas")
@@ -43,7 +43,7 @@ def test_a_table_without_a_header_and_its_errors():
         open_table(io.StringIO("\na 1\n")) as table,
     ):
         assert (table.names, table.rows.place(0)) == (["column 1", "column 2"], "line 2")
-        choose_column(table.names, "x", "columns=")
+        choose_position(table.names, "x", "columns=")
 
 
 def test_typed_times_are_seconds():

@@ -12,6 +12,7 @@ import pytest
 
 from im_gym import InputError, Limits
 from im_gym._utils import memory
+from im_gym.graph.arcs import ends_of_keys
 from im_gym.readers import streaming
 from im_gym.readers.report import Report
 from im_gym.readers.streaming import IrregularLine, Layout, open_pieces, read_edges
@@ -32,7 +33,7 @@ def read(folder, content, layout=PAIRS, **limits):
 
 
 def pairs_of(edges):
-    return [(edges.labels[u], edges.labels[v]) for u, v in zip(edges.tails, edges.heads, strict=True)]
+    return [(edges.labels[u], edges.labels[v]) for u, v in zip(*ends_of_keys(edges.keys), strict=True)]
 
 
 def as_lines(pairs):
