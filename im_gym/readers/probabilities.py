@@ -75,7 +75,8 @@ def _check_signs(records: Records, chosen: str | None, report: Report) -> None:
         is_readable = np.isfinite(attribute.numbers(LARGE_SAMPLE_ROWS))
         # Of a file in pieces, only the columns without gaps were kept. Words are only sampled.
         is_numeric = is_readable.any() if records.keys is None else is_readable.all()
-        negatives = np.flatnonzero(attribute.numbers(count if is_numeric else LARGE_SAMPLE_ROWS) < 0)
+        searched = count if is_numeric and records.may_be_signed else LARGE_SAMPLE_ROWS
+        negatives = np.flatnonzero(attribute.numbers(searched) < 0)
         for record in [*negatives[:1].tolist(), *np.flatnonzero(~is_readable).tolist(), count - 1]:
             cell = attribute.cell(record)
             if to_number(cell) < 0 or (is_sign and _NEGATIVE.fullmatch(str(cell).casefold())):

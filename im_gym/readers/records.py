@@ -54,6 +54,7 @@ class Records:
     :param node_columns: For a table of edges, the names above source and target; "" without a header.
     :param is_two_mode: The input declares that sources and targets are different kinds of thing.
     :param keys: From a large file, the ``arc_keys`` of which ``tails`` and ``heads`` were views at first.
+    :param may_be_signed: False if the input holds no minus, which spares a search for negative numbers.
     """
 
     format: str
@@ -74,6 +75,7 @@ class Records:
     node_columns: tuple[str, str] | None = None
     is_two_mode: bool = False
     keys: np.ndarray | None = None
+    may_be_signed: bool = True
 
     @property
     def count(self) -> int:

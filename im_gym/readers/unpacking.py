@@ -25,7 +25,7 @@ from im_gym.readers.report import Report, listed, shown
 
 MAX_LAYERS = 4
 _CHUNK = 2**20
-_ZIP_CHUNK = 2**13  # zipfile unpacks all of this much LZMA at once
+_LZMA_CHUNK = 2**13  # zipfile unpacks all of this much LZMA at once
 _ZIP = (b"PK\3\4", b"PK\5\6")
 _DAMAGE = (OSError, EOFError, ValueError, RuntimeError, OverflowError)
 ARCHIVE_DAMAGE = (*_DAMAGE, zlib.error, lzma.LZMAError, zipfile.BadZipFile, tarfile.TarError)
@@ -41,6 +41,7 @@ _NO_GRAPH = re.compile(
 )
 
 
+Read = Callable[[int], bytes]
 Preview = Callable[[io.BytesIO], None]  # is shown the bytes so far, and may refuse them
 
 
@@ -97,18 +98,18 @@ def unpack(stream: io.BufferedReader, limits: Limits, report: Report) -> io.Buff
         if start.startswith(_ZIP) and not stream.seekable():  # a zip lists its members at its end
             stream = io.BufferedReader(io.BytesIO(stream.read()))
         with _explaining_damage():
-            content = _open_layer(stream, start, limits, report)
-        if content is None:
+            read = _open_layer(stream, start, limits, report)
+        if read is None:
             return stream
-        stream = io.BufferedReader(_Layer(content, stream, limits))
+        stream = io.BufferedReader(_Layer(read, stream, limits))
     raise InputError(f"it is packed more than {MAX_LAYERS} times over. Unpack it first.")
 
 
 class _Layer(io.RawIOBase):
-    """The ``content`` of a ``packed`` stream, which is measured against it as it is read."""
+    """What ``read`` takes out of a ``packed`` stream. It is measured against that as it arrives."""
 
-    def __init__(self, content: IO[bytes], packed: IO[bytes], limits: Limits) -> None:
-        self._content = content
+    def __init__(self, read: Read, packed: IO[bytes], limits: Limits) -> None:
+        self._read = read
         self._packed = packed
         self._limits = limits
         self._size = 0
@@ -120,9 +121,8 @@ class _Layer(io.RawIOBase):
         return self._size
 
     def readinto(self, buffer: Any) -> int:
-        most = _ZIP_CHUNK if isinstance(self._content, zipfile.ZipExtFile) else _CHUNK
         with _explaining_damage():
-            chunk = self._content.read(min(len(buffer), most))
+            chunk = self._read(min(len(buffer), _CHUNK))
         self._size += len(chunk)
         self._limits.check_unpacked(self._size, self._packed.tell())
         buffer[: len(chunk)] = chunk
@@ -142,20 +142,20 @@ def _explaining_damage() -> Iterator[None]:
         ) from error
 
 
-def _open_layer(packed: IO[bytes], start: bytes, limits: Limits, report: Report) -> Any:
+def _open_layer(packed: IO[bytes], start: bytes, limits: Limits, report: Report) -> Read | None:
     """None for a stream that is not packed. ``start`` holds its first bytes."""
     for name, (magic, opener) in _COMPRESSIONS.items():
         if re.match(magic, start):
             report.note(f"Unpacked from {name}.")
-            return opener(packed)
+            return opener(packed).read
     if start.startswith(_ZIP):
         return _open_zip(packed, limits, report)
     if start[257:263] in (b"ustar\0", b"ustar ") and b"\0" in start[:257]:
-        return _TarMember(packed, report)
+        return _open_tar(packed, report)
     return None
 
 
-def _open_zip(packed: IO[bytes], limits: Limits, report: Report) -> IO[bytes] | None:
+def _open_zip(packed: IO[bytes], limits: Limits, report: Report) -> Read | None:
     archive = zipfile.ZipFile(packed)
     names = [name for name in archive.namelist() if not name.endswith("/")]
     if "[Content_Types].xml" in names or "mimetype" in names:  # a workbook, whose members belong together
@@ -168,27 +168,27 @@ def _open_zip(packed: IO[bytes], limits: Limits, report: Report) -> IO[bytes] | 
         member.compress_type = zipfile.ZIP_STORED
         member.file_size = member.compress_size
         del member.CRC
-    return archive.open(member)
+    content = archive.open(member)
+    most = _LZMA_CHUNK if member.compress_type == zipfile.ZIP_LZMA else _CHUNK
+    return lambda size: content.read(min(size, most))
 
 
-class _TarMember:
-    """The one graph in a tar archive. That it is the only one shows when all of it has been read."""
+def _open_tar(packed: IO[bytes], report: Report) -> Read:
+    """The first graph in the archive. That it is the only one shows when all of it has been read."""
+    archive = tarfile.open(fileobj=packed, mode="r|")  # noqa: SIM115
+    first = next((member for member in archive if member.isfile() and _may_be_graph(member.name)), None)
+    _only_graph([first.name] if first else [member.name for member in archive if member.isfile()], report)
+    content: Any = first and archive.extractfile(first)
 
-    def __init__(self, packed: IO[bytes], report: Report) -> None:
-        self._packed = packed
-        self._archive = tarfile.open(fileobj=packed, mode="r|")  # noqa: SIM115
-        graphs = (member for member in self._archive if member.isfile() and _may_be_graph(member.name))
-        member = next(graphs, None)
-        _only_graph([member.name] if member else self._archive.getnames(), report)
-        self._content: Any = member and self._archive.extractfile(member)
-
-    def read(self, size: int) -> bytes:
-        data = self._content.read(size)
+    def read(size: int) -> bytes:
+        data = content.read(size)
         if not data:
-            _only_graph([member.name for member in self._archive if member.isfile()], Report())
-            while self._packed.read(_CHUNK):  # the checksum of a compression comes last
+            _only_graph([member.name for member in archive if member.isfile()], Report())
+            while packed.read(_CHUNK):  # the checksum of a compression comes last
                 pass
         return data
+
+    return read
 
 
 def _may_be_graph(name: str) -> bool:

@@ -35,6 +35,7 @@ _SNAP = re.compile(
 _UNIT_CELL = re.compile(r"|:?[-=]++:?|[(\[](id|name|text|-)?[)\]]", re.IGNORECASE)
 _DICT_TOKEN = re.compile(r"""'(?:[^'\\]|\\.)*+'?|"(?:[^"\\]|\\.)*+"?|[\[\](){},:]|[^'"\[\](){},:]++""")
 _NUMPY_SCALAR = re.compile(r"(?:np|numpy)\.\w+\(([^()]*)\)")
+_MINUSES = (b"-", "\u2212".encode())
 _TARGET_SEPARATOR = re.compile("[|;]")
 
 
@@ -64,8 +65,10 @@ def _read(document: Document, report: Report) -> Records:
     if pieces:
         records = read_rest(pieces, records, table, ends, options)
         confirm_first_row(pieces, records, all_rows, has_size_line, options, report)
-    elif is_guessed:
-        refuse_node_list(records, rows)
+    else:
+        records.may_be_signed = any(rows.data.find(minus, len(top)) >= 0 for minus in _MINUSES)
+        if is_guessed:
+            refuse_node_list(records, rows)
     if has_size_line:
         add_declared_nodes(records, all_rows, options, report)
     check_labels(records, report)

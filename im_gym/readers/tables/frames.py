@@ -81,3 +81,9 @@ def column_texts(cells: np.ndarray) -> tuple[np.ndarray, list[str]]:
     distinct, codes = (cells, slice(None)) if cells.dtype == object else np.unique(cells, return_inverse=True)
     texts, positions = number_objects([cell_text(cell) for cell in distinct])
     return positions[codes], texts
+
+
+def column_cells(cells: np.ndarray) -> np.ndarray:
+    """Each cell as text."""
+    codes, texts = column_texts(cells)
+    return np.array(texts, object)[codes]

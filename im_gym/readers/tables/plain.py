@@ -16,9 +16,9 @@ from im_gym.readers.labels import to_labels
 from im_gym.readers.options import Limits, Options
 from im_gym.readers.report import Report, reporting, shown
 from im_gym.readers.tables.column_names import CLOCK, WEAK_RANK, header_rank, normal_name, unique_names
-from im_gym.readers.tables.frames import frame_columns, is_frame, is_parquet, read_parquet
+from im_gym.readers.tables.frames import column_cells, frame_columns, is_frame, is_parquet, read_parquet
 from im_gym.readers.tables.headers import TextTable, names_in_comment, take_declared_separator
-from im_gym.readers.tables.numerals import cell_text, is_number
+from im_gym.readers.tables.numerals import is_number
 from im_gym.readers.tables.rows import (
     SAMPLE_ROWS,
     SEPARATORS,
@@ -103,7 +103,7 @@ def open_table(source: Any) -> Iterator[TextTable]:
             yield _with_header(sheet.rows(), report)
         else:
             header, columns = frame_columns(content, hasattr(content, "iloc") and any(content.index.names))
-            rows = rows_of(zip(*(map(cell_text, _as_seconds(cells)) for cells in columns), strict=True))
+            rows = rows_of(zip(*(column_cells(_as_seconds(cells)) for cells in columns), strict=True))
             yield TextTable(rows, unique_names(header, len(columns)), report)
 
 
@@ -160,8 +160,8 @@ def frame_rows(frame: Any) -> Rows:
     """The rows of a frame, below a header that counts as row 0."""
     header, columns = frame_columns(frame, with_index=True)
     names = [f"column {at}" if title.isdigit() else title for at, title in enumerate(header, 1)]
-    texts = [map(cell_text, column) for column in columns]
-    return rows_of([names or unique_names([], len(columns)), *zip(*texts, strict=True)], 0)
+    cells = zip(*map(column_cells, columns), strict=True)
+    return rows_of([names or unique_names([], len(columns)), *cells], 0)
 
 
 def read_node_table(

@@ -202,6 +202,7 @@ def test_nothing_is_dropped_silently(load, text, warning, expected):
         ("1 2\n2 3\n3 4\n4 5\n", "matrix", "no adjacency matrix"),
         ("0 1 0 0 1 1\n" * 9, None, "matrix, but has 9 rows of 6"),
         ("3 2\n2\n1 3\n9\n", "metis", "line 4.*not among the 3"),
+        ("# 101,-1,102\n102,-1,100\n", "matrix", "no adjacency matrix"),
         ("# a comment\n", "adjlist", "no nodes"),
         ("a pp b\nb pp\n", "sif", "line 2.*no target"),
     ],
