@@ -9,13 +9,6 @@ from im_gym.errors import InputError
 from im_gym.readers.options import ENCODING, Options
 from im_gym.readers.report import Report, line_at, shown
 
-# UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
-}
 _BINARY = {
     rb"\x80[\2-\5]": "a Python pickle, which is never opened because it can run code",
     rb"\x93NUMPY": "a NumPy file, so pass load_graph what numpy.load or scipy.sparse.load_npz returns",
@@ -63,9 +56,11 @@ def decode(data: bytes, options: Options, report: Report) -> bytes:
 
 
 def _marked_encoding(data: bytes) -> str | None:
-    for mark, encoding in _MARKS.items():
-        if data.startswith(mark):
-            return encoding
+    # UTF-32 comes first, as its little-endian mark begins with that of UTF-16.
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return "utf-32"
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return "utf-16"
     # Without a mark, UTF-16 still shows by the NUL beside each separator and line end.
     even = data[0:4096:2]
     odd = data[1:4096:2]

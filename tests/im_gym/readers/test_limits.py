@@ -5,6 +5,7 @@ import lzma
 import subprocess
 import sys
 import tarfile
+import tracemalloc
 import zipfile
 
 import pytest
@@ -112,6 +113,26 @@ def test_damage_after_the_member_of_a_tar_is_noticed(load):
     assert load(content).num_edges == 1
     with pytest.raises(InputError, match="cannot be unpacked"):
         load(content[:-8] + bytes(8))
+
+
+@pytest.mark.parametrize(
+    ("method", "cause"),
+    [
+        (zipfile.ZIP_DEFLATED, "cannot be opened as a workbook"),
+        (zipfile.ZIP_BZIP2, "packed oddly"),
+    ],
+)
+def test_a_part_of_a_workbook_that_understates_its_size_is_not_unpacked(load, method, cause):
+    with zipfile.ZipFile(packed := io.BytesIO(), "w", method) as archive:
+        archive.writestr("mimetype", bytes(2**24))
+        archive.filelist[0].file_size = 10
+    tracemalloc.start()
+    try:
+        with pytest.raises(InputError, match=cause):
+            load(packed.getvalue())
+        assert tracemalloc.get_traced_memory()[1] < 2**23
+    finally:
+        tracemalloc.stop()
 
 
 def test_endless_packing_is_refused(load):

@@ -213,6 +213,7 @@ def test_amounts(table, expected):
         column("1.200", "950", "2.500", separator="\t"),
         column("1.234", "950", "2.567", separator=","),
         column("1.200", "3.400", "2.500"),
+        column("1,200", "3,400", "2,500"),
         column("$1.200", "$3", "$4", separator=","),
         column("1.200", "2,5", "2.5"),
         column("$40", "£35", "¥5000"),
@@ -240,6 +241,10 @@ def test_amounts_are_read_alike_everywhere(load, arcs):
 @pytest.mark.parametrize("header", ["row,id", "#,customer_id", "Nr,Kunde", "id,node", ",id", "index,user"])
 def test_the_row_number_is_no_id(header):
     assert fees(f"{header},fee\n1,3,30\n2,1,10\n3,2,20\n") == [10, 20, 30]
+
+
+def test_a_column_of_groups_is_no_rival_of_the_ids():
+    assert fees("Kunde,account,fee\n1,2,10\n2,3,20\n3,2,30\n") == [10, 20, 30]
 
 
 def test_two_columns_that_could_be_the_id():
@@ -282,6 +287,15 @@ def test_errors_that_were_saved_in_other_ways(load):
     for text in ("1,2\n#N/A,#N/A\n2,3\n", "from,to\na,#REF!\n"):
         with pytest.raises(InputError, match="line 2 is no node"):
             load(text)
+
+
+def test_a_formula_that_was_calculated_may_give_0(load):
+    with zipfile.ZipFile(io.BytesIO(sheet([("from", "to"), (1, 2), (2, "=A2-1")]))) as original:
+        parts = {name: original.read(name) for name in original.namelist()}
+    with zipfile.ZipFile(calculated := io.BytesIO(), "w") as archive:
+        for name, part in parts.items():
+            archive.writestr(name, part.replace(b'fullCalcOnLoad="1"', b""))
+    assert load(calculated.getvalue()).labels == (0, 1, 2)
 
 
 def test_percentages_and_errors_in_an_ods_workbook(load):
@@ -330,6 +344,11 @@ def test_equal_matrices_give_equal_graphs(load, values):
     assert matrix.nnz == 4
 
 
+def test_nan_in_a_sparse_matrix_is_no_arc(arcs):
+    matrix = scipy.sparse.coo_array(([0.5, np.nan], ([0, 1], [1, 2])), (4, 4))
+    assert arcs(load_graph(matrix)) == arcs(load_graph(matrix.toarray())) == {(0, 1): 0.5}
+
+
 def test_a_weight_of_0_is_no_certain_arc(arcs):
     with pytest.warns(ImGymWarning, match="no tie"):
         assert arcs(load_graph(nx.DiGraph([(1, 2, {"weight": 0}), (2, 3, {"weight": 1})]))) == {(2, 3): 1}
@@ -350,6 +369,7 @@ def test_narrow_floats_keep_their_decimals(kind, form):
         ("digraph { subgraph s { edge [p=0.5] } edge [p=0.25] subgraph s { a->b } b->c }", [0.5, 0.25]),
         ("digraph { subgraph s { } edge [p=0.25] subgraph s { a->b } {edge [p=0.5]} {b->c} }", [0.25, 0.25]),
         ("strict digraph { a->b [p=0.5] a->b [p=0.25] edge [p=0.75] a->b }", [0.25]),
+        ("strict digraph { a->b [p=0.5] b->a [p=0.25] }", [0.5, 0.25]),
         ("strict graph { a--b [p=0.5] b--a [p=0.25] }", [0.25, 0.25]),
         ("digraph { a->b [key=k, p=0.5] a->b [key=k, p=0.25] }", [0.25]),
     ],
@@ -377,6 +397,14 @@ def test_two_mode_data(load, arcs, header):
 )
 def test_one_kind_of_node_draws_no_warning(load, header):
     assert load(header + "".join(f"\n{node},{node + 1}" for node in range(30))).num_nodes == 31
+
+
+def test_a_name_in_both_columns_is_one_node(load):
+    assert load("patient,doctor,weight\nann,bo,0.5\nbo,cy,0.5\n").num_nodes == 3
+
+
+def test_an_empty_line_between_edges_starts_no_list_of_nodes(load):
+    assert load("1 7\n2 8\n3 9\n\n4 5\n5 6\n6 4\n").num_edges == 6
 
 
 @pytest.mark.parametrize(
@@ -442,6 +470,8 @@ def test_a_reaction_may_run_against_influence(load, arcs, header):
     with pytest.warns(ImGymWarning, match="--reverse"):
         load(text)
     assert set(arcs(load(text, reverse=True))) == {("star", "fan"), ("star", "bo")}
+    assert load(text, columns=header).num_edges == 2
+    assert load(text, directed=False).num_edges == 4
 
 
 @pytest.mark.parametrize(
