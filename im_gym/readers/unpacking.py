@@ -71,7 +71,7 @@ def read_unpacked(source: Any, limits: Limits, report: Report, preview: Preview 
     """The content of a path or a stream, without any layer of compression or archiving."""
     with open_file(source, limits) if isinstance(source, str | os.PathLike) else nullcontext(source) as file:
         data = _read_stream(file, limits, preview)
-    packed = io.BufferedReader(io.BytesIO(data))
+    packed: io.BufferedReader = io.BufferedReader(io.BytesIO(data))
     stream = unpack(packed, limits, report)
     return data if stream is packed else _read_stream(stream, limits, preview)
 

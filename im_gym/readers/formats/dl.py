@@ -152,7 +152,8 @@ def _read(document: Document, report: Report) -> Records:
             heads = np.array([rows.find(name) for name in columns.texts()])[heads]
     numbers = [str(node) for node in range(1, len(texts) + 1)]
     nodes = name_nodes(numbers, texts, report) if texts else range(1, height + 1)
-    records = replace(matrix_records("dl", nodes, tails, heads, values), names=texts or None)
+    records = matrix_records("dl", nodes, tails, heads, values)
+    records.names = texts if len(set(texts)) < len(texts) else None
     if kind.endswith("half"):
         return replace(
             records, undirected=True, is_symmetric=False, direction_reason="the matrix is symmetric"

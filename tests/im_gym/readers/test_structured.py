@@ -178,6 +178,12 @@ def test_nodexl_says_whether_it_is_directed(load, workbook):
     assert named(load(workbook(Edges=edges, Misc=settings))) == "a>b b>a b>c c>b"
 
 
+def test_repeated_labels_in_dl_are_only_names(load):
+    with pytest.warns(ImGymWarning, match="Several nodes"):
+        graph = load("dl n=3\nlabels:\na b a\ndata:\n0 1 0\n0 0 1\n0 0 0\n")
+    assert (graph.labels, graph.names) == ((1, 2, 3), ("a", "b", "a"))
+
+
 def test_a_choice_of_sheets(load, workbook):
     book = workbook(May=[("from", "to"), *PATH], June=[[], ("from", "to"), ("x", "y"), ("z",)])
     with pytest.warns(ImGymWarning, match="'June' could hold edges.*--sheet"):
