@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 import re
 import zipfile
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from decimal import Decimal
 from functools import cached_property, reduce
@@ -13,10 +13,10 @@ from typing import Any
 
 from im_gym.errors import InputError
 from im_gym.readers.options import Limits
-from im_gym.readers.records import Grid
-from im_gym.readers.report import shown
+from im_gym.readers.report import Report, listed, shown
 from im_gym.readers.tables.numerals import cell_text
-from im_gym.readers.unpacking import ARCHIVE_DAMAGE, is_office_document, read_member
+from im_gym.readers.tables.rows import Rows, rows_of
+from im_gym.readers.unpacking import ARCHIVE_DAMAGE
 
 NODE_SHEETS = re.compile(
     r"(node|vertex|vertice|element|actor|attribute|knoten)s?(list|table|attributes|data)?"
@@ -47,7 +47,7 @@ class Sheet:
         with _failures():
             return self._workbook.get_sheet_by_name(self.name)
 
-    def rows(self, count: int | None = None) -> list[list[str]]:
+    def cells(self, count: int | None = None) -> list[list[str]]:
         """The rectangle that holds the sheet's cells, or its first rows."""
         with _failures():
             return [[cell_text(cell) for cell in row] for row in self._range.to_python(nrows=count)]
@@ -57,12 +57,13 @@ class Sheet:
         """How many empty rows and columns precede the rectangle."""
         return self._range.start or (0, 0)
 
-    def grid(self, name: str, count: int | None = None) -> Grid:
-        return grid_of(name, self.rows(count), self.corner[0] + 1)
+    def rows(self, count: int | None = None) -> Rows:
+        return rows_of(self.cells(count), self.corner[0] + 1)
 
 
 def is_workbook(data: bytes) -> bool:
-    return data.startswith(_OLD_OFFICE) or is_office_document(data)
+    """Any other zip has been unpacked by now."""
+    return data.startswith((_OLD_OFFICE, b"PK\3\4"))
 
 
 def open_sheets(data: bytes, limits: Limits) -> list[Sheet]:
@@ -79,12 +80,19 @@ def open_sheets(data: bytes, limits: Limits) -> list[Sheet]:
     ]
 
 
-def grid_of(name: str, rows: list[list[str]], first_number: int) -> Grid:
-    for row in rows:
-        while row and not row[-1]:
-            row.pop()
-    numbers = [number for number, row in enumerate(rows, first_number) if row]
-    return Grid(name, [row for row in rows if row], numbers)
+def best_sheet(sheets: list[Sheet], score: Callable[[Sheet], tuple], doubt: str, report: Report) -> Sheet:
+    """The sheet with the highest score. Its rivals agree with it in the first three parts of that.
+
+    ``doubt`` ends the warning about them: it says what they could hold, and how to choose.
+    """
+    scores = {sheet: score(sheet) for sheet in sheets if sheet.cells(1)}
+    if not scores:
+        raise InputError("none of its sheets holds any cells. Check that it was saved in full.")
+    best = max(scores, key=scores.__getitem__)
+    rivals = [sheet.name for sheet in scores if sheet is not best and scores[sheet][:3] == scores[best][:3]]
+    if rivals:
+        report.warn(f"Read the sheet {shown(best.name)}, but {listed(rivals)} could hold {doubt}.")
+    return best
 
 
 @contextmanager
@@ -116,11 +124,11 @@ def _prepared(data: bytes, limits: Limits) -> bytes:
         if "xl/workbook.bin" in archive.namelist():
             raise InputError("it is a binary workbook (.xlsb). Save it as .xlsx.")
         limits.check_unpacked(sum(member.file_size for member in archive.infolist()), len(data))
-        total = 0
         for member in archive.infolist():
-            part = parts[member.filename] = read_member(archive, member, len(data), limits)
-            total += len(part)
-            limits.check_unpacked(total, len(data))
+            if member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+                raise InputError(f"its part {shown(member.filename)} is packed oddly. Save it again.")
+            # Given a size, zipfile unpacks no more than that, whatever the member holds.
+            part = parts[member.filename] = archive.open(member).read(member.file_size)
             height, width = _ods_extent(part) if member.filename == "content.xml" else _xlsx_extent(part)
             subject = f"a sheet whose cells are spread over {height:,} rows and {width:,} columns"
             limits.check_unpacked(height * width * _CELL_BYTES, max(len(part), len(data)), subject)
@@ -204,8 +212,3 @@ def _ods_extent(part: bytes) -> tuple[int, int]:
             row = 0
             height = 0
     return above + height, width
-
-
-def quoted_cell(cell: str) -> str:
-    """A cell is never a comment, a quotation or a dict."""
-    return '"' + cell.replace('"', '""') + '"' if cell[:1] in ("#", "%", '"', "'", "{") else cell
