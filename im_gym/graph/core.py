@@ -427,6 +427,12 @@ def graph_from_members(members: dict[str, Any]) -> Graph:
     return graph
 
 
+def reversed_graph(graph: Graph, rule: str | float) -> Graph:
+    """Every arc turned round, with probabilities by this rule. The two directions only change places."""
+    turned = Adjacency(graph.in_offsets, graph.in_sources, graph.out_offsets, graph.targets)
+    return graph_from_members(graph.__getstate__() | turned._asdict()).with_probabilities(rule)
+
+
 def open_graph(source: str | os.PathLike[str] | bytes) -> Graph:
     """The graph that ``Graph.save`` wrote, from a path or from the file's bytes."""
     return graph_from_members(read_members(source))

@@ -11,7 +11,7 @@ import numpy as np
 
 from im_gym.errors import InputError
 from im_gym.graph import PROBABILITY_RULES, Graph, Provenance
-from im_gym.graph.core import graph_from_keys
+from im_gym.graph.core import graph_from_keys, reversed_graph
 from im_gym.graph.node_data import NodeData
 from im_gym.readers.files import read_file, read_in_pieces
 from im_gym.readers.labels import find_names, names_or_labels
@@ -142,6 +142,10 @@ def adapt_graph(graph: Graph, arc_options: ArcOptions, options: Options) -> Grap
         return graph
     # A rule is applied again, since the in-degrees have changed.
     rule = provenance.probabilities
+    by_target = graph.target_probabilities
+    if not both_ways and by_target is not None and (rule == "in-degree" or not np.ptp(by_target)):
+        turned = reversed_graph(graph, "in-degree" if rule == "in-degree" else float(by_target[0]))
+        return turned.with_provenance(provenance)
     sources, targets = (
         (graph.targets, graph.sources) if arc_options.reverse else (graph.sources, graph.targets)
     )

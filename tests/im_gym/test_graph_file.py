@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import safetensors.numpy
 
-from im_gym import Graph, InputError
+from im_gym import Graph, InputError, load_graph
 from im_gym.graph import Provenance, storage
 from im_gym.graph.core import open_graph
 from im_gym.graph.node_data import NodeData, Rows
@@ -119,3 +119,17 @@ def test_a_newer_version_asks_for_an_upgrade(tmp_path, monkeypatch):
         assert json.loads(file.metadata()["im_gym_graph"])["version"] == 2
     with pytest.raises(InputError, match="Upgrade"):
         open_graph(path)
+
+
+@pytest.mark.parametrize("rule", ["in-degree", 0.25])
+def test_a_reversed_graph_is_the_graph_of_the_reversed_arcs(rule):
+    tails = [0, 0, 0, 1, 3]
+    heads = [1, 2, 3, 2, 1]
+    graph = Graph(4, tails, heads, rule, labels=list("abcd"), node_attributes={"fee": [1, 2, 3, 4]})
+    assert graph.fingerprint
+    turned = load_graph(graph, reverse=True)
+    expected = Graph(4, heads, tails, rule)
+    assert turned.fingerprint == expected.fingerprint
+    assert turned.in_sources.tolist() == expected.in_sources.tolist()
+    assert (turned.labels, turned.node_attributes["fee"].tolist()) == (tuple("abcd"), [1, 2, 3, 4])
+    assert turned.targets is graph.in_sources

@@ -139,6 +139,10 @@ def test_from_a_simulated_log_to_the_true_probabilities(run):
         "info big.imgraph",
         "convert big.imgraph big.csv",
         "solve big.imgraph -k 2 --agent imm --runs 20 --certify --out a.gexf --chances b.csv --plot c.svg",
+        "solve big.imgraph -k 2 --agent belief --runs 20",
+        "solve big.imgraph -k 2 --agent belief --model lt --runs 20",
+        "solve big.imgraph -k 2 --reverse --runs 20",
+        "solve big.imgraph -k 2 --reverse --probabilities 0.1 --runs 20",
         "spread big.imgraph --seeds 3 --exclude 4 --given 5 --immune 6 --runs 20 --log a.csv --out b.xlsx",
     ],
 )
