@@ -171,6 +171,19 @@ def test_side_conditions_and_feedback_of_a_users_env_carry_over(tmp_path):
     assert load_weights(result.path).play(env, 0)["spread"] >= 1
 
 
+@pytest.mark.parametrize(
+    ("terms", "gamma"), [({}, 0), ({"costs": lambda graph: [1] * graph.num_nodes}, 0.99)]
+)
+def test_the_discount_is_high_where_a_seed_uses_up_money(tmp_path, terms, gamma):
+    env = make_env(**terms, max_cost=2 if terms else None)
+    assert (
+        load_weights(train(tmp_path / "w", env=env, options=SHORT_ROLLOUTS | TINY).path).origin["ppo"][
+            "gamma"
+        ]
+        == gamma
+    )
+
+
 def test_it_trains_in_the_hidden_env_with_a_high_discount(tmp_path):
     env = make_env("HiddenInfluenceMax-v0", queries=2, start=1)
     agent = load_weights(train(tmp_path / "w", env=env, options=SHORT_ROLLOUTS | TINY).path)
@@ -196,7 +209,7 @@ def test_ddqn_trains_a_users_network_in_a_vector_env(tmp_path):
     [
         (lambda: {"algorithm": "sac"}, "algorithm"),
         (lambda: {"init": "absent"}, "no weights file"),
-        (lambda: {"init": "shipped", "options": {"width": 8}}, "have width=24"),
+        (lambda: {"init": "shipped", "options": {"width": 8}}, "have width=32"),
         (
             lambda: {
                 "name": "piano",
@@ -279,7 +292,11 @@ def test_a_users_classes_are_passed_in_and_never_imported(tmp_path, monkeypatch)
 
 
 def test_a_model_starts_from_weights():
-    model = PPO(GraphActorCriticPolicy, make_env(values=lambda graph: np.arange(graph.num_nodes)))
+    env = make_env(values=lambda graph: np.arange(graph.num_nodes))
+    with pytest.raises(InputError, match=r"differ in layers.*'layers': 10.*'width': 32"):
+        load_weights("ppo-gnn", into=PPO(GraphActorCriticPolicy, env))
+    size = {"features_extractor_kwargs": {"width": 32, "layers": 10}}
+    model = PPO(GraphActorCriticPolicy, env, policy_kwargs=size)
     shipped = load_weights("ppo-gnn", into=model)
     assert ModelAgent(model).select("les-miserables", 5) == shipped.select("les-miserables", 5)
 
@@ -294,8 +311,6 @@ def test_a_model_starts_from_weights():
     model = DDQN(
         GraphQPolicy, make_env(), policy_kwargs={"features_extractor_class": agents.CascadeGNNExtractor}
     )
-    with pytest.raises(InputError, match=r"differ in .*'width': 24"):
-        load_weights("ppo-gnn", into=model)
     with pytest.warns(ImGymWarning, match="Only the extractor"):
         shipped = load_weights("cascade-gnn", into=model)
     assert weights_of(model.q_net.features_extractor) == weights_of(shipped.network.features_extractor)
