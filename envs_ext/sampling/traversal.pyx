@@ -114,7 +114,7 @@ cdef class Traversal:
     cdef LiveArcs arcs
     cdef uint32_t[::1] visited, queue, draws
     cdef Hits hits
-    cdef uint32_t[HITS_CAPACITY] reached  # in vectors by the hits, or else by up to four sure arcs of each entry
+    cdef uint32_t[HITS_CAPACITY] reached  # by the hits in vectors, or by up to four sure arcs an entry
     cdef VectorSearch vector_search
     cdef uint64_t state
     cdef WeightedNodes roots
