@@ -6,7 +6,7 @@ import os
 import statistics
 import subprocess
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -32,7 +32,11 @@ class Line(NamedTuple):
 
 @dataclass(frozen=True)
 class Bench:
-    """What the flags of speed.py give to each part. ``release`` is a built checkout of another release."""
+    """What the flags of speed.py give to each part.
+
+    :ivar release: A built checkout of another release.
+    :ivar summary: Makes one figure of a contender's repeats.
+    """
 
     graphs: dict[str, Graph]
     repeats: int
@@ -40,11 +44,12 @@ class Bench:
     pmc: Pmc | None = None
     release: Path | None = None
     pacim: PacIm | None = None
+    summary: Callable[[Sequence[float]], float] = statistics.median
 
     def medians(self, *contenders: Callable[[], float]) -> list[float]:
-        """Each contender's median figure. They take turns, so that a slow spell hits them all."""
+        """Each contender's ``summary``. They take turns, so that a slow spell hits them all."""
         rounds = [[contender() for contender in contenders] for _ in range(self.repeats)]
-        return [statistics.median(column) for column in zip(*rounds, strict=True)]
+        return [self.summary(column) for column in zip(*rounds, strict=True)]
 
     def beside_release(self, work: str, graph: str, code: str, unit: str = "per s") -> Line:
         """The figure that ``code`` prints, run by turns in this checkout and in the release, if there is one.
