@@ -261,7 +261,7 @@ class DDQN(DQN):
                 raise DivergedError
             self.policy.optimizer.zero_grad()
             loss.backward()
-            torch.nn.utils.clip_grad_norm_(parameters, self.max_grad_norm)
+            _clip_gradients(parameters, self.max_grad_norm)
             self.policy.optimizer.step()
             self.logger.record_mean("train/loss", loss.item())
         self._n_updates += gradient_steps
@@ -384,6 +384,13 @@ class DDQN(DQN):
     def save_replay_buffer(self, path: Any) -> None:
         with _writing(path, ".pkl") as file:
             super().save_replay_buffer(file)
+
+
+def _clip_gradients(parameters: list[Tensor], max_norm: float) -> None:
+    """Clipping is seldom needed, and torch's own check is slow on many small tensors."""
+    gradients = [parameter.grad.flatten() for parameter in parameters if parameter.grad is not None]
+    if torch.cat(gradients).norm() > max_norm:
+        torch.nn.utils.clip_grad_norm_(parameters, max_norm)
 
 
 @contextmanager

@@ -56,4 +56,5 @@ class _KernelFunction(torch.autograd.Function):
 
 
 def _array(tensor: Tensor) -> np.ndarray:
-    return np.ascontiguousarray(tensor.numpy(force=True))
+    """Only for where gradients are off."""
+    return np.ascontiguousarray(tensor.numpy())

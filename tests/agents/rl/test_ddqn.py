@@ -225,3 +225,17 @@ def test_training_beats_the_untrained_network_and_weighted_degree():
     trained = spread(agents.ModelAgent(model.learn(1500, best)))
     assert trained > 1.2 * max(untrained, spread(agents.make("weighted-degree")))
     assert best.score(model.q_net) == best.best_score == max(score for _, score in best.history)
+
+
+def test_an_update_is_clipped_only_past_the_limit():
+    def step_length(limit):
+        env = gym.make("InfluenceMax-v0", graph="florentine", budget=3)
+        plain = {"optimizer_class": torch.optim.SGD}
+        model = DDQN(ToupleGDDPolicy, env, 1.0, policy_kwargs=plain, max_grad_norm=limit, seed=0).learn(20)
+        before = torch.nn.utils.parameters_to_vector(model.q_net.parameters())
+        model.train(1)
+        return (torch.nn.utils.parameters_to_vector(model.q_net.parameters()) - before).norm().item()
+
+    free = step_length(1e9)
+    assert step_length(1.5 * free) == free
+    assert step_length(free / 2) == pytest.approx(free / 2, rel=1e-3)
