@@ -2,9 +2,10 @@
 
 The searches of a batch share one queue, and a node's visited flags are one word. Each pass over the
 queue is then a long loop with no unpredictable branch, whose cache misses overlap.
-A pass first draws how many hits each node throws (see ``live_arcs``), then aims all hits, then visits the
+A pass first draws how many hits each node throws (see ``live_arcs``), and then aims the hits and visits the
 nodes that they reach. Long passes over rows of equal probabilities have a second form, which works on
 whole vectors. It uses the same random numbers, so the processor does not change a result.
+Running several batches in step would overlap more misses, but costs more instructions than it saves.
 """
 import numpy as np
 
@@ -302,8 +303,7 @@ cdef inline Py_ssize_t expand(
         row = &self.arcs.rows[entry >> LANE_BITS]
         table = row.table
         if RowKind is EqualRows:
-            prefetch(&self.arcs.neighbours[0] + row.first)
-            prefetch(&self.arcs.neighbours[0] + row.first + row.width - 1)
+            prefetch_neighbours(self.arcs, row)
         if RowKind is UnequalRows:
             added = row[1].extra - row.extra
             for j in range(4):
@@ -333,6 +333,11 @@ cdef inline Py_ssize_t expand(
     tail = follow_hits(self, num_hits, num_reached, tail, draw(&state), kind)
     self.state = state
     return tail
+
+
+cdef inline void prefetch_neighbours(LiveArcs arcs, const Row* row) noexcept nogil:
+    with cython.boundscheck(False):  # an empty row may begin at the end
+        prefetch(&arcs.neighbours[row.first])
 
 
 cdef inline Py_ssize_t follow_hits(
@@ -421,7 +426,7 @@ cdef inline Py_ssize_t expand_in_vectors(
             i = 0
             while i < size and num_hits < MOST_HITS:
                 entry = entries[draws[done + i] >> 8]
-                prefetch(&self.arcs.neighbours[0] + rows[entry >> LANE_BITS].first)
+                prefetch_neighbours(self.arcs, &rows[entry >> LANE_BITS])
                 write_eight_hits(&self.hits, num_hits, entry, rows[entry >> LANE_BITS])
                 if counts[i] > 8:
                     for j in range(1, TABLE_SIZE // 8):

@@ -34,9 +34,12 @@ HERE = Path(__file__).resolve().parent
 SAMPLES = HERE / (sys.argv[1] if len(sys.argv) > 1 else im_gym.__version__)
 NAMED = {"graphs": ["karate"], "validation": ["florentine"], "budget": 3}
 EARLY = {"learning_starts": 10, "batch_size": 4}
-WEIGHTS = ("touplegdd", "touplegdd-plus", "s2v-dqn", "piano", "gcomb", "network:OutWeight")
+SMALL_PPO = {"width": 4, "layers": 2, "n_steps": 2, "batch_size": 16}
+DDQN_AGENTS = ("touplegdd", "touplegdd-plus", "s2v-dqn", "piano", "gcomb", "network:OutWeight")
+WEIGHTS = dict.fromkeys(DDQN_AGENTS, EARLY) | {"ppo-gnn": SMALL_PPO}
 CHECKPOINTS = {
     "named": {"name": "s2v-dqn", "steps": 60, "options": EARLY | {"width": 4}, **NAMED},
+    "ppo": {"name": "ppo-gnn", "steps": 96, "options": SMALL_PPO, **NAMED},
     "recipe": {"name": "touplegdd", "steps": 60, "options": EARLY | {"width": 4, "gate_width": 4}},
 }
 STAGED = {"name": "cascade-gnn", "steps": 6, "options": {"width": 4, "layers": 2, "rl_share": 0.3}, **NAMED}
@@ -56,9 +59,9 @@ PUBLIC = {
 
 
 def record_weights():
-    for name in WEIGHTS:
+    for name, options in WEIGHTS.items():
         path = SAMPLES / f"{name.partition(':')[0]}.safetensors"
-        agents.train(name, path, steps=40, options=EARLY, **NAMED)
+        agents.train(name, path, steps=40, options=options, **NAMED)
         yield name, seeds_of(agents.make(name, weights=path))
 
 

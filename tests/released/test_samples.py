@@ -112,3 +112,14 @@ def test_pickled_objects_open_and_work(path):
     assert things["estimate"].mean == pytest.approx(1.625, abs=0.1)
     assert things["selection"].seeds == ["a"]
     assert things["generator"](0).fingerprint == im_gym.generators.HeavyTailed((10, 20))(0).fingerprint
+
+
+@pytest.mark.parametrize(
+    "path", sorted(Path(__file__).parent.glob("*/graph.imgraph")), ids=lambda path: path.parent.name
+)
+def test_a_stored_graph_opens_whole(path):
+    graph = im_gym.load_graph(path)
+    assert (graph.labels, graph.names) == (tuple("abc"), tuple("ABC"))
+    assert (graph.sources.tolist(), graph.targets.tolist()) == ([0, 1], [1, 2])
+    assert graph.probabilities.tolist() == [0.5, 0.25]
+    assert graph.node_attributes["fee"].tolist() == [1, 2, 3]
