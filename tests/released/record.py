@@ -39,7 +39,8 @@ DDQN_AGENTS = ("touplegdd", "touplegdd-plus", "s2v-dqn", "piano", "gcomb", "netw
 WEIGHTS = dict.fromkeys(DDQN_AGENTS, EARLY) | {"ppo-gnn": SMALL_PPO}
 CHECKPOINTS = {
     "named": {"name": "s2v-dqn", "steps": 60, "options": EARLY | {"width": 4}, **NAMED},
-    "ppo": {"name": "ppo-gnn", "steps": 96, "options": SMALL_PPO, **NAMED},
+    # PPO finishes its last rollout, so this run ends two whole ones after it is stopped.
+    "ppo": {"name": "ppo-gnn", "steps": 112, "options": SMALL_PPO, **NAMED},
     "recipe": {"name": "touplegdd", "steps": 60, "options": EARLY | {"width": 4, "gate_width": 4}},
 }
 STAGED = {"name": "cascade-gnn", "steps": 6, "options": {"width": 4, "layers": 2, "rl_share": 0.3}, **NAMED}
