@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 from benchmarks.timing.clock import Bench, Line
 
@@ -66,6 +67,7 @@ rate(1920, lambda steps: model.learn(steps, reset_num_timesteps=False))
 
 
 def time_training(bench: Bench) -> Iterator[Line]:
+    bench = replace(bench, summary=max)  # a shared host can slow a whole process by half
     for name, (policy, extractor, settings) in NETWORKS.items():
         code = DDQN_UPDATES.format(policy=policy, extractor=extractor, settings=settings)
         yield bench.beside_release(f"DDQN updates, {name}", "Erdos-Renyi", START + code)
