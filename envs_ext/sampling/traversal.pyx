@@ -2,7 +2,7 @@
 
 The searches of a batch share one queue, and a node's visited flags are one word. Each pass over the
 queue is then a long loop with no unpredictable branch, whose cache misses overlap.
-A pass first draws how many hits each node throws (see ``live_arcs``), and then aims the hits and visits the
+A pass first draws how many hits each node throws (see ``live_arcs``), then aims all hits, then visits the
 nodes that they reach. Long passes over rows of equal probabilities have a second form, which works on
 whole vectors. It uses the same random numbers, so the processor does not change a result.
 Running several batches in step would overlap more misses, but costs more instructions than it saves.
@@ -115,7 +115,7 @@ cdef class Traversal:
     cdef LiveArcs arcs
     cdef uint32_t[::1] visited, queue, draws
     cdef Hits hits
-    cdef uint32_t[HITS_CAPACITY] reached  # by the hits in vectors, or by up to four sure arcs an entry
+    cdef uint32_t[4 * PASS_SIZE + HITS_CAPACITY] reached
     cdef VectorSearch vector_search
     cdef uint64_t state
     cdef WeightedNodes roots
@@ -335,6 +335,12 @@ cdef inline Py_ssize_t expand(
     return tail
 
 
+cdef inline void prefetch_node(Traversal self, uint32_t node) noexcept nogil:
+    if self.arcs.num_nodes > CACHED_NODES:
+        prefetch(&self.visited[node])
+        prefetch(&self.arcs.rows[node])
+
+
 cdef inline void prefetch_neighbours(LiveArcs arcs, const Row* row) noexcept nogil:
     with cython.boundscheck(False):  # an empty row may begin at the end
         prefetch(&arcs.neighbours[row.first])
@@ -354,8 +360,6 @@ cdef inline Py_ssize_t follow_hits(
     cdef uint64_t bits
     cdef const Row* row
     cdef const Slot* slot
-    if RowKind is UnequalRows:
-        tail = visit_reached(self, num_reached, tail)
     for i in range(num_hits):
         entry = self.hits.entries[i]
         row = &self.arcs.rows[entry >> LANE_BITS]
@@ -366,10 +370,9 @@ cdef inline Py_ssize_t follow_hits(
         else:
             slot = &self.arcs.slots[row.first + below(bits, row.width)]
             node = slot.choices[<uint32_t>bits >= slot.threshold]
-        prefetch(&self.arcs.rows[node])
-        tail = visit(self, entry & kept | node << LANE_BITS & ~kept, tail)
-    self.total_hits += num_hits
-    return tail
+        self.reached[num_reached + i] = entry & kept | node << LANE_BITS & ~kept
+        prefetch_node(self, node)
+    return visit_reached(self, num_reached + num_hits, tail)
 
 
 cdef inline uint32_t bits_to_keep(uint64_t bits, uint32_t highest_coin) noexcept nogil:
@@ -507,9 +510,7 @@ cdef inline Py_ssize_t follow_hits_in_vectors(
         kept[i] = bits_to_keep(bits, hits.extras[i])
     for i in range(count):
         nodes[i] = self.arcs.neighbours[arcs[i]]
-        if self.arcs.num_nodes > CACHED_NODES:
-            prefetch(&self.visited[nodes[i]])
-            prefetch(&self.arcs.rows[nodes[i]])
+        prefetch_node(self, nodes[i])
     for i in range(padded):
         self.reached[i] = hits.entries[i] & kept[i] | nodes[i] << LANE_BITS & ~kept[i]
     return visit_reached(self, count, tail)
