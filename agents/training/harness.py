@@ -12,7 +12,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
+from typing import TYPE_CHECKING, Any, ClassVar
 
 from stable_baselines3.common.logger import Logger
 from stable_baselines3.common.utils import configure_logger
@@ -31,7 +31,6 @@ from im_gym.graph import Graph
 if TYPE_CHECKING:
     from agents.learned.agent import LearnedAgent
 
-Trainable: TypeAlias = "LearnedAgent"  # by name, as that module imports this one
 TensorGroups = dict[str, dict[str, Tensor]]
 
 
@@ -138,7 +137,7 @@ class Learner(ABC):
     draws_graphs: ClassVar[bool] = True
     resumes_with_other_steps: ClassVar[bool] = False
 
-    def __init__(self, agent: Trainable, setup: TrainingSetup) -> None:
+    def __init__(self, agent: LearnedAgent, setup: TrainingSetup) -> None:
         self.agent = agent
         self.setup = setup
         self.step = 0

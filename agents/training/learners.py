@@ -5,7 +5,7 @@ from __future__ import annotations
 from abc import abstractmethod
 from collections.abc import Mapping
 from functools import partial
-from typing import Any, ClassVar, cast
+from typing import TYPE_CHECKING, Any, ClassVar, cast
 
 import numpy as np
 from stable_baselines3 import PPO
@@ -19,11 +19,14 @@ from agents.rl.ddqn import DDQN
 from agents.rl.network import ScoreNetwork
 from agents.rl.policies import GraphActorCriticPolicy, GraphPolicy, GreedyPolicy
 from agents.rl.validation import ValidationProblem
-from agents.training.harness import Harness, Learner, TensorGroups, Trainable, TrainingSetup
+from agents.training.harness import Harness, Learner, TensorGroups, TrainingSetup
 from agents.vec_env import InfluenceMaxVecEnv
 from im_gym._utils.checks import check_count
 from im_gym.envs.conditions import conditions_for_graph
 from im_gym.problem import Problem
+
+if TYPE_CHECKING:
+    from agents.learned.agent import LearnedAgent
 
 NUM_ENVS = 5  # acting for five envs at once costs little more than for one
 # Where gains diminish, the next reward tells most about an action, and later ones mostly add noise.
@@ -48,7 +51,7 @@ class ModelLearner(Learner):
     resumes_with_other_steps = True
     fewest_validations: ClassVar[int]
 
-    def __init__(self, agent: Trainable, setup: TrainingSetup) -> None:
+    def __init__(self, agent: LearnedAgent, setup: TrainingSetup) -> None:
         own_env = setup.env
         budget = setup.budget or (50 if setup.diffusion.has_kernel else 10)
         self._problems = []

@@ -15,6 +15,7 @@ from typing import Any, ClassVar
 import numpy as np
 import torch
 
+from agents.learned.agent import LearnedAgent
 from agents.learned.cascade_gnn.episodes import Episode, in_batches, play_best, score_table, scores_of
 from agents.learned.cascade_gnn.muon import Muon
 from agents.learned.cascade_gnn.problems import ProblemSampler
@@ -22,7 +23,7 @@ from agents.learned.cascade_gnn.teachers import AnnealingTeacher, Example, Greed
 from agents.rl.network import ScoreNetwork
 from agents.rl.state import State
 from agents.training.families import log_uniform
-from agents.training.harness import Harness, Learner, TensorGroups, Trainable, TrainingSetup
+from agents.training.harness import Harness, Learner, TensorGroups, TrainingSetup
 from im_gym._utils.checks import stream_seed
 from im_gym.envs import InfluenceMaxEnv
 from im_gym.errors import ImGymWarning
@@ -60,7 +61,7 @@ class ImitationLearner(Learner):
 
     fine_tuning: ClassVar[Mapping[str, Any]] = {"learning_rate": 6e-4}
 
-    def __init__(self, agent: Trainable, setup: TrainingSetup) -> None:
+    def __init__(self, agent: LearnedAgent, setup: TrainingSetup) -> None:
         super().__init__(agent, setup)
         sampler = ProblemSampler(setup.model, setup.graphs, setup.budget, setup.probabilities)
         self._sampler = sampler
