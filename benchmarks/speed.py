@@ -53,7 +53,7 @@ def main(words: list[str]) -> None:
     parser.add_argument(
         "--graphs", nargs="+", default=["cagr", "wiki-2", "epinions"], help="data sets or files"
     )
-    parser.add_argument("--repeats", type=int, default=5, help="runs behind each median")
+    parser.add_argument("--repeats", type=int, default=5, help="runs behind each figure")
     parser.add_argument("--subsim", type=Path, metavar="BINARY", help="a SUBSIM binary that you built")
     parser.add_argument("--pmc", type=Path, metavar="BINARY", help="a PMC binary that you built")
     parser.add_argument("--pacim", type=Path, metavar="BINARY", help="a PaC-IM binary (IM) that you built")
